@@ -1,0 +1,91 @@
+//! The same work in each library: a root and nine children, with three fields each.
+
+mod fastrace;
+mod spanbus;
+mod tracing;
+
+use std::cell::Cell;
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::measure::Subject;
+
+pub struct Case {
+    pub name: &'static str,
+    pub set_up: fn() -> Subject,
+}
+
+const fn case(name: &'static str, set_up: fn() -> Subject) -> Case {
+    Case { name, set_up }
+}
+
+pub const CASES: &[Case] = &[
+    case("off, sync: spanbus", || Subject::new(spanbus::sync, || None)),
+    case("off, sync: tracing", || Subject::new(tracing::sync, || None)),
+    case("off, sync: fastrace", || Subject::new(fastrace::sync, || None)),
+    case("off, async: spanbus", || Subject::new(spanbus::asynchronous, || None)),
+    case("off, async: tracing", || Subject::new(tracing::asynchronous, || None)),
+    case("off, async: fastrace", || Subject::new(fastrace::asynchronous, || None)),
+    case("listener, sync: spanbus", || spanbus::listener(spanbus::sync)),
+    case("listener, sync: tracing", || tracing::clock_layer(tracing::sync)),
+    case("listener, sync: fastrace", || fastrace::null_reporter(fastrace::sync)),
+    case("listener, async: spanbus", || spanbus::listener(spanbus::asynchronous)),
+    case("listener, async: tracing", || tracing::clock_layer(tracing::asynchronous)),
+    case("listener, async: fastrace", || fastrace::null_reporter(fastrace::asynchronous)),
+    case("listener, two threads: spanbus", || Subject { threads: 2, ..spanbus::listener(spanbus::sync) }),
+    case("listener, two threads: tracing", || Subject { threads: 2, ..tracing::clock_layer(tracing::sync) }),
+    case("JSON: spanbus", spanbus::json),
+    case("JSON: tracing-subscriber", tracing::json),
+];
+
+static DELIVERED: AtomicU64 = AtomicU64::new(0);
+
+/// A thread's own count, so that counting is no point of contention.
+struct Tally(Cell<u64>);
+
+impl Drop for Tally {
+    fn drop(&mut self) {
+        DELIVERED.fetch_add(self.0.take(), Relaxed);
+    }
+}
+
+thread_local! {
+    static TALLY: Tally = const { Tally(Cell::new(0)) };
+}
+
+fn count_here() {
+    TALLY.with(|tally| tally.0.set(tally.0.get() + 1));
+}
+
+fn count(more: usize) {
+    DELIVERED.fetch_add(more as u64, Relaxed);
+}
+
+fn delivered() -> Option<u64> {
+    Some(DELIVERED.load(Relaxed) + TALLY.with(|tally| tally.0.get()))
+}
+
+/// Counts lines, and keeps none.
+struct Lines;
+
+impl io::Write for Lines {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        count(
+            bytes
+                .chunks(255)
+                .map(|chunk| usize::from(chunk.iter().map(|byte| u8::from(*byte == b'\n')).sum::<u8>()))
+                .sum(),
+        );
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Runs a future that never waits, with no executor's cost in the figures.
+fn run(future: impl Future) {
+    let state = std::pin::pin!(future).poll(&mut std::task::Context::from_waker(std::task::Waker::noop()));
+    assert!(state.is_ready());
+}

@@ -1,0 +1,66 @@
+//! spanbus beside its peers: `cargo run --release -p spanbus-bench [-- FILTER]`.
+//!
+//! Each case runs in a process of its own, since all three libraries have global state. The cases
+//! take turns for several rounds, and each figure is the median.
+
+mod cases;
+mod measure;
+mod meters;
+mod report;
+
+use std::process::{Command, ExitCode};
+
+use crate::cases::{CASES, Case};
+use crate::measure::Figures;
+
+const ROUNDS: usize = 7;
+
+fn in_own_process(case: &Case) -> Result<Figures, String> {
+    let program = std::env::current_exe().map_err(|error| error.to_string())?;
+    let output =
+        Command::new(program).args(["--case", case.name]).output().map_err(|error| error.to_string())?;
+    let figures = String::from_utf8_lossy(&output.stdout).parse();
+    figures.map_err(|()| format!("{} failed: {}", case.name, String::from_utf8_lossy(&output.stderr)))
+}
+
+fn run(arguments: &[&str]) -> Result<(), String> {
+    let filter = match arguments {
+        ["--case", name] => {
+            let case =
+                CASES.iter().find(|case| case.name == *name).ok_or(format!("no case is named {name:?}"))?;
+            println!("{}", measure::measure((case.set_up)()));
+            return Ok(());
+        }
+        [] => "",
+        [filter] => filter,
+        _ => return Err("usage: spanbus-bench [FILTER]".into()),
+    };
+    let cases: Vec<_> = CASES.iter().filter(|case| case.name.contains(filter)).collect();
+    if cases.is_empty() {
+        return Err(format!("no case has {filter:?} in its name"));
+    }
+    let mut rounds = vec![Vec::new(); cases.len()];
+    for round in 1..=ROUNDS {
+        eprintln!("round {round} of {ROUNDS}");
+        for (case, figures) in cases.iter().zip(&mut rounds) {
+            figures.push(in_own_process(case)?);
+        }
+    }
+    report::print(
+        &cases
+            .iter()
+            .zip(&rounds)
+            .map(|(case, rounds)| (case.name, Figures::median(rounds)))
+            .collect::<Vec<_>>(),
+    );
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    if cfg!(debug_assertions) {
+        eprintln!("warning: without --release these figures mean nothing");
+    }
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    let result = run(&arguments.iter().map(String::as_str).collect::<Vec<_>>());
+    result.inspect_err(|error| eprintln!("error: {error}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}

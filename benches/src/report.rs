@@ -1,0 +1,42 @@
+//! The figures, and the ratios that the targets are stated in, as Markdown tables.
+
+use crate::measure::Figures;
+
+type Figure = (&'static str, fn(&Figures) -> f64);
+
+const CALLER: Figure = ("calling thread", |figures| figures.caller);
+const CPU: Figure = ("process CPU", |figures| figures.cpu);
+
+/// Our case, the one it is divided by, which figure, and the most that the ratio should be.
+const TARGETS: &[(&str, &str, Figure, f64)] = &[
+    ("off, sync: spanbus", "off, sync: tracing", CALLER, 1.0),
+    ("off, async: spanbus", "off, async: tracing", CALLER, 1.0),
+    ("listener, sync: spanbus", "listener, sync: tracing", CALLER, 0.5),
+    ("listener, async: spanbus", "listener, async: tracing", CALLER, 0.5),
+    ("listener, two threads: spanbus", "listener, sync: spanbus", CALLER, 1.25),
+    ("JSON: spanbus", "JSON: tracing-subscriber", CPU, 0.25),
+];
+
+pub fn print(results: &[(&str, Figures)]) {
+    println!(
+        "| case | calling thread, ns | process CPU, ns | allocations | 99.9th percentile per trace, µs | delivered |"
+    );
+    println!("|---|--:|--:|--:|--:|--:|");
+    for (name, Figures { caller, cpu, tail, allocations, delivered }) in results {
+        let delivered =
+            if delivered.is_nan() { "–".to_owned() } else { format!("{:.1}%", delivered * 100.0) };
+        println!(
+            "| {name} | {caller:.1} | {cpu:.1} | {allocations:.2} | {:.1} | {delivered} |",
+            tail / 1000.0
+        );
+    }
+    println!("\n| case | against | figure | ratio | target | |\n|---|---|---|--:|--:|---|");
+    let find = |name| results.iter().find(|(known, _)| *known == name).map(|(_, figures)| figures);
+    for &(ours, theirs, (label, figure), target) in TARGETS {
+        if let Some(ratio) = find(ours).zip(find(theirs)).map(|(ours, theirs)| figure(ours) / figure(theirs))
+        {
+            let verdict = if ratio <= target { "met" } else { "missed" };
+            println!("| {ours} | {theirs} | {label} | {ratio:.2} | {target} | {verdict} |");
+        }
+    }
+}

@@ -1,0 +1,170 @@
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
+
+use serde::{Serialize, Serializer};
+
+use crate::privacy::marker;
+use crate::{Fields, Payload, SpanId, Text, TraceId, Value};
+
+/// What can stand to the right of `=>` in [`payload!`](crate::payload) and
+/// [`context!`](crate::context).
+///
+/// Strings, numbers, booleans, options, lists and maps can. A type of your own cannot until you
+/// wrap it in [`Serde`] or write `impl ToValue for Mine {}`, so no struct is logged by accident.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a field's value as it is",
+    note = "wrap it in `spanbus::Serde(&value)` if it is `Serialize`, or use `format_args!(\"{{value}}\")`"
+)]
+pub trait ToValue: Serialize {
+    #[doc(hidden)]
+    #[inline]
+    fn scalar(&self) -> Option<Scalar<'_>> {
+        None
+    }
+}
+
+/// The values that skip the serializer.
+#[derive(Debug)]
+pub enum Scalar<'a> {
+    Absent,
+    Bool(bool),
+    Int(i64),
+    UInt(u64),
+    Float(f64),
+    Str(&'a str),
+}
+
+/// Lets any `Serialize` type be a field's value, or a whole payload if it is a struct or map.
+/// The privacy pass and the limits apply at every depth.
+#[derive(Clone, Copy, Debug)]
+pub struct Serde<T>(pub T);
+
+/// Marks a value as content, whatever its key: only its type and length are kept unless capture is
+/// on. It also works as a field of a `Serialize` struct.
+#[derive(Clone, Copy)]
+pub struct Content<T> {
+    value: T,
+    marker: &'static str,
+}
+
+/// Marks a label inside captured content, such as a message's role, that redaction hooks must
+/// leave alone. It is still withheld with the rest when capture is off.
+#[derive(Clone, Copy, Debug)]
+pub struct Verbatim<T>(pub T);
+
+impl<T: Serialize> Content<T> {
+    /// Content that the application's [`Privacy`](crate::Privacy) policy decides on.
+    pub fn new(value: T) -> Self {
+        Self { value, marker: marker::CONTENT }
+    }
+
+    /// Decides for this value alone, over the policy. Credentials stay masked, and hooks still run.
+    #[must_use]
+    pub fn capture(self, capture: bool) -> Self {
+        Self { marker: if capture { marker::SHOWN } else { marker::HIDDEN }, ..self }
+    }
+}
+
+impl<T> std::fmt::Debug for Content<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Content").finish_non_exhaustive()
+    }
+}
+
+impl<T: Serialize> Serialize for Serde<T> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize(out)
+    }
+}
+
+impl<T: Serialize> Serialize for Content<T> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_newtype_struct(self.marker, &self.value)
+    }
+}
+
+impl<T: Serialize> Serialize for Verbatim<T> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_newtype_struct(marker::VERBATIM, &self.0)
+    }
+}
+
+macro_rules! scalars {
+    ($($($type:ty),* => |$value:ident| $scalar:expr;)*) => {$(
+        scalars!(@each |$value| $scalar; $($type),*);
+    )*};
+    (@each |$value:ident| $scalar:expr; $($type:ty),*) => {$(
+        impl ToValue for $type {
+            #[inline]
+            fn scalar(&self) -> Option<Scalar<'_>> {
+                let $value = self;
+                Some($scalar)
+            }
+        }
+    )*};
+}
+
+scalars! {
+    bool => |flag| Scalar::Bool(*flag);
+    i8, i16, i32, i64, u8, u16, u32 => |number| Scalar::Int(i64::from(*number));
+    isize => |number| Scalar::Int(*number as i64);
+    u64 => |number| Scalar::UInt(*number);
+    usize => |number| Scalar::UInt(*number as u64);
+    f64 => |number| Scalar::Float(*number);
+    str, String, Text => |text| Scalar::Str(text);
+}
+
+macro_rules! serialized {
+    ($([$($generics:tt)*] $type:ty,)*) => {$(
+        impl<$($generics)*> ToValue for $type where Self: Serialize {}
+    )*};
+}
+
+serialized! {
+    [] char,
+    [] f32,
+    [] i128,
+    [] u128,
+    [] std::fmt::Arguments<'_>,
+    [] std::net::IpAddr,
+    [] std::net::SocketAddr,
+    [] std::path::Path,
+    [] std::path::PathBuf,
+    [] serde_json::Value,
+    [] serde_json::Map<String, serde_json::Value>,
+    [] Fields,
+    [] Payload,
+    [] SpanId,
+    [] TraceId,
+    [] Value,
+    [T] Content<T>,
+    [T] Serde<T>,
+    [T: ToValue] [T],
+    [T: ToValue, const N: usize] [T; N],
+    [T: ToValue] Vec<T>,
+    [T: ToValue] VecDeque<T>,
+    [T: ToValue] BTreeSet<T>,
+    [T: ToValue, S] HashSet<T, S>,
+    [K, T: ToValue] BTreeMap<K, T>,
+    [K, T: ToValue, S] HashMap<K, T, S>,
+}
+
+macro_rules! pointers {
+    ($($type:ty $(where T: $bound:path)?),*) => {$(
+        impl<T: ToValue + ?Sized $(+ $bound)?> ToValue for $type where Self: Serialize {
+            #[inline]
+            fn scalar(&self) -> Option<Scalar<'_>> {
+                (**self).scalar()
+            }
+        }
+    )*};
+}
+
+pointers!(&T, &mut T, Box<T>, std::rc::Rc<T>, std::sync::Arc<T>, Cow<'_, T> where T: ToOwned);
+
+impl<T: ToValue> ToValue for Option<T> {
+    #[inline]
+    fn scalar(&self) -> Option<Scalar<'_>> {
+        self.as_ref().map_or(Some(Scalar::Absent), T::scalar)
+    }
+}

@@ -1,0 +1,22 @@
+//! The event contract's field names, and events to and from it.
+
+mod read;
+mod write;
+
+const TYPE: &str = "type";
+const NAME: &str = "name";
+const TRACE_ID: &str = "traceId";
+const SPAN_ID: &str = "spanId";
+const PARENT_SPAN_ID: &str = "parentSpanId";
+const REMOTE_PARENT: &str = "remoteParent";
+const TIMESTAMP: &str = "timestamp";
+const DURATION: &str = "durationMs";
+const OUTCOME: &str = "outcome";
+const CONTEXT: &str = "context";
+const PAYLOAD: &str = "payload";
+const ERROR: &str = "error";
+const MESSAGE: &str = "message";
+const KIND: &str = "kind";
+const LINKS: &str = "links";
+const TRACE_STATE: &str = "traceState";
+const DROPPED_EVENTS: &str = "droppedEvents";

@@ -1,0 +1,52 @@
+/// Makes a [`Payload`](crate::Payload) from `"key" => value` pairs.
+///
+/// While no one listens, nothing in it is evaluated. Values are borrowed, and may be anything
+/// [`ToValue`](crate::ToValue). Literal keys are classified for privacy at compile time.
+///
+/// ```
+/// # let (path, retries) = ("notes.md", Some(2));
+/// spanbus::emit("file.saved", spanbus::payload! { "path" => path, "retries" => retries });
+/// ```
+#[macro_export]
+macro_rules! payload {
+    () => {
+        $crate::Payload::new()
+    };
+    ($($key:expr => $value:expr),+ $(,)?) => {
+        if $crate::has_subscribers() {
+            $crate::__fields!($($key => $value),+)
+        } else {
+            $crate::Payload::new()
+        }
+    };
+}
+
+/// Makes a [`UserContext`](crate::UserContext) from `"key" => value` pairs.
+///
+/// Unlike [`payload!`] it is always evaluated, since a context can outlast the wait for a
+/// subscriber and can be read by the program.
+#[macro_export]
+macro_rules! context {
+    () => {
+        $crate::UserContext::new()
+    };
+    ($($key:expr => $value:expr),+ $(,)?) => {
+        $crate::__private::user_context($crate::__fields!($($key => $value),+))
+    };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __fields {
+    ($($key:literal => $value:expr),+) => {{
+        const { assert!($crate::__private::distinct(&[$($key),+]), "a key is given twice") };
+        let mut fields = $crate::__private::payload();
+        $($crate::__private::push(&mut fields, const { $crate::Key::from_static($key) }, &$value);)+
+        fields
+    }};
+    ($($key:expr => $value:expr),+) => {{
+        let mut fields = $crate::Payload::new();
+        $(fields.insert($key, &$value);)+
+        fields
+    }};
+}

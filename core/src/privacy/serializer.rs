@@ -1,0 +1,348 @@
+//! Walks any `Serialize` value into a [`Value`], and stops the walk as soon as a limit is reached.
+
+use std::fmt::{self, Display};
+
+use serde::ser::{self, Serialize};
+
+use super::key::Key;
+use super::limits::{DEPTH, FIELDS, LIST_ITEMS};
+use super::pass::{Mode, Pass};
+use super::policy::class_of;
+use super::{MASK, marker};
+use crate::bus::diagnostics::VALUES_CUT;
+use crate::data::text::{CUT, format_prefix};
+use crate::data::value::Shape;
+use crate::{Fields, Value};
+
+/// An error is the only way to leave a `Serialize` impl early, so it also carries results.
+#[derive(Debug)]
+pub(super) enum Halt {
+    Done(Value),
+    Failed,
+}
+
+type Walk<T = Value> = Result<T, Halt>;
+
+impl Display for Halt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("serialization stopped early")
+    }
+}
+
+impl std::error::Error for Halt {}
+
+impl ser::Error for Halt {
+    fn custom<T: Display>(_: T) -> Self {
+        Self::Failed
+    }
+}
+
+fn cut_mark() -> Value {
+    VALUES_CUT.add();
+    Value::Text(CUT.into())
+}
+
+/// A list or map under construction.
+pub(super) struct Nested<'a> {
+    pass: &'a mut Pass,
+    shape: Shape,
+    items: Vec<Value>,
+    fields: Fields,
+    key: Option<Key>,
+    /// Entries passed over, for withheld content that did not state its length.
+    skipped: usize,
+    /// The enum variant that this is the data of.
+    variant: Option<Key>,
+}
+
+impl Pass {
+    fn open(&mut self, shape: Shape, length: Option<usize>) -> Walk<Nested<'_>> {
+        match length {
+            Some(length) if self.hides() => return Err(Halt::Done(Value::withheld(shape, length))),
+            _ if self.depth >= DEPTH.get() => return Err(Halt::Done(cut_mark())),
+            _ => self.depth += 1,
+        }
+        Ok(Nested {
+            pass: self,
+            shape,
+            items: Vec::new(),
+            fields: Fields::new(),
+            key: None,
+            skipped: 0,
+            variant: None,
+        })
+    }
+
+    /// Opens `{variant: …}`, where the variant's name is a key like any other.
+    fn open_variant(&mut self, variant: &'static str, shape: Shape, length: usize) -> Walk<Nested<'_>> {
+        let key = Key::from_static(variant);
+        self.open(Shape::Object, Some(1))?;
+        let hidden = match self.mode_under(class_of(&key)) {
+            None => Some(Value::Text(MASK.into())),
+            Some(Mode::HideText) => Some(Value::withheld(shape, length)),
+            Some(mode) => {
+                self.mode = mode;
+                None
+            }
+        };
+        if let Some(value) = hidden {
+            return Err(Halt::Done(Value::map(Fields { entries: vec![(key, value)] })));
+        }
+        Ok(Nested { variant: Some(key), ..self.open(shape, Some(length))? })
+    }
+}
+
+impl Nested<'_> {
+    fn skips(&mut self) -> Walk<bool> {
+        self.skipped += usize::from(self.pass.hides());
+        // An endless sequence must end here too.
+        if self.skipped > 1 << 24 { Err(Halt::Done(self.finish())) } else { Ok(self.pass.hides()) }
+    }
+
+    fn item(&mut self, value: &(impl Serialize + ?Sized)) -> Walk<()> {
+        if self.skips()? {
+            return Ok(());
+        }
+        if self.items.len() >= LIST_ITEMS.get() || self.pass.room == 0 {
+            self.items.push(cut_mark());
+            return Err(Halt::Done(self.finish()));
+        }
+        self.items.push(self.pass.in_mode(self.pass.mode, value));
+        Ok(())
+    }
+
+    fn field(&mut self, key: Key, value: &(impl Serialize + ?Sized)) -> Walk<()> {
+        if self.skips()? {
+            return Ok(());
+        }
+        if self.fields.len() >= FIELDS.get() || self.pass.room == 0 {
+            self.fields.mark_cut();
+            return Err(Halt::Done(self.finish()));
+        }
+        self.pass.room = self.pass.room.saturating_sub(size_of::<Key>() + key.len());
+        let value = self.pass.entry(class_of(&key), value);
+        self.fields.set(key, value, usize::MAX);
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Value {
+        let value = match self.shape {
+            shape if self.pass.hides() => Value::withheld(shape, self.skipped),
+            Shape::Array => Value::List(std::mem::take(&mut self.items).into()),
+            _ => match self.fields.get(marker::JSON_NUMBER).and_then(Value::as_str) {
+                Some(digits) => {
+                    digits.parse().map(Value::Int).or(digits.parse().map(Value::float)).unwrap_or(Value::Null)
+                }
+                None => Value::map(std::mem::take(&mut self.fields)),
+            },
+        };
+        match self.variant.take() {
+            Some(key) => Value::map(Fields { entries: vec![(key, value)] }),
+            None => value,
+        }
+    }
+}
+
+macro_rules! integers {
+    ($($method:ident: $type:ty),*) => {$(
+        fn $method(self, number: $type) -> Walk {
+            self.serialize_i64(number.into())
+        }
+    )*};
+}
+
+impl<'a> ser::Serializer for &'a mut Pass {
+    type Ok = Value;
+    type Error = Halt;
+    type SerializeSeq = Nested<'a>;
+    type SerializeTuple = Nested<'a>;
+    type SerializeTupleStruct = Nested<'a>;
+    type SerializeTupleVariant = Nested<'a>;
+    type SerializeMap = Nested<'a>;
+    type SerializeStruct = Nested<'a>;
+    type SerializeStructVariant = Nested<'a>;
+
+    integers!(serialize_i8: i8, serialize_i16: i16, serialize_i32: i32);
+    integers!(serialize_u8: u8, serialize_u16: u16, serialize_u32: u32);
+
+    fn serialize_bool(self, flag: bool) -> Walk {
+        Ok(self.scalar(Shape::Boolean, Value::Bool(flag)))
+    }
+
+    fn serialize_i64(self, number: i64) -> Walk {
+        Ok(self.scalar(Shape::Number, Value::Int(number)))
+    }
+
+    fn serialize_u64(self, number: u64) -> Walk {
+        Ok(self.scalar(Shape::Number, Value::unsigned(number)))
+    }
+
+    fn serialize_i128(self, number: i128) -> Walk {
+        match (i64::try_from(number), u128::try_from(number)) {
+            (Ok(number), _) => self.serialize_i64(number),
+            (_, Ok(number)) => self.serialize_u128(number),
+            _ => self.collect_str(&number),
+        }
+    }
+
+    fn serialize_u128(self, number: u128) -> Walk {
+        match u64::try_from(number) {
+            Ok(number) => self.serialize_u64(number),
+            Err(_) => self.collect_str(&number),
+        }
+    }
+
+    fn serialize_f32(self, number: f32) -> Walk {
+        // By way of its digits, so that 0.7 does not become 0.699999988079071.
+        self.serialize_f64(number.to_string().parse().unwrap_or(number.into()))
+    }
+
+    fn serialize_f64(self, number: f64) -> Walk {
+        Ok(self.scalar(Shape::Number, Value::float(number)))
+    }
+
+    fn serialize_char(self, letter: char) -> Walk {
+        self.serialize_str(letter.encode_utf8(&mut [0; 4]))
+    }
+
+    fn serialize_str(self, text: &str) -> Walk {
+        Ok(self.text(text, false))
+    }
+
+    fn collect_str<T: Display + ?Sized>(self, value: &T) -> Walk {
+        let (text, cut) = format_prefix(&value, self.readable());
+        Ok(self.text(&text, cut))
+    }
+
+    fn serialize_bytes(self, bytes: &[u8]) -> Walk {
+        Ok(Value::withheld(Shape::Bytes, bytes.len()))
+    }
+
+    fn serialize_none(self) -> Walk {
+        Ok(Value::Null)
+    }
+
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Walk {
+        value.serialize(self)
+    }
+
+    fn serialize_unit(self) -> Walk {
+        Ok(Value::Null)
+    }
+
+    fn serialize_unit_struct(self, _: &'static str) -> Walk {
+        Ok(Value::Null)
+    }
+
+    fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Walk {
+        self.serialize_str(variant)
+    }
+
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, name: &'static str, value: &T) -> Walk {
+        Ok(self.newtype(name, value))
+    }
+
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        value: &T,
+    ) -> Walk {
+        let mut map = self.open(Shape::Object, Some(1))?;
+        map.field(Key::from_static(variant), value)?;
+        Ok(map.finish())
+    }
+
+    fn serialize_seq(self, length: Option<usize>) -> Walk<Nested<'a>> {
+        self.open(Shape::Array, length)
+    }
+
+    fn serialize_tuple(self, length: usize) -> Walk<Nested<'a>> {
+        self.open(Shape::Array, Some(length))
+    }
+
+    fn serialize_tuple_struct(self, _: &'static str, length: usize) -> Walk<Nested<'a>> {
+        self.open(Shape::Array, Some(length))
+    }
+
+    fn serialize_tuple_variant(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        length: usize,
+    ) -> Walk<Nested<'a>> {
+        self.open_variant(variant, Shape::Array, length)
+    }
+
+    fn serialize_map(self, length: Option<usize>) -> Walk<Nested<'a>> {
+        self.open(Shape::Object, length)
+    }
+
+    fn serialize_struct(self, _: &'static str, length: usize) -> Walk<Nested<'a>> {
+        self.open(Shape::Object, Some(length))
+    }
+
+    fn serialize_struct_variant(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        length: usize,
+    ) -> Walk<Nested<'a>> {
+        self.open_variant(variant, Shape::Object, length)
+    }
+}
+
+macro_rules! compound {
+    ($($trait:ident::$method:ident($($key:ident)?) => $add:ident;)*) => {$(
+        impl ser::$trait for Nested<'_> {
+            type Ok = Value;
+            type Error = Halt;
+
+            fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? value: &T) -> Walk<()> {
+                self.$add($(Key::from_static($key),)? value)
+            }
+
+            fn end(mut self) -> Walk {
+                Ok(self.finish())
+            }
+        }
+    )*};
+}
+
+compound! {
+    SerializeSeq::serialize_element() => item;
+    SerializeTuple::serialize_element() => item;
+    SerializeTupleStruct::serialize_field() => item;
+    SerializeTupleVariant::serialize_field() => item;
+    SerializeStruct::serialize_field(key) => field;
+    SerializeStructVariant::serialize_field(key) => field;
+}
+
+impl ser::SerializeMap for Nested<'_> {
+    type Ok = Value;
+    type Error = Halt;
+
+    fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Walk<()> {
+        let mut pass = Pass { mode: Mode::Key, depth: 0, room: 0 };
+        self.key = Some(match pass.in_mode(Mode::Key, key) {
+            Value::Text(text) => text.as_str().into(),
+            Value::Int(number) => number.to_string().into(),
+            Value::UInt(number) => number.to_string().into(),
+            Value::Bool(flag) => flag.to_string().into(),
+            _ => return Err(Halt::Failed),
+        });
+        Ok(())
+    }
+
+    fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Walk<()> {
+        let key = self.key.take().ok_or(Halt::Failed)?;
+        self.field(key, value)
+    }
+
+    fn end(mut self) -> Walk {
+        Ok(self.finish())
+    }
+}

@@ -1,0 +1,33 @@
+//! Context adapters. Each is switched off again, since none can be removed.
+
+use spanbus::*;
+
+use crate::{Log, test, turn};
+
+struct Host {
+    ambient: Option<Context>,
+    calls: usize,
+}
+
+impl ContextAdapter for Host {
+    fn current(&self, held: &Context) -> Option<Context> {
+        self.ambient.clone().filter(|_| held.span_id().is_none())
+    }
+
+    fn enter(&self, _: &Context, run: &mut dyn FnMut()) {
+        (0..self.calls).for_each(|_| run());
+    }
+}
+
+#[test]
+fn adapter_supplies_the_ambient_context_and_cannot_skip_or_repeat_the_work() {
+    let _turn = turn();
+    let (log, _subscription) = Log::attach(&[]);
+    for calls in [0, 2, 1] {
+        let ambient = Some(Context::default().with_user(context! { "host" => true }));
+        configure(Config::new().adapter(Host { ambient, calls }));
+        assert_eq!(Operation::new("op").run(|| (emit("once", payload! {}), 7).1), 7);
+        assert_eq!(log.take().tree(), "op @host=true\n  · once\n");
+    }
+    configure(Config::new().adapter(Host { ambient: None, calls: 1 }));
+}

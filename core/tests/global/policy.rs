@@ -1,0 +1,107 @@
+//! Sampling, privacy and limits as the application sets them.
+
+use spanbus::*;
+
+use crate::{Log, test, turn};
+
+fn shown(config: Config, work: impl FnOnce()) -> String {
+    let (log, _subscription) = Log::attach(&[]);
+    configure(config);
+    work();
+    log.take().tree()
+}
+
+#[test]
+fn captured_content_passes_the_hooks_in_order() {
+    let _turn = turn();
+    let policy = Privacy::new()
+        .capture_content(true)
+        .redact(|text| text.replace("Ada", "4111"))
+        .redact(|text| text.replace("4111", "#"));
+    let fields = || payload! { "prompt" => "I am Ada", "who" => "Ada", "n" => Content::new((4111, 5, Verbatim("Ada"))), "secret" => "s" };
+    let tree = shown(Config::new().privacy(policy), || emit("e", fields()));
+    assert_eq!(tree, "· e prompt=\"I am #\" who=\"Ada\" n=[\"#\",5,\"Ada\"] secret=\"[masked]\"\n");
+}
+
+#[cfg(panic = "unwind")]
+#[test]
+fn panicking_hook_withholds_the_value() {
+    let _turn = turn();
+    let policy = Privacy::new().capture_content(true).redact(|_| panic!("hook"));
+    let tree = shown(Config::new().privacy(policy), || emit("e", payload! { "prompt" => "abc" }));
+    assert_eq!(tree, "· e prompt={\"type\":\"string\",\"length\":3}\n");
+}
+
+#[test]
+fn application_can_add_keys_and_drop_error_messages() {
+    let _turn = turn();
+    let policy = Privacy::new().credential_key("pin code").content_key("diagnosis").error_messages(false);
+    let tree = shown(Config::new().privacy(policy), || {
+        Operation::new("op")
+            .payload(payload! { "card.pinCode" => 1, "Diagnosis" => "flu" })
+            .start()
+            .fail("private");
+    });
+    assert_eq!(
+        tree,
+        "op [error str] card.pinCode=\"[masked]\" Diagnosis={\"type\":\"string\",\"length\":3}\n"
+    );
+}
+
+#[test]
+fn cjk_and_emoji_are_cut_whole_at_every_limit() {
+    let _turn = turn();
+    let (log, _subscription) = Log::attach(&[]);
+    let text = "a漢🦀é字👩‍👩‍👧";
+    for max in 0..=text.len() {
+        configure(Config::new().limits(Limits::new().text_bytes(max)));
+        let fields = payload! { "plain" => text, "shown" => format_args!("{text}"), "listed" => [text] };
+        Operation::new("op").payload(fields).start().fail(text);
+        let kept: String = text
+            .char_indices()
+            .take_while(|(at, letter)| at + letter.len_utf8() <= max)
+            .map(|(_, letter)| letter)
+            .collect();
+        let expected = if max == text.len() { kept } else { kept + "…[cut]" };
+        let event = serde_json::to_value(log.take().span("op")).unwrap();
+        assert_eq!(
+            event["payload"],
+            serde_json::json!({ "plain": expected, "shown": expected, "listed": [expected] })
+        );
+        assert_eq!(event["error"]["message"], expected);
+    }
+}
+
+#[test]
+fn a_cut_leaves_no_half_of_a_credential() {
+    let _turn = turn();
+    configure(Config::new().limits(Limits::new().text_bytes(12)));
+    assert_eq!(ErrorInfo::new("E", "http://u:pw12345@host").message(), "http://[mask…[cut]");
+}
+
+#[test]
+fn sampling_keeps_whole_traces_by_their_id() {
+    let _turn = turn();
+    let (log, _subscription) = Log::attach(&[]);
+    let sampler = Sampler::ratio(0.25).unwrap();
+    configure(Config::new().sampler(sampler));
+    let inside = || Operation::new("root").run(|| Operation::new("child").run(Context::current));
+    let kept = (0..4000).map(|_| inside()).filter(|context| {
+        assert_eq!(context.is_sampled(), sampler.keeps(context.trace_id().unwrap()));
+        context.is_sampled()
+    });
+    let kept = kept.count();
+    assert!((800..1200).contains(&kept), "{kept}");
+    assert_eq!(log.take().events().len(), kept * 4);
+    assert!([-0.1, 1.1, f64::NAN].into_iter().all(|ratio| Sampler::ratio(ratio).is_err()));
+}
+
+#[test]
+fn sampler_follows_a_remote_parent_unless_told_not_to() {
+    let _turn = turn();
+    let remote =
+        Context::default().with_remote_parent(TraceId::new(1).unwrap(), SpanId::new(1).unwrap(), true);
+    let work = || remote.run(|| Operation::new("op").run(|| ()));
+    assert_eq!(shown(Config::new().sampler(Sampler::NEVER), work), "op\n");
+    assert_eq!(shown(Config::new().sampler(Sampler::NEVER.ignore_remote_parent()), work), "");
+}

@@ -1,0 +1,125 @@
+//! The agent, written as a library would be: it says what happens, and knows of no sink.
+
+mod model;
+mod session;
+mod tools;
+
+use futures::StreamExt;
+use spanbus::{emit, payload, record, traced};
+
+use self::model::{Chunk, ModelError};
+use self::session::{Entry, Sessions};
+use self::tools::Call;
+pub use self::tools::Workspace;
+
+/// A history of more entries than this is compacted.
+const HISTORY_LIMIT: usize = 6;
+
+pub struct Agent {
+    workspace: Workspace,
+    sessions: Sessions,
+}
+
+impl Agent {
+    pub fn new(workspace: Workspace) -> Self {
+        Self { workspace, sessions: Sessions::with_past() }
+    }
+
+    /// Answers one prompt, taking turns with the model until it asks for no more tools.
+    #[traced(name = "agent.prompt", fields("prompt" => text))]
+    pub async fn prompt(&self, session: &str, text: &str) -> Result<String, ModelError> {
+        let mut history = self.sessions.read(session);
+        if text.starts_with("/back") {
+            step_back(&mut history);
+        }
+        if let Some(subject) = text.strip_prefix("/explain ") {
+            history.extend([
+                Entry::System(load_skill("explain")),
+                Entry::User(fill_template("explain", subject)),
+            ]);
+        } else {
+            history.push(Entry::User(text.to_owned()));
+        }
+        let mut turn = 1;
+        let answer = loop {
+            match self.turn(turn, &mut history).await? {
+                Some(answer) => break answer,
+                None => turn += 1,
+            }
+        };
+        if history.len() > HISTORY_LIMIT {
+            compact(&mut history);
+        }
+        self.sessions.append(session, history, Entry::Assistant(answer.clone()));
+        record(payload! { "turns" => turn });
+        Ok(answer)
+    }
+
+    /// One model call and the tools it asks for. Gives the answer if it asks for none.
+    #[traced(name = "agent.turn", fields(index))]
+    async fn turn(&self, index: u32, history: &mut Vec<Entry>) -> Result<Option<String>, ModelError> {
+        let (text, calls) = ask(history).await?;
+        if calls.is_empty() {
+            return Ok(Some(text));
+        }
+        if calls.len() > 1 {
+            emit("agent.queue_update", payload! { "toolsQueued" => calls.len() });
+        }
+        for call in calls {
+            // A failed tool is news for the model, not the end of the turn.
+            let result = self.workspace.call(&call).map_err(|error| error.to_string());
+            history.push(Entry::Tool(call, result));
+        }
+        Ok(None)
+    }
+}
+
+#[traced(name = "ai.provider.request", kind = Client, fields("model" => model::NAME))]
+async fn ask(history: &[Entry]) -> Result<(String, Vec<Call>), ModelError> {
+    let mut chunks = match model::stream(history, 1).await {
+        Ok(chunks) => chunks,
+        Err(error) => {
+            emit("ai.provider.retry", payload! { "reason" => error.to_string() });
+            model::stream(history, 2).await?
+        }
+    };
+    let (mut text, mut calls) = (String::new(), Vec::new());
+    while let Some(chunk) = chunks.next().await {
+        if text.is_empty() && calls.is_empty() {
+            emit("ai.provider.first_token", payload! {});
+        }
+        match chunk {
+            Chunk::Text(word) => text.push_str(&word),
+            Chunk::Call(call) => calls.push(call),
+            Chunk::Usage { input, output } => {
+                emit("ai.provider.usage", payload! { "input" => input, "output" => output })
+            }
+        }
+    }
+    Ok((text, calls))
+}
+
+#[traced(name = "agent.skill", fields(skill))]
+fn load_skill(skill: &str) -> String {
+    format!("To {skill} a folder, list it, then read its first file.")
+}
+
+#[traced(name = "agent.prompt_template", fields(template))]
+fn fill_template(template: &str, subject: &str) -> String {
+    format!("Please {template} {subject} to a newcomer.")
+}
+
+/// Goes back to before the user's last prompt.
+#[traced(name = "agent.branch_navigation")]
+fn step_back(history: &mut Vec<Entry>) {
+    let fork = history.iter().rposition(|entry| matches!(entry, Entry::User(_))).unwrap_or(0);
+    record(payload! { "from" => history.len(), "to" => fork });
+    history.truncate(fork);
+}
+
+/// Forgets the tools' results, which are most of a history's bulk.
+#[traced(name = "agent.compaction", fields("before" => history.len()))]
+fn compact(history: &mut Vec<Entry>) {
+    history.retain(|entry| !matches!(entry, Entry::Tool(..)));
+    record(payload! { "after" => history.len() });
+}

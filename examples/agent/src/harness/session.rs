@@ -1,0 +1,56 @@
+//! Each user's history, kept in memory.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use spanbus::{payload, record, traced};
+
+use super::tools::Call;
+
+#[derive(Clone)]
+pub enum Entry {
+    System(String),
+    User(String),
+    Assistant(String),
+    Tool(Call, Result<String, String>),
+}
+
+impl Entry {
+    pub fn text(&self) -> &str {
+        match self {
+            Self::System(text)
+            | Self::User(text)
+            | Self::Assistant(text)
+            | Self::Tool(_, Ok(text) | Err(text)) => text,
+        }
+    }
+}
+
+pub struct Sessions(Mutex<HashMap<String, Vec<Entry>>>);
+
+impl Sessions {
+    /// Bo has been here before, and so has somewhere to go back to.
+    pub fn with_past() -> Self {
+        let exchange =
+            |topic| [Entry::User(format!("Can you {topic} files?")), Entry::Assistant("Yes.".into())];
+        Self(Mutex::new([("bo".to_owned(), ["list", "read", "search"].map(exchange).concat())].into()))
+    }
+
+    #[traced(name = "session.read")]
+    pub fn read(&self, session: &str) -> Vec<Entry> {
+        let history = self.0.lock().expect("no holder panics").get(session).cloned().unwrap_or_default();
+        record(payload! { "entries" => history.len() });
+        history
+    }
+
+    #[traced(name = "agent.session.append_entry", fields("content" => entry.text()))]
+    pub fn append(&self, session: &str, mut history: Vec<Entry>, entry: Entry) {
+        history.push(entry);
+        self.write(session, history);
+    }
+
+    #[traced(name = "session.write", fields("entries" => history.len()))]
+    fn write(&self, session: &str, history: Vec<Entry>) {
+        self.0.lock().expect("no holder panics").insert(session.to_owned(), history);
+    }
+}

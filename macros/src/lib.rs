@@ -1,0 +1,43 @@
+//! The attribute macros of `spanbus` and `spanbus-genai`. Use them through those crates.
+
+mod arguments;
+mod shape;
+mod traced;
+mod wrap;
+
+use proc_macro::TokenStream;
+
+/// Runs a function in a span.
+///
+/// | argument | meaning |
+/// |---|---|
+/// | `name = "…"` | the span's name; by default the function's |
+/// | `kind = Client` | a variant of `SpanKind` |
+/// | `fields(id, "a.b" => expression)` | the payload. No argument is captured unless it is named here |
+///
+/// A `Result`, under any alias, makes the span fail on `Err`. If the function returns an iterator,
+/// stream or future, as `impl Trait` or boxed, alone or as the `Ok` of a `Result`, the span lasts
+/// until that is finished or dropped.
+///
+/// An `async fn` takes its parent from where it is called. To that end it is compiled as
+/// `fn … -> impl Future`, which is the same to its callers.
+#[proc_macro_attribute]
+pub fn traced(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    expand(item, |function| traced::expand(arguments.into(), function))
+}
+
+/// On an error the item is kept, so that its users get no errors of their own.
+fn expand(
+    item: TokenStream,
+    f: impl FnOnce(syn::ItemFn) -> syn::Result<proc_macro2::TokenStream>,
+) -> TokenStream {
+    let item = proc_macro2::TokenStream::from(item);
+    let not_a_function = |_| {
+        syn::Error::new(
+            proc_macro2::Span::call_site(),
+            "this attribute goes on a function or method with a body",
+        )
+    };
+    let expanded = syn::parse2(item.clone()).map_err(not_a_function).and_then(f);
+    expanded.unwrap_or_else(|error| [error.into_compile_error(), item].into_iter().collect()).into()
+}

@@ -1,0 +1,14 @@
+//! Prints each finished trace as a tree, with a waterfall bar, duration, outcome and fields.
+//!
+//! ```
+//! let _console = spanbus::attach(spanbus_console::ConsoleSink::stdout().build());
+//! spanbus::Operation::new("work").run(|| ());
+//! ```
+
+mod sink;
+mod text;
+mod tree;
+
+pub use spanbus_sink::{Options, Sink, WhenFull};
+
+pub use crate::sink::ConsoleSink;

@@ -1,0 +1,206 @@
+//! Lays one trace out as lines.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use spanbus::{Fields, Outcome, OwnedEvent};
+use spanbus_sink::{Trace, WholeSpan};
+use unicode_width::UnicodeWidthStr;
+
+use crate::text::{self, fit};
+
+const MAX_NAME_COLUMNS: usize = 40;
+const MAX_ERROR_COLUMNS: usize = 300;
+/// Deeper levels are drawn at this one, with their depth as a number.
+const MAX_INDENT: usize = 12;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Style {
+    pub(crate) color: bool,
+    pub(crate) width: usize,
+}
+
+const BOLD: &str = "1";
+const DIM: &str = "2";
+const RED: &str = "31";
+const YELLOW: &str = "33";
+const CYAN: &str = "36";
+
+impl Style {
+    fn paint(self, code: &str, text: &str) -> String {
+        if self.color && !text.is_empty() { format!("\x1b[{code}m{text}\x1b[0m") } else { text.to_owned() }
+    }
+}
+
+struct Row<'a> {
+    branches: String,
+    label: String,
+    what: What<'a>,
+}
+
+enum What<'a> {
+    /// With the user context around it, which its line need not repeat.
+    Span(&'a WholeSpan, &'a Fields),
+    /// The first of a span's point events of one name.
+    Point(&'a OwnedEvent),
+    Error(String),
+}
+
+pub(crate) fn render(trace: &Trace, style: Style) -> String {
+    let loose = trace.loose_events().iter().map(|event| {
+        let label = format!("· {}", fit(event.name(), MAX_NAME_COLUMNS));
+        let fields = event.payload().iter().chain(event.context().iter()).map(text::pair);
+        line([
+            label.clone(),
+            style.paint(DIM, &text::words(fields, style.width.saturating_sub(label.width() + 2))),
+        ])
+    });
+    let Some(first) = trace.spans().first() else { return loose.collect() };
+    let start = trace.spans().iter().map(WholeSpan::start_time).min().unwrap_or_default();
+    let end = trace.spans().iter().map(WholeSpan::end_time).max().unwrap_or_default();
+    let rows = rows(trace, first.event().context());
+    let named = rows.iter().filter(|row| !matches!(row.what, What::Error(_)));
+    let names = named.map(|row| row.branches.width() + row.label.width()).max().unwrap_or(0);
+    let layout = Layout {
+        style,
+        start,
+        length: end.saturating_sub(start),
+        names,
+        bar: (style.width / 8).clamp(8, 24),
+    };
+    let title = format!("trace {}", trace.trace_id());
+    let about = text::words(
+        first.event().context().iter().map(text::pair),
+        style.width.saturating_sub(title.len() + 2),
+    );
+    let lines = rows.iter().map(|row| layout.line(row)).chain(loose);
+    [line([style.paint(BOLD, &title), about])].into_iter().chain(lines).chain(["\n".to_owned()]).collect()
+}
+
+fn line<const N: usize>(cells: [String; N]) -> String {
+    let cells: Vec<_> = cells.into_iter().filter(|cell| !cell.is_empty()).collect();
+    format!("{}\n", cells.join("  ").trim_end())
+}
+
+fn rows<'a>(trace: &'a Trace, context: &'a Fields) -> Vec<Row<'a>> {
+    let (spans, parents) = (trace.spans(), trace.parents());
+    let mut children = vec![Vec::new(); spans.len()];
+    let mut stack = Vec::new();
+    for (index, parent) in parents.iter().enumerate().rev() {
+        match parent {
+            Some(parent) => children[*parent].push(index),
+            None => stack.push((index, 0, String::new(), true)),
+        }
+    }
+    let mut rows = Vec::new();
+    while let Some((index, depth, above, last)) = stack.pop() {
+        let span = &spans[index];
+        let (branch, below) = match (depth, last) {
+            (0, _) => (String::new(), ""),
+            (depth, _) if depth > MAX_INDENT => (format!("({depth}) "), ""),
+            (_, true) => ("└ ".to_owned(), "  "),
+            (_, false) => ("├ ".to_owned(), "│ "),
+        };
+        let outer = parents[index].map_or(context, |parent| spans[parent].event().context());
+        rows.push(Row {
+            branches: format!("{above}{branch}"),
+            label: fit(span.event().name(), MAX_NAME_COLUMNS),
+            what: What::Span(span, outer),
+        });
+        let inside = format!("{above}{below}");
+        // An error that a child already shows is only passing through.
+        let is_own = |error: &&spanbus::ErrorInfo| {
+            !children[index].iter().any(|child| spans[*child].event().error() == Some(error))
+        };
+        let error =
+            span.event().error().filter(is_own).map(|error| fit(&error.to_string(), MAX_ERROR_COLUMNS));
+        rows.extend(points(span).map(|(event, label)| Row {
+            branches: inside.clone(),
+            label,
+            what: What::Point(event),
+        }));
+        rows.extend(error.map(|error| Row {
+            branches: inside.clone(),
+            label: String::new(),
+            what: What::Error(error),
+        }));
+        stack.extend(
+            children[index]
+                .iter()
+                .enumerate()
+                .map(|(place, child)| (*child, depth + 1, inside.clone(), place == 0)),
+        );
+    }
+    rows
+}
+
+/// One line for each name among the span's point events.
+fn points(span: &WholeSpan) -> impl Iterator<Item = (&OwnedEvent, String)> {
+    let mut counts = HashMap::<&str, usize>::new();
+    span.point_events().iter().for_each(|event| *counts.entry(event.name()).or_default() += 1);
+    span.point_events().iter().filter_map(move |event| {
+        let (count, name) = (counts.remove(event.name())?, fit(event.name(), MAX_NAME_COLUMNS));
+        Some((event, if count == 1 { format!("· {name}") } else { format!("· {name} ×{count}") }))
+    })
+}
+
+struct Layout {
+    style: Style,
+    start: Duration,
+    length: Duration,
+    names: usize,
+    bar: usize,
+}
+
+impl Layout {
+    const TIME_COLUMNS: usize = 7;
+
+    fn line(&self, row: &Row<'_>) -> String {
+        let Self { style, names, bar, .. } = *self;
+        let padding = " ".repeat(names.saturating_sub(row.branches.width() + row.label.width()));
+        let name = |label: &str| format!("{}{label}{padding}", style.paint(DIM, &row.branches));
+        let room = style.width.saturating_sub(names + bar + Self::TIME_COLUMNS + 6);
+        match &row.what {
+            What::Error(error) => {
+                line([style.paint(DIM, &row.branches) + &style.paint(RED, &format!("✗ {error}"))])
+            }
+            What::Point(event) => {
+                let cells =
+                    [self.mark(event.timestamp(), event.timestamp(), "·"), " ".repeat(Self::TIME_COLUMNS)];
+                let fields = text::words(event.payload().iter().map(text::pair), room);
+                line([
+                    name(&style.paint(DIM, &row.label)),
+                    style.paint(DIM, format!("{}  {fields}", cells.join("  ")).trim_end()),
+                ])
+            }
+            What::Span(span, outer) => {
+                let event = span.event();
+                let (color, outcome) = match event.outcome() {
+                    Some(Outcome::Ok) => (CYAN, ""),
+                    Some(outcome) => (if event.error().is_some() { RED } else { YELLOW }, outcome.as_str()),
+                    None => (YELLOW, "unfinished"),
+                };
+                let new_context = event.context().iter().filter(|(key, value)| outer.get(key) != Some(value));
+                let fields = text::words(
+                    event.payload().iter().chain(new_context).map(text::pair),
+                    room.saturating_sub(outcome.len() + 2),
+                );
+                let time =
+                    format!("{:>columns$}", text::duration(span.duration()), columns = Self::TIME_COLUMNS);
+                let bar = style.paint(color, &self.mark(span.start_time(), span.end_time(), "█"));
+                line([name(&row.label), bar, time, style.paint(color, outcome), style.paint(DIM, &fields)])
+            }
+        }
+    }
+
+    /// The bar's cells, with `fill` from one time to another, in one cell at least.
+    fn mark(&self, from: Duration, to: Duration, fill: &str) -> String {
+        let cell = |time: Duration| {
+            let share = time.saturating_sub(self.start).as_secs_f64() / self.length.as_secs_f64().max(1e-9);
+            (share * self.bar as f64).round() as usize
+        };
+        let from = cell(from).min(self.bar - 1);
+        let to = cell(to).clamp(from + 1, self.bar);
+        [" ".repeat(from), fill.repeat(to - from), " ".repeat(self.bar - to)].concat()
+    }
+}

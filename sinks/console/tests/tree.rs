@@ -1,0 +1,100 @@
+//! What the console prints.
+
+use serde_json::json;
+use spanbus::{OwnedEvent, Subscriber};
+use spanbus_console::ConsoleSink;
+use spanbus_sink::conformance::{self, Memory};
+
+/// The start and the closing event of span `id`, with `more` merged into the latter.
+fn span(
+    id: u64,
+    parent: u64,
+    name: &str,
+    (from, to): (u64, u64),
+    more: serde_json::Value,
+) -> [OwnedEvent; 2] {
+    let mut event = json!({
+        "type": "start", "name": name, "traceId": format!("{:032x}", 1), "spanId": format!("{id:016x}"), "timestamp": from,
+        "parentSpanId": (parent > 0).then(|| format!("{parent:016x}")), "context": { "userId": "ada" },
+    });
+    let start = serde_json::from_value(event.clone()).unwrap();
+    for changes in [json!({ "type": "end", "outcome": "ok", "timestamp": to, "durationMs": to - from }), more]
+    {
+        event.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    }
+    [start, serde_json::from_value(event).unwrap()]
+}
+
+fn printed(style: impl FnOnce(ConsoleSink) -> ConsoleSink, events: &[&OwnedEvent]) -> String {
+    let memory = Memory::default();
+    let sink = style(ConsoleSink::writer(memory.clone())).build();
+    events.iter().for_each(|event| sink.on_event(event));
+    drop(sink);
+    memory.text()
+}
+
+#[test]
+fn the_sink_conforms() {
+    conformance::check(|| {
+        let memory = Memory::default();
+        (ConsoleSink::writer(memory.clone()).build(), move || memory.text())
+    });
+}
+
+#[test]
+fn a_trace_is_a_tree_with_bars_times_outcomes_and_fields() {
+    let failure =
+        json!({ "type": "error", "outcome": "error", "error": { "name": "Io", "message": "gone" } });
+    let root = span(
+        1,
+        0,
+        "root",
+        (0, 1000),
+        json!({ "payload": { "note": "two words", "prompt": { "type": "string", "length": 9 }, "more": 1234567 } }),
+    );
+    let [tick, _] = span(1, 0, "tick", (0, 0), json!({}));
+    let mut tick = serde_json::to_value(tick).unwrap();
+    (tick["type"], tick["timestamp"]) = (json!("event"), json!(200));
+    let tick = serde_json::from_value(tick).unwrap();
+    let (load, read) =
+        (span(2, 1, "読込", (0, 500), failure.clone()), span(3, 2, "read", (100, 400), failure));
+    let wait =
+        span(4, 1, "wait", (500, 1000), json!({ "outcome": "cancelled", "context": { "userId": "bo" } }));
+    let events =
+        [&root[0], &tick, &tick, &load[0], &read[0], &read[1], &load[1], &wait[0], &wait[1], &root[1]];
+    let expected = "\
+trace 00000000000000000000000000000001  userId=ada
+root       ██████████   1.00 s  more=1234567 note=\"two words\" …
+· tick ×2    ·
+├ 読込     █████        500 ms  error
+│ └ read    ███         300 ms  error
+│   ✗ Io: gone
+└ wait          █████   500 ms  cancelled  userId=bo
+
+";
+    assert_eq!(printed(|sink| sink.width(80), &events), expected);
+}
+
+#[test]
+fn the_only_control_sequences_are_our_own_colours() {
+    const ODD: &str = "\u{1b}[2J\r\n\u{9b}\u{202e}";
+    let more = json!({ "type": "error", "outcome": "error", "error": { "name": ODD, "message": ODD }, "payload": { ODD: [ODD], "k": ODD } });
+    let events = span(1, 0, ODD, (0, 1), more);
+    let plain = printed(|sink| sink.width(400), &events.each_ref());
+    assert_eq!(plain.lines().count(), 4);
+    assert!(
+        !plain.contains(['\u{1b}', '\r', '\u{9b}', '\u{202e}'])
+            && plain.contains(r"\u{1b}[2J\r\n\u{9b}\u{202e}")
+    );
+    let coloured = printed(|sink| sink.color(true), &events.each_ref());
+    assert!(coloured.contains("\u{1b}[31m✗") && !coloured.contains("\u{1b}[2J"));
+}
+
+#[test]
+fn deep_nesting_keeps_lines_short() {
+    let spans: Vec<_> = (1..5000).map(|id| span(id, id - 1, "level", (0, 1), json!({}))).collect();
+    let events: Vec<_> =
+        spans.iter().map(|span| &span[0]).chain(spans.iter().rev().map(|span| &span[1])).collect();
+    let printed = printed(|sink| sink, &events);
+    assert!(printed.lines().all(|line| line.chars().count() < 120) && printed.contains("(4998) level"));
+}

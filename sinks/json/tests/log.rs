@@ -1,0 +1,204 @@
+//! Writing, reading and replaying logs.
+
+use std::io::{self, Write};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use spanbus::testing::{Captured, capture};
+use spanbus::{Event, Operation, OwnedEvent, Subscriber, emit, payload};
+use spanbus_json::{JsonSink, Reader, Sink, replay};
+use spanbus_sink::conformance::{self, Memory};
+
+const LONG: Duration = Duration::from_secs(60);
+
+fn events() -> Vec<OwnedEvent> {
+    let inner =
+        || Operation::new("middle").run(|| (emit("point", payload! {}), Operation::new("leaf").run(|| ())));
+    capture(|| {
+        Operation::new("root").payload(payload! { "text" => "漢🦀\r\n", "ratio" => 0.1 + 0.2 }).run(inner)
+    })
+    .1
+    .events()
+    .to_vec()
+}
+
+fn write(sink: Sink, events: &[OwnedEvent]) {
+    events.iter().for_each(|event| sink.on_event(event));
+}
+
+fn log_of(events: &[OwnedEvent]) -> String {
+    let memory = Memory::default();
+    write(JsonSink::writer(memory.clone()).build(), events);
+    memory.text()
+}
+
+fn read(reader: Reader<'_>) -> (Vec<OwnedEvent>, Vec<String>) {
+    let mut errors = Vec::new();
+    (reader.filter_map(|line| line.map_err(|error| errors.push(error.to_string())).ok()).collect(), errors)
+}
+
+#[test]
+fn the_sink_conforms() {
+    conformance::check(|| {
+        let memory = Memory::default();
+        (JsonSink::writer(memory.clone()).build(), move || memory.text())
+    });
+}
+
+#[test]
+fn each_line_is_what_serde_makes_of_the_event() {
+    let events = events();
+    assert_eq!(
+        log_of(&events),
+        events.iter().map(|event| serde_json::to_string(event).unwrap() + "\n").collect::<String>()
+    );
+}
+
+#[test]
+fn files_as_people_save_them_read_like_clean_ones() {
+    let events = events();
+    let log = log_of(&events);
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
+    let marked = format!("\u{feff}{}", log.replace('\n', "\r\n"));
+    let forms = [
+        marked.clone().into_bytes(),
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(&log, u16::to_le_bytes),
+        utf16(&log, u16::to_be_bytes),
+        log.replace('\n', "\r").into(),
+        log.replace('\n', " \n\n\t\n\u{feff}").into(),
+        log.trim_end().into(),
+        log.replace(
+            "{\"type\":\"end\"",
+            "{\"later\":{\"a\":[1]},\"kind\":\"later\",\"links\":null,\"type\":\"END\"",
+        )
+        .into(),
+    ];
+    for (index, form) in forms.iter().enumerate() {
+        assert_eq!(read(Reader::new(&form[..]).unwrap()), (events.clone(), vec![]), "form {index}");
+    }
+}
+
+#[test]
+fn bad_lines_are_reported_by_number_and_reading_goes_on() {
+    let events = events();
+    let good = log_of(&events[..1]);
+    let bad = [
+        &good[..40],
+        "[1]",
+        "nonsense",
+        &good.replace("\"name\"", "\"nom\""),
+        &good.replace("\"traceId\":\"", "\"traceId\":\"z"),
+        &"[".repeat(500),
+        &"x".repeat(2000),
+    ];
+    let mut log = format!("\r\n{}\r\n", bad.map(str::trim_end).join("\r\n")).into_bytes();
+    log.extend(b"\"caf\xe9\"\n".iter().chain(good.as_bytes()));
+    let (read, errors) = read(Reader::new(&log[..]).unwrap().max_line_bytes(1000));
+    assert_eq!(read, events[..1]);
+    let expected = [
+        "line 2: it is torn: the JSON stops before its end",
+        "line 3: an event is a JSON object",
+        "line 4: expected ident at column 2",
+        "line 5: `name` is missing",
+        "line 6: `traceId` is not 32 hex digits, not all zero",
+        "line 7: recursion limit exceeded at column 128",
+        "line 8: it has 2000 bytes, over the limit of 1000",
+        "line 9: byte 5 is not UTF-8; save the log as UTF-8",
+    ];
+    assert_eq!(errors, expected);
+}
+
+#[test]
+fn appending_after_a_tear_at_any_byte_spoils_nothing_more() {
+    let (folder, events) = (tempfile::tempdir().unwrap(), events());
+    let (path, line) = (folder.path().join("new/events.jsonl"), log_of(&events[..1]));
+    drop(JsonSink::file(&path).unwrap());
+    for kept in 1..line.len() - 1 {
+        std::fs::write(&path, &line.as_bytes()[..kept]).unwrap();
+        write(JsonSink::file(&path).unwrap().build(), &events);
+        let (read, errors) = read(Reader::open(&path).unwrap());
+        assert_eq!((&read, errors.len()), (&events, 1));
+        assert!(errors[0].starts_with("line 1: it is torn"), "{}", errors[0]);
+    }
+}
+
+#[test]
+fn a_utf16_log_is_not_appended_to() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, b"\xff\xfe{\0").unwrap();
+    assert!(JsonSink::file(&file).unwrap_err().to_string().contains("the log is UTF-16"));
+}
+
+#[test]
+fn a_disk_that_fills_at_any_byte_is_counted_truly_and_recovered_from() {
+    struct Disk(Memory, Option<usize>);
+    impl Write for Disk {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            let room = self.1.unwrap_or(usize::MAX).min(bytes.len());
+            self.1 = self.1.filter(|left| *left > 0).map(|left| left - room);
+            if room == 0 { Err(io::ErrorKind::StorageFull.into()) } else { self.0.write(&bytes[..room]) }
+        }
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+    spanbus::configure(spanbus::Config::new().diagnostics(|_| ()));
+    let events = events();
+    for room in 0..log_of(&events[..3]).len() {
+        let memory = Memory::default();
+        let sink = JsonSink::writer(Disk(memory.clone(), Some(room)))
+            .options(|options| options.batch_delay(LONG).worker_thread(false))
+            .build();
+        for _ in 0..2 {
+            events.iter().for_each(|event| sink.on_event(event));
+            assert!(sink.flush(LONG).wait(LONG));
+        }
+        let (report, (read, _)) =
+            (sink.report().unwrap(), read(Reader::new(memory.text().as_bytes()).unwrap()));
+        assert_eq!(
+            (report.delivered, report.delivered + report.failed),
+            (read.len() as u64, 14),
+            "room {room}"
+        );
+        assert!(read.ends_with(&events));
+    }
+}
+
+#[test]
+fn damage_to_one_line_never_reaches_the_others() {
+    let (events, mut random) = (events(), fastrand::Rng::with_seed(1));
+    let (first, rest) = (log_of(&events[..1]), log_of(&events[1..]));
+    for _ in 0..2000 {
+        let mut log = format!("\n\n{first}{rest}").into_bytes();
+        (0..random.usize(1..4)).for_each(|_| log[random.usize(2..first.len())] = random.u8(..));
+        assert!(read(Reader::new(&log[..]).unwrap()).0.ends_with(&events[1..]));
+    }
+}
+
+#[test]
+fn replay_goes_through_the_subscribers_filter() {
+    #[derive(Default)]
+    struct NoMiddle(Mutex<Vec<OwnedEvent>>);
+    impl Subscriber for NoMiddle {
+        fn on_event(&self, event: &Event<'_>) {
+            self.0.lock().unwrap().push(event.to_owned());
+        }
+        fn enabled(&self, name: &str) -> bool {
+            name != "middle"
+        }
+    }
+    let (log, subscriber) = (format!("torn\n{}", log_of(&events())), NoMiddle::default());
+    let replayed = replay(Reader::new(log.as_bytes()).unwrap(), &subscriber);
+    assert_eq!((replayed.events, replayed.bad_lines, replayed.errors[0].line()), (5, 1, 1));
+    assert!(Captured::from(subscriber.0.into_inner().unwrap()).tree().ends_with("\n  · point\n  leaf\n"));
+}
+
+#[test]
+fn replay_of_a_log_gives_the_same_log() {
+    let (log, memory) = (log_of(&events()).repeat(3000), Memory::default());
+    replay(Reader::new(log.as_bytes()).unwrap(), &JsonSink::writer(memory.clone()).build());
+    assert!(memory.text() == log);
+}

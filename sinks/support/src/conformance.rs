@@ -1,0 +1,206 @@
+//! The promises that every sink keeps, as checks to call from a test.
+//!
+//! ```
+//! use std::io::Write;
+//! use spanbus::OwnedEvent;
+//! use spanbus_sink::conformance::{self, Memory};
+//! use spanbus_sink::{Batch, ExportError, Exporter, Options, Sink};
+//!
+//! struct Names(Memory);
+//!
+//! impl Exporter for Names {
+//!     type Item = OwnedEvent;
+//!
+//!     fn export(&mut self, batch: &mut Batch<'_, OwnedEvent>) -> Result<(), ExportError> {
+//!         Ok(batch.items().iter().try_for_each(|event| writeln!(self.0, "{}", event.name()))?)
+//!     }
+//! }
+//!
+//! conformance::check(|| {
+//!     let memory = Memory::default();
+//!     (Sink::new("names", Names(memory.clone()), Options::new()), move || memory.text())
+//! });
+//! ```
+
+use std::io;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use spanbus::testing::capture;
+use spanbus::{Operation, OwnedEvent, Subscriber, context, emit, payload, run_with_context};
+
+use crate::lock;
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// A `Write` whose clones share their bytes, to stand for a file in tests.
+#[derive(Clone, Debug, Default)]
+pub struct Memory(Arc<Mutex<Vec<u8>>>);
+
+impl Memory {
+    /// All that was written.
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&lock(&self.0)).into_owned()
+    }
+}
+
+impl io::Write for Memory {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        lock(&self.0).extend_from_slice(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Runs every check, each on a new sink from `make`. Beside the sink, `make` returns a function
+/// that gives all that its destination has received, as text in which span names can be found.
+///
+/// The sinks never go on the bus, so this can run beside other tests.
+///
+/// # Panics
+/// With the name of the first promise that the sink breaks.
+pub fn check<S: Subscriber, R: Fn() -> String>(make: impl Fn() -> (S, R)) {
+    type Check<S> = fn(S, &Case<'_>);
+    let checks: [(&str, Check<S>); 8] = [
+        ("flush delivers every kind of span", flush_delivers),
+        ("shutdown delivers unfinished spans", shutdown_delivers_unfinished),
+        ("dropping the sink flushes it", drop_flushes),
+        ("events after shutdown are counted as dropped", late_events_are_counted),
+        ("events from many threads all arrive", threads_lose_nothing),
+        ("a closing event alone makes a span", closing_event_is_enough),
+        ("a child that outlives its root arrives", late_child_arrives),
+        ("any text gets through, and none as a control sequence", text_stays_text),
+    ];
+    for (promise, check) in checks {
+        let (sink, received) = make();
+        check(sink, &Case { promise, received: &received });
+    }
+}
+
+struct Case<'a> {
+    promise: &'a str,
+    received: &'a dyn Fn() -> String,
+}
+
+impl Case<'_> {
+    #[track_caller]
+    fn require(&self, holds: bool, fault: impl std::fmt::Display) {
+        assert!(holds, "broken promise: {}: {fault}", self.promise);
+    }
+
+    #[track_caller]
+    fn has<N: AsRef<str>>(&self, names: impl IntoIterator<Item = N>) {
+        let received = (self.received)();
+        for name in names {
+            self.require(
+                received.contains(name.as_ref()),
+                format_args!("`{}` did not arrive", name.as_ref()),
+            );
+        }
+    }
+
+    /// Flushes, and checks that all `given` events are accounted for without loss.
+    #[track_caller]
+    fn settles(&self, sink: &impl Subscriber, given: usize) {
+        self.require(sink.flush(PATIENCE).wait(PATIENCE), "flush did not finish");
+        let report = sink.report().unwrap_or_default();
+        let whole = report.total() == given as u64 && report.delivered + report.skipped == report.total();
+        self.require(
+            whole && report.delivered > 0,
+            format_args!("{given} events were given, but the report is {report:?}"),
+        );
+    }
+}
+
+fn events_of(work: impl FnOnce()) -> Vec<OwnedEvent> {
+    capture(work).1.events().to_vec()
+}
+
+fn feed(sink: &impl Subscriber, work: impl FnOnce()) -> usize {
+    events_of(work).iter().map(|event| sink.on_event(event)).count()
+}
+
+fn flush_delivers(sink: impl Subscriber, case: &Case<'_>) {
+    let given = feed(&sink, || {
+        Operation::new("case.root").payload(payload! { "list" => [1, 2], "ratio" => 0.5 }).run(|| {
+            Operation::new("case.ok").run(|| emit("case.point", payload! {}));
+            Operation::new("case.failed").start().fail("on purpose");
+            drop(Operation::new("case.cancelled").start());
+        });
+        emit("case.loose", payload! {});
+    });
+    case.settles(&sink, given);
+    case.has(["case.root", "case.ok", "case.failed", "case.cancelled"]);
+}
+
+fn shutdown_delivers_unfinished(sink: impl Subscriber, case: &Case<'_>) {
+    let (_open, captured) = capture(|| Operation::new("case.unfinished").start());
+    captured.events().iter().for_each(|event| sink.on_event(event));
+    for _ in 0..2 {
+        case.require(sink.shutdown(PATIENCE).wait(PATIENCE), "shutdown did not finish");
+    }
+    case.settles(&sink, 1);
+    case.has(["case.unfinished"]);
+}
+
+fn drop_flushes(sink: impl Subscriber, case: &Case<'_>) {
+    feed(&sink, || Operation::new("case.last").run(|| ()));
+    drop(sink);
+    case.has(["case.last"]);
+}
+
+fn late_events_are_counted(sink: impl Subscriber, case: &Case<'_>) {
+    case.require(sink.shutdown(PATIENCE).wait(PATIENCE), "shutdown did not finish");
+    let given = feed(&sink, || Operation::new("case.late").run(|| ())) as u64;
+    let report = sink.report().unwrap_or_default();
+    case.require(
+        report.dropped == given && report.total() == given,
+        format_args!("the report is {report:?}"),
+    );
+}
+
+fn threads_lose_nothing(sink: impl Subscriber, case: &Case<'_>) {
+    let name = |thread, index| format!("case.{thread}.{index}.");
+    let given = std::thread::scope(|scope| {
+        let work = |thread| move || (0..200).for_each(|index| Operation::new(name(thread, index)).run(|| ()));
+        let sink = &sink;
+        let threads: Vec<_> = (0..4)
+            .map(|thread| scope.spawn(move || feed(sink, || Operation::new("case.root").run(work(thread)))))
+            .collect();
+        threads.into_iter().flat_map(|thread| thread.join()).sum()
+    });
+    case.settles(&sink, given);
+    case.has((0..4).flat_map(|thread| (0..200).map(move |index| name(thread, index))));
+}
+
+fn closing_event_is_enough(sink: impl Subscriber, case: &Case<'_>) {
+    sink.on_event(&events_of(|| Operation::new("case.alone").run(|| ()))[1]);
+    case.settles(&sink, 1);
+    case.has(["case.alone"]);
+}
+
+fn late_child_arrives(sink: impl Subscriber, case: &Case<'_>) {
+    let given =
+        feed(&sink, || Operation::new("case.root").run(|| Operation::new("case.straggler").start()).finish());
+    case.settles(&sink, given);
+    case.has(["case.root", "case.straggler"]);
+}
+
+fn text_stays_text(sink: impl Subscriber, case: &Case<'_>) {
+    const ODD: &str = "\u{1b}[31m\"\\\0\r\n\u{202e}漢字🦀";
+    let given = feed(&sink, || {
+        run_with_context(context! { ODD => ODD, "userId" => ODD.repeat(100) }, || {
+            let span = Operation::new(format!("case.odd{ODD}"))
+                .payload(payload! { ODD => ODD.repeat(1000), "" => f64::NAN })
+                .start();
+            span.context().emit(ODD, payload! { ODD => [ODD] });
+            span.fail(ODD);
+        });
+    });
+    case.settles(&sink, given);
+    case.has(["case.odd"]);
+    case.require(!(case.received)().contains("\u{1b}[31m\""), "an escape sequence arrived unescaped");
+}
