@@ -40,13 +40,24 @@ macro_rules! context {
 macro_rules! __fields {
     ($($key:literal => $value:expr),+) => {{
         const { assert!($crate::__private::distinct(&[$($key),+]), "a key is given twice") };
-        let mut fields = $crate::__private::payload();
-        $($crate::__private::push(&mut fields, const { $crate::Key::from_static($key) }, &$value);)+
-        fields
+        let mut fields = $crate::__private::Literal::begin();
+        $(fields.push(|| const { $crate::__private::entry($key) }, &$crate::__value!($value));)+
+        fields.end()
     }};
     ($($key:expr => $value:expr),+) => {{
         let mut fields = $crate::Payload::new();
         $(fields.insert($key, &$value);)+
         fields
     }};
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __value {
+    ($value:literal) => {
+        $crate::__private::Constant(&$value)
+    };
+    ($value:expr) => {
+        $value
+    };
 }

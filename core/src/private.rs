@@ -2,21 +2,51 @@
 
 use std::any::type_name;
 use std::fmt::Display;
+use std::mem::ManuallyDrop;
 
 use crate::data::error_info::short_name;
+use crate::lifecycle::pool;
 use crate::lifecycle::traced::Judge;
-use crate::{ErrorInfo, Key, Operation, Payload, Span, ToValue, Traced, UserContext};
+use crate::privacy::{limits::FIELDS, pass, policy::class_of};
+use crate::{ErrorInfo, Fields, Key, Operation, Payload, Span, ToValue, Traced, UserContext, Value};
 
 pub use futures_core::Stream;
 
-#[inline(always)]
-pub fn payload() -> Payload {
-    Payload::pooled()
+pub use crate::data::to_value::Constant;
+
+pub type Entry = (Key, Value);
+
+pub const fn entry(key: &'static str) -> Entry {
+    (Key::from_static(key), Value::Null)
 }
 
-#[inline(always)]
-pub fn push(payload: &mut Payload, key: Key, value: &(impl ToValue + ?Sized)) {
-    payload.push(key, value);
+/// The payload of a macro whose keys are literals, and known to differ.
+#[derive(Debug)]
+pub struct Literal(Box<Fields>);
+
+impl Literal {
+    #[inline(always)]
+    pub fn begin() -> Self {
+        Self(pool::fields())
+    }
+
+    /// `entry` is a constant, so that it is copied whole and not put together on the stack.
+    #[inline(always)]
+    pub fn push(&mut self, entry: impl Fn() -> Entry, value: &(impl ToValue + ?Sized)) {
+        if self.0.len() >= FIELDS.get() {
+            return self.0.mark_cut();
+        }
+        self.0.entries.extend(std::iter::once(()).map(|()| entry()));
+        let class = class_of(&ManuallyDrop::new(entry()).0);
+        if !self.0.entries.last_mut().is_some_and(|(_, slot)| pass::field(class, value, slot)) {
+            self.0.entries.pop();
+        }
+    }
+
+    #[inline(always)]
+    pub fn end(self) -> Payload {
+        Payload::of(self.0)
+    }
 }
 
 pub fn user_context(payload: Payload) -> UserContext {

@@ -64,7 +64,7 @@ pub(super) fn enter<R>(context: &mut Context, f: impl FnOnce() -> R) -> R {
 fn nest(adapters: &Adapters, context: &Context, run: &mut dyn FnMut()) {
     match adapters.split_first() {
         Some(((_, adapter), rest)) => {
-            drop(catch("a context adapter", || adapter.enter(context, &mut || nest(rest, context, run))))
+            catch("a context adapter", || adapter.enter(context, &mut || nest(rest, context, run)));
         }
         None => run(),
     }

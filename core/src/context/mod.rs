@@ -12,7 +12,7 @@ use std::sync::Arc;
 use self::bound::InContext;
 use crate::bus::registry::Capture;
 use crate::data::fields::NO_FIELDS;
-use crate::lifecycle::node::Node;
+use crate::lifecycle::node::NodeRef;
 use crate::privacy::limits::FIELDS;
 use crate::{Fields, SpanId, TraceId, UserContext};
 
@@ -32,7 +32,7 @@ use crate::{Fields, SpanId, TraceId, UserContext};
 #[derive(Clone, Default)]
 pub struct Context {
     /// Never a chain: a span keeps its parent's id, not its parent.
-    pub(crate) node: Option<Arc<Node>>,
+    pub(crate) node: Option<NodeRef>,
     pub(crate) scope: Option<Arc<Scope>>,
 }
 
@@ -99,7 +99,7 @@ impl Context {
     /// This context with `user` merged over its user context.
     #[must_use]
     pub fn with_user(self, user: impl Into<UserContext>) -> Self {
-        let mut newer = user.into().0.0;
+        let mut newer = user.into().0.into_fields();
         if newer.is_empty() {
             return self;
         }

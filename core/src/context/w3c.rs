@@ -1,10 +1,8 @@
 //! W3C trace context, in and out.
 
-use std::sync::Arc;
-
 use super::Context;
 use crate::data::id::parse_hex;
-use crate::lifecycle::node::{Node, RANDOM, SAMPLED};
+use crate::lifecycle::node::{Node, NodeRef, RANDOM, SAMPLED};
 use crate::{ParseError, SpanId, Text, TraceId};
 
 const MAX_MEMBERS: usize = 32;
@@ -38,7 +36,7 @@ impl Context {
     }
 
     fn with_remote(&self, node: Node) -> Self {
-        Self { node: Some(Arc::new(node)), scope: self.scope.clone() }
+        Self { node: Some(NodeRef::new(node)), scope: self.scope.clone() }
     }
 
     /// The `traceparent` header for a call made from here, if there is a trace.

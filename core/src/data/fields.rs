@@ -64,6 +64,22 @@ impl Fields {
         self.set(CUT_MARK, Value::Bool(true), usize::MAX);
     }
 
+    /// Empties the list. Most entries own no memory, and are let go without a call.
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        let owns = |(key, value): &(Key, Value)| {
+            key.text.is_on_heap()
+                || match value {
+                    Value::Text(text) => text.is_on_heap(),
+                    other => matches!(other, Value::List(_) | Value::Map(_)),
+                }
+        };
+        while self.entries.last().is_some_and(|entry| !owns(entry)) {
+            std::mem::forget(self.entries.pop());
+        }
+        self.entries.clear();
+    }
+
     /// Moves all of `newer` in; its values win.
     pub(crate) fn merge(&mut self, newer: &mut Self, max: usize) {
         for (key, value) in newer.entries.drain(..) {

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 /// Names a trace: 32 lowercase hex digits, never all zero.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TraceId([u8; 16]);
+pub struct TraceId(u64, u64);
 
 /// Names a span within its trace: 16 lowercase hex digits, never all zero.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -15,22 +15,22 @@ pub struct SpanId(NonZeroU64);
 pub struct ParseError(pub(crate) &'static str);
 
 impl TraceId {
-    pub(crate) const MIN: Self = Self(1u128.to_be_bytes());
+    pub(crate) const MIN: Self = Self(0, 1);
 
     /// The id with this value, unless it is zero.
     #[inline]
     pub const fn new(id: u128) -> Option<Self> {
-        if id == 0 { None } else { Some(Self(id.to_be_bytes())) }
+        if id == 0 { None } else { Some(Self((id >> 64) as u64, id as u64)) }
     }
 
     /// The id as a number.
     #[inline]
     pub const fn get(self) -> u128 {
-        u128::from_be_bytes(self.0)
+        (self.0 as u128) << 64 | self.1 as u128
     }
 
     pub(crate) fn with_hex<R>(self, f: impl FnOnce(&str) -> R) -> R {
-        with_hex(&self.0, f)
+        with_hex(&self.get().to_be_bytes(), f)
     }
 }
 
@@ -94,7 +94,7 @@ impl FromStr for SpanId {
 
 impl From<TraceId> for uuid::Uuid {
     fn from(id: TraceId) -> Self {
-        Self::from_bytes(id.0)
+        Self::from_u128(id.get())
     }
 }
 

@@ -1,20 +1,27 @@
 use std::collections::{BTreeMap, HashMap};
+use std::fmt;
+use std::mem::ManuallyDrop;
 
 use serde::{Serialize, Serializer};
 
-use super::fields::Fields;
+use super::fields::{Fields, NO_FIELDS};
 use super::to_value::{Serde, ToValue};
+use super::value::Value;
 use crate::lifecycle::pool;
 use crate::privacy::key::Key;
 use crate::privacy::limits::FIELDS;
+use crate::privacy::policy::class_of;
 use crate::privacy::{marker, pass};
 
 /// The fields of an operation or point event. Make one with [`payload!`](crate::payload), or from
 /// a `serde_json::Value`, a map or a [`Serde`] struct.
 ///
 /// Values go through the privacy pass as they are put in, so a secret is never copied.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Payload(pub(crate) Fields);
+#[derive(Clone, Default)]
+pub struct Payload(
+    /// One word, so that the empty payload of a silent bus costs nothing to pass or drop.
+    ManuallyDrop<Option<Box<Fields>>>,
+);
 
 /// Fields that go on every event made inside [`run_with_context`](crate::run_with_context). Make
 /// one with [`context!`](crate::context), or from a `serde_json::Value`, a map or a [`Serde`] struct.
@@ -23,49 +30,63 @@ pub struct UserContext(pub(crate) Payload);
 
 impl Payload {
     /// No fields.
-    #[inline]
+    #[inline(always)]
     pub const fn new() -> Self {
-        Self(Fields::new())
+        Self(ManuallyDrop::new(None))
     }
 
     /// Sets one field. `None` sets nothing.
     pub fn insert(&mut self, key: impl Into<Key>, value: &(impl ToValue + ?Sized)) {
-        let key = key.into();
-        if let Some(value) = pass::field(&key, value) {
-            if self.0.entries.capacity() == 0 {
-                *self = Self::pooled();
-            }
-            self.0.set(key, value, FIELDS.get());
+        let (key, mut slot) = (key.into(), Value::Null);
+        if pass::field(class_of(&key), value, &mut slot) {
+            self.0.get_or_insert_with(pool::fields).set(key, slot, FIELDS.get());
         }
     }
 
     /// Adds all of `newer`, whose values win.
+    #[inline]
     pub fn merge(&mut self, mut newer: Self) {
-        if self.0.is_empty() {
-            std::mem::swap(self, &mut newer);
+        match (&mut *self.0, &mut *newer.0) {
+            (Some(older), Some(newer)) => older.merge(newer, FIELDS.get()),
+            (None, _) => *self = newer,
+            (_, None) => {}
         }
-        self.0.merge(&mut newer.0, FIELDS.get());
-        pool::recycle_fields(newer.0);
     }
 
     /// The fields as listeners will see them.
-    pub fn fields(&self) -> &Fields {
-        &self.0
-    }
-
-    #[inline]
-    pub(crate) fn pooled() -> Self {
-        Self(pool::fields())
-    }
-
-    /// Adds a field whose key is known to be new.
     #[inline(always)]
-    pub(crate) fn push(&mut self, key: Key, value: &(impl ToValue + ?Sized)) {
-        if self.0.len() >= FIELDS.get() {
-            self.0.mark_cut();
-        } else if let Some(value) = pass::field(&key, value) {
-            self.0.entries.push((key, value));
+    pub fn fields(&self) -> &Fields {
+        self.0.as_deref().unwrap_or(&NO_FIELDS)
+    }
+
+    #[inline(always)]
+    pub(crate) fn of(fields: Box<Fields>) -> Self {
+        Self(ManuallyDrop::new(Some(fields)))
+    }
+
+    pub(crate) fn into_fields(mut self) -> Fields {
+        self.0.as_deref_mut().map(std::mem::take).unwrap_or_default()
+    }
+}
+
+impl Drop for Payload {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if let Some(fields) = self.0.take() {
+            pool::recycle_fields(fields);
         }
+    }
+}
+
+impl PartialEq for Payload {
+    fn eq(&self, other: &Self) -> bool {
+        self.fields() == other.fields()
+    }
+}
+
+impl fmt::Debug for Payload {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.fields().fmt(f)
     }
 }
 
@@ -83,7 +104,7 @@ impl UserContext {
 
 impl Serialize for Payload {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.serialize_newtype_struct(marker::CLEAN, &self.0)
+        out.serialize_newtype_struct(marker::CLEAN, self.fields())
     }
 }
 
@@ -95,7 +116,7 @@ macro_rules! from_maps {
     (@one [$($generics:tt)*] $map:ty) => {
         impl<$($generics)*> From<$map> for Payload {
             fn from(map: $map) -> Self {
-                Self(pass::whole(&map))
+                Self::of(Box::new(pass::whole(&map)))
             }
         }
 

@@ -32,6 +32,11 @@ impl Text {
         self.0.as_str()
     }
 
+    #[inline(always)]
+    pub(crate) fn is_on_heap(&self) -> bool {
+        self.0.is_heap_allocated()
+    }
+
     /// Copies `text`, keeping at most `max` bytes and marking a cut.
     #[inline]
     pub(crate) fn bounded(text: &str, max: usize) -> Self {

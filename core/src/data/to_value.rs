@@ -23,6 +23,25 @@ pub trait ToValue: Serialize {
     }
 }
 
+/// A literal in a macro, whose text need not be copied.
+#[derive(Debug)]
+pub struct Constant<T: 'static>(pub &'static T);
+
+impl<T: Serialize> Serialize for Constant<T> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize(out)
+    }
+}
+
+impl<T: ToValue> ToValue for Constant<T> {
+    #[inline(always)]
+    fn scalar(&self) -> Option<Scalar<'_>> {
+        self.0
+            .scalar()
+            .map(|scalar| if let Scalar::Str(text) = scalar { Scalar::Literal(text) } else { scalar })
+    }
+}
+
 /// The values that skip the serializer.
 #[derive(Debug)]
 pub enum Scalar<'a> {
@@ -32,6 +51,7 @@ pub enum Scalar<'a> {
     UInt(u64),
     Float(f64),
     Str(&'a str),
+    Literal(&'static str),
 }
 
 /// Lets any `Serialize` type be a field's value, or a whole payload if it is a struct or map.

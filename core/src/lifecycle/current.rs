@@ -1,9 +1,9 @@
 //! Adding to a span from inside it.
 
+use super::dispatch;
 use super::node::Late;
-use super::{dispatch, pool};
 use crate::context::current::{is_muted, with_current};
-use crate::privacy::limits::{FIELDS, MAX_NAME};
+use crate::privacy::limits::MAX_NAME;
 use crate::{Context, ErrorInfo, Payload, Text, has_subscribers, lock};
 
 /// Adds fields to the current span's closing event. The last write of a key wins. Outside a span
@@ -34,9 +34,8 @@ impl Context {
     /// [`record`], on this context's span.
     pub fn record(&self, payload: impl Into<Payload>) {
         if self.is_recording() {
-            let mut fields = payload.into().0;
-            self.with_late(|late| late.recorded.merge(&mut fields, FIELDS.get()));
-            pool::recycle_fields(fields);
+            let payload = payload.into();
+            self.with_late(|late| late.recorded.merge(payload));
         }
     }
 
@@ -50,10 +49,9 @@ impl Context {
     /// [`emit`], in this context. Its span may have closed.
     pub fn emit(&self, name: impl Into<Text>, payload: impl Into<Payload>) {
         if has_subscribers() && dispatch::may_emit(self) {
-            let (name, fields) = (name.into(), payload.into().0);
+            let (name, payload) = (name.into(), payload.into());
             let name = if name.len() > MAX_NAME { Text::cut(&name, MAX_NAME) } else { name };
-            dispatch::point_event(self, &name, &fields);
-            pool::recycle_fields(fields);
+            dispatch::point_event(self, &name, payload.fields());
         }
     }
 

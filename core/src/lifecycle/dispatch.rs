@@ -3,18 +3,17 @@
 use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::node::Node;
+use super::node::{Node, NodeRef};
 use super::pool;
 use crate::bus::diagnostics::EVENTS_OVER_LIMIT;
 use crate::bus::isolate::catch;
 use crate::bus::registry::{Entry, with_subscribers};
 use crate::context::current::{is_muted, mute};
 use crate::data::event::Head;
-use crate::privacy::limits::{EVENTS_PER_SPAN, FIELDS};
-use crate::{Context, ErrorInfo, Event, EventType, Fields, Outcome, Text, clock, lock, random};
+use crate::privacy::limits::EVENTS_PER_SPAN;
+use crate::{Context, ErrorInfo, Event, EventType, Fields, Outcome, Payload, Text, clock, lock, random};
 
 type Closing = (Context, Outcome, Option<ErrorInfo>);
 
@@ -63,7 +62,7 @@ pub(super) fn span_event(node: &Node, event: &mut Event<'_>, subscribers: &[Entr
 #[inline(always)]
 pub(super) fn ensure_started(context: &Context) {
     if let Some(node) = &context.node
-        && node.started.get().is_none()
+        && node.started().is_none()
         && node.is_live()
     {
         start_with_ancestors(context, node);
@@ -72,16 +71,15 @@ pub(super) fn ensure_started(context: &Context) {
 
 /// Like [`ensure_started`], for the span's owner, who most often holds the only reference.
 pub(super) fn start_owned(context: &mut Context) {
-    let Some(node) = context.node.as_mut().and_then(Arc::get_mut) else { return ensure_started(context) };
-    if node.started.get().is_some() || !node.late.get_mut().is_ok_and(|late| late.unstarted_parent.is_none())
-    {
+    let Some(node) = context.node.as_mut().and_then(NodeRef::get_mut) else { return ensure_started(context) };
+    if node.started().is_some() || !node.late.get_mut().is_ok_and(|late| late.unstarted_parent.is_none()) {
         return ensure_started(context);
     }
     let time = node.time(clock::monotonic(), node.floor);
-    node.started = time.into();
+    *node.start.get_mut() = time;
     if let Some(node) = &context.node {
         with_subscribers(context, |subscribers| {
-            span_event(node, &mut node.event(context, time), subscribers)
+            span_event(node, &mut node.event(context, time, None), subscribers)
         });
     }
 }
@@ -95,13 +93,16 @@ fn start_with_ancestors(context: &Context, node: &Node) {
     for context in ancestors.iter().rev().chain([context]) {
         let Some(node) = &context.node else { continue };
         // Another thread that gets here waits until the start is out, so nothing overtakes it.
-        floor = *node.started.get_or_init(|| {
-            let time = node.time(clock::monotonic(), node.floor.max(floor));
-            with_subscribers(context, |subscribers| {
-                span_event(node, &mut node.event(context, time), subscribers)
-            });
-            time
+        node.starting.call_once_force(|_| {
+            if node.started().is_none() {
+                let time = node.time(clock::monotonic(), node.floor.max(floor));
+                with_subscribers(context, |subscribers| {
+                    span_event(node, &mut node.event(context, time, None), subscribers)
+                });
+                node.start.store(time, Release);
+            }
         });
+        floor = node.started().unwrap_or(floor);
         // Unlinked, a long line of spans cannot overflow the stack as it drops.
         let unlinked = lock(&node.late).unstarted_parent.take();
         drop(unlinked);
@@ -125,15 +126,14 @@ pub(super) fn close(mut context: Context, mut outcome: Outcome, mut error: Optio
     if error.is_none() && recorded_error.is_some() {
         (outcome, error) = (Outcome::Error, recorded_error);
     }
-    let started = node.started.get().copied().unwrap_or(0);
-    // It borrows all its parts, so there is nothing to drop.
-    let mut event = ManuallyDrop::new(node.event(&context, node.time(clock::monotonic(), started)));
-    event.head.event_type = outcome.event_type();
-    event.head.outcome = Some(outcome);
+    let started = node.started().unwrap_or(0);
+    let mut event = node.event(&context, node.time(clock::monotonic(), started), Some(outcome));
     event.head.duration = event.head.timestamp - started;
     event.head.dropped_events =
         (node.point_events.load(Relaxed) as usize).saturating_sub(EVENTS_PER_SPAN.get()) as u32;
-    event.payload = Cow::Borrowed(merged.as_ref().unwrap_or(&node.payload));
+    if let Some(merged) = &merged {
+        event.payload = Cow::Borrowed(merged.fields());
+    }
     event.error = error.as_ref().map(Cow::Borrowed);
     with_subscribers(&context, |subscribers| span_event(&node, &mut event, subscribers));
     match extension {
@@ -157,20 +157,20 @@ fn after_close(
 
 /// Folds what was recorded into the payload: in place if no one else holds the node, else in a copy.
 #[inline(always)]
-fn take_late(shared: &mut Arc<Node>) -> (Option<Fields>, Option<ErrorInfo>) {
-    if let Some(Node { late, payload, .. }) = Arc::get_mut(shared)
+fn take_late(shared: &mut NodeRef) -> (Option<Payload>, Option<ErrorInfo>) {
+    if let Some(Node { late, payload, .. }) = NodeRef::get_mut(shared)
         && let Ok(late) = late.get_mut()
     {
-        if !late.recorded.is_empty() {
-            payload.merge(&mut late.recorded, FIELDS.get());
+        if !late.recorded.fields().is_empty() {
+            payload.merge(std::mem::take(&mut late.recorded));
         }
         return (None, late.error.take());
     }
     shared.closed.store(true, Relaxed);
-    let mut late = std::mem::take(&mut *lock(&shared.late));
-    let merged = (!late.recorded.is_empty()).then(|| {
+    let late = std::mem::take(&mut *lock(&shared.late));
+    let merged = (!late.recorded.fields().is_empty()).then(|| {
         let mut payload = shared.payload.clone();
-        payload.merge(&mut late.recorded, FIELDS.get());
+        payload.merge(late.recorded);
         payload
     });
     (merged, late.error)
@@ -190,7 +190,7 @@ pub(super) fn point_event(context: &Context, name: &Text, payload: &Fields) {
         }
         Some(node) => {
             ensure_started(context);
-            (node.trace_id, node.time(clock::monotonic(), node.started.get().copied().unwrap_or(0)))
+            (node.trace_id, node.time(clock::monotonic(), node.started().unwrap_or(0)))
         }
         None => {
             let wall = clock::wall();

@@ -1,15 +1,22 @@
 //! The state of one span, shared by every context that points at it.
 
 use std::borrow::Cow;
-use std::sync::atomic::{AtomicBool, AtomicU32};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::mem::ManuallyDrop;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Acquire};
+use std::sync::{Arc, Mutex, Once};
 
 use super::extension::Extension;
 use crate::data::event::{Head, Parent, Relations};
-use crate::{Context, ErrorInfo, Event, EventType, Fields, SpanId, SpanKind, Text, TraceId};
+use crate::{Context, ErrorInfo, Event, EventType, Outcome, Payload, SpanId, SpanKind, Text, TraceId};
 
 pub(crate) const SAMPLED: u8 = 1;
 pub(crate) const RANDOM: u8 = 2;
+
+/// Without weak references, seeing that there is one holder takes a plain load.
+pub(crate) type NodeRef = triomphe::Arc<Node>;
+
+/// The start time of a span that has not started.
+pub(super) const UNSTARTED: u64 = u64::MAX;
 
 pub(crate) struct Node {
     pub(crate) trace_id: TraceId,
@@ -23,15 +30,17 @@ pub(crate) struct Node {
     pub(super) offset: u64,
     /// The parent's start, which this span's may not precede.
     pub(super) floor: u64,
-    /// When the span started, in microseconds; set once its `start` is on its way.
-    pub(super) started: OnceLock<u64>,
+    /// When the span started, in microseconds; set once its `start` is out.
+    pub(super) start: AtomicU64,
+    /// Picks one thread to start a span that several hold.
+    pub(super) starting: Once,
     /// The newest subscriber at the span's creation. Later ones never hear of it.
     pub(super) newest: u64,
     /// The subscribers who refused this span, or who see another parent.
     pub(super) views: Vec<View>,
     pub(super) name: Text,
     pub(super) kind: Option<SpanKind>,
-    pub(super) payload: Fields,
+    pub(super) payload: Payload,
     pub(crate) relations: Option<Arc<Relations>>,
     pub(super) extension: Option<Arc<dyn Extension>>,
     pub(super) point_events: AtomicU32,
@@ -42,7 +51,7 @@ pub(crate) struct Node {
 /// What is added to a span while others may hold it.
 #[derive(Default)]
 pub(super) struct Late {
-    pub(super) recorded: Fields,
+    pub(super) recorded: Payload,
     pub(super) error: Option<ErrorInfo>,
     /// A parent future that has not been polled yet, and must start first.
     pub(super) unstarted_parent: Option<Context>,
@@ -65,12 +74,13 @@ impl Node {
             parent: Parent::default(),
             offset: 0,
             floor: 0,
-            started: OnceLock::new(),
+            start: AtomicU64::new(UNSTARTED),
+            starting: Once::new(),
             newest: 0,
             views: Vec::new(),
             name: Text::default(),
             kind: None,
-            payload: Fields::new(),
+            payload: Payload::new(),
             relations: None,
             extension: None,
             point_events: AtomicU32::new(0),
@@ -93,6 +103,11 @@ impl Node {
     #[inline]
     pub(super) fn is_live(&self) -> bool {
         self.is_sampled() && !self.remote
+    }
+
+    #[inline]
+    pub(super) fn started(&self) -> Option<u64> {
+        Some(self.start.load(Acquire)).filter(|start| *start != UNSTARTED)
     }
 
     /// The time in this span's trace, in microseconds, and not before `floor`.
@@ -122,20 +137,32 @@ impl Node {
         if self.remote || view.recorded { self.as_parent() } else { view.parent }
     }
 
-    /// This span's `start`, from which its closing event differs in a few fields.
+    /// This span's `start` or, given an outcome, its closing event. It borrows all its parts, so
+    /// there is nothing to drop.
     #[inline(always)]
-    pub(super) fn event<'a>(&'a self, context: &'a Context, timestamp: u64) -> Event<'a> {
-        Event {
+    pub(super) fn event<'a>(
+        &'a self,
+        context: &'a Context,
+        timestamp: u64,
+        outcome: Option<Outcome>,
+    ) -> ManuallyDrop<Event<'a>> {
+        ManuallyDrop::new(Event {
             head: Head {
+                event_type: outcome.map_or(EventType::Start, Outcome::event_type),
+                trace_id: self.trace_id,
                 span_id: Some(self.span_id),
+                parent: Parent::default(),
+                timestamp,
+                duration: 0,
+                outcome,
                 kind: self.kind,
-                ..Head::new(EventType::Start, self.trace_id, timestamp)
+                dropped_events: 0,
             },
             name: Cow::Borrowed(&self.name),
-            payload: Cow::Borrowed(&self.payload),
+            payload: Cow::Borrowed(self.payload.fields()),
             context: context.shared_user().map(Cow::Borrowed),
             error: None,
             relations: self.relations.as_ref().map(Cow::Borrowed),
-        }
+        })
     }
 }

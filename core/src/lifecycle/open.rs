@@ -1,8 +1,8 @@
 //! Creates a span under its parent.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use super::node::{Node, RANDOM, SAMPLED, View};
+use super::node::{Node, NodeRef, RANDOM, SAMPLED, UNSTARTED, View};
 use super::operation::{Extras, Operation};
 use super::span::{Role, Span};
 use super::{dispatch, pool};
@@ -21,7 +21,7 @@ pub(super) enum Start {
 #[inline(never)]
 pub(super) fn open(operation: &mut Operation, start: Start) -> Span {
     if is_muted() {
-        return Span { context: Context::current(), role: Role::Carries };
+        return Span::new(Context::current(), Role::Carries);
     }
     let explicit = operation.extras.as_mut().and_then(|extras| extras.parent.take());
     with_current(|current| {
@@ -30,7 +30,7 @@ pub(super) fn open(operation: &mut Operation, start: Start) -> Span {
         with_subscribers(parent, |subscribers| {
             let unsampled = parent.node.as_ref().is_some_and(|node| !node.remote && !node.is_sampled());
             if unsampled || parent.is_untraced() || subscribers.is_empty() {
-                Span { context: parent.clone(), role: Role::Carries }
+                Span::new(parent.clone(), Role::Carries)
             } else {
                 child(operation, parent, subscribers, start)
             }
@@ -54,39 +54,39 @@ fn child(operation: &mut Operation, parent: &Context, subscribers: &[Entry], sta
         dispatch::ensure_started(parent);
     }
     let mut shared = pool::node();
-    let node = Arc::get_mut(&mut shared).expect("a spare node has one holder");
+    let node = NodeRef::get_mut(&mut shared).expect("a spare node has one holder");
     let read = place(node, parent);
     let mut context = Context { node: None, scope: parent.scope.clone() };
     if !node.is_sampled() {
         context.node = Some(shared);
-        return Span { context, role: Role::Carries };
+        return Span::new(context, Role::Carries);
     }
     std::mem::swap(&mut node.name, &mut operation.name);
     if node.name.len() > MAX_NAME {
         node.name = Text::cut(&node.name, MAX_NAME);
     }
-    std::mem::swap(&mut node.payload, &mut operation.payload.0);
+    std::mem::swap(&mut node.payload, &mut operation.payload);
     node.kind = operation.kind;
     if let Some(extras) = operation.extras.take() {
         context = apply(*extras, node, context);
     }
     filter(node, parent.node.as_deref(), subscribers);
     if start == Start::WhenPolled {
-        node.started = OnceLock::new();
+        *node.start.get_mut() = UNSTARTED;
         if let (Some(above), Ok(late)) = (&parent.node, node.late.get_mut())
             && above.is_live()
-            && above.started.get().is_none()
+            && above.started().is_none()
         {
             late.unstarted_parent = Some(parent.clone());
         }
         context.node = Some(shared);
-        return Span { context, role: Role::Unstarted };
+        return Span::new(context, Role::Unstarted);
     }
     let time = node.time(read.unwrap_or_else(clock::monotonic), node.floor);
-    node.started = OnceLock::from(time);
-    dispatch::span_event(node, &mut node.event(&context, time), subscribers);
+    *node.start.get_mut() = time;
+    dispatch::span_event(node, &mut node.event(&context, time, None), subscribers);
     context.node = Some(shared);
-    Span { context, role: Role::Started }
+    Span::new(context, Role::Started)
 }
 
 /// Gives the node its ids, sampling decision and clock. Returns the monotonic time if it read it.
@@ -100,7 +100,7 @@ fn place(node: &mut Node, parent: &Context) -> Option<u64> {
     let mut read = None;
     if let Some(above) = above.filter(|above| !above.remote) {
         (node.trace_id, node.flags, node.offset) = (above.trace_id, above.flags, above.offset);
-        node.floor = above.started.get().copied().unwrap_or(0);
+        node.floor = above.started().unwrap_or(0);
     } else {
         let wall = clock::wall();
         (node.offset, node.floor) = (wall.wrapping_sub(*read.insert(clock::monotonic())), 0);

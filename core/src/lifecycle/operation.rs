@@ -91,7 +91,7 @@ impl Operation {
         let mut span = self.open(Start::Now);
         match span.role {
             // The handle's context is used by hand, so it has to be right with no one listening.
-            Role::Off => span = Span { context: Context::current(), role: Role::Carries },
+            Role::Off => span = Span::new(Context::current(), Role::Carries),
             Role::Started if std::thread::panicking() => span.role = Role::StartedWhilePanicking,
             _ => {}
         }
@@ -174,7 +174,7 @@ impl Operation {
             return open(&mut self, start);
         }
         match self.extras.and_then(|extras| extras.parent) {
-            Some(context) => Span { context, role: Role::Carries },
+            Some(context) => Span::new(context, Role::Carries),
             None => Span::OFF,
         }
     }

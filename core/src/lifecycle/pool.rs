@@ -1,17 +1,17 @@
 //! Each thread's spare spans and field lists, so that a warm span allocates nothing.
 
 use std::cell::RefCell;
-use std::sync::Arc;
 
-use super::node::Node;
+use super::node::{Node, NodeRef};
 use crate::Fields;
 
 const MAX_SPARES: usize = 64;
 const MAX_SPARE_CAPACITY: usize = 32;
 
 struct Spares {
-    nodes: Vec<Arc<Node>>,
-    fields: Vec<Fields>,
+    nodes: Vec<NodeRef>,
+    #[allow(clippy::vec_box, reason = "the box is what is reused")]
+    fields: Vec<Box<Fields>>,
 }
 
 thread_local! {
@@ -25,33 +25,38 @@ fn with<R>(f: impl FnOnce(&mut Spares) -> Option<R>) -> Option<R> {
 }
 
 #[inline]
-pub(crate) fn fields() -> Fields {
+pub(crate) fn fields() -> Box<Fields> {
     with(|spares| spares.fields.pop()).unwrap_or_default()
 }
 
-#[inline]
-pub(crate) fn recycle_fields(mut fields: Fields) {
-    if (1..=MAX_SPARE_CAPACITY).contains(&fields.entries.capacity()) {
-        fields.entries.clear();
+pub(crate) fn recycle_fields(mut fields: Box<Fields>) {
+    if fields.entries.capacity() <= MAX_SPARE_CAPACITY {
+        fields.clear();
         with(|spares| (spares.fields.len() < MAX_SPARES).then(|| spares.fields.push(fields)));
     }
 }
 
 /// A node that no one else holds, with nothing left in it from its last span.
 #[inline]
-pub(super) fn node() -> Arc<Node> {
-    with(|spares| spares.nodes.pop()).unwrap_or_else(|| Arc::new(Node::blank()))
+pub(super) fn node() -> NodeRef {
+    with(|spares| spares.nodes.pop()).unwrap_or_else(|| NodeRef::new(Node::blank()))
 }
 
 #[inline]
-pub(super) fn recycle_node(mut shared: Arc<Node>) {
-    let Some(node) = Arc::get_mut(&mut shared) else { return };
-    recycle_fields(std::mem::take(&mut node.payload));
-    node.views.clear();
-    (node.relations, node.extension) = (None, None);
-    (*node.point_events.get_mut(), *node.closed.get_mut()) = (0, false);
+pub(super) fn recycle_node(mut shared: NodeRef) {
+    let Some(node) = NodeRef::get_mut(&mut shared) else { return };
     let Ok(late) = node.late.get_mut() else { return };
-    late.recorded.entries.clear();
-    (late.error, late.unstarted_parent) = (None, None);
+    if !late.recorded.fields().is_empty()
+        || late.error.is_some()
+        || late.unstarted_parent.is_some()
+        || node.starting.is_completed()
+    {
+        return;
+    }
+    drop(std::mem::take(&mut node.payload));
+    node.views.clear();
+    node.relations = None;
+    node.extension = None;
+    (*node.point_events.get_mut(), *node.closed.get_mut()) = (0, false);
     with(|spares| (spares.nodes.len() < MAX_SPARES).then(|| spares.nodes.push(shared)));
 }

@@ -1,8 +1,9 @@
 use std::fmt::{self, Display};
+use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Arc;
 
 use super::dispatch;
+use super::node::NodeRef;
 use super::traced::{Traced, fails_on_err, never_fails};
 use crate::context::current::is_muted;
 use crate::{Context, ErrorInfo, Outcome};
@@ -26,12 +27,18 @@ pub(super) enum Role {
 /// a future. Dropping it closes the span as cancelled, or as panicked during a panic.
 #[must_use = "dropping a span closes it as cancelled: call `finish` or `fail`"]
 pub struct Span {
-    pub(super) context: Context,
+    /// Empty when the role is `Off`, so that dropping such a span is one comparison.
+    pub(super) context: ManuallyDrop<Context>,
     pub(super) role: Role,
 }
 
 impl Span {
-    pub(super) const OFF: Self = Self { context: Context::EMPTY, role: Role::Off };
+    pub(super) const OFF: Self = Self::new(Context::EMPTY, Role::Off);
+
+    #[inline(always)]
+    pub(super) const fn new(context: Context, role: Role) -> Self {
+        Self { context: ManuallyDrop::new(context), role }
+    }
 
     /// The context inside this span: the parent for its children, and the place to record and emit.
     pub fn context(&self) -> &Context {
@@ -105,34 +112,34 @@ impl Span {
     pub(super) fn close(&mut self, outcome: Outcome, error: Option<ErrorInfo>) {
         if self.is_open() {
             self.role = Role::Off;
-            dispatch::close(std::mem::take(&mut self.context), outcome, error);
+            dispatch::close(std::mem::take(&mut *self.context), outcome, error);
         }
     }
 
     /// Closes a span whose work was dropped. One that never started stays silent, unless its
     /// context has gone elsewhere: what runs there will need a parent.
     pub(super) fn cancel(&mut self) {
-        let unseen =
-            |node: &Arc<super::node::Node>| node.started.get().is_none() && Arc::strong_count(node) == 1;
+        let unseen = |node: &NodeRef| node.started().is_none() && node.is_unique();
         if self.role == Role::Unstarted && self.context.node.as_ref().is_some_and(unseen) {
-            self.role = Role::Off;
+            self.role = Role::Carries;
         }
         self.close(Outcome::Cancelled, None);
     }
 
-    #[cold]
+    #[inline(never)]
     fn abandon(&mut self) {
         if self.role == Role::Started && std::thread::panicking() {
             self.close(Outcome::Panicked, Some(ErrorInfo::panic(None)));
         }
         self.cancel();
+        *self.context = Context::EMPTY;
     }
 }
 
 impl Drop for Span {
     #[inline(always)]
     fn drop(&mut self) {
-        if self.is_open() {
+        if self.role != Role::Off {
             self.abandon();
         }
     }
@@ -140,6 +147,6 @@ impl Drop for Span {
 
 impl fmt::Debug for Span {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Span").field(&self.context).finish()
+        f.debug_tuple("Span").field(self.context()).finish()
     }
 }

@@ -5,8 +5,10 @@ use std::task::{self, Poll, ready};
 use futures_core::{FusedStream, Stream};
 use pin_project_lite::pin_project;
 
-use super::span::Span;
+use super::span::{Role, Span};
 use crate::{ErrorInfo, Outcome};
+
+const PRESENT: &str = "the work is present until the drop";
 
 /// Says whether a result or item is a failure.
 pub(crate) type Judge<T> = fn(&T) -> Option<ErrorInfo>;
@@ -34,12 +36,10 @@ pin_project! {
     }
 
     impl<W, T> PinnedDrop for Traced<W, T> {
+        #[inline(always)]
         fn drop(this: Pin<&mut Self>) {
-            let mut this = this.project();
-            if this.span.role != super::span::Role::Off {
-                // The work goes first, so that children close before their parent.
-                this.span.step(|| this.work.set(None));
-                this.span.cancel();
+            if this.span.role != Role::Off {
+                this.abandon();
             }
         }
     }
@@ -54,9 +54,17 @@ impl<W, T> Traced<W, T> {
     #[inline(always)]
     fn step<R>(self: Pin<&mut Self>, step: impl FnOnce(Pin<&mut W>) -> R) -> R {
         let this = self.project();
-        let work = this.work.as_pin_mut().expect("present until dropped");
+        let work = this.work.as_pin_mut().expect(PRESENT);
         this.span.start_if_unstarted();
         this.span.step(|| step(work))
+    }
+
+    /// The work goes first, so that children close before their parent.
+    #[inline(never)]
+    fn abandon(self: Pin<&mut Self>) {
+        let mut this = self.project();
+        this.span.step(|| this.work.set(None));
+        this.span.cancel();
     }
 
     fn next_with(&mut self, next: impl FnOnce(&mut W) -> Option<T>) -> Option<T> {
@@ -66,6 +74,14 @@ impl<W, T> Traced<W, T> {
 }
 
 impl<W: Future<Output = T>, T> Traced<W, T> {
+    #[inline(never)]
+    fn poll_in_span(mut self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<T> {
+        let result = ready!(self.as_mut().step(|work| work.poll(task)));
+        let this = self.project();
+        this.span.conclude(&result, *this.judge);
+        Poll::Ready(result)
+    }
+
     /// Polls the future, and gives up the span, still open, with its result.
     pub(crate) fn poll_open(mut self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<(T, Span)> {
         let result = ready!(self.as_mut().step(|work| work.poll(task)));
@@ -88,12 +104,13 @@ fn observe<T>(span: &mut Span, judge: Judge<T>, item: Option<T>) -> Option<T> {
 impl<W: Future<Output = T>, T> Future for Traced<W, T> {
     type Output = T;
 
-    #[inline]
-    fn poll(mut self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<T> {
-        let result = ready!(self.as_mut().step(|work| work.poll(task)));
-        let this = self.project();
-        this.span.conclude(&result, *this.judge);
-        Poll::Ready(result)
+    #[inline(always)]
+    fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<T> {
+        if self.span.role == Role::Off {
+            self.project().work.as_pin_mut().expect(PRESENT).poll(task)
+        } else {
+            self.poll_in_span(task)
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::key::{Class, Key};
 use super::limits::{LOOKAHEAD, MAX_NAME, TEXT_BYTES, VALUE_BYTES};
-use super::policy::{self, Privacy, class_of};
+use super::policy::{self, Privacy};
 use super::serializer::Halt;
 use super::{MASK, marker};
 use crate::bus::isolate::isolate;
@@ -37,18 +37,26 @@ pub(super) struct Pass {
     pub(super) room: usize,
 }
 
-/// The value that listeners get for a top-level field, or `None` to leave it out.
+/// Puts the value that listeners get for a top-level field into `slot`, which holds `Null`, and
+/// says whether there is one. Writing in place is much faster than returning a value to be copied.
 #[inline(always)]
-pub(crate) fn field(key: &Key, value: &(impl ToValue + ?Sized)) -> Option<Value> {
-    match (value.scalar(), class_of(key)) {
-        (Some(Scalar::Absent), _) => None,
-        (Some(Scalar::Str(text)), Class::Plain) => Some(Value::Text(Text::bounded(text, TEXT_BYTES.get()))),
-        (Some(Scalar::Bool(flag)), Class::Plain) => Some(Value::Bool(flag)),
-        (Some(Scalar::Int(number)), Class::Plain) => Some(Value::Int(number)),
-        (Some(Scalar::UInt(number)), Class::Plain) => Some(Value::unsigned(number)),
-        (Some(Scalar::Float(number)), Class::Plain) => Some(Value::float(number)),
-        (_, class) => Some(serialized(class, value)).filter(|value| !matches!(value, Value::Null)),
+pub(crate) fn field(class: Class, value: &(impl ToValue + ?Sized), slot: &mut Value) -> bool {
+    let mut put = |value| std::mem::forget(std::mem::replace(slot, value));
+    match (value.scalar(), class) {
+        (Some(Scalar::Absent), _) => {}
+        (Some(Scalar::Literal(text)), Class::Plain) if text.len() <= TEXT_BYTES.get() => {
+            put(Value::Text(text.into()))
+        }
+        (Some(Scalar::Str(text)), Class::Plain) => put(Value::Text(Text::bounded(text, TEXT_BYTES.get()))),
+        (Some(Scalar::Bool(flag)), Class::Plain) => put(Value::Bool(flag)),
+        (Some(Scalar::Int(number)), Class::Plain) => put(Value::Int(number)),
+        (Some(Scalar::UInt(number)), Class::Plain) if number <= i64::MAX as u64 => {
+            put(Value::Int(number as i64))
+        }
+        (Some(Scalar::Float(number)), Class::Plain) if number.is_finite() => put(Value::Float(number)),
+        _ => put(serialized(class, value)),
     }
+    !matches!(slot, Value::Null)
 }
 
 /// A map or struct as a whole payload. Anything else goes under the key `value`.

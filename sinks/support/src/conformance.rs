@@ -12,7 +12,7 @@
 //!     type Item = OwnedEvent;
 //!
 //!     fn export(&mut self, batch: &mut Batch<'_, OwnedEvent>) -> Result<(), ExportError> {
-//!         Ok(batch.items().iter().try_for_each(|event| writeln!(self.0, "{}", event.name()))?)
+//!         Ok(batch.items().iter().try_for_each(|event| writeln!(self.0, "{:?}", event.name()))?)
 //!     }
 //! }
 //!
