@@ -1,6 +1,7 @@
 //! The attribute macros of `spanbus` and `spanbus-genai`. Use them through those crates.
 
 mod arguments;
+mod genai;
 mod shape;
 mod traced;
 mod wrap;
@@ -24,6 +25,30 @@ use proc_macro::TokenStream;
 #[proc_macro_attribute]
 pub fn traced(arguments: TokenStream, item: TokenStream) -> TokenStream {
     expand(item, |function| traced::expand(arguments.into(), function))
+}
+
+macro_rules! typed {
+    ($($name:ident: $what:literal, $type:literal, $first:literal, [$($more:literal),*];)*) => {$(
+        #[doc = concat!("Runs a function as ", $what, ", on any function that `#[spanbus::traced]` takes.")]
+        #[doc = ""]
+        #[doc = concat!("Each argument calls the setter of that name on `", $type, "`: `", $first, "`, ", $("`", $more, "`, ",)*)]
+        #[doc = "`provider`, `framework`, `session_id`, `conversation_id`, `span_name` and `capture`. A `name` is by"]
+        #[doc = "default the function's. `fields(…)` adds attributes. Nothing else is captured but by explicit calls."]
+        #[proc_macro_attribute]
+        pub fn $name(arguments: TokenStream, item: TokenStream) -> TokenStream {
+            expand(item, |function| genai::expand($type, &[$first, $($more),*], arguments.into(), function))
+        }
+    )*};
+}
+
+typed! {
+    llm: "a model call", "LlmInvocation", "model", ["operation_name"];
+    embed: "an embedding call", "EmbeddingInvocation", "model", [];
+    retrieve: "a retrieval", "RetrievalInvocation", "data_source_id", [];
+    tool: "a tool call", "ToolCall", "name", ["call_id", "description"];
+    agent: "an agent", "AgentInvocation", "name", ["agent_id", "description"];
+    workflow: "a workflow", "Workflow", "name", ["id"];
+    task: "a task", "Task", "name", [];
 }
 
 /// On an error the item is kept, so that its users get no errors of their own.

@@ -2,6 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::diagnostics::VIOLATIONS;
 use super::flush::{Flush, Waiting};
 use super::registry;
 use super::report::{Report, SinkReport};
@@ -103,7 +104,7 @@ impl Subscription {
 
     /// What dropping does, with a deadline of your own and a report.
     pub fn shutdown(self, timeout: Duration) -> Report {
-        self.close(timeout).block()
+        Report { violations: VIOLATIONS.list(), ..self.close(timeout).block() }
     }
 
     fn close(&self, timeout: Duration) -> Waiting {

@@ -5,7 +5,7 @@ use super::text::{Text, format_prefix};
 use crate::bus::isolate::isolate;
 use crate::privacy::limits::{LOOKAHEAD, MAX_NAME, TEXT_BYTES};
 use crate::privacy::policy::keeps_error_messages;
-use crate::privacy::scrub::scrub;
+use crate::privacy::scrub::scrub_credentials;
 
 /// The `error` of an event: a name, and a message with credentials scrubbed out.
 #[derive(Clone, PartialEq, Eq)]
@@ -55,8 +55,8 @@ fn private_message(message: &dyn Display) -> Text {
     // Scrubbing sees past the limit, so a cut cannot leave half a credential behind.
     let max = TEXT_BYTES.get();
     match isolate("an error's Display", || format_prefix(message, max.saturating_add(LOOKAHEAD))) {
-        Some((text, false)) => Text::bounded(&scrub(&text), max),
-        Some((text, true)) => Text::cut(&scrub(&text), max),
+        Some((text, false)) => Text::bounded(&scrub_credentials(&text), max),
+        Some((text, true)) => Text::cut(&scrub_credentials(&text), max),
         None => "[Display panicked]".into(),
     }
 }

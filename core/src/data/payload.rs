@@ -53,6 +53,20 @@ impl Payload {
         }
     }
 
+    /// Keeps only the fields for which `keep` is true.
+    pub fn retain(&mut self, mut keep: impl FnMut(&str, &Value) -> bool) {
+        self.0.iter_mut().for_each(|fields| fields.entries.retain(|(key, value)| keep(key, value)));
+    }
+
+    /// The same fields, with `namespace` and a dot before each key.
+    #[must_use]
+    pub fn under(mut self, namespace: &str) -> Self {
+        for (key, _) in self.0.iter_mut().flat_map(|fields| &mut fields.entries) {
+            *key = [namespace, ".", key].concat().into();
+        }
+        self
+    }
+
     /// The fields as listeners will see them.
     #[inline(always)]
     pub fn fields(&self) -> &Fields {
@@ -99,6 +113,19 @@ impl UserContext {
     /// Sets one field. `None` sets nothing.
     pub fn insert(&mut self, key: impl Into<Key>, value: &(impl ToValue + ?Sized)) {
         self.0.insert(key, value);
+    }
+
+    /// The same fields, with `namespace` and a dot before each key.
+    #[must_use]
+    pub fn under(self, namespace: &str) -> Self {
+        Self(self.0.under(namespace))
+    }
+}
+
+impl From<Fields> for Payload {
+    /// Fields of an event have been through the privacy pass, and do not go through it again.
+    fn from(fields: Fields) -> Self {
+        Self::of(Box::new(fields))
     }
 }
 

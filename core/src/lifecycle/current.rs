@@ -1,7 +1,10 @@
 //! Adding to a span from inside it.
 
+use std::time::Duration;
+
 use super::dispatch;
 use super::node::Late;
+use crate::clock;
 use crate::context::current::{is_muted, with_current};
 use crate::privacy::limits::MAX_NAME;
 use crate::{Context, ErrorInfo, Payload, Text, has_subscribers, lock};
@@ -60,6 +63,13 @@ impl Context {
     #[inline]
     pub fn is_recording(&self) -> bool {
         self.node.as_ref().is_some_and(|node| node.is_live()) && !self.is_untraced() && !is_muted()
+    }
+
+    /// How long ago this context's span started, by the bus's clock, if it is recording.
+    pub fn elapsed(&self) -> Option<Duration> {
+        let node = self.node.as_ref()?;
+        let started = node.started().filter(|_| node.is_live())?;
+        Some(Duration::from_micros(node.time(clock::monotonic(), started) - started))
     }
 
     fn with_late(&self, change: impl FnOnce(&mut Late)) {

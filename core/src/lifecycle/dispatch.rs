@@ -5,6 +5,7 @@ use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
+use super::extension::notify;
 use super::node::{Node, NodeRef};
 use super::pool;
 use crate::bus::diagnostics::EVENTS_OVER_LIMIT;
@@ -82,6 +83,7 @@ pub(super) fn start_owned(context: &mut Context) {
             span_event(node, &mut node.event(context, time, None), subscribers)
         });
     }
+    notify(context, |extension| extension.after_start(context));
 }
 
 #[cold]
@@ -100,6 +102,7 @@ fn start_with_ancestors(context: &Context, node: &Node) {
                     span_event(node, &mut node.event(context, time, None), subscribers)
                 });
                 node.start.store(time, Release);
+                notify(context, |extension| extension.after_start(context));
             }
         });
         floor = node.started().unwrap_or(floor);
@@ -117,9 +120,8 @@ pub(super) fn close(mut context: Context, mut outcome: Outcome, mut error: Optio
         return DEFERRED.with_borrow_mut(|deferred| deferred.push((context, outcome, error)));
     }
     ensure_started(&context);
-    let extension = context.node.as_ref().and_then(|node| node.extension.clone());
-    if let Some(extension) = &extension {
-        context.enter(|| catch("an extension", || extension.before_close()));
+    if context.node.as_ref().is_some_and(|node| node.extension.is_some()) {
+        context.clone().enter(|| notify(&context, |extension| extension.before_close()));
     }
     let Some(mut node) = context.node.take() else { return };
     let (merged, recorded_error) = take_late(&mut node);
@@ -136,23 +138,13 @@ pub(super) fn close(mut context: Context, mut outcome: Outcome, mut error: Optio
     }
     event.error = error.as_ref().map(Cow::Borrowed);
     with_subscribers(&context, |subscribers| span_event(&node, &mut event, subscribers));
-    match extension {
-        Some(extension) => {
-            after_close(&*extension, Context { node: Some(node), ..context }, outcome, error.as_ref())
-        }
-        None => pool::recycle_node(node),
+    if node.extension.is_some() {
+        node.closed.store(true, Relaxed);
+        event.head.parent = node.parent;
+        let closed = Context { node: Some(node.clone()), scope: context.scope.clone() };
+        notify(&closed, |extension| extension.after_close(&closed, &event));
     }
-}
-
-fn after_close(
-    extension: &dyn crate::Extension,
-    mut context: Context,
-    outcome: Outcome,
-    error: Option<&ErrorInfo>,
-) {
-    context.node.iter().for_each(|node| node.closed.store(true, Relaxed));
-    catch("an extension", || extension.after_close(&context, outcome, error));
-    context.node.take().into_iter().for_each(pool::recycle_node);
+    pool::recycle_node(node);
 }
 
 /// Folds what was recorded into the payload: in place if no one else holds the node, else in a copy.

@@ -1,18 +1,35 @@
 use std::any::Any;
 
-use crate::{Context, ErrorInfo, Outcome};
+use crate::{Context, Event};
 
 /// State that a typed layer, such as `spanbus-genai`, keeps with one span.
 ///
 /// Code inside the span finds it with [`Context::value`]. The methods are called only for spans
 /// of sampled traces, and a panic in one is caught and counted.
 pub trait Extension: Any + Send + Sync {
+    /// Runs after the `start`, with the span's context. Since that holds the extension, a clone
+    /// that is kept must be let go by [`after_close`](Self::after_close).
+    fn after_start(&self, context: &Context) {
+        let _ = context;
+    }
+
+    /// Runs when the span's stream or iterator gives an item.
+    fn on_item(&self) {}
+
     /// Runs in the span's context just before it closes: the last chance to [`record`](crate::record)
     /// or [`emit`](crate::emit).
     fn before_close(&self) {}
 
-    /// Runs after the closing event, with the closed span's context.
-    fn after_close(&self, context: &Context, outcome: Outcome, error: Option<&ErrorInfo>) {
-        let _ = (context, outcome, error);
+    /// Runs after the closing event has been delivered.
+    fn after_close(&self, context: &Context, event: &Event<'_>) {
+        let _ = (context, event);
+    }
+}
+
+/// Calls `hook` with the extension of the context's span, if it has one.
+#[inline(always)]
+pub(super) fn notify(context: &Context, hook: impl FnOnce(&dyn Extension)) {
+    if let Some(extension) = context.node.as_ref().and_then(|node| node.extension.as_deref()) {
+        crate::bus::isolate::catch("an extension", || hook(extension));
     }
 }

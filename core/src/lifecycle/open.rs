@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::extension::notify;
 use super::node::{Node, NodeRef, RANDOM, SAMPLED, UNSTARTED, View};
 use super::operation::{Extras, Operation};
 use super::span::{Role, Span};
@@ -86,6 +87,7 @@ fn child(operation: &mut Operation, parent: &Context, subscribers: &[Entry], sta
     *node.start.get_mut() = time;
     dispatch::span_event(node, &mut node.event(&context, time, None), subscribers);
     context.node = Some(shared);
+    notify(&context, |extension| extension.after_start(&context));
     Span::new(context, Role::Started)
 }
 

@@ -5,6 +5,7 @@ use std::task::{self, Poll, ready};
 use futures_core::{FusedStream, Stream};
 use pin_project_lite::pin_project;
 
+use super::extension::notify;
 use super::span::{Role, Span};
 use crate::{ErrorInfo, Outcome};
 
@@ -93,7 +94,8 @@ impl<W: Future<Output = T>, T> Traced<W, T> {
 fn observe<T>(span: &mut Span, judge: Judge<T>, item: Option<T>) -> Option<T> {
     match &item {
         Some(item) if span.is_open() => {
-            judge(item).into_iter().for_each(|error| span.context.record_error(error))
+            notify(&span.context, |extension| extension.on_item());
+            judge(item).into_iter().for_each(|error| span.context.record_error(error));
         }
         Some(_) => {}
         None => span.close(Outcome::Ok, None),

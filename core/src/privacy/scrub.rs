@@ -32,8 +32,11 @@ const KEY_PREFIXES: &[(&str, usize)] = &[
 /// Names that hold a credential in a URL's query and are too common to count anywhere else.
 const QUERY_KEYS: &[&str] = &["key", "sig", "signature", "x-amz-signature", "sentry_key"];
 
-/// `text` with every credential that can be recognised replaced by the mask.
-pub(crate) fn scrub(text: &str) -> String {
+/// `text` with `[masked]` for each credential that can be recognised: values after credential keys,
+/// bearer tokens, passwords in URLs, private keys and the keys of well-known services.
+///
+/// Every error message goes through this.
+pub fn scrub_credentials(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
     let (mut copied, mut at, mut previous) = (0, 0, 0..0);
     while let Some(skipped) = text[at..].find(is_word) {

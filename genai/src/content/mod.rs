@@ -1,0 +1,184 @@
+//! What goes into an operation and comes out of it.
+
+pub(crate) mod given;
+pub(crate) mod message;
+mod read;
+pub(crate) mod write;
+
+use serde::Serialize;
+use serde_json::Value as Json;
+use spanbus::{Content, Key, Payload, Value};
+
+use self::given::Data;
+use self::message::{Document, Message, Part, ToolDefinition};
+use self::write::{Arguments, Output, WithoutBlobs};
+use crate::{Kind, keys};
+
+/// An operation's content. Unless it is captured, events get only each field's type and length.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Contents {
+    /// Instructions given apart from the messages.
+    pub system_instructions: Vec<Part>,
+    /// The tools on offer.
+    pub tool_definitions: Vec<ToolDefinition>,
+    /// The input of anything but a tool or retrieval.
+    pub input_messages: Vec<Message>,
+    /// The output of anything but a tool or retrieval: one message per choice.
+    pub output_messages: Vec<Message>,
+    /// A tool's input.
+    pub arguments: Option<Json>,
+    /// A tool's output.
+    pub result: Option<Json>,
+    /// A retrieval's input.
+    pub query: Option<String>,
+    /// A retrieval's output.
+    pub documents: Vec<Document>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Side {
+    Input,
+    Output,
+}
+
+impl Side {
+    pub(crate) fn key(self, kind: Kind) -> Key {
+        match (self, kind) {
+            (Self::Input, Kind::Tool) => keys::TOOL_ARGUMENTS,
+            (Self::Output, Kind::Tool) => keys::TOOL_RESULT,
+            (Self::Input, Kind::Retrieval) => keys::QUERY,
+            (Self::Output, Kind::Retrieval) => keys::DOCUMENTS,
+            (Self::Input, _) => keys::INPUT_MESSAGES,
+            (Self::Output, _) => keys::OUTPUT_MESSAGES,
+        }
+    }
+}
+
+impl Contents {
+    /// The input as plain text: the messages' text, the query or the arguments.
+    pub fn input_text(&self) -> Option<String> {
+        joined(
+            self.input_messages
+                .iter()
+                .map(Message::text)
+                .chain(self.query.clone())
+                .chain(self.arguments.iter().map(json_text)),
+        )
+    }
+
+    /// The output as plain text: the messages' text, the documents' or the result.
+    pub fn output_text(&self) -> Option<String> {
+        let documents = self.documents.iter().filter_map(|document| document.content.clone());
+        joined(
+            self.output_messages
+                .iter()
+                .map(Message::text)
+                .chain(documents)
+                .chain(self.result.iter().map(json_text)),
+        )
+    }
+
+    /// Content that has only `data`, in the field where an operation of this kind keeps it.
+    pub(crate) fn of(data: Data, side: Side, kind: Kind) -> Self {
+        let mut content = Self::default();
+        match (side, kind) {
+            (Side::Input, Kind::Tool) => content.arguments = Some(data.into_json()),
+            (Side::Output, Kind::Tool) => content.result = Some(data.into_json()),
+            (Side::Input, Kind::Retrieval) => content.query = Some(given::opaque_text(&data.into_json())),
+            (Side::Output, Kind::Retrieval) => content.documents = data.into_documents(),
+            (Side::Input, _) => content.input_messages = data.into_messages("user"),
+            (Side::Output, _) => content.output_messages = data.into_messages("assistant"),
+        }
+        content
+    }
+
+    /// Takes each field that `newer` has.
+    pub(crate) fn overlay(&mut self, newer: Self) {
+        macro_rules! take {
+            ($($field:ident),*) => {$(
+                if newer.$field.iter().next().is_some() {
+                    self.$field = newer.$field;
+                }
+            )*};
+        }
+        take!(
+            system_instructions,
+            tool_definitions,
+            input_messages,
+            output_messages,
+            arguments,
+            result,
+            query,
+            documents
+        );
+    }
+
+    #[inline]
+    pub(crate) fn write(&self, capture: bool, payload: &mut Payload) {
+        fn put(key: Key, value: impl Serialize, capture: bool, payload: &mut Payload) {
+            payload.insert(key, &Content::new(value).capture(capture));
+        }
+        macro_rules! write {
+            ($($field:ident => $key:ident, $value:expr;)*) => {$(
+                if self.$field.iter().next().is_some() {
+                    put(keys::$key, $value, capture, payload);
+                }
+            )*};
+        }
+        write! {
+            system_instructions => SYSTEM_INSTRUCTIONS, &self.system_instructions;
+            tool_definitions => TOOL_DEFINITIONS, &self.tool_definitions;
+            input_messages => INPUT_MESSAGES, &self.input_messages;
+            output_messages => OUTPUT_MESSAGES, Output(&self.output_messages);
+            arguments => TOOL_ARGUMENTS, self.arguments.as_ref().map(|json| Arguments { json, parse: capture });
+            result => TOOL_RESULT, self.result.as_ref().map(WithoutBlobs);
+            query => QUERY, &self.query;
+            documents => DOCUMENTS, &self.documents;
+        }
+    }
+
+    pub(crate) fn write_finish_reasons(&self, payload: &mut Payload) {
+        write_finish_reasons(&self.output_messages, payload);
+    }
+
+    /// Reads one field if it was captured, and says whether its key is one of ours.
+    pub(crate) fn read(&mut self, key: &str, value: &Value) -> bool {
+        macro_rules! read {
+            ($($key:ident => $field:ident = $read:expr;)*) => {$(
+                if key == keys::$key.as_str() {
+                    self.$field = $read;
+                    return true;
+                }
+            )*};
+        }
+        read! {
+            SYSTEM_INSTRUCTIONS => system_instructions = read::list(value, read::part);
+            TOOL_DEFINITIONS => tool_definitions = read::list(value, read::tool);
+            INPUT_MESSAGES => input_messages = read::list(value, read::message);
+            OUTPUT_MESSAGES => output_messages = read::list(value, read::message);
+            TOOL_ARGUMENTS => arguments = read::json(value);
+            TOOL_RESULT => result = read::json(value);
+            QUERY => query = value.as_str().map(str::to_owned);
+            DOCUMENTS => documents = read::list(value, read::document);
+        }
+        false
+    }
+}
+
+/// Finish reasons are not content, so they are emitted whether or not the messages are.
+pub(crate) fn write_finish_reasons(messages: &[Message], payload: &mut Payload) {
+    let reasons: Vec<_> = messages.iter().filter_map(|message| message.finish_reason.as_ref()).collect();
+    if !reasons.is_empty() {
+        payload.insert(keys::FINISH_REASONS, &reasons);
+    }
+}
+
+fn joined(texts: impl Iterator<Item = String>) -> Option<String> {
+    Some(texts.filter(|text| !text.is_empty()).collect::<Vec<_>>().join("\n")).filter(|text| !text.is_empty())
+}
+
+/// A string as it is, and anything else as JSON.
+pub(crate) fn json_text(json: &Json) -> String {
+    json.as_str().map_or_else(|| json.to_string(), str::to_owned)
+}

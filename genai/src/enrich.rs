@@ -1,0 +1,170 @@
+//! Adding to the current operation. Outside one, and with no one listening, these do nothing.
+
+use std::fmt::Display;
+use std::sync::atomic::Ordering::Relaxed;
+
+use spanbus::{Content, Context, ErrorInfo, Payload, UserContext, has_subscribers};
+
+use crate::content::write::WithoutBlobs;
+use crate::content::{Side, write_finish_reasons};
+use crate::settings::{warn, with_settings};
+use crate::state::{State, captures};
+use crate::wire::{NOT_NEGATIVE, write_if};
+use crate::{Contents, Kind, ToContent, Tokens, keys, lock};
+
+/// The nearest typed operation, or the current span where there is none.
+struct Target<'a> {
+    context: &'a Context,
+    state: Option<&'a State>,
+}
+
+impl Target<'_> {
+    fn record(&self, fill: impl FnOnce(&mut Payload)) {
+        let mut payload = Payload::new();
+        fill(&mut payload);
+        match self.state {
+            Some(state) => state.record(payload),
+            None => self.context.record(payload),
+        }
+    }
+
+    fn captures(&self, value: &(impl ToContent + ?Sized)) -> bool {
+        captures(value.capture().or(self.state.and_then(|state| state.capture)))
+    }
+
+    fn span(&self) -> Context {
+        self.state.and_then(|state| lock(&state.open).context.clone()).unwrap_or_else(|| self.context.clone())
+    }
+}
+
+#[inline]
+fn with_operation(f: impl FnOnce(Target<'_>)) {
+    if has_subscribers() {
+        let context = Context::current();
+        if context.is_recording() {
+            f(Target { context: &context, state: context.value() });
+        }
+    }
+}
+
+/// Like [`with_operation`], but a model call around it comes first.
+#[inline]
+fn with_model_call(f: impl FnOnce(Target<'_>)) {
+    with_operation(|target| {
+        let call = target
+            .state
+            .filter(|state| !state.kind.is_model_call())
+            .and_then(|state| state.model_call.upgrade());
+        f(Target { state: call.as_deref().or(target.state), ..target });
+    });
+}
+
+/// Sets what went into the current operation: its messages, a tool's arguments or a retrieval's
+/// query. Unless it is captured, only its type and length are recorded.
+pub fn set_input(input: &(impl ToContent + ?Sized)) {
+    set_content(Side::Input, input);
+}
+
+/// Sets what came out of the current operation: its messages, a tool's result or a retrieval's
+/// documents. Unless it is captured, only its type and length are recorded.
+pub fn set_output(output: &(impl ToContent + ?Sized)) {
+    set_content(Side::Output, output);
+}
+
+fn set_content(side: Side, value: &(impl ToContent + ?Sized)) {
+    with_operation(|target| {
+        let (kind, capture) = (target.state.map_or(Kind::Custom, |state| state.kind), target.captures(value));
+        let wanted = capture || target.state.is_some_and(|state| state.keeps_content);
+        let content = wanted.then(|| Contents::of(value.to_data(), side, kind));
+        target.record(|payload| {
+            match content.as_ref().filter(|_| capture) {
+                Some(content) => content.write(true, payload),
+                None => payload.insert(side.key(kind), &Content::new(value).capture(false)),
+            }
+            if side == Side::Output {
+                write_finish_reasons(value.as_messages(), payload);
+            }
+        });
+        if let Some((state, content)) = target.state.zip(content) {
+            lock(&state.open).has_output |= side == Side::Output;
+            state.keep(content);
+        }
+    });
+}
+
+/// Sets the model of the current model call: the one asked for if that is not known yet, and
+/// otherwise the one that answered.
+pub fn set_model(model: impl AsRef<str>) {
+    with_model_call(|target| match model.as_ref() {
+        "" => warn("`set_model` is skipped: the name is empty".into()),
+        model => {
+            let answered = target.state.is_some_and(|state| state.has_model.swap(true, Relaxed));
+            target.record(|payload| {
+                payload.insert(if answered { keys::RESPONSE_MODEL } else { keys::REQUEST_MODEL }, model)
+            });
+        }
+    });
+}
+
+/// Sets token counts on the model call that this is in, however deep. Counts that `tokens` lacks
+/// stay as they were, so a stream can report them as they come.
+pub fn set_tokens(tokens: Tokens) {
+    with_model_call(|target| target.record(|payload| tokens.write_keyed(payload)));
+}
+
+/// Sets the cost, in US dollars, of the model call that this is in.
+pub fn set_cost(dollars: f64) {
+    let (is_valid, expected) = NOT_NEGATIVE;
+    with_model_call(|target| {
+        target.record(|payload| write_if(is_valid(&dollars), expected, keys::COST, &dollars, payload))
+    });
+}
+
+/// Makes the current operation close with `error`, even if its function returns normally.
+pub fn set_error<E: Display + ?Sized>(error: &E) {
+    with_operation(|target| target.span().record_error(ErrorInfo::of(error)));
+}
+
+/// Adds fields to the current operation, under the configured namespace.
+pub fn set_metadata(metadata: impl Into<Payload>) {
+    with_operation(|target| {
+        let metadata = metadata.into();
+        target.record(|payload| *payload = with_settings(|settings| metadata.under(&settings.namespace)));
+    });
+}
+
+/// Emits a piece of a streamed reply, on the model call that this is in. The first sets the time to
+/// first token. Unless an output is set, the text pieces together become it.
+pub fn emit_chunk(chunk: &(impl ToContent + ?Sized)) {
+    with_model_call(|target| {
+        let (capture, mut payload) = (target.captures(chunk), Payload::new());
+        if let Some(state) = target.state {
+            state.note_first_chunk();
+            chunk.as_text().into_iter().for_each(|text| state.note_streamed(text, capture));
+            let mut open = lock(&state.open);
+            payload.insert(keys::CHUNK_INDEX, &open.chunks);
+            open.chunks += 1;
+        }
+        match capture.then(|| chunk.to_data().into_json()) {
+            Some(json) => {
+                payload.insert(keys::CHUNK_CONTENT, &Content::new(WithoutBlobs(&json)).capture(true))
+            }
+            None => payload.insert(keys::CHUNK_CONTENT, &Content::new(chunk).capture(false)),
+        }
+        target.span().emit(keys::CHUNK_EVENT, payload);
+    });
+}
+
+/// The user context that puts everything in a session: pass it to [`spanbus::run_with_context`].
+pub fn session(id: impl AsRef<str>) -> UserContext {
+    let mut context = UserContext::new();
+    context.insert(keys::SESSION_ID, id.as_ref());
+    context
+}
+
+/// The user context that gives everything these attributes, under the configured namespace: pass it
+/// to [`spanbus::run_with_context`].
+pub fn custom_attributes(attributes: impl Into<UserContext>) -> UserContext {
+    let attributes = attributes.into();
+    with_settings(|settings| attributes.under(&settings.namespace))
+}

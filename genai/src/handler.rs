@@ -1,0 +1,141 @@
+use std::collections::HashMap;
+use std::fmt::{self, Display};
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex};
+
+use spanbus::{Context, Payload, Span};
+use uuid::Uuid;
+
+use crate::state::{State, captures, prepare};
+use crate::{Invocation, lock};
+
+type Runs = Arc<Mutex<HashMap<Uuid, Context>>>;
+
+/// Starts invocations for a framework that reports through callbacks, where the start and the end
+/// of the work are in different functions. Clones share their runs.
+///
+/// ```
+/// use spanbus_genai::{Handler, LlmInvocation, Message};
+///
+/// let handler = Handler::new();
+/// let mut call = handler.start(LlmInvocation::new("gpt-4o").messages([Message::user("Hi")]));
+/// // Later, on any thread:
+/// call.content.output_messages.push(Message::assistant("Hello").finish_reason("stop"));
+/// call.tokens.output = Some(1);
+/// call.finish();
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Handler {
+    runs: Runs,
+}
+
+impl Handler {
+    /// A handler with no runs.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Starts `invocation`: under the open run that its `parent_run_id` names, or else under the
+    /// current context.
+    pub fn start(&self, invocation: impl Into<Invocation>) -> Running {
+        let invocation = invocation.into();
+        let parent = invocation.parent_run_id.and_then(|id| lock(&self.runs).get(&id).cloned());
+        let mut running = Running::start(invocation, parent.unwrap_or_else(Context::current));
+        if let Some(id) = running.run_id {
+            lock(&self.runs).insert(id, running.context().clone());
+            running.listed = Some((self.runs.clone(), id));
+        }
+        running
+    }
+}
+
+/// An invocation that has started. It dereferences to the [`Invocation`], to be filled in.
+///
+/// Dropping it closes it as cancelled, with all that was set so far.
+#[must_use = "dropping it closes it as cancelled: call `finish` or `fail`"]
+pub struct Running {
+    invocation: Box<Invocation>,
+    context: Context,
+    span: Option<Span>,
+    /// Its state and the fields that it started with, if anyone listens.
+    pub(crate) live: Option<(Arc<State>, Payload)>,
+    listed: Option<(Runs, Uuid)>,
+}
+
+impl Running {
+    pub(crate) fn start(invocation: Invocation, parent: Context) -> Self {
+        let mut running =
+            Self { invocation: Box::new(invocation), context: parent, span: None, live: None, listed: None };
+        if spanbus::has_subscribers() {
+            let (operation, state) = prepare(&mut running.invocation, running.context.clone());
+            let payload = running.payload(captures(running.capture));
+            let span = operation.payload(payload.clone()).extension(state.clone()).start();
+            running.context = span.context().clone();
+            running.live = running.context.is_recording().then_some((state, payload));
+            running.span = Some(span);
+        }
+        running
+    }
+
+    /// The context inside it: run or bind work there to make that its child, or to use the
+    /// enrichment functions on it.
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    /// Closes it as a success.
+    pub fn finish(mut self) {
+        self.settle().into_iter().for_each(Span::finish);
+    }
+
+    /// Closes it with `error`, named after its type.
+    pub fn fail<E: Display + ?Sized>(mut self, error: &E) {
+        self.settle().into_iter().for_each(|span| span.fail(error));
+    }
+
+    /// Records what has changed since the start, so that what was enriched meanwhile stands.
+    fn settle(&mut self) -> Option<Span> {
+        if let Some((runs, id)) = self.listed.take() {
+            let _context = lock(&runs).remove(&id);
+        }
+        if let Some((state, started)) = self.live.take() {
+            let mut changed = self.payload(captures(self.capture));
+            changed.retain(|key, value| started.fields().get(key) != Some(value));
+            state.record(changed);
+            let mut open = lock(&state.open);
+            open.has_output |= !self.content.output_messages.is_empty();
+            let enriched = open.content.take();
+            drop(open);
+            state.keep(std::mem::take(&mut self.content));
+            enriched.into_iter().for_each(|content| state.keep(*content));
+        }
+        self.context = Context::default();
+        self.span.take()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.settle();
+    }
+}
+
+impl Deref for Running {
+    type Target = Invocation;
+
+    fn deref(&self) -> &Invocation {
+        &self.invocation
+    }
+}
+
+impl DerefMut for Running {
+    fn deref_mut(&mut self) -> &mut Invocation {
+        &mut self.invocation
+    }
+}
+
+impl fmt::Debug for Running {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Running").field("name", &self.conventional_name()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,109 @@
+//! Every payload key and event name that this crate writes. They follow v1.41.1 of the
+//! OpenTelemetry GenAI conventions, where that has a name.
+
+use spanbus::Key;
+
+macro_rules! keys {
+    ($($name:ident = $text:literal,)*) => {$(
+        #[doc = concat!("`", $text, "`")]
+        pub const $name: Key = Key::from_static($text);
+    )*};
+}
+
+keys! {
+    OPERATION = "gen_ai.operation.name",
+    RUN_ID = "gen_ai.run.id",
+    PARENT_RUN_ID = "gen_ai.run.parent_id",
+    PROVIDER = "gen_ai.provider.name",
+    FRAMEWORK = "gen_ai.framework",
+    SESSION_ID = "session.id",
+    CONVERSATION_ID = "gen_ai.conversation.id",
+    DATA_SOURCE_ID = "gen_ai.data_source.id",
+    SERVER_ADDRESS = "server.address",
+    SERVER_PORT = "server.port",
+    ERROR_TYPE = "error.type",
+    ERROR_MESSAGE = "error.message",
+
+    AGENT_NAME = "gen_ai.agent.name",
+    AGENT_ID = "gen_ai.agent.id",
+    AGENT_DESCRIPTION = "gen_ai.agent.description",
+    WORKFLOW_NAME = "gen_ai.workflow.name",
+    WORKFLOW_ID = "gen_ai.workflow.id",
+    TASK_NAME = "gen_ai.task.name",
+    TOOL_NAME = "gen_ai.tool.name",
+    TOOL_TYPE = "gen_ai.tool.type",
+    TOOL_DESCRIPTION = "gen_ai.tool.description",
+    TOOL_CALL_ID = "gen_ai.tool.call.id",
+
+    REQUEST_MODEL = "gen_ai.request.model",
+    TEMPERATURE = "gen_ai.request.temperature",
+    TOP_P = "gen_ai.request.top_p",
+    TOP_K = "gen_ai.request.top_k",
+    MAX_TOKENS = "gen_ai.request.max_tokens",
+    FREQUENCY_PENALTY = "gen_ai.request.frequency_penalty",
+    PRESENCE_PENALTY = "gen_ai.request.presence_penalty",
+    STOP_SEQUENCES = "gen_ai.request.stop_sequences",
+    SEED = "gen_ai.request.seed",
+    CHOICE_COUNT = "gen_ai.request.choice.count",
+    STREAM = "gen_ai.request.stream",
+    ENCODING_FORMATS = "gen_ai.request.encoding_formats",
+    OUTPUT_TYPE = "gen_ai.output.type",
+    DIMENSIONS = "gen_ai.embeddings.dimension.count",
+
+    RESPONSE_MODEL = "gen_ai.response.model",
+    RESPONSE_ID = "gen_ai.response.id",
+    FINISH_REASONS = "gen_ai.response.finish_reasons",
+    TIME_TO_FIRST_CHUNK = "gen_ai.response.time_to_first_chunk",
+    TIME_TO_FIRST_TOKEN_MS = "gen_ai.time_to_first_token_ms",
+    INPUT_TOKENS = "gen_ai.usage.input_tokens",
+    OUTPUT_TOKENS = "gen_ai.usage.output_tokens",
+    CACHE_READ_TOKENS = "gen_ai.usage.cache_read.input_tokens",
+    CACHE_WRITE_TOKENS = "gen_ai.usage.cache_creation.input_tokens",
+    REASONING_TOKENS = "gen_ai.usage.reasoning.output_tokens",
+    COST = "gen_ai.usage.cost",
+
+    INPUT_MESSAGES = "gen_ai.input.messages",
+    OUTPUT_MESSAGES = "gen_ai.output.messages",
+    SYSTEM_INSTRUCTIONS = "gen_ai.system_instructions",
+    TOOL_DEFINITIONS = "gen_ai.tool.definitions",
+    TOOL_ARGUMENTS = "gen_ai.tool.call.arguments",
+    TOOL_RESULT = "gen_ai.tool.call.result",
+    QUERY = "gen_ai.retrieval.query.text",
+    DOCUMENTS = "gen_ai.retrieval.documents",
+    CHUNK_INDEX = "gen_ai.chunk.index",
+    CHUNK_CONTENT = "gen_ai.chunk.content",
+
+    EVALUATION_NAME = "gen_ai.evaluation.name",
+    EVALUATION_SCORE = "gen_ai.evaluation.score.value",
+    EVALUATION_LABEL = "gen_ai.evaluation.score.label",
+    EVALUATION_UNITS = "gen_ai.evaluation.score.units",
+    EVALUATION_PASSED = "gen_ai.evaluation.passed",
+    EVALUATION_EXPLANATION = "gen_ai.evaluation.explanation",
+    EVALUATION_EXECUTED = "gen_ai.evaluation.executed",
+    EVALUATION_ATTRIBUTES = "gen_ai.evaluation.attributes",
+    EVALUATOR = "gen_ai.evaluation.evaluator",
+    EVALUATOR_LATENCY_MS = "gen_ai.evaluation.latency_ms",
+    BATCH_ID = "gen_ai.evaluation.batch.id",
+    BATCH_SIZE = "gen_ai.evaluation.batch.size",
+    BATCH_ERRORS = "gen_ai.evaluation.batch.errors",
+}
+
+/// The point event for a piece of a streamed reply.
+pub const CHUNK_EVENT: &str = "gen_ai.content.chunk";
+/// The point event for one evaluation result.
+pub const EVALUATION_EVENT: &str = "gen_ai.evaluation.result";
+
+/// The keys of what went into an operation.
+pub static INPUT_CONTENT: &[Key] =
+    &[SYSTEM_INSTRUCTIONS, TOOL_DEFINITIONS, INPUT_MESSAGES, TOOL_ARGUMENTS, QUERY];
+/// The keys of what came out of an operation.
+pub static OUTPUT_CONTENT: &[Key] = &[OUTPUT_MESSAGES, TOOL_RESULT, DOCUMENTS];
+
+/// Whether values under `key` are content.
+pub fn is_content(key: &str) -> bool {
+    INPUT_CONTENT
+        .iter()
+        .chain(OUTPUT_CONTENT)
+        .chain([&CHUNK_CONTENT, &EVALUATION_EXPLANATION])
+        .any(|known| known.as_str() == key)
+}

@@ -1,0 +1,79 @@
+use spanbus::{Event, SpanKind};
+
+use crate::keys;
+
+/// What sort of work an [`Invocation`](crate::Invocation) is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Kind {
+    /// A call to a generative model.
+    Llm,
+    /// A call to an embedding model.
+    Embedding,
+    /// A search for documents.
+    Retrieval,
+    /// A tool's run.
+    Tool,
+    /// An agent's run or creation.
+    Agent,
+    /// A run of several agents or steps.
+    Workflow,
+    /// One step of an agent or workflow, such as planning.
+    Task,
+    /// An operation that the conventions do not know.
+    #[default]
+    Custom,
+}
+
+/// Each kind's type name and operations, the usual one first.
+const KINDS: [(Kind, &str, &[&str]); 7] = [
+    (Kind::Llm, "LlmInvocation", &["chat", "text_completion", "generate_content"]),
+    (Kind::Embedding, "EmbeddingInvocation", &["embeddings"]),
+    (Kind::Retrieval, "RetrievalInvocation", &["retrieval"]),
+    (Kind::Tool, "ToolCall", &["execute_tool"]),
+    (Kind::Agent, "AgentInvocation", &["invoke_agent", "create_agent"]),
+    (Kind::Workflow, "Workflow", &["invoke_workflow"]),
+    (Kind::Task, "Task", &["task"]),
+];
+
+impl Kind {
+    /// The kind of a typed operation's event, found without reading the rest of it.
+    pub fn of(event: &Event<'_>) -> Option<Self> {
+        Some(Self::of_operation(event.payload().get(&keys::OPERATION)?.as_str()?))
+    }
+
+    /// The kind whose type has this name, in any letter case: `LLMInvocation`, `toolcall`.
+    pub fn from_type_name(name: &str) -> Option<Self> {
+        KINDS.iter().find(|(_, known, _)| known.eq_ignore_ascii_case(name)).map(|(kind, ..)| *kind)
+    }
+
+    /// The names that [`from_type_name`](Self::from_type_name) knows.
+    pub fn type_names() -> impl Iterator<Item = &'static str> {
+        KINDS.iter().map(|(_, name, _)| *name)
+    }
+
+    /// Whether it is a call to a model, and so what tokens are counted on.
+    pub fn is_model_call(self) -> bool {
+        matches!(self, Self::Llm | Self::Embedding)
+    }
+
+    pub(crate) fn of_operation(operation: &str) -> Self {
+        KINDS
+            .iter()
+            .find(|(.., operations)| operations.contains(&operation))
+            .map_or(Self::Custom, |(kind, ..)| *kind)
+    }
+
+    #[inline]
+    pub(crate) const fn operation(self) -> &'static str {
+        if matches!(self, Self::Custom) { "custom" } else { KINDS[self as usize].2[0] }
+    }
+
+    pub(crate) fn span_kind(self, remote: bool) -> SpanKind {
+        if remote || self.is_model_call() || self == Self::Retrieval {
+            SpanKind::Client
+        } else {
+            SpanKind::Internal
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Typed LLM, tool and agent operations, written as plain spanbus events under the names of the
+//! OpenTelemetry GenAI conventions.
+//!
+//! Nothing is inferred: data is captured only by explicit calls. Prompts and replies are reduced
+//! to their type and length unless the application turns capture on.
+//!
+//! ```
+//! use spanbus_genai::{LlmInvocation, Tokens, set_input, set_output, set_tokens};
+//!
+//! fn ask(prompt: &str) -> String {
+//!     LlmInvocation::new("gpt-4o").provider("openai").operation().run(|| {
+//!         set_input(prompt);
+//!         let reply = String::from("Paris."); // the call to the model
+//!         set_output(&reply);
+//!         set_tokens(Tokens::new().input(14).output(2));
+//!         reply
+//!     })
+//! }
+//!
+//! let (_, captured) = spanbus::testing::capture(|| ask("What is the capital of France?"));
+//! assert!(captured.tree().starts_with("chat gpt-4o") && !captured.tree().contains("France"));
+//! ```
+//!
+//! `#[llm(model = "gpt-4o", provider = "openai")]` on the function does the same. Frameworks that
+//! report through callbacks use a [`Handler`], and [`providers`] reads a provider's own JSON.
+
+mod completion;
+mod content;
+mod enrich;
+mod evaluation;
+mod handler;
+mod invocation;
+pub mod keys;
+mod kind;
+mod place;
+pub mod providers;
+#[cfg(feature = "redact")]
+pub mod redact;
+mod settings;
+mod state;
+mod typed;
+mod wire;
+
+#[doc(hidden)]
+pub use spanbus as __spanbus;
+#[cfg(feature = "macros")]
+pub use spanbus_macros::{agent, embed, llm, retrieve, task, tool, workflow};
+
+pub use crate::completion::{Completed, on_completion};
+pub use crate::content::Contents;
+pub use crate::content::given::{Capture, ToContent};
+pub use crate::content::message::{Document, Message, Part, ToolDefinition};
+pub use crate::enrich::{
+    custom_attributes, emit_chunk, session, set_cost, set_error, set_input, set_metadata, set_model,
+    set_output, set_tokens,
+};
+pub use crate::evaluation::{EvaluationResult, submit_evaluations};
+pub use crate::handler::{Handler, Running};
+pub use crate::invocation::{Invocation, Tokens};
+pub use crate::kind::Kind;
+pub use crate::place::ContentPlace;
+pub use crate::settings::{Settings, Validation, configure};
+pub use crate::typed::{
+    AgentInvocation, EmbeddingInvocation, LlmInvocation, RetrievalInvocation, Task, ToolCall, Workflow,
+};
+
+/// No user code runs under our locks, so a poisoned one still guards whole data.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

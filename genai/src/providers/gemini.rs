@@ -1,0 +1,83 @@
+use serde_json::Value as Json;
+
+use super::json::{self, Lenient, sum};
+use super::reply::Reply;
+use super::{Format, openai_chat};
+use crate::{Invocation, Message, Part, Tokens, ToolDefinition};
+
+pub(super) static FORMAT: Format =
+    Format { provider: "gcp.gemini", operation: "generate_content", request, response, chunk: response };
+
+fn request(request: &Json, invocation: &mut Invocation) {
+    let config = request.any(&["generationConfig", "generation_config"]);
+    openai_chat::parameters(config, invocation);
+    invocation.output_type = json::output_type(config.any(&["responseMimeType", "response_mime_type"]));
+    let message = |content: &Json| {
+        let role =
+            if content["role"] == "model" { "assistant" } else { content["role"].as_str().unwrap_or("user") };
+        Message::new(role, parts(content))
+    };
+    invocation.content.system_instructions = parts(request.any(&["systemInstruction", "system_instruction"]));
+    invocation.content.input_messages = request["contents"].items().iter().map(message).collect();
+    invocation.content.tool_definitions = request["tools"].items().iter().flat_map(tools).collect();
+}
+
+/// A group of functions, or Google's own tools by their keys.
+fn tools(group: &Json) -> Vec<ToolDefinition> {
+    let own = |name: &String| ToolDefinition { type_name: name.into(), ..ToolDefinition::function(name) };
+    match group.any(&["functionDeclarations", "function_declarations"]).items() {
+        [] => group
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(_, tool)| tool.is_object())
+            .map(|(name, _)| own(name))
+            .collect(),
+        functions => functions.iter().map(json::tool).collect(),
+    }
+}
+
+fn parts(content: &Json) -> Vec<Part> {
+    json::parts(if content.is_string() { content } else { &content["parts"] }, part)
+}
+
+fn part(part: &Json) -> Part {
+    let (call, answer) =
+        (part.any(&["functionCall", "function_call"]), part.any(&["functionResponse", "function_response"]));
+    let data = part.any(&["inlineData", "inline_data", "fileData", "file_data"]);
+    let mime_type = data.any(&["mimeType", "mime_type"]).str();
+    match part["text"].as_str() {
+        Some(text) if part["thought"] == true => Part::Reasoning(text.to_owned()),
+        Some(text) => Part::Text(text.to_owned()),
+        None if call.is_object() => {
+            Part::tool_call(call["id"].str(), call["name"].str(), call["args"].copied())
+        }
+        None if answer.is_object() => Part::tool_response(answer["id"].str(), answer["response"].copied()),
+        None if data["data"].is_string() => Part::from_base64(mime_type, data["data"].str()),
+        None if data.is_object() => Part::uri(mime_type, data.any(&["fileUri", "file_uri"]).str()),
+        None => json::unknown(part),
+    }
+}
+
+/// Without `alt=sse`, a stream comes as one list of replies.
+fn response(bodies: &Json, reply: &mut Reply<'_>) {
+    for body in bodies.items() {
+        reply.identify(&body["responseId"], &body["modelVersion"]);
+        for (place, candidate) in body["candidates"].items().iter().enumerate() {
+            reply.choice(candidate["index"].count().unwrap_or(place as u64));
+            parts(&candidate["content"]).into_iter().for_each(|part| reply.add(part));
+            reply.finish(&candidate["finishReason"]);
+        }
+        if body["promptFeedback"]["blockReason"].is_string() {
+            reply.choice(0).finish(&"content_filter".into());
+        }
+        let count = |key: &str| body["usageMetadata"][key].count();
+        reply.count(Tokens {
+            input: sum([count("promptTokenCount"), count("toolUsePromptTokenCount")]),
+            output: sum([count("candidatesTokenCount"), count("thoughtsTokenCount")]),
+            cache_read: count("cachedContentTokenCount"),
+            cache_write: None,
+            reasoning: count("thoughtsTokenCount"),
+        });
+    }
+}

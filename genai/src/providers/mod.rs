@@ -1,0 +1,119 @@
+//! Fills an [`Invocation`] from a provider's own JSON.
+//!
+//! The readers are tolerant: what they do not know they pass over, and nothing makes them panic.
+//! [`ModelCall`] traces one call with them; [`Reader`] is the part under it.
+//!
+//! ```
+//! use serde_json::json;
+//! use spanbus_genai::providers::{Api, ModelCall};
+//!
+//! let request = json!({ "model": "gpt-4o", "messages": [{ "role": "user", "content": "Hi" }] });
+//! let mut call = ModelCall::start(Api::OpenAiChat, &request);
+//! // For each event of the stream, or with `response` for a whole reply:
+//! call.chunk(&json!({ "choices": [{ "delta": { "content": "Hello" }, "finish_reason": "stop" }] }));
+//! call.finish();
+//! ```
+
+mod anthropic;
+mod call;
+mod gemini;
+mod json;
+mod openai_chat;
+mod openai_embeddings;
+mod openai_responses;
+mod reply;
+
+use serde_json::Value as Json;
+use spanbus::ErrorInfo;
+
+pub use self::call::ModelCall;
+use self::json::Lenient;
+use self::reply::{Progress, Reply};
+use crate::Invocation;
+
+/// A provider's wire format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Api {
+    /// OpenAI's Chat Completions, and the many APIs of the same shape.
+    OpenAiChat,
+    /// OpenAI's Responses.
+    OpenAiResponses,
+    /// OpenAI's Embeddings.
+    OpenAiEmbeddings,
+    /// Anthropic's Messages.
+    AnthropicMessages,
+    /// Gemini's `generateContent`. Its request has the model in the URL, so set that yourself.
+    Gemini,
+}
+
+struct Format {
+    provider: &'static str,
+    operation: &'static str,
+    request: fn(&Json, &mut Invocation),
+    response: fn(&Json, &mut Reply<'_>),
+    chunk: fn(&Json, &mut Reply<'_>),
+}
+
+impl Api {
+    fn format(self) -> &'static Format {
+        match self {
+            Self::OpenAiChat => &openai_chat::FORMAT,
+            Self::OpenAiResponses => &openai_responses::FORMAT,
+            Self::OpenAiEmbeddings => &openai_embeddings::FORMAT,
+            Self::AnthropicMessages => &anthropic::FORMAT,
+            Self::Gemini => &gemini::FORMAT,
+        }
+    }
+
+    /// The invocation that `request` describes: its model, parameters, messages and tools. The
+    /// provider is the API's maker; change it if another serves the call.
+    pub fn read_request(self, request: &Json) -> Invocation {
+        let format = self.format();
+        let mut invocation = Invocation::new(format.operation);
+        invocation.provider = Some(format.provider.into());
+        invocation.request_model = request["model"].text();
+        invocation.stream = request["stream"].as_bool();
+        (format.request)(request, &mut invocation);
+        invocation
+    }
+
+    /// The error that a body or stream event reports, if it is one.
+    pub fn read_error(self, body: &Json) -> Option<ErrorInfo> {
+        let body = body.get(0).unwrap_or(body);
+        let flat = Some(body).filter(|body| body["type"] == "error" || body["object"] == "error");
+        let error = [&body["error"], &body["response"]["error"]]
+            .into_iter()
+            .find(|error| error.is_object() || error.text().is_some())
+            .or(flat)?;
+        let name = ["code", "status", "type"].iter().find_map(|key| error[key].text());
+        Some(ErrorInfo::new(name.unwrap_or("error".into()), error.as_str().unwrap_or(error["message"].str())))
+    }
+}
+
+/// Reads one call's reply into its invocation.
+#[derive(Debug)]
+pub struct Reader {
+    api: Api,
+    progress: Progress,
+}
+
+impl Reader {
+    /// A reader for one call.
+    pub fn new(api: Api) -> Self {
+        Self { api, progress: Progress::default() }
+    }
+
+    /// Reads a whole reply: its model, id, messages, finish reasons and usage.
+    pub fn response(&mut self, response: &Json, invocation: &mut Invocation) {
+        (self.api.format().response)(response, &mut Reply::new(invocation, &mut self.progress));
+    }
+
+    /// Reads one event of a stream, and returns what it added to the reply's text, reasoning or tool
+    /// arguments. After any chunk, the invocation holds all that is known so far.
+    pub fn chunk(&mut self, chunk: &Json, invocation: &mut Invocation) -> String {
+        let mut reply = Reply::new(invocation, &mut self.progress);
+        (self.api.format().chunk)(chunk, &mut reply);
+        reply.added
+    }
+}

@@ -1,0 +1,132 @@
+use serde_json::Value as Json;
+
+use super::Format;
+use super::json::{self, Lenient, sum};
+use super::reply::{Reply, parsed};
+use crate::{Invocation, Message, Part, Tokens};
+
+pub(super) static FORMAT: Format =
+    Format { provider: "openai", operation: "chat", request, response: reply, chunk: reply };
+
+/// The parameters that most APIs name alike.
+pub(super) fn parameters(request: &Json, invocation: &mut Invocation) {
+    invocation.temperature = request["temperature"].as_f64();
+    invocation.top_p = request.any(&["top_p", "topP"]).as_f64();
+    invocation.top_k = request.any(&["top_k", "topK"]).as_f64();
+    invocation.max_tokens =
+        request.any(&["max_completion_tokens", "max_output_tokens", "max_tokens", "maxOutputTokens"]).count();
+    invocation.frequency_penalty = request.any(&["frequency_penalty", "frequencyPenalty"]).as_f64();
+    invocation.presence_penalty = request.any(&["presence_penalty", "presencePenalty"]).as_f64();
+    invocation.stop_sequences = request.any(&["stop", "stop_sequences", "stopSequences"]).texts();
+    invocation.seed = request["seed"].as_i64();
+    invocation.choice_count =
+        request.any(&["n", "candidateCount", "candidate_count"]).count().filter(|count| *count != 1);
+    invocation.content.tool_definitions =
+        request.any(&["tools", "functions"]).items().iter().map(json::tool).collect();
+}
+
+fn request(request: &Json, invocation: &mut Invocation) {
+    parameters(request, invocation);
+    invocation.output_type = json::output_type(&request["response_format"]["type"]);
+    invocation.content.input_messages = request["messages"].items().iter().map(message).collect();
+}
+
+fn message(message: &Json) -> Message {
+    let role = message["role"].as_str().unwrap_or("user");
+    if role == "tool" || role == "function" {
+        return Message::new(
+            "tool",
+            [Part::tool_response(message["tool_call_id"].str(), message["content"].copied())],
+        );
+    }
+    let call = |call: &Json| {
+        Part::tool_call(call["id"].str(), function(call)["name"].str(), parsed(arguments(call).copied()))
+    };
+    Message::new(role, said(message).into_iter().chain(calls(message).iter().map(call)))
+}
+
+fn calls(message: &Json) -> &[Json] {
+    message.any(&["tool_calls", "function_call"]).items()
+}
+
+fn function(call: &Json) -> &Json {
+    Some(call.any(&["function", "custom"])).filter(|function| function.is_object()).unwrap_or(call)
+}
+
+fn arguments(call: &Json) -> &Json {
+    function(call).any(&["arguments", "input"])
+}
+
+/// All of a message or delta but its tool calls.
+fn said(message: &Json) -> Vec<Part> {
+    let reasoning =
+        message.any(&["reasoning_content", "reasoning"]).text().map(|text| Part::Reasoning(text.to_string()));
+    let audio = message["audio"]["data"].as_str().map(|data| Part::from_base64("audio", data));
+    let rest = ["content", "refusal", "images"].into_iter().flat_map(|key| json::parts(&message[key], block));
+    reasoning.into_iter().chain(rest).chain(audio).collect()
+}
+
+/// A content block of Chat Completions or Responses.
+pub(super) fn block(block: &Json) -> Part {
+    let image = block["image_url"].get("url").unwrap_or(&block["image_url"]);
+    let (audio, file) = (&block["input_audio"], block.get("file").unwrap_or(block));
+    if let Some(text) = block.any(&["text", "refusal"]).as_str() {
+        Part::Text(text.to_owned())
+    } else if let Some(url) = image.as_str() {
+        Part::uri("image", url)
+    } else if let Some(data) = audio["data"].as_str() {
+        Part::from_base64(&format!("audio/{}", audio["format"].str()), data)
+    } else if let Some(data) = file["file_data"].as_str() {
+        Part::from_data_uri(data).unwrap_or_else(|| Part::from_base64("", data))
+    } else {
+        block["file_url"].as_str().map_or_else(|| json::unknown(block), |url| Part::uri("", url))
+    }
+}
+
+fn reply(body: &Json, reply: &mut Reply<'_>) {
+    reply.identify(&body["id"], &body["model"]);
+    for (place, choice) in body["choices"].items().iter().enumerate() {
+        let message = choice.any(&["delta", "message"]);
+        reply
+            .choice(choice["index"].count().unwrap_or(place as u64))
+            .add(Part::Text(choice["text"].str().to_owned()));
+        said(message).into_iter().for_each(|part| reply.add(part));
+        for call in calls(message) {
+            reply.call(
+                call["index"].count().filter(|_| choice["delta"].is_object()),
+                &call["id"],
+                &function(call)["name"],
+                arguments(call),
+            );
+        }
+        reply.finish(&choice["finish_reason"]);
+    }
+    for counts in [&body["choices"][0]["usage"], &body["x_groq"]["usage"], &body["usage"]] {
+        reply.count(usage(counts));
+    }
+}
+
+/// The usage of any of OpenAI's APIs, whose input count already includes cached tokens.
+pub(super) fn usage(usage: &Json) -> Tokens {
+    let (input, mut output) = (
+        usage.any(&["prompt_tokens", "input_tokens"]).count(),
+        usage.any(&["completion_tokens", "output_tokens"]).count(),
+    );
+    let cache = usage.any(&["prompt_tokens_details", "input_tokens_details"]);
+    let reasoning = usage.any(&["completion_tokens_details", "output_tokens_details"])["reasoning_tokens"]
+        .count()
+        .or(usage["reasoning_tokens"].count());
+    // Some providers leave reasoning out of the output count. Their total gives that away.
+    if reasoning.is_some() && usage["total_tokens"].count() == sum([input, output, reasoning]) {
+        output = sum([output, reasoning]);
+    }
+    Tokens {
+        input,
+        output,
+        cache_read: cache["cached_tokens"]
+            .count()
+            .or(usage.any(&["prompt_cache_hit_tokens", "cached_tokens", "cache_read_input_tokens"]).count()),
+        cache_write: cache["cache_write_tokens"].count().or(usage["cache_creation_input_tokens"].count()),
+        reasoning,
+    }
+}

@@ -1,0 +1,78 @@
+use serde_json::Value as Json;
+
+use super::json::{self, Lenient};
+use super::reply::{Reply, parsed};
+use super::{Format, openai_chat};
+use crate::{Invocation, Message, Part};
+
+pub(super) static FORMAT: Format = Format { provider: "openai", operation: "chat", request, response, chunk };
+
+fn request(request: &Json, invocation: &mut Invocation) {
+    openai_chat::parameters(request, invocation);
+    invocation.output_type = json::output_type(&request["text"]["format"]["type"]);
+    invocation.conversation_id = request["conversation"].text().or(request["conversation"]["id"].text());
+    invocation.content.system_instructions = json::parts(&request["instructions"], openai_chat::block);
+    invocation.content.input_messages =
+        request["input"].items().iter().map(item).filter(|message| !message.parts.is_empty()).collect();
+}
+
+fn item(item: &Json) -> Message {
+    let assistant = |parts: Vec<Part>| Message::new("assistant", parts);
+    let id = item["call_id"].str();
+    match item["type"].str() {
+        _ if item.is_string() => Message::user(item.str()),
+        "" | "message" => Message::new(
+            item["role"].as_str().unwrap_or("user"),
+            json::parts(&item["content"], openai_chat::block),
+        ),
+        "function_call" | "custom_tool_call" => assistant(vec![Part::tool_call(
+            id,
+            item["name"].str(),
+            parsed(item.any(&["arguments", "input"]).copied()),
+        )]),
+        "function_call_output" | "custom_tool_call_output" => {
+            Message::new("tool", [Part::tool_response(id, item["output"].copied())])
+        }
+        "reasoning" => {
+            let texts = item["summary"].items().iter().chain(item["content"].items());
+            assistant(texts.map(|text| Part::Reasoning(text["text"].str().to_owned())).collect())
+        }
+        "image_generation_call" => assistant(vec![Part::from_base64("image", item["result"].str())]),
+        _ => assistant(vec![json::unknown(item)]),
+    }
+}
+
+fn response(body: &Json, reply: &mut Reply<'_>) {
+    reply.identify(&body["id"], &body["model"]);
+    reply.count(openai_chat::usage(&body["usage"]));
+    if !body["output"].items().is_empty() {
+        reply.start_over();
+        body["output"]
+            .items()
+            .iter()
+            .flat_map(|output| item(output).parts)
+            .for_each(|part| reply.choice(0).add(part));
+        // The deltas have given all this already.
+        reply.added.clear();
+    }
+    if !matches!(body["status"].str(), "" | "queued" | "in_progress") {
+        reply.choice(0).finish(body["incomplete_details"].get("reason").unwrap_or(&body["status"]));
+    }
+}
+
+fn chunk(event: &Json, reply: &mut Reply<'_>) {
+    let (index, delta, item) = (event["output_index"].count(), &event["delta"], &event["item"]);
+    match event["type"].str().trim_start_matches("response.") {
+        "output_text.delta" | "refusal.delta" => reply.choice(0).add(Part::Text(delta.str().to_owned())),
+        "reasoning_summary_text.delta" | "reasoning_text.delta" => {
+            reply.choice(0).add(Part::Reasoning(delta.str().to_owned()))
+        }
+        "output_item.added" if item["call_id"].is_string() => {
+            reply.choice(0).call(index, &item["call_id"], &item["name"], &Json::Null)
+        }
+        "function_call_arguments.delta" | "custom_tool_call_input.delta" => {
+            reply.choice(0).call(index, &Json::Null, &Json::Null, delta)
+        }
+        _ => response(&event["response"], reply),
+    }
+}

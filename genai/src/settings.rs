@@ -1,0 +1,87 @@
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+
+use arc_swap::ArcSwapOption;
+use spanbus::{Diagnostic, Text, diagnose};
+
+use crate::lock;
+
+static SETTINGS: ArcSwapOption<Settings> = ArcSwapOption::const_empty();
+static DEFAULTS: Settings = Settings::new();
+
+/// How closely operations are checked. A warning goes to the diagnostics hook; the traced code
+/// never notices.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Validation {
+    /// Warns of an unknown kind, which becomes a custom span, and of an invalid value, which is
+    /// skipped.
+    #[default]
+    Permissive,
+    /// Also warns of a model call with no model and of a tool with no name.
+    Strict,
+}
+
+/// The application's choices for this crate. Capture is part of [`spanbus::Privacy`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use = "pass it to `spanbus_genai::configure`"]
+pub struct Settings {
+    pub(crate) namespace: Text,
+    pub(crate) validation: Validation,
+    fail_on_warnings: bool,
+}
+
+impl Settings {
+    /// The defaults.
+    pub const fn new() -> Self {
+        Self {
+            namespace: Text::from_static("custom"),
+            validation: Validation::Permissive,
+            fail_on_warnings: false,
+        }
+    }
+
+    /// What goes before the keys of custom attributes and metadata. Default `custom`.
+    pub fn namespace(self, namespace: impl Into<Text>) -> Self {
+        Self { namespace: namespace.into(), ..self }
+    }
+
+    /// How closely operations are checked.
+    pub fn validation(self, validation: Validation) -> Self {
+        Self { validation, ..self }
+    }
+
+    /// Makes each warning a violation, which the test capture or the shutdown report then lists.
+    pub fn fail_on_warnings(self, fail_on_warnings: bool) -> Self {
+        Self { fail_on_warnings, ..self }
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// Replaces the settings for the whole process.
+pub fn configure(settings: Settings) {
+    SETTINGS.store(Some(settings.into()));
+}
+
+pub(crate) fn with_settings<R>(f: impl FnOnce(&Settings) -> R) -> R {
+    f(SETTINGS.load().as_deref().unwrap_or(&DEFAULTS))
+}
+
+/// A plain warning is given once, and only so many of them, since a faulty call site repeats.
+#[cold]
+pub(crate) fn warn(message: String) {
+    static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if with_settings(|settings| settings.fail_on_warnings) {
+        return diagnose(Diagnostic::violation("genai", message));
+    }
+    let mut given = lock(&GIVEN);
+    if given.len() < 100 && given.insert(message.clone()) {
+        drop(given);
+        diagnose(Diagnostic::warning("genai", message));
+    }
+}

@@ -1,0 +1,163 @@
+//! How each type of field goes into a payload and comes back.
+
+use std::time::Duration;
+
+use spanbus::{Fields, Key, Payload, Text, Value};
+use uuid::Uuid;
+
+use crate::keys;
+
+pub(crate) trait Wire: Sized {
+    fn write(&self, key: Key, payload: &mut Payload);
+
+    fn read(value: &Value) -> Option<Self>;
+}
+
+pub(crate) fn read<T: Wire>(fields: &Fields, key: &Key) -> Option<T> {
+    T::read(fields.get(key)?)
+}
+
+macro_rules! plain {
+    ($($type:ty: $read:expr;)*) => {$(
+        impl Wire for $type {
+            #[inline]
+            fn write(&self, key: Key, payload: &mut Payload) {
+                payload.insert(key, self);
+            }
+
+            fn read(value: &Value) -> Option<Self> {
+                let read: fn(&Value) -> Option<Self> = $read;
+                read(value)
+            }
+        }
+    )*};
+}
+
+plain! {
+    bool: Value::as_bool;
+    i64: Value::as_i64;
+    u64: Value::as_u64;
+    f64: Value::as_f64;
+    u16: |value| value.as_u64()?.try_into().ok();
+    Text: |value| if let Value::Text(text) = value { Some(text.clone()) } else { None };
+    Vec<Text>: |value| Some(value.as_list()?.iter().filter_map(Text::read).collect());
+}
+
+impl Wire for Uuid {
+    fn write(&self, key: Key, payload: &mut Payload) {
+        payload.insert(key, &*self.hyphenated().encode_lower(&mut Uuid::encode_buffer()));
+    }
+
+    fn read(value: &Value) -> Option<Self> {
+        value.as_str()?.parse().ok()
+    }
+}
+
+/// In milliseconds. The time to the first token also goes under the conventions' name, in seconds.
+impl Wire for Duration {
+    fn write(&self, key: Key, payload: &mut Payload) {
+        if key == keys::TIME_TO_FIRST_TOKEN_MS {
+            payload.insert(keys::TIME_TO_FIRST_CHUNK, &(self.as_micros() as f64 / 1e6));
+        }
+        payload.insert(key, &(self.as_micros() as f64 / 1e3));
+    }
+
+    fn read(value: &Value) -> Option<Self> {
+        Some(Self::from_micros((value.as_f64()? * 1e3).round() as u64))
+    }
+}
+
+/// Writes `value` if it is `valid`, and otherwise warns that it is not `expected`.
+#[inline]
+pub(crate) fn write_if(valid: bool, expected: &str, key: Key, value: &impl Wire, payload: &mut Payload) {
+    if valid {
+        value.write(key, payload);
+    } else {
+        crate::settings::warn(format!("`{}` is skipped: it must be {expected}", key.as_str()));
+    }
+}
+
+pub(crate) const NOT_NEGATIVE: (fn(&f64) -> bool, &str) =
+    (|number| (0.0..f64::INFINITY).contains(number), "a number, 0 or more");
+pub(crate) const FRACTION: (fn(&f64) -> bool, &str) =
+    (|number| (0.0..=1.0).contains(number), "a number from 0 to 1");
+pub(crate) const FINITE: (fn(&f64) -> bool, &str) = (|number| number.is_finite(), "a finite number");
+
+/// Declares a struct whose optional fields each have a payload key, and perhaps a rule.
+macro_rules! keyed {
+    (
+        $(#[$meta:meta])*
+        pub struct $name:ident {
+            $($(#[$about:meta])* $other:ident: $other_type:ty,)*
+            ---
+            $($(#[$doc:meta])* $field:ident: $type:ty = $key:ident $(if $rule:ident)?,)*
+        }
+    ) => {
+        $(#[$meta])*
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$about])* pub $other: $other_type,)*
+            $($(#[$doc])* pub $field: Option<$type>,)*
+        }
+
+        impl $name {
+            pub(crate) fn write_keyed(&self, payload: &mut spanbus::Payload) {
+                $(if let Some(value) = &self.$field {
+                    let (valid, expected) = None$(.or(Some(($crate::wire::$rule.0(value), $crate::wire::$rule.1))))?.unwrap_or((true, ""));
+                    $crate::wire::write_if(valid, expected, $crate::keys::$key, value, payload);
+                })*
+            }
+
+            /// Reads one field, and says whether its key is one of ours.
+            pub(crate) fn read_keyed(&mut self, key: &str, value: &spanbus::Value) -> bool {
+                $(if key == $crate::keys::$key.as_str() {
+                    self.$field = $crate::wire::Wire::read(value);
+                    return true;
+                })*
+                false
+            }
+        }
+    };
+}
+pub(crate) use keyed;
+
+/// Declares chained setters, each for one optional field. A `str` stands for any string.
+macro_rules! setters {
+    ($($(#[$doc:meta])* $name:ident($type:tt) => $($field:tt).+;)*) => {$(
+        $crate::wire::setters!(@one $(#[$doc])* $name $type $($field).+);
+    )*};
+    (@one $(#[$doc:meta])* $name:ident str $($field:tt).+) => {
+        $(#[$doc])*
+        #[inline]
+        #[must_use]
+        pub fn $name(mut self, $name: impl AsRef<str>) -> Self {
+            self.$($field).+ = $crate::wire::text($name.as_ref());
+            self
+        }
+    };
+    (@one $(#[$doc:meta])* $name:ident [str] $($field:tt).+) => {
+        $(#[$doc])*
+        #[must_use]
+        pub fn $name(mut self, $name: impl IntoIterator<Item: AsRef<str>>) -> Self {
+            let texts = $name.into_iter().map(|text| spanbus::Text::new(text.as_ref()));
+            self.$($field).+ = Some(texts.collect::<Vec<_>>()).filter(|texts| !texts.is_empty());
+            self
+        }
+    };
+    (@one $(#[$doc:meta])* $name:ident $type:tt $($field:tt).+) => {
+        $(#[$doc])*
+        #[inline]
+        #[must_use]
+        pub fn $name(mut self, $name: $type) -> Self {
+            self.$($field).+ = Some($name);
+            self
+        }
+    };
+}
+pub(crate) use setters;
+
+/// An empty string is no value.
+#[inline]
+pub(crate) fn text(text: &str) -> Option<Text> {
+    (!text.is_empty()).then(|| Text::new(text))
+}

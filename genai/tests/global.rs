@@ -1,0 +1,135 @@
+//! Settings, policy and callbacks, which are the whole process's. The tests take turns.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use spanbus::testing::capture;
+use spanbus::{Config, Privacy, payload};
+use spanbus_genai::*;
+
+type Heard<T> = Arc<Mutex<Vec<T>>>;
+
+fn turn(settings: Settings) -> (MutexGuard<'static, ()>, Heard<String>) {
+    static TURN: Mutex<()> = Mutex::new(());
+    let (turn, warnings) = (TURN.lock().unwrap_or_else(PoisonError::into_inner), Heard::default());
+    let kept = warnings.clone();
+    configure(settings);
+    spanbus::configure(
+        Config::new()
+            .privacy(Privacy::new())
+            .diagnostics(move |note| kept.lock().unwrap().push(note.message().to_owned())),
+    );
+    (turn, warnings)
+}
+
+#[test]
+fn permissive_warns_once_of_unknown_kinds_and_skips_invalid_values() {
+    let (_turn, warnings) = turn(Settings::new().namespace("acme"));
+    let (_, captured) = capture(|| {
+        for _ in 0..2 {
+            Invocation::new("rerank").operation().run(|| set_metadata(payload! { "k" => 1 }));
+            LlmInvocation::new("").top_p(2.0).operation().run(|| set_cost(f64::NAN));
+        }
+    });
+    assert_eq!(
+        captured.tree(),
+        "rerank gen_ai.operation.name=\"rerank\" acme.k=1\nchat gen_ai.operation.name=\"chat\"\n".repeat(2)
+    );
+    let expected = [
+        "`rerank` is not a known operation, and becomes a custom span",
+        "`gen_ai.request.top_p` is skipped: it must be a number from 0 to 1",
+        "`gen_ai.usage.cost` is skipped: it must be a number, 0 or more",
+    ];
+    assert_eq!(
+        (&*warnings.lock().unwrap(), captured.violations().len()),
+        (&expected.map(String::from).to_vec(), 0)
+    );
+}
+
+#[test]
+fn strict_warnings_fail_the_capture_or_the_shutdown_and_never_the_code() {
+    let _turn = turn(Settings::new().validation(Validation::Strict).fail_on_warnings(true));
+    let work = || {
+        LlmInvocation::new("").operation().run(|| set_model("late but there"));
+        ToolCall::new("").operation().run(|| LlmInvocation::new("").operation().run(|| 7))
+    };
+    let (result, captured) = capture(work);
+    let messages: Vec<_> = captured.violations().iter().map(|violation| violation.message()).collect();
+    assert_eq!(
+        (result, messages),
+        (7, vec!["`chat` is a model call with no model", "`execute_tool` is a tool with no name"])
+    );
+    spanbus::subscribe(|_| ()).detach();
+    assert!(
+        spanbus::flush(Duration::ZERO).is_ok() && work() == 7 && !spanbus::shutdown(Duration::ZERO).is_ok()
+    );
+}
+
+#[test]
+fn capture_changes_while_running_and_hooks_spare_the_messages_shape() {
+    let _turn = turn(Settings::new());
+    let (_, captured) = capture(|| {
+        LlmInvocation::new("m").operation().run(|| {
+            set_input("before");
+            spanbus::configure(
+                Config::new().privacy(Privacy::new().capture_content(true).redact(|_| "#".into())),
+            );
+            set_output(
+                &Message::new(
+                    "assistant",
+                    [Part::Text("after".into()), Part::tool_call("c", "f", r#"{"a":"b"}"#)],
+                )
+                .finish_reason("stop"),
+            );
+            ToolCall::new("t")
+                .capture(false)
+                .operation()
+                .run(|| Task::new("inner").operation().run(|| set_input("inherited")));
+        });
+    });
+    let content = Invocation::read(captured.span("chat m")).unwrap().content;
+    let expected = Message::new(
+        "assistant",
+        [Part::Text("#".into()), Part::tool_call("c", "f", serde_json::json!({ "a": "#" }))],
+    );
+    assert_eq!(
+        (content.input_messages, content.output_messages),
+        (vec![], vec![expected.finish_reason("stop")])
+    );
+    assert_eq!(Invocation::read(captured.span("task inner")).unwrap().content.input_messages, []);
+}
+
+#[test]
+fn callbacks_get_the_content_that_events_withhold_and_need_no_other_subscriber() {
+    let (_turn, heard) = (turn(Settings::new()), Heard::<Completed>::default());
+    let kept = heard.clone();
+    let subscriptions = [
+        on_completion(|_| panic!("callback")),
+        on_completion(move |completed| {
+            LlmInvocation::new("the callback's own").operation().run(|| ());
+            kept.lock().unwrap().push(completed.clone());
+        }),
+    ];
+    let work = || {
+        LlmInvocation::new("m")
+            .messages([Message::user("question")])
+            .operation()
+            .run(|| ["an", "swer"].map(emit_chunk))
+    };
+    work();
+    Handler::new().start(ToolCall::new("t").arguments("argument")).fail("no");
+    drop(subscriptions);
+    work();
+    let [call, tool] = &heard.lock().unwrap().clone()[..] else { panic!("not two completions") };
+    let content = &call.invocation().content;
+    assert_eq!(
+        [content.input_text(), content.output_text(), tool.invocation().content.input_text()]
+            .map(Option::unwrap),
+        ["question", "answer", "argument"]
+    );
+    assert!(
+        tool.event().error().is_some()
+            && !format!("{call:?}").contains("question")
+            && !format!("{call:?}").contains("answer")
+    );
+}

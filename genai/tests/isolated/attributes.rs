@@ -1,0 +1,82 @@
+//! The attribute macros.
+#![deny(warnings)]
+
+use futures::executor::block_on;
+use futures::{Stream, StreamExt, stream};
+use spanbus::testing::capture;
+use spanbus_genai::*;
+
+use crate::{test, tree};
+
+#[test]
+fn each_attribute_makes_its_operation_and_captures_no_argument() {
+    #[workflow(id = "w1")]
+    fn support(question: &str) -> usize {
+        block_on(answer(question.to_owned(), "s1")).len()
+    }
+    #[agent(name = "helper", session_id = session, fields("length" => question.len()))]
+    async fn answer(question: String, session: &str) -> String {
+        (plan(), vectors("small").count(), search(), lookup().is_err());
+        question
+    }
+    #[task]
+    fn plan() {}
+    #[embed(model = model)]
+    fn vectors(model: &str) -> impl Iterator<Item = f32> + use<> {
+        std::iter::empty()
+    }
+    #[retrieve(data_source_id = "kb")]
+    fn search() {}
+    #[tool(capture = false)]
+    fn lookup() -> Result<(), String> {
+        Err("gone".into())
+    }
+    let shown = tree(|| assert_eq!(support("private"), 7));
+    let outline: Vec<_> = shown.lines().map(|line| line.split(" operation").next().unwrap()).collect();
+    let inside =
+        ["task plan", "embeddings small", "retrieval kb", "execute_tool lookup [error String: gone]"]
+            .map(|line| format!("    {line}"));
+    assert_eq!(
+        (&outline[..2], &outline[2..]),
+        (
+            &["invoke_workflow support", "  invoke_agent helper"][..],
+            &inside.each_ref().map(String::as_str)[..]
+        )
+    );
+    assert!(shown.contains("length=7 @session.id=s1") && !shown.contains("private"), "{shown}");
+}
+
+#[test]
+fn a_stream_dropped_early_keeps_its_usage_and_time_to_first_token() {
+    #[llm(model = "m", provider = "p")]
+    fn reply() -> impl Stream<Item = u64> {
+        stream::iter(1..10).inspect(|output| set_tokens(Tokens::new().input(4).output(*output)))
+    }
+    let (_, captured) = capture(|| block_on(reply().take(2).count()));
+    let (span, call) = (captured.span("chat m"), Invocation::read(captured.span("chat m")).unwrap());
+    assert_eq!(
+        (span.outcome(), call.tokens),
+        (Some(spanbus::Outcome::Cancelled), Tokens::new().input(4).output(2))
+    );
+    assert!(call.time_to_first_token.is_some());
+}
+
+#[cfg(not(target_family = "wasm"))]
+#[test]
+fn an_axum_handler_stays_one() {
+    use axum::extract::{Request, State};
+    use axum::handler::Handler;
+
+    #[agent(name = name)]
+    async fn chat(State(name): State<String>, body: String) -> impl axum::response::IntoResponse {
+        set_input(&body);
+        name
+    }
+    let shown = tree(|| {
+        assert!(block_on(chat.call(Request::new("hi".into()), "bot".to_owned())).status().is_success())
+    });
+    assert_eq!(
+        shown,
+        "invoke_agent bot operation.name=invoke_agent agent.name=bot input.messages={type:string,length:2}\n"
+    );
+}
