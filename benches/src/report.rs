@@ -15,6 +15,11 @@ const TARGETS: &[(&str, &str, Figure, f64)] = &[
     ("listener, async: spanbus", "listener, async: tracing", CALLER, 0.5),
     ("listener, two threads: spanbus", "listener, sync: spanbus", CALLER, 1.25),
     ("JSON: spanbus", "JSON: tracing-subscriber", CPU, 0.25),
+    ("OpenTelemetry: spanbus", "OpenTelemetry: tracing-opentelemetry", CPU, 0.4),
+    ("OpenTelemetry: spanbus", "OpenTelemetry: opentelemetry_sdk", CALLER, 1.0),
+    ("OpenTelemetry: spanbus", "OpenTelemetry: fastrace-opentelemetry", CALLER, 1.0),
+    ("model call, 1 KB: spanbus", "model call: tracing-opentelemetry", CALLER, 1.0),
+    ("model call, 1 MB: spanbus", "model call: tracing-opentelemetry", CALLER, 1.0),
 ];
 
 pub fn print(results: &[(&str, Figures)]) {

@@ -1,6 +1,8 @@
 //! The same work in each library: a root and nine children, with three fields each.
 
 mod fastrace;
+mod genai;
+mod otel;
 mod spanbus;
 mod tracing;
 
@@ -36,6 +38,13 @@ pub const CASES: &[Case] = &[
     case("listener, two threads: tracing", || Subject { threads: 2, ..tracing::clock_layer(tracing::sync) }),
     case("JSON: spanbus", spanbus::json),
     case("JSON: tracing-subscriber", tracing::json),
+    case("OpenTelemetry: spanbus", || otel::spanbus(spanbus::sync)),
+    case("OpenTelemetry: tracing-opentelemetry", || otel::tracing(tracing::sync)),
+    case("OpenTelemetry: opentelemetry_sdk", otel::sdk),
+    case("OpenTelemetry: fastrace-opentelemetry", otel::fastrace),
+    case("model call, 1 KB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000>))),
+    case("model call, 1 MB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000_000>))),
+    case("model call: tracing-opentelemetry", || genai::one_span(otel::tracing(genai::tracing))),
 ];
 
 static DELIVERED: AtomicU64 = AtomicU64::new(0);

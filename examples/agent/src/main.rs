@@ -5,15 +5,15 @@ mod harness;
 use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use spanbus::{context, run_with_context_async};
-use spanbus_console::ConsoleSink;
-use spanbus_json::JsonSink;
+use spanbus_sdk::Backend;
 
 use crate::harness::{Agent, Workspace};
 
 const USAGE: &str = "usage: example-agent [--json FILE] [DIR]";
+/// A config file or the environment overrides these.
+const DEFAULTS: &str = "{ service: { name: example-agent }, backends: [console] }";
 
 #[derive(Default)]
 struct Arguments {
@@ -41,8 +41,11 @@ fn arguments() -> Result<Arguments, String> {
 
 async fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     let agent = Agent::new(Workspace::open(&arguments.folder.unwrap_or(".".into()))?);
-    let _console = spanbus::attach(ConsoleSink::stdout().build());
-    let _json = arguments.json.map(JsonSink::file).transpose()?.map(|sink| spanbus::attach(sink.build()));
+    let mut telemetry = spanbus_sdk::builder().defaults(DEFAULTS);
+    if let Some(path) = arguments.json {
+        telemetry = telemetry.backend(Backend::json(path));
+    }
+    let guard = telemetry.init()?;
 
     eprintln!("Two users, one agent. The tools read real files; the model is a scripted stand-in.\n");
     let serve = |user: &'static str, prompt| {
@@ -51,7 +54,7 @@ async fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
     let (ada, bo) =
         tokio::join!(serve("ada", "/explain this folder"), serve("bo", "/back and find the word \"error\""));
 
-    let report = spanbus::shutdown_async(Duration::from_secs(5)).await;
+    let report = guard.shutdown();
     eprintln!("ada got: {}\nbo got:  {}", ada?.escape_debug(), bo?.escape_debug());
     if report.is_ok() { Ok(()) } else { Err(format!("not all events were delivered: {report}").into()) }
 }

@@ -79,6 +79,31 @@ impl Contents {
         )
     }
 
+    /// About how many bytes it holds.
+    pub fn approximate_size(&self) -> usize {
+        let messages =
+            self.input_messages.iter().chain(&self.output_messages).flat_map(|message| &message.parts);
+        let parts = messages.chain(&self.system_instructions).map(|part| match part {
+            Part::Text(text) | Part::Reasoning(text) | Part::Uri { uri: text, .. } => text.len(),
+            Part::ToolCall { arguments: json, .. }
+            | Part::ToolResponse { response: json, .. }
+            | Part::Other { data: json, .. } => json_size(json),
+            Part::Blob { .. } => 0,
+        });
+        let schemas = self.tool_definitions.iter().filter_map(|tool| tool.parameters.as_ref());
+        let texts = self
+            .documents
+            .iter()
+            .filter_map(|document| document.content.as_ref())
+            .chain(&self.query)
+            .map(String::len);
+        parts
+            .chain(texts)
+            .chain(schemas.chain(&self.arguments).chain(&self.result).map(json_size))
+            .map(|bytes| bytes + size_of::<Part>())
+            .sum()
+    }
+
     /// Content that has only `data`, in the field where an operation of this kind keeps it.
     pub(crate) fn of(data: Data, side: Side, kind: Kind) -> Self {
         let mut content = Self::default();
@@ -172,6 +197,20 @@ pub(crate) fn write_finish_reasons(messages: &[Message], payload: &mut Payload) 
     if !reasons.is_empty() {
         payload.insert(keys::FINISH_REASONS, &reasons);
     }
+}
+
+fn json_size(json: &Json) -> usize {
+    let (mut left, mut bytes) = (vec![json], 0);
+    while let Some(json) = left.pop() {
+        bytes += size_of::<Json>() + json.as_str().map_or(0, str::len);
+        left.extend(
+            json.as_array()
+                .into_iter()
+                .flatten()
+                .chain(json.as_object().into_iter().flat_map(|entries| entries.values())),
+        );
+    }
+    bytes
 }
 
 fn joined(texts: impl Iterator<Item = String>) -> Option<String> {

@@ -5,6 +5,7 @@
 //! spanbus::Operation::new("work").run(|| ());
 //! ```
 
+mod genai;
 mod sink;
 mod text;
 mod tree;

@@ -7,6 +7,7 @@ use spanbus::{Fields, Outcome, OwnedEvent};
 use spanbus_sink::{Trace, WholeSpan};
 use unicode_width::UnicodeWidthStr;
 
+use crate::genai;
 use crate::text::{self, fit};
 
 const MAX_NAME_COLUMNS: usize = 40;
@@ -49,7 +50,7 @@ enum What<'a> {
 pub(crate) fn render(trace: &Trace, style: Style) -> String {
     let loose = trace.loose_events().iter().map(|event| {
         let label = format!("· {}", fit(event.name(), MAX_NAME_COLUMNS));
-        let fields = event.payload().iter().chain(event.context().iter()).map(text::pair);
+        let fields = genai::fields(event).into_iter().chain(event.context().iter().map(text::pair));
         line([
             label.clone(),
             style.paint(DIM, &text::words(fields, style.width.saturating_sub(label.width() + 2))),
@@ -70,7 +71,7 @@ pub(crate) fn render(trace: &Trace, style: Style) -> String {
     };
     let title = format!("trace {}", trace.trace_id());
     let about = text::words(
-        first.event().context().iter().map(text::pair),
+        genai::totals(trace).into_iter().chain(first.event().context().iter().map(text::pair)),
         style.width.saturating_sub(title.len() + 2),
     );
     let lines = rows.iter().map(|row| layout.line(row)).chain(loose);
@@ -138,6 +139,8 @@ fn rows<'a>(trace: &'a Trace, context: &'a Fields) -> Vec<Row<'a>> {
 fn points(span: &WholeSpan) -> impl Iterator<Item = (&OwnedEvent, String)> {
     let mut counts = HashMap::<&str, usize>::new();
     span.point_events().iter().for_each(|event| *counts.entry(event.name()).or_default() += 1);
+    // A model call's own line says what there is to say of its chunks.
+    counts.remove(spanbus_genai::keys::CHUNK_EVENT);
     span.point_events().iter().filter_map(move |event| {
         let (count, name) = (counts.remove(event.name())?, fit(event.name(), MAX_NAME_COLUMNS));
         Some((event, if count == 1 { format!("· {name}") } else { format!("· {name} ×{count}") }))
@@ -167,7 +170,7 @@ impl Layout {
             What::Point(event) => {
                 let cells =
                     [self.mark(event.timestamp(), event.timestamp(), "·"), " ".repeat(Self::TIME_COLUMNS)];
-                let fields = text::words(event.payload().iter().map(text::pair), room);
+                let fields = text::words(genai::fields(event), room);
                 line([
                     name(&style.paint(DIM, &row.label)),
                     style.paint(DIM, format!("{}  {fields}", cells.join("  ")).trim_end()),
@@ -182,7 +185,7 @@ impl Layout {
                 };
                 let new_context = event.context().iter().filter(|(key, value)| outer.get(key) != Some(value));
                 let fields = text::words(
-                    event.payload().iter().chain(new_context).map(text::pair),
+                    genai::fields(event).into_iter().chain(new_context.map(text::pair)),
                     room.saturating_sub(outcome.len() + 2),
                 );
                 let time =

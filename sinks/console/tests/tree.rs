@@ -98,3 +98,28 @@ fn deep_nesting_keeps_lines_short() {
     let printed = printed(|sink| sink, &events);
     assert!(printed.lines().all(|line| line.chars().count() < 120) && printed.contains("(4998) level"));
 }
+
+#[test]
+fn model_calls_show_model_tokens_and_first_token_with_totals_for_the_trace() {
+    let call = |id, input: u64| {
+        let payload = json!({
+            "gen_ai.operation.name": "chat", "gen_ai.request.model": "m1", "gen_ai.usage.input_tokens": input,
+            "gen_ai.usage.output_tokens": 2, "gen_ai.usage.cost": 0.25, "gen_ai.time_to_first_token_ms": 120,
+        });
+        span(id, 1, "ask", (0, 500), json!({ "payload": payload }))
+    };
+    let agent = span(
+        1,
+        0,
+        "agent",
+        (0, 500),
+        json!({ "payload": { "gen_ai.operation.name": "invoke_agent", "gen_ai.usage.input_tokens": 30 } }),
+    );
+    let (first, second) = (call(2, 10), call(3, 20));
+    let printed = printed(|sink| sink, &[&agent[0], &first[0], &first[1], &second[0], &second[1], &agent[1]]);
+    assert!(
+        printed.contains("1  tokens=30→4 $0.5000 userId=ada\n")
+            && printed.contains("500 ms  m1 tokens=20→2 $0.2500 ttft=120ms\n"),
+        "{printed}"
+    );
+}

@@ -28,12 +28,17 @@ mod assembly;
 #[cfg(not(target_family = "wasm"))]
 pub mod conformance;
 mod exporter;
+#[cfg(feature = "http")]
+pub mod http;
 mod ledger;
 mod options;
 mod pipeline;
 mod queue;
+pub mod settings;
 mod sink;
 mod stdout;
+mod tail;
+mod user;
 mod waiter;
 
 pub use crate::assembly::Item;
@@ -43,6 +48,8 @@ pub use crate::exporter::{Batch, ExportError, Exporter};
 pub use crate::options::{Options, WhenFull};
 pub use crate::sink::Sink;
 pub use crate::stdout::stdout;
+pub use crate::tail::TailSampling;
+pub use crate::user::user_id;
 
 /// No user code runs under our locks, so a poisoned one still guards whole data.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

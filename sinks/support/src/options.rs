@@ -50,6 +50,8 @@ options! {
     /// The most open spans to assemble. Past it the oldest lose their point events and cannot come
     /// out as unfinished, but are still exported when they close. Default 100,000.
     open_spans: usize = 100_000;
+    /// Keeps only the traces that failed, were slow, or fall in a ratio. Default: keeps all.
+    tail_sampling: Option<crate::TailSampling> = None;
     /// With `false` there is no worker thread: the caller exports when a batch is full or due, and
     /// on flush, which then cannot keep a deadline. Always so on WebAssembly. Default `true`.
     worker_thread: bool = true;

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use spanbus::{EventType, isolate};
+use spanbus::{EventType, OwnedEvent, isolate};
 
 use crate::assembly::sealed::{Assembler, Assembly, Output};
 use crate::queue::{Job, LAST_TICKET};
 use crate::sink::Shared;
+use crate::tail::Tail;
 use crate::{Batch, Exporter, Item, Options};
 
 /// Keeps a batch of large spans under gRPC's usual limit of 4 MiB.
@@ -26,6 +27,7 @@ pub(crate) struct Pipeline<E: Exporter> {
     shared: Arc<Shared>,
     /// `None` once shut down.
     exporter: Option<E>,
+    tail: Option<Tail>,
     assembler: <E::Item as Assembly>::Assembler,
     output: Output<E::Item>,
     batch_halves: usize,
@@ -40,6 +42,7 @@ impl<E: Exporter> Pipeline<E> {
         Self {
             shared,
             exporter: Some(exporter),
+            tail: options.tail_sampling.map(|sampling| Tail::new(sampling, options)),
             assembler: Assembler::new(options),
             output: Output::default(),
             batch_halves: options.batch_spans.max(1).saturating_mul(2),
@@ -53,11 +56,15 @@ impl<E: Exporter> Pipeline<E> {
         match job {
             Job::Events(mut chunk) => {
                 self.active = true;
-                for event in chunk.events.drain(..) {
-                    if let (EventType::Start, Some(exporter)) = (event.event_type(), &mut self.exporter) {
-                        isolate("a sink", || exporter.started(&event));
+                match &mut self.tail {
+                    Some(tail) => {
+                        let mut kept = Vec::new();
+                        let skipped =
+                            chunk.events.drain(..).map(|event| tail.add(event, &mut kept)).sum::<u64>();
+                        self.shared.queue.count(|counts| counts.skipped += skipped);
+                        self.assemble(kept, now);
                     }
-                    self.assembler.add(event, now, &mut self.output);
+                    None => self.assemble(chunk.events.drain(..), now),
                 }
                 self.shared.queue.give_back(chunk);
                 self.send(false);
@@ -67,6 +74,8 @@ impl<E: Exporter> Pipeline<E> {
                 self.shared.queue.reach(ticket);
             }
             Job::Shutdown => {
+                let undecided = self.tail.take().map(Tail::into_undecided);
+                self.assemble(undecided.into_iter().flatten(), now);
                 self.flush(true);
                 isolate("a sink", || self.exporter = None);
                 if !self.shared.queue.is_abandoned() {
@@ -74,6 +83,15 @@ impl<E: Exporter> Pipeline<E> {
                 }
                 self.shared.queue.reach(LAST_TICKET);
             }
+        }
+    }
+
+    fn assemble(&mut self, events: impl IntoIterator<Item = OwnedEvent>, now: Duration) {
+        for event in events {
+            if let (EventType::Start, Some(exporter)) = (event.event_type(), &mut self.exporter) {
+                isolate("a sink", || exporter.started(&event));
+            }
+            self.assembler.add(event, now, &mut self.output);
         }
     }
 

@@ -155,3 +155,32 @@ fn any_interleaving_gives_each_span_once_and_counts_every_event() {
         assert!(limit == 4 || report.dropped == 0, "seed {seed}");
     }
 }
+
+fn tail(slow: Duration) -> Options {
+    Options::new().tail_sampling(Some(spanbus_sink::TailSampling::new(spanbus::Sampler::NEVER).slow(slow)))
+}
+
+#[test]
+fn tail_sampling_keeps_whole_the_traces_that_failed_were_slow_or_are_unfinished() {
+    let work = || {
+        let [fine, failing, open] = ["fine", "failing", "open"].map(|name| Operation::new(name).start());
+        [start("early", &failing), start("child", &fine), fine].into_iter().for_each(Span::finish);
+        start("bad", &failing).fail("no");
+        let late = failing.context().clone();
+        failing.finish();
+        late.emit("evaluation", payload! {});
+        vec![open]
+    };
+    let (shown, report) = assembled::<Trace>(tail(LONG), work);
+    assert_eq!((shown.as_str(), report.skipped), ("[failing early<0 bad<0] [·] [open?]", 4));
+    assert!(assembled::<Trace>(tail(Duration::ZERO), work).0.starts_with("[fine child<0]"));
+}
+
+#[test]
+fn tail_sampling_past_its_memory_keeps_the_oldest_traces() {
+    let (shown, report) = assembled::<Record>(tail(LONG).queue_bytes(50_000).worker_thread(false), || {
+        (0..1000).map(|_| Operation::new("s").start()).collect::<Vec<_>>().into_iter().for_each(Span::finish);
+        Vec::new()
+    });
+    assert!(report.skipped > 0 && shown.matches('s').count() as u64 == 1000 - report.skipped / 2, "{report}");
+}

@@ -6,6 +6,7 @@ mod tools;
 
 use futures::StreamExt;
 use spanbus::{emit, payload, record, traced};
+use spanbus_genai::{Message, Part, Tokens, agent, emit_chunk, llm, set_input, set_output, set_tokens};
 
 use self::model::{Chunk, ModelError};
 use self::session::{Entry, Sessions};
@@ -26,8 +27,9 @@ impl Agent {
     }
 
     /// Answers one prompt, taking turns with the model until it asks for no more tools.
-    #[traced(name = "agent.prompt", fields("prompt" => text))]
+    #[agent(name = "coder", span_name = "agent.prompt", session_id = format!("{session}-1"))]
     pub async fn prompt(&self, session: &str, text: &str) -> Result<String, ModelError> {
+        set_input(text);
         let mut history = self.sessions.read(session);
         if text.starts_with("/back") {
             step_back(&mut history);
@@ -52,6 +54,7 @@ impl Agent {
         }
         self.sessions.append(session, history, Entry::Assistant(answer.clone()));
         record(payload! { "turns" => turn });
+        set_output(&answer);
         Ok(answer)
     }
 
@@ -74,8 +77,9 @@ impl Agent {
     }
 }
 
-#[traced(name = "ai.provider.request", kind = Client, fields("model" => model::NAME))]
+#[llm(model = model::NAME, provider = "example", span_name = "ai.provider.request")]
 async fn ask(history: &[Entry]) -> Result<(String, Vec<Call>), ModelError> {
+    set_input(&history.iter().map(Entry::message).collect::<Vec<_>>());
     let mut chunks = match model::stream(history, 1).await {
         Ok(chunks) => chunks,
         Err(error) => {
@@ -89,13 +93,29 @@ async fn ask(history: &[Entry]) -> Result<(String, Vec<Call>), ModelError> {
             emit("ai.provider.first_token", payload! {});
         }
         match chunk {
-            Chunk::Text(word) => text.push_str(&word),
-            Chunk::Call(call) => calls.push(call),
+            Chunk::Text(word) => {
+                emit_chunk(&word);
+                text.push_str(&word);
+            }
+            Chunk::Call(call) => {
+                emit_chunk(&call.part());
+                calls.push(call);
+            }
             Chunk::Usage { input, output } => {
-                emit("ai.provider.usage", payload! { "input" => input, "output" => output })
+                emit("ai.provider.usage", payload! { "input" => input, "output" => output });
+                set_tokens(Tokens::new().input(input).output(output));
             }
         }
     }
+    let parts = Some(Part::Text(text.clone()))
+        .filter(|_| !text.is_empty())
+        .into_iter()
+        .chain(calls.iter().map(Call::part));
+    set_output(&Message::new("assistant", parts).finish_reason(if calls.is_empty() {
+        "stop"
+    } else {
+        "tool_call"
+    }));
     Ok((text, calls))
 }
 

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Mutex;
 
 use spanbus::{payload, record, traced};
+use spanbus_genai::{Message, Part};
 
 use super::tools::Call;
 
@@ -16,6 +17,15 @@ pub enum Entry {
 }
 
 impl Entry {
+    pub fn message(&self) -> Message {
+        match self {
+            Self::System(text) => Message::system(text),
+            Self::User(text) => Message::user(text),
+            Self::Assistant(text) => Message::assistant(text),
+            Self::Tool(call, _) => Message::new("tool", [Part::tool_response(call.name(), self.text())]),
+        }
+    }
+
     pub fn text(&self) -> &str {
         match self {
             Self::System(text)

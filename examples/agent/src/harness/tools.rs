@@ -4,7 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use spanbus::{payload, record, traced};
+use serde_json::{Value, json};
+use spanbus_genai::{Part, set_input, set_output, tool};
 
 const MAX_FILES: usize = 500;
 const MAX_FOLDERS: usize = 2000;
@@ -18,6 +19,19 @@ pub enum Call {
 }
 
 impl Call {
+    /// The call as a part of the model's message. No tool is called twice, so its name serves as an id.
+    pub fn part(&self) -> Part {
+        Part::tool_call(self.name(), self.name(), self.arguments())
+    }
+
+    fn arguments(&self) -> Value {
+        match self {
+            Self::List => json!({}),
+            Self::Search(word) => json!({ "word": word }),
+            Self::Read(path) => json!({ "path": path }),
+        }
+    }
+
     pub fn name(&self) -> &'static str {
         match self {
             Self::List => "list_files",
@@ -36,20 +50,18 @@ impl Workspace {
             .map_err(|error| format!("cannot read the folder {folder:?}: {error}"))
     }
 
-    #[traced(name = "agent.tool_call", fields("tool" => call.name()))]
+    #[tool(name = call.name(), span_name = "agent.tool_call")]
     pub fn call(&self, call: &Call) -> io::Result<String> {
+        set_input(&call.arguments());
         let result = match call {
             Call::List => self.files().join("\n"),
             Call::Search(word) => {
                 let mentions = |path: &String| self.read(path).is_ok_and(|text| text.contains(word));
                 self.files().into_iter().filter(mentions).collect::<Vec<_>>().join("\n")
             }
-            Call::Read(path) => {
-                record(payload! { "path" => path });
-                self.read(path)?
-            }
+            Call::Read(path) => self.read(path)?,
         };
-        record(payload! { "toolResult" => result });
+        set_output(&result);
         Ok(result)
     }
 

@@ -1,0 +1,92 @@
+//! The environment's layer.
+
+use spanbus::{Diagnostic, diagnose};
+use spanbus_genai::ContentPlace;
+use spanbus_sink::settings::Setting;
+
+use super::schema::{CAPTURE, CONTENT_PLACE, SERVICE_NAME, SETTINGS};
+use super::{Config, Layer};
+use crate::ConfigError;
+use crate::backend::{Backend, KINDS};
+
+const BACKENDS: &str = "SPANBUS_BACKENDS";
+
+impl Config {
+    pub(super) fn read_variables(&mut self) -> Result<(), ConfigError> {
+        let env = self.env.clone();
+        if let Some(attributes) = env.get("OTEL_RESOURCE_ATTRIBUTES") {
+            let name = attributes
+                .value()
+                .split(',')
+                .find_map(|pair| pair.split_once('=').filter(|(key, _)| key.trim() == "service.name"));
+            name.into_iter().for_each(|(_, name)| {
+                self.set(&SERVICE_NAME, Layer::Environment, attributes.with_value(name))
+            });
+        }
+        if let Some(place) = ContentPlace::from_variables(|name| Some(env.get(name)?.value().to_owned())) {
+            let setting = |value: String| {
+                Setting::new("OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGES", "environment variable", value)
+            };
+            self.set(&CAPTURE, Layer::Environment, setting((place != ContentPlace::None).to_string()));
+            // With capture off, what a call or an operation captures by its own choice is left out too.
+            self.set(&CONTENT_PLACE, Layer::Environment, setting(format!("{place:?}")));
+        }
+        for key in SETTINGS {
+            key.variables
+                .iter()
+                .find_map(|name| env.get(name))
+                .into_iter()
+                .for_each(|setting| self.set(key, Layer::Environment, setting.clone()));
+        }
+        self.warn_of_slips();
+        self.read_backends()
+    }
+
+    /// `SPANBUS_BACKENDS` says which backends there are. Without it, a variable that names a
+    /// receiver adds one.
+    fn read_backends(&mut self) -> Result<(), ConfigError> {
+        let listed = self.env.get(BACKENDS).cloned();
+        if let Some(list) = &listed {
+            let names = list.value().split(',').filter(|name| !name.trim().is_empty());
+            let named =
+                names.map(|name| Backend::named(list.with_value(name))).collect::<Result<Vec<_>, _>>()?;
+            self.backends.retain(|known| named.iter().any(|backend| backend.kind == known.kind));
+            self.merge_backends(named);
+        }
+        let mut is_default = self.listed_by == Some(Layer::Defaults) && listed.is_none();
+        for kind in KINDS {
+            if let Some(variable) = kind
+                .receiver_variables
+                .iter()
+                .find_map(|name| self.env.get(name))
+                .filter(|_| listed.is_none())
+            {
+                let backend = Backend::named(variable.with_value(kind.name))?;
+                self.backends.retain(|_| !is_default);
+                is_default = false;
+                self.merge_backends(vec![backend]);
+            }
+        }
+        Ok(())
+    }
+
+    /// Other programs' variables may share the prefix, so only a near miss is worth a word.
+    fn warn_of_slips(&self) {
+        let of_backends = KINDS.iter().flat_map(|kind| kind.keys).filter_map(|(_, variable)| *variable);
+        let known: Vec<_> = SETTINGS
+            .iter()
+            .flat_map(|key| key.variables)
+            .copied()
+            .chain(of_backends)
+            .chain([BACKENDS, "SPANBUS_CONFIG"])
+            .collect();
+        for name in self.env.names().filter(|name| name.starts_with("SPANBUS_") && !known.contains(name)) {
+            if let Some(meant) = known.iter().find(|known| strsim::damerau_levenshtein(known, name) <= 2) {
+                diagnose(Diagnostic::warning(
+                    "config",
+                    format!("{name} is not a setting; did you mean {meant}?"),
+                ));
+            }
+        }
+    }
+}

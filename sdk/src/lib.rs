@@ -1,0 +1,54 @@
+//! One call from a config file or the environment to running sinks.
+//!
+//! ```no_run
+//! fn main() -> Result<(), spanbus_sdk::ConfigError> {
+//!     let _guard = spanbus_sdk::init()?;
+//!     spanbus::Operation::new("work").run(|| ());
+//!     Ok(())
+//! }
+//! ```
+//!
+//! Settings come from a YAML file (`SPANBUS_CONFIG`, else `./spanbus.yaml`, else
+//! `~/.spanbus/config.yaml`), then the environment, then the [`builder`]. Later wins.
+//!
+//! ```yaml
+//! service: { name: support-agent }
+//! backends:
+//!   - { type: console }
+//!   - { type: otlp, endpoint: "http://127.0.0.1:4318" }
+//! ```
+//!
+//! Each backend is a feature; `console` and `json` are on by default.
+
+mod backend;
+mod builder;
+mod config;
+mod crash;
+mod evaluations;
+mod guard;
+mod policy;
+mod sinks;
+mod start;
+
+#[cfg(feature = "evals")]
+pub use spanbus_evals as evals;
+#[cfg(feature = "otlp")]
+pub use spanbus_otel as otel;
+pub use spanbus_sink::settings::ConfigError;
+#[cfg(feature = "splunk")]
+use spanbus_splunk as _;
+#[cfg(feature = "traceloop")]
+use spanbus_traceloop as _;
+
+pub use crate::backend::Backend;
+pub use crate::builder::{Builder, builder};
+pub use crate::guard::Guard;
+
+/// Starts the backends that the config file and the environment describe.
+///
+/// # Errors
+/// If a setting is missing or invalid. The error names it, says where it came from and what is
+/// accepted, and nothing has been started.
+pub fn init() -> Result<Guard, ConfigError> {
+    builder().init()
+}

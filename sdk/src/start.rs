@@ -1,0 +1,74 @@
+//! From a builder to a guard: all is checked before anything is put on the bus.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use spanbus_sink::settings::Env;
+
+use crate::config::schema::{SERVICE_NAME, SHUTDOWN_TIMEOUT, TEST_MODE};
+use crate::config::{Config, Layer};
+use crate::guard::{Guard, Memory, Sole};
+use crate::policy::Policy;
+use crate::sinks::Sinks;
+use crate::{Builder, ConfigError, crash, evaluations};
+
+pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
+    let mut config =
+        Config::load(builder.defaults.as_deref(), builder.file, builder.env.unwrap_or_else(Env::process))?;
+    builder.values.into_iter().for_each(|(key, setting)| config.set(key, Layer::Code, setting));
+    config.merge_backends(builder.backends);
+    let test_mode = config.flag(&TEST_MODE)?.unwrap_or(false);
+    let timeout = config
+        .get(&SHUTDOWN_TIMEOUT)
+        .map_or(Ok(Duration::from_secs(5)), |timeout| timeout.duration(Duration::from_secs(1)))?;
+    let policy = Policy::read(&config, builder.privacy)?;
+    config.needs_feature("emitters.", "otlp", cfg!(feature = "otlp"))?;
+    evaluations::check_features(&config)?;
+    if !test_mode {
+        check_required(&config)?;
+    }
+    let sole = (!test_mode).then(Sole::claim).transpose()?;
+    #[cfg(feature = "otlp")]
+    let emitters = spanbus_otel::emit::Emitters::from_env(&config.as_env(), &builder.emitter_specs)?;
+    #[cfg(feature = "evals")]
+    let evaluations = evaluations::start(&config, builder.evaluator_specs)?;
+    let sinks = Sinks {
+        config: &config,
+        policy: &policy,
+        dry: test_mode,
+        #[cfg(feature = "otlp")]
+        emitters: &emitters,
+    };
+    let sinks = sinks.build_all()?;
+
+    let undo = policy.install();
+    crash::flush_on_abort(timeout);
+    let sinks = sinks.into_iter().filter(|_| !test_mode).map(Arc::new);
+    Ok(Guard {
+        sinks: sinks.map(|sink| (sink.clone(), spanbus::attach(sink))).collect(),
+        memory: test_mode.then(Memory::attach),
+        timeout,
+        undo: Some(undo),
+        _sole: sole,
+        #[cfg(feature = "otlp")]
+        emitters,
+        #[cfg(feature = "evals")]
+        evaluations,
+    })
+}
+
+fn check_required(config: &Config) -> Result<(), ConfigError> {
+    let origin = config.no_file.as_ref().map_or("not set".into(), |searched| format!("not set: {searched}"));
+    if config.get(&SERVICE_NAME).is_none() {
+        return Err(ConfigError::new(
+            SERVICE_NAME.path,
+            &origin,
+            "it is required; set it in the file, in OTEL_SERVICE_NAME or in code",
+        ));
+    }
+    if config.backends.is_empty() {
+        let ways = "list one in the file or in code, or set SPANBUS_BACKENDS=console, OTEL_EXPORTER_OTLP_ENDPOINT or SENTRY_DSN";
+        return Err(ConfigError::new("backends", &origin, format_args!("at least one is required; {ways}")));
+    }
+    Ok(())
+}

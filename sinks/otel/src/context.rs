@@ -1,0 +1,57 @@
+use opentelemetry::trace::{SpanContext, TraceContextExt, TraceFlags};
+use spanbus::{Context, ContextAdapter};
+
+use crate::span::{span_id, trace_id, trace_state};
+
+/// Joins spanbus with the application's own OpenTelemetry tracer, both ways: an operation started
+/// under an active OpenTelemetry span is its child, and a span that the tracer starts inside an
+/// operation is the operation's.
+///
+/// ```
+/// spanbus::configure(spanbus::Config::new().adapter(spanbus_otel::OtelContextAdapter));
+/// ```
+#[derive(Clone, Copy, Debug, Default)]
+pub struct OtelContextAdapter;
+
+/// The OpenTelemetry span that was active when spanbus last entered a context. While it still is,
+/// spanbus's own context is the inner one.
+#[derive(Debug)]
+struct Entered(SpanContext);
+
+impl ContextAdapter for OtelContextAdapter {
+    fn current(&self, held: &Context) -> Option<Context> {
+        let active = opentelemetry::Context::map_current(|otel| {
+            let active = otel.span().span_context().clone();
+            let is_ours =
+                otel.get::<Entered>().is_some_and(|entered| entered.0 == active) && held.span_id().is_some();
+            (active.is_valid() && !is_ours && active.span_id() != span_id(held.span_id())).then_some(active)
+        })?;
+        let header = format!("00-{}-{}-{:02x}", active.trace_id(), active.span_id(), active.trace_flags());
+        held.with_traceparent(&header, Some(&active.trace_state().header())).ok()
+    }
+
+    fn enter(&self, context: &Context, run: &mut dyn FnMut()) {
+        let otel = otel_context(context);
+        let _attached = otel.with_value(Entered(otel.span().span_context().clone())).attach();
+        run();
+    }
+}
+
+/// The current OpenTelemetry context with the span of `context` as its active one: for a
+/// propagator, or as the parent of a tracer's span.
+pub fn otel_context(context: &Context) -> opentelemetry::Context {
+    let flags = TraceFlags::default().with_sampled(context.is_sampled());
+    let span = |trace| {
+        SpanContext::new(
+            trace_id(trace),
+            span_id(context.span_id()),
+            flags,
+            false,
+            trace_state(context.tracestate()),
+        )
+    };
+    match context.trace_id() {
+        Some(trace) => opentelemetry::Context::current().with_remote_span_context(span(trace)),
+        None => opentelemetry::Context::current(),
+    }
+}

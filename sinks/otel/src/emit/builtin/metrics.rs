@@ -1,0 +1,97 @@
+//! Durations and token counts. No id and no user context is an attribute, so series stay few.
+
+use opentelemetry::KeyValue;
+use opentelemetry::metrics::{Histogram, Meter};
+use spanbus::{Key, OwnedEvent};
+use spanbus_genai::{Kind, keys};
+
+use crate::attributes::flatten;
+use crate::emit::{Category, Emission, EmitError, Emitter, EmitterSpec};
+
+static OF_A_CALL: [Key; 7] = [
+    keys::OPERATION,
+    keys::PROVIDER,
+    keys::REQUEST_MODEL,
+    keys::RESPONSE_MODEL,
+    keys::SERVER_ADDRESS,
+    keys::SERVER_PORT,
+    keys::TOOL_NAME,
+];
+static OF_A_RUN: [Key; 5] =
+    [keys::OPERATION, keys::FRAMEWORK, keys::WORKFLOW_NAME, keys::AGENT_NAME, keys::TASK_NAME];
+
+pub(super) fn spec() -> EmitterSpec {
+    EmitterSpec::new("metrics", Category::Metrics, |setup| Ok(Metrics::new(&setup.meter)))
+}
+
+struct Metrics {
+    call: Histogram<f64>,
+    first_chunk: Histogram<f64>,
+    tokens: Histogram<u64>,
+    runs: [(Kind, Histogram<f64>); 3],
+}
+
+fn buckets(first: f64, factor: f64, count: i32) -> Vec<f64> {
+    (0..count).map(|step| first * factor.powi(step)).collect()
+}
+
+impl Metrics {
+    fn new(meter: &Meter) -> Self {
+        let seconds = |name: &'static str, count| {
+            meter.f64_histogram(name).with_unit("s").with_boundaries(buckets(0.01, 2.0, count)).build()
+        };
+        // Calls reach 82 s, as the conventions ask; whole runs reach 87 minutes.
+        let runs = [
+            (Kind::Workflow, "gen_ai.workflow.duration"),
+            (Kind::Agent, "gen_ai.agent.duration"),
+            (Kind::Task, "gen_ai.task.duration"),
+        ];
+        Self {
+            call: seconds("gen_ai.client.operation.duration", 14),
+            first_chunk: seconds("gen_ai.client.operation.time_to_first_chunk", 14),
+            tokens: meter
+                .u64_histogram("gen_ai.client.token.usage")
+                .with_unit("{token}")
+                .with_boundaries(buckets(1.0, 4.0, 14))
+                .build(),
+            runs: runs.map(|(kind, name)| (kind, seconds(name, 20))),
+        }
+    }
+}
+
+/// The fields of `event` under these keys.
+pub(super) fn dimensions(event: &OwnedEvent, keys: &[Key]) -> Vec<KeyValue> {
+    let mut attributes = Vec::new();
+    keys.iter()
+        .filter_map(|key| Some((key, event.payload().get(key)?)))
+        .for_each(|(key, value)| flatten(key, value, &mut attributes));
+    attributes
+}
+
+impl Emitter for Metrics {
+    fn on_end(&mut self, emission: &mut Emission<'_>) -> Result<(), EmitError> {
+        let (invocation, event) = (emission.invocation(), emission.event());
+        let run =
+            self.runs.iter().find(|(kind, _)| *kind == invocation.kind()).map(|(_, histogram)| histogram);
+        let attributes = dimensions(event, if run.is_some() { &OF_A_RUN } else { &OF_A_CALL });
+        let with = |more: Option<KeyValue>| attributes.iter().cloned().chain(more).collect::<Vec<_>>();
+        if let Some(duration) = event.duration() {
+            let error = event
+                .error()
+                .map(|error| KeyValue::new(keys::ERROR_TYPE.to_string(), error.name().to_owned()));
+            run.unwrap_or(&self.call).record(duration.as_secs_f64(), &with(error));
+        }
+        if invocation.kind().is_model_call() {
+            invocation
+                .time_to_first_token
+                .iter()
+                .for_each(|time| self.first_chunk.record(time.as_secs_f64(), &attributes));
+            for (side, count) in [("input", invocation.tokens.input), ("output", invocation.tokens.output)] {
+                count.iter().for_each(|count| {
+                    self.tokens.record(*count, &with(Some(KeyValue::new("gen_ai.token.type", side))))
+                });
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,43 @@
+//! Sends spanbus events to OpenTelemetry: over OTLP, to Phoenix or MLflow, or into a pipeline that
+//! the application already has. Spans keep the bus's ids, parents and times.
+//!
+//! ```no_run
+//! use spanbus_otel::{OtelSink, Otlp};
+//!
+//! let sink = OtelSink::otlp(Otlp::new("http://127.0.0.1:4318")).service_name("checkout").build()?;
+//! let _otel = spanbus::attach(sink);
+//! # Ok::<(), spanbus_otel::ConfigError>(())
+//! ```
+//!
+//! Typed GenAI operations go through [emitters](emit), which operators choose and vendors add to.
+//! Use the OpenTelemetry crates through the re-exports here, so that versions cannot clash.
+
+mod attributes;
+mod builder;
+mod context;
+mod destination;
+pub mod emit;
+mod export;
+mod limits;
+mod logs;
+mod otlp;
+mod span;
+
+#[doc(hidden)]
+pub use inventory as __inventory;
+pub use opentelemetry;
+pub use opentelemetry_otlp;
+pub use opentelemetry_sdk;
+pub use spanbus_genai::ContentPlace;
+pub use spanbus_sink::settings::{ConfigError, Env, Setting};
+pub use spanbus_sink::{Options, Sink, WhenFull};
+
+pub use crate::builder::OtelSink;
+pub use crate::context::{OtelContextAdapter, otel_context};
+pub use crate::limits::SpanLimits;
+pub use crate::otlp::{Otlp, Protocol};
+
+/// No user code runs under our locks, so a poisoned one still guards whole data.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

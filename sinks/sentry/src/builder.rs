@@ -1,0 +1,146 @@
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sentry::types::Dsn;
+use sentry::{Client, ClientOptions};
+use spanbus::Sampler;
+use spanbus_sink::http;
+
+use crate::delivery::{Delivery, Direct};
+use crate::export::Export;
+use crate::{ConfigError, Options, Setting, Sink};
+
+enum Receiver {
+    Dsn(Setting),
+    Client(Arc<Client>),
+}
+
+/// Describes a sink for Sentry.
+#[must_use = "call `build`, and pass the sink to `spanbus::attach`"]
+pub struct SentrySink {
+    receiver: Receiver,
+    release: Option<String>,
+    environment: Option<String>,
+    sampler: Option<Sampler>,
+    timeout: Duration,
+    options: Options,
+}
+
+impl SentrySink {
+    /// Sends to the project of this DSN. An event counts as delivered once Sentry has accepted it.
+    pub fn dsn(dsn: impl fmt::Display) -> Self {
+        Self::dsn_from(Setting::in_code("dsn", dsn))
+    }
+
+    /// [`dsn`](Self::dsn), with a value that knows its origin.
+    pub fn dsn_from(dsn: Setting) -> Self {
+        Self::new(Receiver::Dsn(dsn))
+    }
+
+    /// Sends through the application's client, whose release, environment, sample rates and
+    /// `before_send` apply; if it has no rate for traces, all are sent. Its transport does not say
+    /// what Sentry answered, so an event counts as delivered once that has drained.
+    pub fn client(client: Arc<Client>) -> Self {
+        Self::new(Receiver::Client(client))
+    }
+
+    fn new(receiver: Receiver) -> Self {
+        Self {
+            receiver,
+            release: None,
+            environment: None,
+            sampler: None,
+            timeout: Duration::from_secs(10),
+            options: Options::new(),
+        }
+    }
+
+    /// Sets the release.
+    pub fn release(self, release: impl Into<String>) -> Self {
+        Self { release: Some(release.into()), ..self }
+    }
+
+    /// Sets the environment.
+    pub fn environment(self, environment: impl Into<String>) -> Self {
+        Self { environment: Some(environment.into()), ..self }
+    }
+
+    /// Sends transactions only for the traces that `sampler` keeps. Errors are always sent.
+    pub fn traces_sampler(self, sampler: Sampler) -> Self {
+        Self { sampler: Some(sampler), ..self }
+    }
+
+    /// Sets the time for one request. Default 10 s.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// Changes how the sink queues and batches.
+    pub fn options(self, change: impl FnOnce(Options) -> Options) -> Self {
+        Self { options: change(self.options), ..self }
+    }
+
+    /// Starts the sink. It does not contact Sentry.
+    ///
+    /// # Errors
+    /// If the DSN is invalid, the client is disabled, or Sentry would refuse the release or environment.
+    pub fn build(self) -> Result<Sink, ConfigError> {
+        check("release", self.release.as_deref(), 200)?;
+        check("environment", self.environment.as_deref(), 64)?;
+        let (client, delivery) = match self.receiver {
+            Receiver::Client(client) if client.is_enabled() => {
+                (client.clone(), Delivery::Client(client, self.timeout))
+            }
+            Receiver::Client(_) => {
+                return Err(
+                    Setting::in_code("client", "").error("expected a client with a DSN and a transport")
+                );
+            }
+            Receiver::Dsn(setting) => {
+                let dsn: Dsn = setting
+                    .value()
+                    .parse()
+                    .map_err(|_| setting.error("expected a DSN such as https://KEY@HOST/PROJECT"))?;
+                (
+                    Arc::new(Client::with_options(ClientOptions::new())),
+                    Delivery::Direct(Direct::new(&dsn, http::Client::new(self.timeout, None)?)),
+                )
+            }
+        };
+        let release = self.release.map(Into::into).or(client.options().release.clone());
+        let environment = self.environment.map(Into::into).or(client.options().environment.clone());
+        Ok(Sink::new(
+            "sentry",
+            Export {
+                client,
+                delivery,
+                release,
+                environment,
+                sampler: self.sampler,
+                reported: Default::default(),
+            },
+            self.options,
+        ))
+    }
+}
+
+fn check(name: &str, value: Option<&str>, most: usize) -> Result<(), ConfigError> {
+    let valid = |value: &str| {
+        (1..=most).contains(&value.chars().count())
+            && !value.contains(|letter: char| letter.is_control() || letter == '/')
+    };
+    let accepted = format!("1 to {most} characters without a slash or line break");
+    value.map_or(Ok(()), |value| {
+        Setting::new(name, "for Sentry", value).read(&accepted, |value| valid(value).then_some(()))
+    })
+}
+
+impl fmt::Debug for SentrySink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SentrySink")
+            .field("release", &self.release)
+            .field("environment", &self.environment)
+            .finish_non_exhaustive()
+    }
+}

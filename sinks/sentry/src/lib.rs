@@ -1,0 +1,25 @@
+//! Sends spanbus traces to Sentry: each local root as a transaction, and each failure as one error
+//! event. It never touches Sentry's hub or scope.
+//!
+//! ```no_run
+//! use spanbus_sentry::SentrySink;
+//!
+//! let sink = SentrySink::dsn("https://key@o1.ingest.sentry.io/2").release("checkout@1.4.0").build()?;
+//! let _sentry = spanbus::attach(sink);
+//! # Ok::<(), spanbus_sentry::ConfigError>(())
+//! ```
+
+mod builder;
+mod delivery;
+mod export;
+mod failure;
+mod fit;
+mod span;
+mod transaction;
+mod user;
+
+pub use sentry;
+pub use spanbus_sink::settings::{ConfigError, Setting};
+pub use spanbus_sink::{Options, Sink, WhenFull};
+
+pub use crate::builder::SentrySink;
