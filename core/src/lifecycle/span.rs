@@ -45,6 +45,11 @@ impl Span {
         &self.context
     }
 
+    /// Whether this span makes events. If not, as when no one listens, its context is its parent's.
+    pub fn is_recording(&self) -> bool {
+        self.is_open()
+    }
+
     /// Runs `f` inside this span, which stays open.
     pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
         self.context.run(f)
@@ -60,6 +65,11 @@ impl Span {
     pub fn fail<E: Display + ?Sized>(mut self, error: &E) {
         let error = self.is_open().then(|| ErrorInfo::of(error));
         self.close(Outcome::Error, error);
+    }
+
+    /// Closes the span with an error of any name.
+    pub fn fail_with(mut self, error: ErrorInfo) {
+        self.close(Outcome::Error, Some(error));
     }
 
     /// Hands the span to a future, stream or iterator, with which it will close.

@@ -48,7 +48,7 @@ impl Channel {
         if let Some(runtime) = &self.runtime {
             return runtime.handle.block_on(future);
         }
-        futures_executor::block_on(future)
+        pollster::block_on(future)
     }
 }
 

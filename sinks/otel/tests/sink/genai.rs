@@ -120,7 +120,7 @@ fn a_replayed_log_gives_the_same_spans_and_logs_as_the_live_run() {
         (Memory::sink(|sink| sink), Memory::sink(|sink| sink), conformance::Memory::default());
     let captured = feed(&sink, || {
         let closed = AgentInvocation::new("a").session_id("s").operation().run(|| {
-            [true, false].map(model_call);
+            [true, false].into_iter().for_each(model_call);
             Operation::new("plain").payload(json!({ "ratio": 0.1 + 0.2, "whole": 1.0 })).start().fail("no");
             spanbus::Context::current()
         });

@@ -1,0 +1,65 @@
+use std::fmt::Display;
+use std::task::{self, Poll};
+
+use http::{Request, Response};
+use http_body::Body;
+use spanbus::{Context, Operation, SpanKind};
+use tower_layer::Layer;
+use tower_service::Service;
+
+use crate::{Propagator, ResponseFuture, TracedBody, attributes};
+
+/// Traces each request that a client makes, until the response's body ends, and sends the trace
+/// along in its headers. A status from 400 is an error.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ClientLayer(Propagator);
+
+impl ClientLayer {
+    /// A layer that sends no user context.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sends these keys of the user context as baggage, to every host that the client calls.
+    pub fn baggage(self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(Propagator::with_baggage(keys))
+    }
+}
+
+impl<S> Layer<S> for ClientLayer {
+    type Service = Client<S>;
+
+    fn layer(&self, inner: S) -> Client<S> {
+        Client { inner, propagator: self.0.clone() }
+    }
+}
+
+/// Made by [`ClientLayer`].
+#[derive(Clone, Debug)]
+pub struct Client<S> {
+    inner: S,
+    propagator: Propagator,
+}
+
+impl<S: Service<Request<A>, Response = Response<B>, Error: Display>, A, B: Body> Service<Request<A>>
+    for Client<S>
+{
+    type Response = Response<TracedBody<B>>;
+    type Error = S::Error;
+    type Future = ResponseFuture<S::Future>;
+
+    fn poll_ready(&mut self, task: &mut task::Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(task)
+    }
+
+    fn call(&mut self, mut request: Request<A>) -> Self::Future {
+        let operation = Operation::new(attributes::span_name(&request, None))
+            .kind(SpanKind::Client)
+            .payload(attributes::of_client(&request));
+        ResponseFuture::start(operation, Context::current(), &request.method().clone(), 400, |context| {
+            self.propagator.inject(context, request.headers_mut());
+            self.inner.call(request)
+        })
+    }
+}

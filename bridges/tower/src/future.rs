@@ -1,0 +1,80 @@
+use std::fmt::Display;
+use std::pin::Pin;
+use std::task::{self, Poll};
+
+use http::{Method, Response, StatusCode, header};
+use http_body::Body;
+use pin_project_lite::pin_project;
+use spanbus::{Context, ErrorInfo, Operation, Span};
+
+use crate::{TracedBody, attributes};
+
+pin_project! {
+    /// A request under way, in its span.
+    #[derive(Debug)]
+    pub struct ResponseFuture<F> {
+        #[pin]
+        response: spanbus::InContext<F>,
+        span: Option<Span>,
+        // The lowest status that is an error.
+        fails_from: u16,
+        is_head: bool,
+    }
+}
+
+impl<F> ResponseFuture<F> {
+    /// Starts `operation` under `parent`, and makes the call in it.
+    pub(crate) fn start(
+        operation: Operation,
+        parent: Context,
+        method: &Method,
+        fails_from: u16,
+        call: impl FnOnce(&Context) -> F,
+    ) -> Self {
+        let span = operation.parent(parent).start();
+        let response = span.context().clone().bind(span.run(|| call(span.context())));
+        Self {
+            response,
+            span: Some(span).filter(|span| span.is_recording()),
+            fails_from,
+            is_head: method == Method::HEAD,
+        }
+    }
+}
+
+impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E: Display> Future for ResponseFuture<F> {
+    type Output = Result<Response<TracedBody<B>>, E>;
+
+    fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Self::Output> {
+        let this = self.project();
+        // Held here while polling, so that a panic drops it and closes it as such.
+        let span = this.span.take();
+        let response = match this.response.poll(task) {
+            Poll::Ready(Ok(response)) => response,
+            Poll::Ready(Err(error)) => {
+                span.into_iter().for_each(|span| span.fail(&error));
+                return Poll::Ready(Err(error));
+            }
+            Poll::Pending => {
+                *this.span = span;
+                return Poll::Pending;
+            }
+        };
+        let status = response.status();
+        if let Some(context) = span.as_ref().map(Span::context) {
+            context.record(attributes::of_response(status));
+            if status.as_u16() >= *this.fails_from {
+                context.record_error(ErrorInfo::new(
+                    status.as_str().to_owned(),
+                    status.canonical_reason().unwrap_or_default(),
+                ));
+            }
+        }
+        let is_empty = *this.is_head
+            || status.is_informational()
+            || [StatusCode::NO_CONTENT, StatusCode::NOT_MODIFIED].contains(&status);
+        let stated = || response.headers().get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok();
+        let length = if is_empty { Some(0) } else { stated().or(response.body().size_hint().exact()) };
+        Poll::Ready(Ok(response.map(|body| TracedBody::new(body, span, length))))
+    }
+}

@@ -1,0 +1,95 @@
+//! W3C trace context and baggage in header maps. The core's tests have each header's own grammar.
+
+use http::{HeaderMap, HeaderName, HeaderValue};
+use spanbus::{Context, UserContext, context};
+use spanbus_tower::Propagator;
+
+const PARENT: &str = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01";
+
+fn headers(pairs: &[(&str, &str)]) -> HeaderMap {
+    pairs
+        .iter()
+        .map(|(name, value)| {
+            (HeaderName::try_from(*name).unwrap(), HeaderValue::from_bytes(value.as_bytes()).unwrap())
+        })
+        .collect()
+}
+
+fn passed_on(pairs: &[(&str, &str)]) -> HeaderMap {
+    let (propagator, mut out) = (Propagator::with_baggage(["userId", "plan", "password"]), HeaderMap::new());
+    propagator.inject(&propagator.extract(&headers(pairs)), &mut out);
+    out
+}
+
+#[test]
+fn names_are_in_any_case_and_several_tracestates_join_in_order() {
+    let out = passed_on(&[
+        ("TraceParent", PARENT),
+        ("TRACESTATE", "b=2"),
+        ("tracestate", ""),
+        ("tracestate", "a=1"),
+    ]);
+    assert_eq!(out, headers(&[("traceparent", PARENT), ("tracestate", "b=2,a=1")]));
+}
+
+#[test]
+fn a_bad_or_doubled_traceparent_takes_the_tracestate_with_it_and_never_the_reverse() {
+    assert!(passed_on(&[("traceparent", PARENT), ("traceparent", PARENT), ("tracestate", "a=1")]).is_empty());
+    assert!(passed_on(&[("traceparent", &PARENT[1..]), ("tracestate", "a=1")]).is_empty());
+    assert_eq!(
+        passed_on(&[("traceparent", PARENT), ("tracestate", "a=1"), ("tracestate", "é")]),
+        headers(&[("traceparent", PARENT)])
+    );
+}
+
+#[test]
+fn injecting_replaces_stale_headers() {
+    let mut out = headers(&[("traceparent", "old"), ("tracestate", "old=1"), ("baggage", "theirs=1")]);
+    Context::default()
+        .with_traceparent(PARENT, None)
+        .unwrap()
+        .with_user(context! { "userId" => "u" })
+        .run(|| spanbus_tower::inject(&mut out));
+    assert_eq!(out, headers(&[("traceparent", PARENT), ("baggage", "theirs=1")]));
+}
+
+#[test]
+fn only_allowed_baggage_crosses_and_it_passes_the_privacy_pass() {
+    let out = passed_on(&[
+        ("baggage", "role=admin, userId = a%20b;note=x ,broken,é"),
+        ("baggage", "plan=pro,password=p"),
+    ]);
+    assert_eq!(out, headers(&[("baggage", "userId=a%20b,plan=pro,password=%5Bmasked%5D")]));
+}
+
+#[test]
+fn baggage_past_its_limits_is_left_out_whole() {
+    assert_eq!(
+        passed_on(&[("baggage", &format!("plan=pro,userId={}", "x".repeat(9000)))]),
+        headers(&[("baggage", "plan=pro")])
+    );
+    assert!(passed_on(&[("baggage", &format!("{}plan=pro", "k=v,".repeat(64)))]).is_empty());
+}
+
+#[test]
+fn any_value_survives_as_baggage_and_any_header_gives_only_allowed_keys() {
+    let (mut random, pieces) = (
+        fastrand::Rng::with_seed(11),
+        ["k", "=", ",", ";", "%", "%2", " ", "\t", "漢", "\"", "+", "k=", "z=1"],
+    );
+    let propagator = Propagator::with_baggage(["k"]);
+    for _ in 0..3000 {
+        let text: String = (0..random.usize(..8)).map(|_| pieces[random.usize(..pieces.len())]).collect();
+        let (mut user, mut out, value) = (UserContext::new(), HeaderMap::new(), format!("{text}\r\n"));
+        user.insert("k", &value);
+        propagator.inject(&Context::default().with_user(user), &mut out);
+        assert_eq!(propagator.extract(&out).user().get("k").unwrap().as_str(), Some(&*value));
+        assert!(
+            propagator
+                .extract(&headers(&[("baggage", &text)]))
+                .user()
+                .iter()
+                .all(|(key, _)| key.as_str() == "k")
+        );
+    }
+}

@@ -1,0 +1,143 @@
+//! The layers, around services in memory.
+
+use std::convert::Infallible;
+
+use axum::body::Body;
+use futures::executor::block_on;
+use futures::{FutureExt, StreamExt, stream};
+use http::{Request, Response};
+use http_body_util::BodyExt;
+use spanbus::testing::capture;
+use spanbus::{Operation, Outcome, context, emit, payload, run_with_context};
+use spanbus_tower::{ClientLayer, ServerLayer};
+use tower::{Layer, ServiceExt, service_fn};
+
+const PARENT: &str = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-00";
+
+fn request(method: &str, uri: &str) -> Request<Body> {
+    Request::builder().method(method).uri(uri).header("authorization", "SECRET").body(Body::empty()).unwrap()
+}
+
+fn chunks() -> Body {
+    Body::from_stream(
+        stream::iter(["a", "b"]).inspect(|_| emit("chunk", payload! {})).map(Ok::<_, Infallible>),
+    )
+}
+
+#[test]
+fn client_and_server_make_one_trace_with_the_conventions_attributes_and_no_secret() {
+    let server = ServerLayer::new().baggage(["userId"]).route(|_, _| Some("/users/{id}"));
+    let server =
+        server.layer(service_fn(|_| async { Response::builder().status(404).body(Body::from("no")) }));
+    // Only the headers get across, as between processes.
+    let wire = service_fn(|request| {
+        let (response, captured) = capture(|| {
+            async { server.clone().oneshot(request).await.unwrap().collect().await }.now_or_never().unwrap()
+        });
+        emit(
+            "far",
+            payload! { "tree" => captured.tree().replace('"', ""), "parent" => captured.events()[0].parent_span_id() },
+        );
+        async { Response::builder().status(404).body(Body::from(response.unwrap().to_bytes())) }
+    });
+    let client = ClientLayer::new().baggage(["userId", "plan"]).layer(wire);
+    let call = || {
+        block_on(async {
+            client
+                .oneshot(request("GET", "http://u:SECRET@shop:81/users/7?key=SECRET"))
+                .await
+                .unwrap()
+                .collect()
+                .await
+        })
+    };
+    let (_, captured) =
+        capture(|| run_with_context(context! { "userId" => "ada", "plan" => "pro", "email" => "a@b" }, call));
+    let (far, span) = (captured.events()[1].payload(), captured.span("GET"));
+    let shared = "http.request.method=GET network.protocol.version=1.1 server.address=shop server.port=81";
+    let expected = format!(
+        "GET /users/{{id}} {shared} url.scheme=http url.path=/users/7 http.route=/users/{{id}} http.response.status_code=404 @userId=ada\n"
+    );
+    assert_eq!(
+        (far.get("tree").unwrap().as_str().unwrap(), far.get("parent").unwrap().as_str().unwrap()),
+        (&*expected, &*span.span_id().unwrap().to_string())
+    );
+    assert!(
+        captured
+            .tree()
+            .replace('"', "")
+            .starts_with(&format!("GET [error 404: Not Found] {shared} url.full=http://shop:81/users/7 "))
+    );
+    assert!(!format!("{captured:?}").contains("SECRET"));
+}
+
+/// The outcome, and how many chunks were in the span, after `frames` of the body are read.
+fn outcome(method: &str, response: Response<Body>, frames: usize) -> (Outcome, usize) {
+    let mut response = Some(response);
+    let service = ServerLayer::new()
+        .layer(service_fn(move |_| std::future::ready(response.take().ok_or("called twice"))));
+    let (_, captured) = capture(|| {
+        let mut body = block_on(service.oneshot(request(method, "/"))).unwrap().into_body();
+        (0..frames).for_each(|_| drop(block_on(body.frame())));
+    });
+    (captured.events().last().unwrap().outcome().unwrap(), captured.tree().matches("\n  · chunk").count())
+}
+
+#[test]
+fn the_span_lasts_until_the_body_ends_or_the_client_leaves() {
+    let with = |status: u16, length: &str, body| {
+        Response::builder().status(status).header("content-length", length).body(body).unwrap()
+    };
+    assert_eq!(outcome("GET", Response::new(chunks()), 3), (Outcome::Ok, 2));
+    assert_eq!(outcome("GET", Response::new(chunks()), 1), (Outcome::Cancelled, 1));
+    assert_eq!(outcome("GET", with(200, "2", chunks()), 2), (Outcome::Ok, 2));
+    assert_eq!(outcome("HEAD", with(200, "2", chunks()), 0), (Outcome::Ok, 0));
+    assert_eq!(outcome("MADE-UP", with(503, "0", Body::empty()), 0), (Outcome::Error, 0));
+    assert_eq!(
+        outcome("GET", Response::new(Body::from_stream(stream::iter([Err::<&str, _>("broke")]))), 1),
+        (Outcome::Error, 0)
+    );
+}
+
+#[test]
+fn an_untrusted_caller_chooses_neither_trace_nor_sampling_nor_user() {
+    let spans = |layer: ServerLayer, traceparent: &str| {
+        let request = Request::builder()
+            .header("traceparent", traceparent)
+            .header("baggage", "userId=admin")
+            .body(())
+            .unwrap();
+        let service = layer
+            .baggage(["userId"])
+            .layer(service_fn(|_| async { Response::builder().body(Body::empty()) }));
+        capture(|| Operation::new("connection").run(|| drop(block_on(service.oneshot(request)))))
+            .1
+            .spans()
+            .find(|span| span.name() == "GET")
+            .cloned()
+    };
+    assert!(spans(ServerLayer::new(), PARENT).is_none());
+    assert_eq!(spans(ServerLayer::new(), "nonsense").unwrap().parent_span_id(), None);
+    let span = spans(ServerLayer::new().untrusted(), PARENT).unwrap();
+    assert!(
+        span.parent_span_id().is_none()
+            && span.context().is_empty()
+            && span.links()[0].trace_id.to_string() == PARENT[3..35]
+    );
+}
+
+#[cfg(feature = "axum")]
+#[test]
+fn axums_route_names_the_span_and_a_handlers_panic_closes_it() {
+    async fn handler() {
+        panic!("handler");
+    }
+    let app: axum::Router =
+        axum::Router::new().route("/users/{id}", axum::routing::get(handler)).layer(ServerLayer::new());
+    let (_, captured) = capture(|| {
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+            block_on(app.oneshot(request("GET", "/users/7")))
+        }))
+    });
+    assert_eq!(captured.span("GET /users/{id}").outcome(), Some(Outcome::Panicked));
+}

@@ -1,0 +1,119 @@
+use spanbus::{Config, Context, Operation, Text, has_subscribers};
+use tracing::span::{Attributes, Record};
+use tracing::{Event, Id, Level, Metadata, Subscriber};
+use tracing_subscriber::layer::{self, Layer};
+use tracing_subscriber::registry::LookupSpan;
+
+use crate::fields::Fields;
+use crate::{TARGET, entered, mirror};
+
+/// A layer that puts `tracing`'s spans and events on the bus. Give it a filter, or it takes them all.
+///
+/// This call also installs the adapter by which an operation inside a `tracing` span is its child.
+pub fn layer() -> BusLayer {
+    spanbus::configure(Config::new().adapter(entered::Adapter));
+    BusLayer(())
+}
+
+/// Made by [`layer()`].
+///
+/// An event is named after its target unless it has a name of its own. Formatted values and
+/// messages are scrubbed of credentials. The error of `#[instrument(err)]` fails its span.
+#[derive(Debug)]
+pub struct BusLayer(());
+
+/// Our span, in the `tracing` span's extensions.
+struct Bridged(spanbus::Span);
+
+/// Our own spans, and the OpenTelemetry SDK's account of exporting them, must not come back.
+fn is_foreign(metadata: &Metadata<'_>) -> bool {
+    metadata.target() != TARGET && !metadata.target().starts_with("opentelemetry")
+}
+
+fn context_of<S: Subscriber + for<'a> LookupSpan<'a>>(
+    id: &Id,
+    spans: &layer::Context<'_, S>,
+) -> Option<Context> {
+    spans.span(id)?.extensions().get::<Bridged>().map(|bridged| bridged.0.context().clone())
+}
+
+fn parent<S>(explicit: Option<&Id>, is_root: bool, spans: &layer::Context<'_, S>) -> Context
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+{
+    let current = Context::current();
+    match explicit.and_then(|id| context_of(id, spans)) {
+        Some(explicit) if !current.is_untraced() => explicit,
+        _ if is_root => current.without_span(),
+        _ => current,
+    }
+}
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
+    fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, spans: layer::Context<'_, S>) {
+        let Some(span) = spans.span(id).filter(|_| has_subscribers() && is_foreign(attributes.metadata()))
+        else {
+            return;
+        };
+        let (parent, mut fields) =
+            (parent(attributes.parent(), attributes.is_root(), &spans), Fields::default());
+        if !parent.is_untraced() {
+            attributes.record(&mut fields);
+        }
+        let name = fields.name.map_or_else(|| attributes.metadata().name().into(), Text::from);
+        let operation = fields
+            .kind
+            .into_iter()
+            .fold(Operation::new(name), Operation::kind)
+            .payload(fields.payload)
+            .parent(parent);
+        let bridged = Bridged(mirror::from_tracing(|| operation.start()));
+        span.extensions_mut().replace(bridged);
+    }
+
+    fn on_record(&self, id: &Id, values: &Record<'_>, spans: layer::Context<'_, S>) {
+        if let Some(context) = context_of(id, &spans).filter(Context::is_recording) {
+            let mut fields = Fields::default();
+            values.record(&mut fields);
+            context.record(fields.payload);
+        }
+    }
+
+    fn on_event(&self, event: &Event<'_>, spans: layer::Context<'_, S>) {
+        let metadata = event.metadata();
+        let Some(parent) = (has_subscribers() && is_foreign(metadata))
+            .then(|| parent(event.parent(), event.is_root(), &spans))
+        else {
+            return;
+        };
+        if parent.is_untraced() {
+            return;
+        }
+        let mut fields = Fields::default();
+        event.record(&mut fields);
+        // `#[instrument(err)]` reports by an error event with this one field.
+        if *metadata.level() == Level::ERROR
+            && metadata.fields().len() == 1
+            && let Some((error, span)) = fields.error.zip(entered::innermost())
+        {
+            span.record_error(error);
+        }
+        fields.payload.insert("level", metadata.level().as_str());
+        let name = if metadata.name().starts_with("event ") { metadata.target() } else { metadata.name() };
+        mirror::from_tracing(|| parent.emit(name, fields.payload));
+    }
+
+    fn on_enter(&self, id: &Id, spans: layer::Context<'_, S>) {
+        context_of(id, &spans).into_iter().for_each(|context| entered::push(Some((id.clone(), context))));
+    }
+
+    fn on_exit(&self, id: &Id, _: layer::Context<'_, S>) {
+        entered::remove(Some(id));
+    }
+
+    fn on_close(&self, id: Id, spans: layer::Context<'_, S>) {
+        let bridged = spans.span(&id).and_then(|span| span.extensions_mut().remove::<Bridged>());
+        // In a panic, dropping it says so.
+        bridged.filter(|_| !std::thread::panicking()).into_iter().for_each(|bridged| bridged.0.finish());
+    }
+}

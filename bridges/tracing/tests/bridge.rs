@@ -1,0 +1,146 @@
+//! Both directions, with both installed. The tests take turns.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::task::Poll;
+use std::time::Duration;
+
+use futures::executor::block_on;
+use spanbus::testing::Captured;
+use spanbus::{Operation, OwnedEvent, context, emit, payload, run_with_context};
+use spanbus_sink::conformance::Memory;
+use spanbus_sink::{Batch, ExportError, Exporter, Options, Sink};
+use tracing::{Instrument, info, info_span};
+use tracing_subscriber::prelude::*;
+
+/// The tree on the bus, and what `tracing`'s own formatter printed.
+fn heard(work: impl FnOnce()) -> (String, String) {
+    static PRINTED: Mutex<Option<Memory>> = Mutex::new(None);
+    let mut printed = PRINTED.lock().unwrap_or_else(PoisonError::into_inner);
+    let memory = printed.get_or_insert_with(|| {
+        let (memory, format) = (
+            Memory::default(),
+            tracing_subscriber::fmt::layer().without_time().with_level(false).with_target(false),
+        );
+        tracing_subscriber::registry()
+            .with(spanbus_tracing::layer())
+            .with(format.with_writer(Mutex::new(memory.clone())))
+            .init();
+        memory
+    });
+    let (before, events) = (memory.text().len(), Arc::<Mutex<Vec<OwnedEvent>>>::default());
+    let kept = events.clone();
+    let subscriptions = (
+        spanbus::subscribe(move |event| kept.lock().unwrap().push(event.to_owned())),
+        spanbus::attach(spanbus_tracing::to_tracing()),
+    );
+    work();
+    drop(subscriptions);
+    let tree = Captured::from(events.lock().unwrap().clone()).tree();
+    (tree.replace('"', ""), memory.text()[before..].replace('"', ""))
+}
+
+async fn pause() {
+    let mut paused = false;
+    std::future::poll_fn(|task| {
+        (
+            task.waker().wake_by_ref(),
+            if std::mem::replace(&mut paused, true) { Poll::Ready(()) } else { Poll::Pending },
+        )
+            .1
+    })
+    .await;
+}
+
+#[test]
+fn nesting_is_right_both_ways_and_nothing_doubles() {
+    let (tree, printed) = heard(|| {
+        let innermost =
+            || Operation::new("inner").run(|| (info!("theirs"), emit("ours", payload! { "n" => 1 })).0);
+        info_span!("top")
+            .in_scope(|| Operation::new("outer").run(|| info_span!("middle", k = 2).in_scope(innermost)));
+    });
+    assert_eq!(
+        tree,
+        "top\n  outer\n    middle k=2\n      inner\n        · bridge message=theirs level=INFO\n        · ours n=1\n"
+    );
+    let path = "top:operation{otel.name=outer}:middle{k=2}:operation{otel.name=inner}:";
+    assert_eq!(printed, format!("{path} theirs\n{path} name=ours payload={{n:1}}\n"));
+}
+
+#[test]
+fn nesting_holds_across_awaits_for_interleaved_users() {
+    let request = |user: &'static str| {
+        let leaf = || Operation::new("leaf").run_async(|| async { (pause().await, info!("done")).1 });
+        let library = async move { (pause().await, leaf().await).1 };
+        run_with_context(context! { "user" => user }, || {
+            Operation::new("request").run_async(|| async { library.instrument(info_span!("library")).await })
+        })
+    };
+    let (tree, printed) = heard(|| block_on(futures::future::join(request("a"), request("b"))).0);
+    assert_eq!(
+        tree,
+        ["a", "b"]
+            .map(|user| format!(
+                "request @user={user}\n  library\n    leaf\n      · bridge message=done level=INFO\n"
+            ))
+            .concat()
+    );
+    let line = |user| {
+        format!(
+            "operation{{otel.name=request context={{user:{user}}}}}:library:operation{{otel.name=leaf context={{user:{user}}}}}: done\n"
+        )
+    };
+    assert_eq!(printed, ["a", "b"].map(line).concat());
+}
+
+#[test]
+fn fields_get_the_privacy_pass_and_instrument_errors_fail_their_span() {
+    #[derive(Debug)]
+    #[expect(dead_code)]
+    struct Login {
+        password: &'static str,
+    }
+    #[tracing::instrument(err, fields(rows, otel.name = "renamed"))]
+    fn query(api_key: &str, prompt: &str, login: Login) -> Result<(), &'static str> {
+        tracing::Span::current().record("rows", 3);
+        info!(parent: None, "sent Bearer abc123");
+        Err("no table")
+    }
+    let (tree, _) = heard(|| assert!(query("k", "words", Login { password: "p" }).is_err()));
+    let expected = "renamed [error error: no table] api_key=[masked] prompt={type:string,length:5} login=Login { password: \\[masked]\\ } rows=3\n  \
+        · bridge error=no table level=ERROR\n· bridge message=sent Bearer [masked] level=INFO\n";
+    assert_eq!(tree, expected);
+}
+
+#[test]
+fn a_failed_operation_is_an_error_event_for_tracing() {
+    let (_, printed) = heard(|| Operation::new("op").payload(payload! { "n" => 1 }).start().fail("why"));
+    assert_eq!(
+        printed,
+        "operation{otel.name=op payload={n:1} outcome=error otel.status_code=ERROR}: error=str: why\n"
+    );
+}
+
+#[test]
+fn what_an_exporter_logs_never_feeds_back_even_from_threads_it_starts() {
+    struct Chatty;
+    impl Exporter for Chatty {
+        type Item = OwnedEvent;
+        fn export(&mut self, _: &mut Batch<'_, OwnedEvent>) -> Result<(), ExportError> {
+            let span = info_span!("http request");
+            span.in_scope(|| info!("sending"));
+            std::thread::spawn(move || {
+                (span.in_scope(|| info!("resolving")), info!(target: "opentelemetry_sdk", "exported"))
+            })
+            .join()
+            .unwrap();
+            Ok(())
+        }
+    }
+    let (tree, printed) = heard(|| {
+        let _sink = spanbus::attach(Sink::new("chatty", Chatty, Options::new()));
+        Operation::new("op").run(|| ());
+        spanbus::flush(Duration::from_secs(60));
+    });
+    assert!(tree == "op\n" && printed.contains("resolving"), "{tree}");
+}
