@@ -1,0 +1,40 @@
+# Sourced by the scripts here and by CI: where things are, and installing what is missing.
+set -euo pipefail
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+cache=${SPANBUS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/spanbus}
+export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$cache/target}
+export SPANBUS_TEST_DATA=${SPANBUS_TEST_DATA:-$root/../shared}
+mkdir -p "$cache"
+cd "$root"
+
+# Debian packages.
+need_packages() {
+  local missing=() package
+  for package; do
+    dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+  done
+  [ ${#missing[@]} = 0 ] && return
+  local as_root=()
+  [ "$(id -u)" = 0 ] || as_root=(sudo)
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+# A Python environment at $cache/venv-NAME, from a file of pins.
+need_venv() {
+  local venv=$cache/venv-$1
+  cmp -s "$2" "$venv/pins" && return
+  python3 -m venv "$venv"
+  "$venv/bin/pip" install -q -r "$2"
+  install -m 644 "$2" "$venv/pins"
+}
+
+# The packages of package.json, kept in the cache and linked into the checkout.
+need_node_modules() {
+  if ! cmp -s package-lock.json "$cache/js/installed"; then
+    mkdir -p "$cache/js"
+    cp package.json package-lock.json "$cache/js"
+    (cd "$cache/js" && npm ci --ignore-scripts --no-audit --no-fund --loglevel error && cp package-lock.json installed)
+  fi
+  [ -e node_modules ] || ln -sfn "$cache/js/node_modules" node_modules
+}
