@@ -2,8 +2,8 @@ use std::time::Duration;
 
 use spanbus::Report;
 
-/// [`spanbus::flush`] on the blocking pool. Unlike [`spanbus::flush_async`], it keeps the runtime
-/// free and the deadline whole even if a subscriber blocks or never answers.
+/// [`spanbus::flush`] on the blocking pool, so its time counts from when that has a thread free.
+/// Unlike [`spanbus::flush_async`], it keeps the runtime free while a sink without a worker exports.
 pub async fn flush(timeout: Duration) -> Report {
     off_thread(spanbus::flush, timeout).await
 }

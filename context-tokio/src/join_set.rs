@@ -52,7 +52,15 @@ impl<T: 'static> Default for JoinSet<T> {
 
 impl<F: Future<Output: Send> + Send + 'static> FromIterator<F> for JoinSet<F::Output> {
     fn from_iter<I: IntoIterator<Item = F>>(tasks: I) -> Self {
-        Self(tasks.into_iter().map(|task| Context::current().bind(task)).collect())
+        let mut set = Self::new();
+        set.extend(tasks);
+        set
+    }
+}
+
+impl<F: Future<Output: Send> + Send + 'static> Extend<F> for JoinSet<F::Output> {
+    fn extend<I: IntoIterator<Item = F>>(&mut self, tasks: I) {
+        tasks.into_iter().for_each(|task| drop(self.spawn(task)));
     }
 }
 

@@ -19,7 +19,7 @@ async fn every_way_to_spawn_carries_parent_and_user() {
         spawn_blocking(child("blocking")).await.unwrap();
         spawn_local(async move { child("local")() }).await.unwrap();
         let mut set = JoinSet::new();
-        set.spawn(async move { child("set")() });
+        set.extend([async move { child("set")() }]);
         set.join_next().await.unwrap().unwrap();
         set.spawn_blocking(child("set blocking"));
         set.join_all().await;

@@ -11,8 +11,13 @@ use crate::storage;
 
 #[wasm_bindgen]
 extern "C" {
-    #[wasm_bindgen(js_namespace = performance, js_name = now)]
-    fn performance_now() -> f64;
+    #[wasm_bindgen(js_namespace = performance, js_name = now, catch)]
+    fn now() -> Result<f64, JsValue>;
+}
+
+/// An exception must not pass through the bus's frames.
+fn performance_now() -> f64 {
+    now().unwrap_or(0.0)
 }
 
 /// `object[key]`, or `undefined` if that throws.

@@ -71,7 +71,7 @@ pub use crate::lifecycle::traced::Traced;
 pub use crate::privacy::key::Key;
 pub use crate::privacy::limits::Limits;
 pub use crate::privacy::policy::Privacy;
-pub use crate::privacy::scrub::scrub_credentials;
+pub use crate::privacy::scrub::{scrub_credentials, scrub_debug};
 pub use crate::random::IdSource;
 pub use crate::sampler::{InvalidRatio, Sampler};
 

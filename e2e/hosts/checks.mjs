@@ -89,13 +89,16 @@ export const everywhere = {
     const [value, error] = [{}, new RangeError("password=hunter2")];
     const events = await heard(app, async () => {
       same(app.traceOperation("value", {}, () => value) === value, true);
+      const abortable = Object.assign(sleep(0), { abort() {} });
+      same(app.traceOperation("abortable", {}, () => abortable) === abortable, true);
+      await abortable;
       const sync = async () => app.traceOperation("sync", {}, () => { throw error; });
       same((await sync().catch((thrown) => thrown)) === error, true);
       same(await app.traceOperation("async", {}, () => Promise.reject("plain")).catch((thrown) => thrown), "plain");
       same((await (async () => app.traceOperation("misuse", {}))().catch((thrown) => thrown)).name, "TypeError");
     });
     const errors = [{ name: "RangeError", message: "password=[masked]" }, { name: "string", message: "plain" }];
-    same(events.filter((event) => event.outcome).map((event) => event.error), [undefined, ...errors]);
+    same(events.filter((event) => event.outcome).map((event) => event.error), [undefined, undefined, ...errors]);
   },
 
   "fields get the privacy pass and the limits": async (app) => {
@@ -133,13 +136,13 @@ export const everywhere = {
   },
 
   "with a frozen clock spans close and keep their order": async (app) => {
-    const frozen = performance.now();
+    const [frozen, { now }] = [performance.now(), performance];
     Object.defineProperty(performance, "now", { value: () => frozen, configurable: true });
     const lines = await printed(() => {
       const stop = app.print(false);
       app.traceOperation("root", {}, () => ["z", "a", "m"].forEach((name) => app.traceOperation(name, {}, () => {})));
       stop();
-    }).finally(() => delete performance.now);
+    }).finally(() => Object.defineProperty(performance, "now", { value: now }));
     same(lines[0].match(/[zamt](?= +█ +0 µs)/g), ["t", "z", "a", "m"]);
   },
 };

@@ -64,7 +64,7 @@ def every_backend(servers: Servers, capture: bool) -> None:
         assert in_sentry["op"] == f"gen_ai.{operation}"
         assert (attributes["session.id"], attributes["user.id"]) == (context["session.id"], context["userId"])
         assert summaries[span.trace]["trace_metadata"]["mlflow.trace.session"] == context["session.id"]
-        assert ("input.value" in attributes, "mlflow.spanInputs" in in_mlflow) == (capture, capture)
+        assert ("input.value" in attributes, "mlflow.spanInputs" in in_mlflow) == (capture, capture), (in_phoenix, in_mlflow)
         if operation == "chat":
             tokens = [payload[f"gen_ai.usage.{side}_tokens"] for side in ("input", "output")]
             usage = {entry["key"]: int(entry["value"]["int_value"]) for entry in in_mlflow["mlflow.chat.tokenUsage"]["kvlist_value"]["values"]}

@@ -14,9 +14,12 @@ pub(crate) type Evaluated = Result<Vec<EvaluationResult>, EvalError>;
 
 /// Measures the quality of finished operations.
 ///
-/// It runs on a worker thread outside any async runtime, and may block or await; a future that
-/// needs a runtime can be spawned on one and awaited here. What it does is not traced, so its own
-/// model calls are never evaluated. An error, panic or timeout becomes a result with an error.
+/// It runs on a worker thread outside any async runtime, and may block or await. An error, panic or
+/// timeout becomes a result with an error.
+///
+/// What it does is not traced, so its own model calls are never evaluated. Work that it hands to a
+/// runtime or thread must take that along, or it will be evaluated in turn, without end:
+/// `runtime.spawn(spanbus::Context::current().bind(future)).await`.
 pub trait Evaluator: Send + Sync + 'static {
     /// One result per metric, or none if there is nothing to measure.
     fn evaluate(

@@ -31,6 +31,7 @@
 mod builtin;
 mod evaluator;
 mod manager;
+mod on_bus;
 mod plan;
 mod run;
 mod schedule;

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use spanbus::{Outcome, Sampler, SinkReport, Subscription};
 
+use crate::on_bus::OnBus;
 use crate::run::Chosen;
 use crate::schedule::Schedule;
 use crate::{EvaluatorSpec, Plan, PlanError, Registration, builtin, lock};
@@ -84,36 +85,36 @@ impl Builder {
             workers,
             if self.aggregate { self.interval } else { Duration::ZERO },
         ));
-        let mut evaluations = Evaluations { schedule: schedule.clone(), subscription: None };
+        let mut evaluations = Evaluations { schedule: schedule.clone(), subscriptions: Vec::new() };
         if self.plan.is_empty() {
             return Ok(evaluations);
         }
-        for job in
-            std::iter::repeat_n(Schedule::work as fn(&Schedule), workers).chain([Schedule::keep_time as _])
+        for job in std::iter::repeat_n(Schedule::work as fn(Arc<Schedule>), workers)
+            .chain([Schedule::keep_time as _])
         {
-            let schedule = schedule.clone();
-            let spawned =
-                std::thread::Builder::new().name("spanbus-evals".into()).spawn(move || job(&schedule));
-            spawned.map_err(|error| PlanError(format!("cannot start a thread: {error}")))?;
+            schedule.spawn(job).map_err(|error| PlanError(format!("cannot start a thread: {error}")))?;
         }
         lock(&RUNNING).push(Arc::downgrade(&schedule));
-        evaluations.subscription = Some(spanbus_genai::on_completion(move |completed| {
+        let on_bus = spanbus::attach(OnBus(schedule.clone()));
+        evaluations.subscriptions.push(spanbus_genai::on_completion(move |completed| {
             if completed.event().outcome() == Some(Outcome::Ok)
                 && self.sampler.keeps(completed.event().trace_id())
             {
                 schedule.offer(completed);
             }
         }));
+        evaluations.subscriptions.push(on_bus);
         Ok(evaluations)
     }
 }
 
 /// Evaluates the operations that close without an error, until it is dropped. Dropping it waits up
-/// to five seconds for those under way, so drop it before the sinks.
+/// to five seconds for those under way, so drop it before the sinks; [`spanbus::shutdown`] sees to
+/// that order by itself.
 #[must_use = "dropping it stops the evaluations"]
 pub struct Evaluations {
     schedule: Arc<Schedule>,
-    subscription: Option<Subscription>,
+    subscriptions: Vec<Subscription>,
 }
 
 impl Evaluations {
@@ -145,9 +146,9 @@ impl Evaluations {
     }
 
     fn stop(&mut self, timeout: Duration) {
-        if self.subscription.take().is_some() {
-            self.schedule.wait(timeout);
-        }
+        self.subscriptions.drain(..self.subscriptions.len().min(1));
+        self.schedule.wait(timeout);
+        self.subscriptions.clear();
         self.schedule.stop();
         lock(&RUNNING).retain(|schedule| !schedule.ptr_eq(&Arc::downgrade(&self.schedule)));
     }

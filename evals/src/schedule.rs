@@ -1,7 +1,7 @@
 //! The queues, the workers that empty them, and the timer.
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use spanbus::{Diagnostic, SinkReport, diagnose};
@@ -110,7 +110,7 @@ impl Schedule {
         }
     }
 
-    pub(crate) fn work(&self) {
+    pub(crate) fn work(self: Arc<Self>) {
         let mut state = lock(&self.state);
         while !state.stopped {
             let State { lanes, jobs, running, .. } = &mut *state;
@@ -133,13 +133,23 @@ impl Schedule {
             drop(state);
             self.change.notify_all();
             let results = self.chosen[index].run(completed.invocation());
-            state = self.settle(lock(&self.state), (id, index), results);
+            state = lock(&self.state);
             state.lanes[index].busy -= 1;
+            if !state.running.contains_key(&(id, index)) {
+                // The timer gave up on this thread, and another has its place.
+                return self.work.notify_one();
+            }
+            state = self.settle(state, (id, index), results);
         }
     }
 
+    pub(crate) fn spawn(self: &Arc<Self>, job: fn(Arc<Self>)) -> std::io::Result<()> {
+        let schedule = self.clone();
+        std::thread::Builder::new().name("spanbus-evals".into()).spawn(move || job(schedule)).map(drop)
+    }
+
     /// Gives up on evaluators that block past their time, and lets go of results that have waited.
-    pub(crate) fn keep_time(&self) {
+    pub(crate) fn keep_time(self: Arc<Self>) {
         let (mut state, mut has_warned) = (lock(&self.state), false);
         while !state.stopped {
             let now = Instant::now();
@@ -160,6 +170,8 @@ impl Schedule {
                     lock(&self.state)
                 }
                 Some((due, id, Some(lane))) if due <= now => {
+                    // A stuck thread still counts against its evaluator's share, which bounds these.
+                    let _one_worker_fewer = self.spawn(Self::work);
                     self.settle(state, (id, lane), self.chosen[lane].timed_out())
                 }
                 Some((due, id, None)) if due <= now => self.publish(state, id),

@@ -68,14 +68,18 @@ impl Evaluator for Acts {
             "panics" => panic!("evaluator"),
             "pends" => std::future::pending().await,
             "blocks" => std::thread::sleep(LONG * 10),
-            _ => drop(answer("the evaluator's own call")),
+            "slow" => std::thread::sleep(SHORT),
+            _ => drop(
+                std::thread::spawn(Context::current().bind_once(|| answer("the evaluator's own call")))
+                    .join(),
+            ),
         }
         Ok(vec![EvaluationResult::new(self.0).explanation("PRIVATE reason")])
     }
 }
 
 fn builder(plan: &str) -> Builder {
-    let specs = ["fails", "panics", "pends", "blocks", "asks"]
+    let specs = ["fails", "panics", "pends", "blocks", "slow", "asks"]
         .map(|name| EvaluatorSpec::new(name, move |_| Ok(Acts(name))));
     specs.into_iter().fold(Evaluations::builder(plan.parse().unwrap()), Builder::evaluator)
 }
@@ -212,4 +216,24 @@ fn the_judge_keeps_text_apart_from_instructions_and_copes_with_429_and_odd_answe
     let evaluations = builder("Judge").evaluator(judge().timeout(SHORT)).start().unwrap();
     answer("never answered");
     assert_eq!((bus.results().len(), evaluations.report().failed), (5, 1));
+}
+
+#[test]
+fn stuck_workers_are_replaced() {
+    let (bus, stuck) = (Bus::new(), EvaluatorSpec::new("stuck", |_| Ok(Acts("blocks"))).timeout(SHORT));
+    let evaluations = builder("stuck,stuck,Length").evaluator(stuck).concurrency(2).start().unwrap();
+    (0..10).for_each(|_| drop(answer("text")));
+    let lengths = bus
+        .events
+        .iter()
+        .filter_map(|event| EvaluationResult::read(&event))
+        .filter(|result| result.error.is_none());
+    assert_eq!((lengths.take(10).count(), evaluations.shutdown(SHORT).delivered), (10, 10));
+}
+
+#[test]
+fn the_buses_shutdown_waits_for_evaluations_before_it_stops_the_sinks() {
+    let (bus, _evaluations) = (Bus::new(), builder("slow").start().unwrap());
+    answer("text");
+    assert_eq!((spanbus::shutdown(LONG).sinks[0].delivered, bus.results()), (1, vec!["slow".to_owned()]));
 }

@@ -16,6 +16,8 @@ use crate::{Contents, Kind, ToContent, Tokens, keys, lock};
 struct Target<'a> {
     context: &'a Context,
     state: Option<&'a State>,
+    /// The innermost operation's decision, wherever the content goes.
+    capture: Option<bool>,
 }
 
 impl Target<'_> {
@@ -29,7 +31,11 @@ impl Target<'_> {
     }
 
     fn captures(&self, value: &(impl ToContent + ?Sized)) -> bool {
-        captures(value.capture().or(self.state.and_then(|state| state.capture)))
+        let choice = value.capture().or(self.capture);
+        if let (Some(false), Some(state)) = (choice, self.state) {
+            state.opted_out.store(true, Relaxed);
+        }
+        captures(choice)
     }
 
     fn span(&self) -> Context {
@@ -42,7 +48,11 @@ fn with_operation(f: impl FnOnce(Target<'_>)) {
     if has_subscribers() {
         let context = Context::current();
         if context.is_recording() {
-            f(Target { context: &context, state: context.value() });
+            let nearest = context.value::<State>();
+            let state = nearest.filter(|state| state.covers(&context));
+            let capture =
+                nearest.and_then(|nearest| nearest.capture).filter(|capture| state.is_some() || !capture);
+            f(Target { context: &context, state, capture });
         }
     }
 }
@@ -55,7 +65,10 @@ fn with_model_call(f: impl FnOnce(Target<'_>)) {
             .state
             .filter(|state| !state.kind.is_model_call())
             .and_then(|state| state.model_call.upgrade());
-        f(Target { state: call.as_deref().or(target.state), ..target });
+        f(Target {
+            state: call.as_deref().filter(|call| call.covers(target.context)).or(target.state),
+            ..target
+        });
     });
 }
 
@@ -106,7 +119,8 @@ pub fn set_model(model: impl AsRef<str>) {
     });
 }
 
-/// Sets token counts on the model call that this is in, however deep. Counts that `tokens` lacks
+/// Sets token counts on the model call that this is in, however deep, unless a tool or agent is
+/// nearer. Counts that `tokens` lacks
 /// stay as they were, so a stream can report them as they come.
 pub fn set_tokens(tokens: Tokens) {
     with_model_call(|target| target.record(|payload| tokens.write_keyed(payload)));

@@ -142,7 +142,7 @@ pub fn submit_evaluations(context: &Context, results: &[EvaluationResult]) {
     state.iter().for_each(|state| state.fill_identity(&mut about));
     let mut identity = Payload::new();
     about.write_keyed(&mut identity);
-    submit(context, identity, state.and_then(|state| state.capture), results);
+    submit(context, identity, state.and_then(State::capture_of_results), results);
 }
 
 impl Completed {

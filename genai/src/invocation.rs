@@ -60,7 +60,7 @@ keyed! {
         span_name: Option<Text>,
         /// The session. It goes into the user context, so everything inside has it too.
         session_id: Option<Text>,
-        /// Whether to capture content, over the application's policy. `false` holds for the
+        /// Whether to capture its [`Contents`] and chunks, over the application's policy. `false` holds for the
         /// operations inside too.
         capture: Option<bool>,
         /// Whether the work is another service's, such as a hosted agent's.
@@ -214,7 +214,13 @@ impl Invocation {
     /// The operation to run the work in.
     #[inline]
     pub fn operation(mut self) -> Operation {
-        crate::state::operation(&mut self)
+        crate::state::operation(&mut self, None)
+    }
+
+    /// [`operation`](Self::operation) under `parent`. Unlike [`Operation::parent`], this also takes
+    /// the identity and the decision on capture from there.
+    pub fn operation_under(mut self, parent: spanbus::Context) -> Operation {
+        crate::state::operation(&mut self, Some(parent))
     }
 
     pub(crate) fn payload(&self, capture: bool) -> Payload {

@@ -29,6 +29,7 @@ pub struct Settings {
     pub(crate) namespace: Text,
     pub(crate) validation: Validation,
     fail_on_warnings: bool,
+    pub(crate) withhold_all: bool,
 }
 
 impl Settings {
@@ -38,7 +39,18 @@ impl Settings {
             namespace: Text::from_static("custom"),
             validation: Validation::Permissive,
             fail_on_warnings: false,
+            withhold_all: false,
         }
+    }
+
+    /// The settings in force.
+    pub fn current() -> Self {
+        with_settings(Self::clone)
+    }
+
+    /// Withholds typed operations' content even where a call or an operation asks to capture it.
+    pub fn withhold_all(self, withhold_all: bool) -> Self {
+        Self { withhold_all, ..self }
     }
 
     /// What goes before the keys of custom attributes and metadata. Default `custom`.

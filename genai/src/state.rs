@@ -21,6 +21,8 @@ pub(crate) struct State {
     /// Whether a completion callback will want the content.
     pub(crate) keeps_content: bool,
     pub(crate) has_model: AtomicBool,
+    /// Whether any call kept content from being captured, which an explanation might then quote.
+    pub(crate) opted_out: AtomicBool,
     has_first_chunk: AtomicBool,
     inherited: Inherited,
     run_id: Option<Uuid>,
@@ -33,6 +35,7 @@ pub(crate) struct State {
 pub(crate) struct Open {
     /// The span, from its start to its close.
     pub(crate) context: Option<Context>,
+    closed: bool,
     pub(crate) recorded: Payload,
     pub(crate) content: Option<Box<Contents>>,
     pub(crate) has_output: bool,
@@ -69,15 +72,15 @@ impl Inherited {
 }
 
 pub(crate) fn captures(choice: Option<bool>) -> bool {
-    choice.unwrap_or_else(Privacy::is_capturing)
+    choice.unwrap_or_else(Privacy::is_capturing) && !with_settings(|settings| settings.withhold_all)
 }
 
 /// The operation for an invocation, whose content it takes.
-pub(crate) fn operation(invocation: &mut Invocation) -> Operation {
+pub(crate) fn operation(invocation: &mut Invocation, parent: Option<Context>) -> Operation {
     if !spanbus::has_subscribers() {
-        return Operation::new("");
+        return parent.into_iter().fold(Operation::new(""), Operation::parent);
     }
-    let (operation, state) = prepare(invocation, Context::current());
+    let (operation, state) = prepare(invocation, parent.unwrap_or_else(Context::current));
     let operation = operation.payload(invocation.payload(captures(invocation.capture)));
     if state.keeps_content {
         lock(&state.open).content = Some(Box::new(std::mem::take(&mut invocation.content)));
@@ -106,12 +109,14 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
         keeps_content: completion::is_awaited(),
         has_model: invocation.request_model.is_some().into(),
         has_first_chunk: false.into(),
+        opted_out: false.into(),
         inherited: Inherited::of(invocation),
         run_id: invocation.run_id,
-        model_call: if kind.is_model_call() {
-            this.clone()
-        } else {
-            outer.map(|outer| outer.model_call.clone()).unwrap_or_default()
+        model_call: match kind {
+            Kind::Llm | Kind::Embedding => this.clone(),
+            // What these use is their own, even inside a model call that runs its tools itself.
+            Kind::Agent | Kind::Workflow | Kind::Tool => Weak::new(),
+            _ => outer.map(|outer| outer.model_call.clone()).unwrap_or_default(),
         },
         open: Mutex::default(),
     });
@@ -123,6 +128,18 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
 }
 
 impl State {
+    /// Whether what happens in `context` is part of this operation. A context keeps its state when
+    /// it moves to another trace, and after the close.
+    pub(crate) fn covers(&self, context: &Context) -> bool {
+        let open = lock(&self.open);
+        !open.closed && open.context.as_ref().is_none_or(|own| own.trace_id() == context.trace_id())
+    }
+
+    /// The decision on capture for what is said about this operation.
+    pub(crate) fn capture_of_results(&self) -> Option<bool> {
+        if self.opted_out.load(Relaxed) { Some(false) } else { self.capture }
+    }
+
     pub(crate) fn record(&self, payload: Payload) {
         lock(&self.open).recorded.merge(payload);
     }
@@ -189,6 +206,7 @@ impl Extension for State {
         let mut open = lock(&self.open);
         let (context, mut recorded) = (open.context.take(), std::mem::take(&mut open.recorded));
         let streamed = open.streamed.take().filter(|_| !open.has_output);
+        open.closed = true;
         drop(open);
         if let Some((text, captured)) = streamed {
             let content = Contents::of(Data::Json(text.into()), Side::Output, self.kind);
@@ -207,7 +225,7 @@ impl Extension for State {
             completion::complete(
                 context,
                 event,
-                self.capture,
+                self.capture_of_results(),
                 content.map(|content| *content).unwrap_or_default(),
             );
         }

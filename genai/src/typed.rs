@@ -31,7 +31,13 @@ macro_rules! builders {
             /// The operation to run the work in.
             #[inline]
             pub fn operation(mut self) -> Operation {
-                crate::state::operation(&mut self.0)
+                crate::state::operation(&mut self.0, None)
+            }
+
+            /// [`operation`](Self::operation) under `parent`. Unlike [`Operation::parent`], this also takes
+            /// the identity and the decision on capture from there.
+            pub fn operation_under(mut self, parent: spanbus::Context) -> Operation {
+                crate::state::operation(&mut self.0, Some(parent))
             }
 
             /// Adds fields of any name.

@@ -1,4 +1,5 @@
 //! Settings, policy and callbacks, which are the whole process's. The tests take turns.
+#![cfg(not(target_family = "wasm"))]
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -131,5 +132,38 @@ fn callbacks_get_the_content_that_events_withhold_and_need_no_other_subscriber()
         tool.event().error().is_some()
             && !format!("{call:?}").contains("question")
             && !format!("{call:?}").contains("answer")
+    );
+}
+
+#[test]
+fn every_way_to_opt_out_holds_with_capture_on() {
+    let _turn = turn(Settings::new());
+    spanbus::configure(Config::new().privacy(Privacy::new().capture_content(true)));
+    let (_, captured) = capture(|| {
+        let private = AgentInvocation::new("a").capture(false).operation().start();
+        ToolCall::new("t")
+            .arguments("SECRET")
+            .operation_under(private.context().clone())
+            .run(|| set_output("SECRET"));
+        LlmInvocation::new("m").operation().run(|| {
+            Task::new("t").capture(false).operation().run(|| emit_chunk("SECRET"));
+            set_input(&spanbus::Serde([spanbus::Content::new("SECRET").capture(false)]));
+            submit_evaluations(
+                &spanbus::Context::current(),
+                &[EvaluationResult::new("m").explanation("SECRET")],
+            );
+        });
+        let request = serde_json::json!({ "messages": [{ "content": "SECRET" }] });
+        let mut call = providers::ModelCall::start_with(providers::Api::OpenAiChat, &request, |call| {
+            call.capture = Some(false)
+        });
+        call.chunk(&serde_json::json!({ "choices": [{ "delta": { "content": "SECRET" } }] }));
+        configure(Settings::new().withhold_all(true));
+        Task::new("t").capture(true).operation().run(|| set_input(&Capture(true, "SECRET")));
+    });
+    assert!(
+        captured.spans().count() == 6 && !format!("{captured:?}").contains("SECRET"),
+        "{}",
+        captured.tree()
     );
 }

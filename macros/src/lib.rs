@@ -16,12 +16,16 @@ use proc_macro::TokenStream;
 /// | `kind = Client` | a variant of `SpanKind` |
 /// | `fields(id, "a.b" => expression)` | the payload. No argument is captured unless it is named here |
 ///
-/// A `Result`, under any alias, makes the span fail on `Err`. If the function returns an iterator,
-/// stream or future, as `impl Trait` or boxed, alone or as the `Ok` of a `Result`, the span lasts
-/// until that is finished or dropped.
+/// A `Result`, under any alias, makes the span fail on `Err`.
+///
+/// If the function returns an iterator, stream or future, as `impl Trait` or boxed, the span lasts
+/// until that is finished or dropped; so too for an iterator or stream that is the `Ok` of a
+/// `Result`. With a further bound that a span cannot have, such as `Clone`, it covers only the call.
+/// A returned closure needs the types of its arguments written out.
 ///
 /// An `async fn` takes its parent from where it is called. To that end it is compiled as
-/// `fn … -> impl Future`, which is the same to its callers.
+/// `fn … -> impl Future`, which is the same to its callers. Above another attribute macro, which may
+/// need the `async`, it stays as it is and takes its parent from its first poll.
 #[proc_macro_attribute]
 pub fn traced(arguments: TokenStream, item: TokenStream) -> TokenStream {
     expand(item, |function| traced::expand(arguments.into(), function))

@@ -35,6 +35,9 @@ const TRAITS: [(&str, Work); 7] = [
     ("FusedStream", Work::Stream),
 ];
 
+/// The other traits that the wrapper has if the work does.
+const KEPT: [&str; 4] = ["Send", "Sync", "Unpin", "Debug"];
+
 const PINNED_ALIASES: [(&str, Work); 4] = [
     ("BoxFuture", Work::Future),
     ("LocalBoxFuture", Work::Future),
@@ -53,7 +56,16 @@ pub(crate) fn lazy(output: &Type) -> Option<Lazy> {
 
 fn held(output: &Type) -> Option<(Work, Holder)> {
     if let Type::ImplTrait(opaque) = bare(output) {
-        return Some((work_of(&opaque.bounds)?, Holder::Opaque));
+        let is_kept = |bound: &TypeParamBound| match bound {
+            TypeParamBound::Trait(bound) => bound.path.segments.last().is_some_and(|name| {
+                named(&TRAITS, name).is_some() || KEPT.iter().any(|kept| name.ident == kept)
+            }),
+            _ => true,
+        };
+        return Some((
+            work_of(&opaque.bounds).filter(|_| opaque.bounds.iter().all(is_kept))?,
+            Holder::Opaque,
+        ));
     }
     let segment = last_segment(output)?;
     if segment.ident == "Pin" {

@@ -8,18 +8,21 @@ use syn::{Error, FnArg, Ident, ItemFn, Pat, Result, ReturnType, Signature, Type,
 use crate::shape::{self, Holder, Lazy, Work};
 
 /// Attributes that do not mind an `async fn` turning into `fn … -> impl Future`.
-const INERT: [&str; 12] = [
+const INERT: [&str; 15] = [
     "allow",
     "cfg",
     "cfg_attr",
+    "clippy",
     "cold",
     "deny",
     "deprecated",
+    "diagnostic",
     "doc",
     "expect",
     "forbid",
     "inline",
     "must_use",
+    "rustfmt",
     "warn",
 ];
 
@@ -28,18 +31,28 @@ pub(crate) fn wrap(mut function: ItemFn, core: &TokenStream, operation: &TokenSt
     if let Some(constness) = &function.sig.constness {
         return Err(Error::new_spanned(constness, "a `const fn` cannot be traced"));
     }
+    if let Some(attribute) = function.attrs.iter().find(|attribute| attribute.path().is_ident("track_caller"))
+    {
+        return Err(Error::new_spanned(
+            attribute,
+            "a traced body runs in a closure, where `#[track_caller]` has no effect",
+        ));
+    }
     let output = match &function.sig.output {
         ReturnType::Type(_, output) => (**output).clone(),
         ReturnType::Default => parse_quote!(()),
     };
     let writer = Writer { private: quote!(#core::__private), lazy: shape::lazy(&output), output };
-    let (held, body) = (local("operation"), function.block.to_token_stream());
+    let (held, statements) = (local("operation"), &function.block.stmts);
+    let body = quote!(#(#statements)*);
     if function.sig.asyncness.is_none() {
         let run = writer.sync(&body);
         function.block = parse_quote!({ let #held = #operation; #run });
         return Ok(function.into_token_stream());
     }
-    let inert = |attribute: &syn::Attribute| INERT.iter().any(|name| attribute.path().is_ident(name));
+    let inert = |attribute: &syn::Attribute| {
+        attribute.path().segments.first().is_some_and(|first| INERT.iter().any(|name| first.ident == name))
+    };
     if !function.attrs.iter().all(inert) || matches!(writer.output, Type::Never(_)) {
         let future = writer.asynchronous(&body);
         function.block = parse_quote!({ let #held = #operation; #future.await });
@@ -47,7 +60,7 @@ pub(crate) fn wrap(mut function: ItemFn, core: &TokenStream, operation: &TokenSt
     }
     let original = function.clone();
     let (patterns, moves) = take_arguments(&mut function.sig);
-    let (future, output) = (writer.asynchronous(&quote!({ #moves #body })), &writer.output);
+    let (future, output) = (writer.asynchronous(&quote!(#moves #body)), &writer.output);
     function.sig.asyncness = None;
     function.sig.output = parse_quote!(-> impl ::core::future::Future<Output = #output>);
     function.block = parse_quote!({ let #held = { #patterns #operation }; #future });
@@ -129,7 +142,7 @@ impl Writer {
 
     fn sync(&self, body: &TokenStream) -> TokenStream {
         let (private, operation, output) = (&self.private, local("operation"), shape::nameable(&self.output));
-        let call = quote!(move || -> #output #body);
+        let call = quote!(move || -> #output { #body });
         match &self.lazy {
             None => {
                 let judge = self.judge(None);
@@ -153,7 +166,7 @@ impl Writer {
                 let #hint: #output = loop {};
                 return #hint;
             }
-            #body
+            { #body }
         });
         match self.lazy.as_ref().filter(|lazy| lazy.work != Work::Future) {
             None => {

@@ -1,6 +1,7 @@
 use std::fmt;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, PoisonError};
+
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use spanbus::testing::Captured;
@@ -16,8 +17,8 @@ pub struct Guard {
     pub(crate) sinks: Vec<(Arc<Sink>, Subscription)>,
     pub(crate) memory: Option<Memory>,
     pub(crate) timeout: Duration,
-    pub(crate) undo: Option<spanbus::Config>,
-    pub(crate) _sole: Option<Sole>,
+    pub(crate) _policy: crate::policy::Installed,
+    pub(crate) _sole: Sole,
     #[cfg(feature = "otlp")]
     pub(crate) emitters: spanbus_otel::emit::Emitters,
     #[cfg(feature = "evals")]
@@ -63,12 +64,12 @@ impl Guard {
             subscriptions.map(|subscription| subscription.shutdown(left.saturating_sub(began.elapsed())))
         {
             report.sinks.extend(one.sinks);
-            report.timed_out |= one.timed_out;
+            report.incomplete |= one.incomplete;
             report.violations = one.violations;
         }
         #[cfg(feature = "evals")]
         report.sinks.extend(evaluated);
-        self.undo.take().into_iter().for_each(spanbus::configure);
+
         report
     }
 }
@@ -107,26 +108,39 @@ impl Memory {
     }
 }
 
-/// Proof of being the one guard that exports: a second would send everything twice.
+/// Proof of being the only guard: a second would send everything twice, and change the first one's
+/// policy.
 pub(crate) struct Sole(());
 
-static CLAIMED: AtomicBool = AtomicBool::new(false);
+/// The thread that made the living guard, and whether that is in test mode.
+static HOLDER: Mutex<Option<(ThreadId, bool)>> = Mutex::new(None);
+static FREED: Condvar = Condvar::new();
 
 impl Sole {
-    pub(crate) fn claim() -> Result<Self, ConfigError> {
-        match CLAIMED.swap(true, SeqCst) {
-            true => Err(ConfigError::new(
+    /// Tests that run side by side take turns.
+    pub(crate) fn claim(test_mode: bool) -> Result<Self, ConfigError> {
+        let this = thread::current().id();
+        let waits = |holder: &mut Option<(ThreadId, bool)>| {
+            holder.is_some_and(|(thread, is_test)| test_mode && is_test && thread != this)
+        };
+        let mut holder = FREED
+            .wait_while(HOLDER.lock().unwrap_or_else(PoisonError::into_inner), waits)
+            .unwrap_or_else(PoisonError::into_inner);
+        if holder.is_some() {
+            return Err(ConfigError::new(
                 "init",
                 "called in code",
                 "an earlier guard is still alive; drop it first",
-            )),
-            false => Ok(Self(())),
+            ));
         }
+        *holder = Some((this, test_mode));
+        Ok(Self(()))
     }
 }
 
 impl Drop for Sole {
     fn drop(&mut self) {
-        CLAIMED.store(false, SeqCst);
+        *HOLDER.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        FREED.notify_all();
     }
 }

@@ -28,7 +28,8 @@ impl Policy {
         let privacy = base.unwrap_or_else(Privacy::current);
         let privacy = config.flag(&CAPTURE)?.into_iter().fold(privacy, Privacy::capture_content);
         let modes = [("permissive", Validation::Permissive), ("strict", Validation::Strict)];
-        let genai = Settings::new().fail_on_warnings(config.flag(&FAIL_ON_WARNINGS)?.unwrap_or(false));
+        let genai =
+            config.flag(&FAIL_ON_WARNINGS)?.into_iter().fold(Settings::current(), Settings::fail_on_warnings);
         let genai = config
             .get(&VALIDATION)
             .map(|mode| mode.one_of(&modes))
@@ -46,7 +47,10 @@ impl Policy {
             .transpose()?;
         let place = config
             .get(&CONTENT_PLACE)
-            .map(|place| place.read("span, events, both or none", ContentPlace::from_name));
+            .map(|place| place.read("span, events, both or none", ContentPlace::from_name))
+            .transpose()?;
+        let genai =
+            place.map(|place| place == ContentPlace::None).into_iter().fold(genai, Settings::withhold_all);
         let rest = config.get(&TAIL_RATIO).map(Setting::ratio).transpose()?;
         let slow = config.get(&TAIL_SLOW).map(|slow| slow.duration(Duration::from_secs(1))).transpose()?;
         let tail = (rest.is_some() || slow.is_some())
@@ -55,20 +59,33 @@ impl Policy {
             sampler: ratio(Layer::Environment)?.or(config.env.sampler()?).or(ratio(Layer::Defaults)?),
             privacy: config.flag(&ERROR_MESSAGES)?.into_iter().fold(privacy, Privacy::error_messages),
             genai: namespace.into_iter().fold(genai, Settings::namespace),
-            place: place.transpose()?.unwrap_or_default(),
+            place: place.unwrap_or_default(),
             tail,
         })
     }
 
-    /// Returns what puts the earlier privacy policy and the default sampler back.
-    pub(crate) fn install(self) -> spanbus::Config {
+    pub(crate) fn install(self) -> Installed {
         let undo = spanbus::Config::new().privacy(Privacy::current());
+        let installed = Installed(
+            if self.sampler.is_some() { undo.sampler(Sampler::ALWAYS) } else { undo },
+            Settings::current(),
+        );
         spanbus::configure(
             self.sampler
                 .into_iter()
                 .fold(spanbus::Config::new().privacy(self.privacy), spanbus::Config::sampler),
         );
         spanbus_genai::configure(self.genai);
-        if self.sampler.is_some() { undo.sampler(Sampler::ALWAYS) } else { undo }
+        installed
+    }
+}
+
+/// Puts the earlier policy and the default sampler back when it drops.
+pub(crate) struct Installed(spanbus::Config, Settings);
+
+impl Drop for Installed {
+    fn drop(&mut self) {
+        spanbus::configure(std::mem::take(&mut self.0));
+        spanbus_genai::configure(std::mem::take(&mut self.1));
     }
 }

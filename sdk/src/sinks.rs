@@ -6,7 +6,7 @@ use std::time::Duration;
 use spanbus_sink::settings::Setting;
 use spanbus_sink::{Options, Sink};
 
-use crate::config::schema::{ENVIRONMENT, SERVICE_NAME, SERVICE_VERSION};
+use crate::config::schema::{ENVIRONMENT, RESOURCE, SERVICE_NAME, SERVICE_VERSION};
 use crate::config::{Config, Layer, lacks_feature};
 use crate::policy::Policy;
 use crate::{Backend, ConfigError};
@@ -25,6 +25,19 @@ type Built = Result<Option<Sink>, ConfigError>;
 
 impl Sinks<'_> {
     pub(crate) fn build_all(&self) -> Result<Vec<Sink>, ConfigError> {
+        #[cfg(feature = "otlp")]
+        if self.policy.tail.is_some()
+            && self
+                .emitters
+                .list()
+                .iter()
+                .any(|(category, _)| *category == spanbus_otel::emit::Category::Metrics)
+        {
+            spanbus::diagnose(spanbus::Diagnostic::warning(
+                "config",
+                "with tail sampling, the GenAI metrics count only the traces that are kept",
+            ));
+        }
         let mut sinks = Vec::new();
         for (index, backend) in self.config.backends.iter().enumerate() {
             let (mut backend, is_first) = (
@@ -125,12 +138,7 @@ impl Sinks<'_> {
 
     #[cfg(feature = "otlp")]
     fn otel(&self, sink: spanbus_otel::OtelSink) -> Built {
-        let resource = [
-            ("service.name", SERVICE_NAME),
-            ("service.version", SERVICE_VERSION),
-            ("deployment.environment.name", ENVIRONMENT),
-        ];
-        let resource = resource.iter().filter_map(|(name, key)| {
+        let resource = RESOURCE.iter().filter_map(|(name, key)| {
             Some(spanbus_otel::opentelemetry::KeyValue::new(*name, self.config.get(key)?.value().to_owned()))
         });
         let sink = sink

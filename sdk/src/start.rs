@@ -21,13 +21,14 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     let timeout = config
         .get(&SHUTDOWN_TIMEOUT)
         .map_or(Ok(Duration::from_secs(5)), |timeout| timeout.duration(Duration::from_secs(1)))?;
+    let sole = Sole::claim(test_mode)?;
     let policy = Policy::read(&config, builder.privacy)?;
     config.needs_feature("emitters.", "otlp", cfg!(feature = "otlp"))?;
     evaluations::check_features(&config)?;
     if !test_mode {
         check_required(&config)?;
     }
-    let sole = (!test_mode).then(Sole::claim).transpose()?;
+
     #[cfg(feature = "otlp")]
     let emitters = spanbus_otel::emit::Emitters::from_env(&config.as_env(), &builder.emitter_specs)?;
     #[cfg(feature = "evals")]
@@ -41,14 +42,14 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     };
     let sinks = sinks.build_all()?;
 
-    let undo = policy.install();
+    let _policy = policy.install();
     crash::flush_on_abort(timeout);
     let sinks = sinks.into_iter().filter(|_| !test_mode).map(Arc::new);
     Ok(Guard {
         sinks: sinks.map(|sink| (sink.clone(), spanbus::attach(sink))).collect(),
         memory: test_mode.then(Memory::attach),
         timeout,
-        undo: Some(undo),
+        _policy,
         _sole: sole,
         #[cfg(feature = "otlp")]
         emitters,

@@ -5,7 +5,7 @@ use std::task::{self, Poll};
 use bytes::Buf;
 use http_body::{Body, Frame, SizeHint};
 use pin_project_lite::pin_project;
-use spanbus::Span;
+use spanbus::{Context, Span};
 
 pin_project! {
     /// A response's body, which keeps the request's span open until it ends. Dropped before that, as
@@ -14,6 +14,8 @@ pin_project! {
     pub struct TracedBody<B> {
         #[pin]
         body: B,
+        // Also for a request that is not sampled, so that its body starts no trace of its own.
+        context: Context,
         span: Option<Span>,
         // Once a stated length has gone out, a server polls no further.
         left: Option<u64>,
@@ -21,9 +23,9 @@ pin_project! {
 }
 
 impl<B: Body> TracedBody<B> {
-    pub(crate) fn new(body: B, mut span: Option<Span>, length: Option<u64>) -> Self {
+    pub(crate) fn new(body: B, context: Context, mut span: Option<Span>, length: Option<u64>) -> Self {
         span.take_if(|_| length == Some(0) || body.is_end_stream()).into_iter().for_each(Span::finish);
-        Self { body, span, left: length }
+        Self { body, context, span, left: length }
     }
 }
 
@@ -37,8 +39,9 @@ impl<B: Body<Error: Display>> Body for TracedBody<B> {
     ) -> Poll<Option<Result<Frame<B::Data>, B::Error>>> {
         let mut this = self.project();
         // Held here while polling, so that a panic drops it and closes it as such.
-        let Some(span) = this.span.take() else { return this.body.poll_frame(task) };
-        let polled = span.run(|| this.body.as_mut().poll_frame(task));
+        let span = this.span.take();
+        let polled = this.context.run(|| this.body.as_mut().poll_frame(task));
+        let Some(span) = span else { return polled };
         match &polled {
             Poll::Pending => *this.span = Some(span),
             Poll::Ready(None) => span.finish(),

@@ -15,6 +15,7 @@ pin_project! {
     pub struct ResponseFuture<F> {
         #[pin]
         response: spanbus::InContext<F>,
+        context: Context,
         span: Option<Span>,
         // The lowest status that is an error.
         fails_from: u16,
@@ -35,6 +36,7 @@ impl<F> ResponseFuture<F> {
         let response = span.context().clone().bind(span.run(|| call(span.context())));
         Self {
             response,
+            context: span.context().clone(),
             span: Some(span).filter(|span| span.is_recording()),
             fails_from,
             is_head: method == Method::HEAD,
@@ -75,6 +77,8 @@ impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E: Display> Future for
             || [StatusCode::NO_CONTENT, StatusCode::NOT_MODIFIED].contains(&status);
         let stated = || response.headers().get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok();
         let length = if is_empty { Some(0) } else { stated().or(response.body().size_hint().exact()) };
-        Poll::Ready(Ok(response.map(|body| TracedBody::new(body, span, length))))
+        Poll::Ready(
+            Ok(response.map(|body| TracedBody::new(body, std::mem::take(this.context), span, length))),
+        )
     }
 }

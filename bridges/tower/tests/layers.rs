@@ -141,3 +141,12 @@ fn axums_route_names_the_span_and_a_handlers_panic_closes_it() {
     });
     assert_eq!(captured.span("GET /users/{id}").outcome(), Some(Outcome::Panicked));
 }
+
+#[test]
+fn the_body_of_an_unsampled_request_emits_nothing() {
+    let service = ServerLayer::new().layer(service_fn(|_| async { Response::builder().body(chunks()) }));
+    let request = Request::builder().header("traceparent", PARENT).body(()).unwrap();
+    let (_, captured) =
+        capture(|| block_on(async { service.oneshot(request).await.unwrap().collect().await.unwrap() }));
+    assert_eq!(captured.tree(), "");
+}

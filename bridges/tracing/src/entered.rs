@@ -10,7 +10,7 @@ thread_local! {
     static STACK: RefCell<Vec<Option<(Id, Context)>>> = const { RefCell::new(Vec::new()) };
 }
 
-pub(crate) fn push(entry: Option<(Id, Context)>) {
+fn push(entry: Option<(Id, Context)>) {
     let _ = STACK.try_with(|stack| stack.borrow_mut().push(entry));
 }
 
@@ -20,6 +20,20 @@ pub(crate) fn remove(id: Option<&Id>) {
         let place = stack.borrow().iter().rposition(|entry| entry.as_ref().map(|(id, _)| id) == id)?;
         Some(stack.borrow_mut().remove(place))
     });
+}
+
+/// Enters the span with this id and context.
+pub(crate) fn enter(id: &Id, own: Context) {
+    let current = Context::current();
+    // Entering `Span::current()` again must not leave the operation that is inside it.
+    let is_entered =
+        STACK.try_with(|stack| stack.borrow().iter().flatten().any(|(known, _)| known == id)) == Ok(true);
+    let context = match own {
+        _ if is_entered || current.is_untraced() => current,
+        own if own.user().is_empty() => own.with_user(current.user().clone()),
+        own => own,
+    };
+    push(Some((id.clone(), context)));
 }
 
 pub(crate) fn innermost() -> Option<Context> {

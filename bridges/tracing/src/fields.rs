@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 
 use serde::{Serialize, Serializer};
-use spanbus::{ErrorInfo, Payload, Serde, SpanKind, scrub_credentials};
+use spanbus::{ErrorInfo, Payload, Serde, SpanKind, scrub_debug};
 use tracing::field::{Field, Visit};
 
 /// More than the bus keeps of a string by default, so that the cut and its mark are the bus's.
@@ -20,7 +20,7 @@ pub(crate) struct Fields {
     pub(crate) error: Option<ErrorInfo>,
 }
 
-/// Formatted text has no keys for the privacy pass to see, so it is scrubbed like an error message.
+/// Formatted text has no keys for the privacy pass to see, so it is scrubbed.
 struct Scrubbed<'a>(&'a dyn fmt::Debug);
 
 impl Serialize for Scrubbed<'_> {
@@ -37,7 +37,7 @@ impl Serialize for Scrubbed<'_> {
         let mut text = Bounded(String::new());
         // An error is the bound's stop signal; what was written stands.
         let _ = write!(text, "{:?}", self.0);
-        out.serialize_str(&scrub_credentials(&text.0))
+        out.serialize_str(&scrub_debug(&text.0))
     }
 }
 

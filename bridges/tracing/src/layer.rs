@@ -18,12 +18,13 @@ pub fn layer() -> BusLayer {
 /// Made by [`layer()`].
 ///
 /// An event is named after its target unless it has a name of its own. Formatted values and
-/// messages are scrubbed of credentials. The error of `#[instrument(err)]` fails its span.
+/// messages are scrubbed. An error event whose only field is `error`, as from
+/// `#[instrument(err)]`, fails its span.
 #[derive(Debug)]
 pub struct BusLayer(());
 
-/// Our span, in the `tracing` span's extensions.
-struct Bridged(spanbus::Span);
+/// Our span, in the `tracing` span's extensions, and whether a panic was under way at its start.
+struct Bridged(spanbus::Span, bool);
 
 /// Our own spans, and the OpenTelemetry SDK's account of exporting them, must not come back.
 fn is_foreign(metadata: &Metadata<'_>) -> bool {
@@ -67,7 +68,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
             .fold(Operation::new(name), Operation::kind)
             .payload(fields.payload)
             .parent(parent);
-        let bridged = Bridged(mirror::from_tracing(|| operation.start()));
+        let bridged = Bridged(mirror::from_tracing(|| operation.start()), std::thread::panicking());
         span.extensions_mut().replace(bridged);
     }
 
@@ -104,7 +105,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     }
 
     fn on_enter(&self, id: &Id, spans: layer::Context<'_, S>) {
-        context_of(id, &spans).into_iter().for_each(|context| entered::push(Some((id.clone(), context))));
+        context_of(id, &spans).into_iter().for_each(|context| entered::enter(id, context));
     }
 
     fn on_exit(&self, id: &Id, _: layer::Context<'_, S>) {
@@ -114,6 +115,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     fn on_close(&self, id: Id, spans: layer::Context<'_, S>) {
         let bridged = spans.span(&id).and_then(|span| span.extensions_mut().remove::<Bridged>());
         // In a panic, dropping it says so.
-        bridged.filter(|_| !std::thread::panicking()).into_iter().for_each(|bridged| bridged.0.finish());
+        bridged
+            .filter(|bridged| bridged.1 || !std::thread::panicking())
+            .into_iter()
+            .for_each(|bridged| bridged.0.finish());
     }
 }

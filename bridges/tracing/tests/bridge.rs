@@ -144,3 +144,14 @@ fn what_an_exporter_logs_never_feeds_back_even_from_threads_it_starts() {
     });
     assert!(tree == "op\n" && printed.contains("resolving"), "{tree}");
 }
+
+#[test]
+fn entering_a_span_keeps_the_user_the_operation_and_being_untraced() {
+    let (tree, _) = heard(|| {
+        let span = info_span!("made early");
+        spanbus::Context::current().untraced().run(|| span.in_scope(|| emit("silent", payload! {})));
+        let inside = || Operation::new("op").run(|| span.in_scope(|| emit("point", payload! {})));
+        run_with_context(context! { "user" => 1 }, || span.in_scope(inside));
+    });
+    assert_eq!(tree, "made early\n  op @user=1\n    · point\n");
+}

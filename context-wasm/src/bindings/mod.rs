@@ -12,7 +12,7 @@ use spanbus::{Context, Diagnostic, ErrorInfo, Operation, Payload, Serde, Span};
 use wasm_bindgen::prelude::*;
 
 use self::fields::Js;
-use crate::host::{call, get};
+use crate::host::{call, get, global};
 use crate::{to_handle, to_object};
 
 #[wasm_bindgen(typescript_custom_section)]
@@ -107,18 +107,23 @@ pub fn js_trace_operation(name: &JsValue, fields: &JsValue, f: &JsValue) -> Resu
     let f = expect_function(f, "traceOperation")?;
     let span = Operation::new(text(name)).payload(payload(fields)).start();
     let result = call_in(span.context(), &f);
+    if !span.is_recording() {
+        return result;
+    }
     let span = Rc::new(Cell::new(Some(span)));
     match result {
         Ok(promise) if promise.is_instance_of::<Promise>() => {
             let fulfilled = span.clone();
-            call(
-                &promise,
-                "then",
-                &[
-                    &function(move |value| close(&fulfilled, Ok(value))),
-                    &function(move |thrown| close(&span, Err(thrown))),
-                ],
-            )
+            let then = |rethrow: bool| {
+                let rejected = function(move |thrown| {
+                    close(&span, Err(thrown)).or_else(|thrown| if rethrow { Err(thrown) } else { Ok(thrown) })
+                });
+                call(&promise, "then", &[&function(move |value| close(&fulfilled, Ok(value))), &rejected])
+            };
+            // A new promise keeps an unhandled rejection unhandled, but would lack this one's own methods.
+            let is_plain = get(&promise, "constructor") == global("Promise")
+                && js_sys::Object::keys(promise.unchecked_ref::<js_sys::Object>()).length() == 0;
+            if is_plain { then(true) } else { then(false).and(Ok(promise.clone())) }
         }
         result => close(&span, result),
     }
@@ -153,6 +158,6 @@ pub fn js_flush(timeout_ms: Option<f64>) -> Promise {
             let spanbus::SinkReport { name, delivered, dropped, failed, skipped, pending, .. } = sink;
             serde_json::json!({ "name": name, "delivered": delivered, "dropped": dropped, "failed": failed, "skipped": skipped, "pending": pending })
         };
-        js_sys::JSON::parse(&serde_json::json!({ "timedOut": report.timed_out, "sinks": report.sinks.iter().map(sink).collect::<Vec<_>>() }).to_string())
+        js_sys::JSON::parse(&serde_json::json!({ "incomplete": report.incomplete, "sinks": report.sinks.iter().map(sink).collect::<Vec<_>>() }).to_string())
     })
 }

@@ -24,7 +24,7 @@ export interface SpanbusEvent {
 
 /** What became of each sink's events. */
 export interface SpanbusReport {
-  timedOut: boolean;
+  incomplete: boolean;
   sinks: { name: string; delivered: number; dropped: number; failed: number; skipped: number; pending: number }[];
 }
 

@@ -21,7 +21,8 @@ impl Flush {
         Self(None)
     }
 
-    /// `finished` resolves to true when the work is done, or to false at the deadline. It must
+    /// `finished` resolves to true when the work is done, or to false if it fails or the deadline
+    /// comes. It must
     /// work on any executor.
     pub fn until(finished: impl Future<Output = bool> + Send + 'static) -> Self {
         Self(Some(Box::pin(finished)))
@@ -105,7 +106,7 @@ impl Waiting {
     ) -> Self {
         let start = |entry: &Entry| isolate("a subscriber's flush", || start(entry.subscriber(), timeout));
         let flushes: Vec<_> = entries.iter().filter_map(start).collect();
-        let report = Report { timed_out: flushes.len() < entries.len(), ..Report::default() };
+        let report = Report { incomplete: flushes.len() < entries.len(), ..Report::default() };
         // Read last, so that each subscriber has seen its own deadline pass before we report.
         Self { entries, flushes, began: system::monotonic(), timeout, report }
     }
@@ -113,7 +114,7 @@ impl Waiting {
     fn poll(&mut self, task: &mut task::Context<'_>) -> Poll<()> {
         self.flushes.retain_mut(|flush| {
             let state = isolate("a subscriber's flush", || Pin::new(flush).poll(task));
-            self.report.timed_out |= matches!(state, None | Some(Poll::Ready(false)));
+            self.report.incomplete |= matches!(state, None | Some(Poll::Ready(false)));
             state == Some(Poll::Pending)
         });
         if self.flushes.is_empty() || since(self.began) >= self.timeout {
@@ -124,8 +125,8 @@ impl Waiting {
     }
 
     fn finish(self) -> Report {
-        let timed_out = self.report.timed_out || !self.flushes.is_empty();
-        Report { sinks: reports(&self.entries), timed_out, ..self.report }
+        let incomplete = self.report.incomplete || !self.flushes.is_empty();
+        Report { sinks: reports(&self.entries), incomplete, ..self.report }
     }
 
     pub(crate) fn block(mut self) -> Report {
@@ -144,6 +145,10 @@ fn begin_flush(timeout: Duration) -> Waiting {
         Waiting::begin(registry::subscribers(), timeout, |subscriber, timeout| subscriber.flush(timeout));
     waiting.report.violations = VIOLATIONS.list();
     waiting
+}
+
+fn begin_drain(timeout: Duration) -> Waiting {
+    Waiting::begin(registry::subscribers(), timeout / 2, |subscriber, timeout| subscriber.drain(timeout))
 }
 
 fn begin_shutdown(timeout: Duration) -> Waiting {
@@ -167,10 +172,14 @@ pub fn flush_async(timeout: Duration) -> impl Future<Output = Report> + Send {
 /// Takes every subscriber off the bus and has it deliver what it holds, unfinished spans too.
 /// Blocks for at most `timeout`. The bus stays usable.
 pub fn shutdown(timeout: Duration) -> Report {
-    begin_shutdown(timeout).block()
+    let began = system::monotonic();
+    begin_drain(timeout).block();
+    begin_shutdown(timeout.saturating_sub(since(began))).block()
 }
 
-/// [`shutdown`], awaited on any executor. The work starts with this call.
-pub fn shutdown_async(timeout: Duration) -> impl Future<Output = Report> + Send {
-    begin_shutdown(timeout).wait()
+/// [`shutdown`], awaited on any executor.
+pub async fn shutdown_async(timeout: Duration) -> Report {
+    let began = system::monotonic();
+    begin_drain(timeout).wait().await;
+    begin_shutdown(timeout.saturating_sub(since(began))).wait().await
 }

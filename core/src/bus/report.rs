@@ -40,8 +40,8 @@ impl SinkReport {
 pub struct Report {
     /// Each subscriber that keeps counts.
     pub sinks: Vec<SinkReport>,
-    /// Whether the deadline came before every subscriber had finished.
-    pub timed_out: bool,
+    /// Whether some subscriber did not finish: the deadline came first, or its flush failed.
+    pub incomplete: bool,
     /// The [violations](Diagnostic::violation) since the last shutdown; at most 100.
     pub violations: Vec<Diagnostic>,
 }
@@ -50,7 +50,7 @@ impl Report {
     /// Whether all finished in time, with no event lost and no violation.
     pub fn is_ok(&self) -> bool {
         let lost = |sink: &SinkReport| sink.dropped + sink.failed > 0;
-        !self.timed_out && self.violations.is_empty() && !self.sinks.iter().any(lost)
+        !self.incomplete && self.violations.is_empty() && !self.sinks.iter().any(lost)
     }
 }
 
@@ -90,7 +90,7 @@ impl fmt::Display for SinkReport {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.timed_out { "timed out" } else { "finished" })?;
+        f.write_str(if self.incomplete { "incomplete" } else { "finished" })?;
         self.sinks.iter().try_for_each(|sink| write!(f, "; {sink}"))?;
         self.violations.iter().try_for_each(|violation| write!(f, "; {violation}"))
     }

@@ -24,6 +24,13 @@ pub trait Subscriber: Send + Sync + 'static {
         true
     }
 
+    /// For a subscriber that puts events on the bus itself, such as evaluations: starts to finish
+    /// that work. [`shutdown`](crate::shutdown) gives this half its time before it stops any sink.
+    fn drain(&self, timeout: Duration) -> Flush {
+        let _ = timeout;
+        Flush::done()
+    }
+
     /// Starts to deliver all that was received. The result must resolve within `timeout`.
     fn flush(&self, timeout: Duration) -> Flush {
         let _ = timeout;
@@ -51,6 +58,10 @@ macro_rules! forward {
 
             fn enabled(&self, name: &str) -> bool {
                 (**self).enabled(name)
+            }
+
+            fn drain(&self, timeout: Duration) -> Flush {
+                (**self).drain(timeout)
             }
 
             fn flush(&self, timeout: Duration) -> Flush {

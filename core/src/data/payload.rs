@@ -61,8 +61,12 @@ impl Payload {
     /// The same fields, with `namespace` and a dot before each key.
     #[must_use]
     pub fn under(mut self, namespace: &str) -> Self {
-        for (key, _) in self.0.iter_mut().flat_map(|fields| &mut fields.entries) {
+        for (key, value) in self.0.iter_mut().flat_map(|fields| &mut fields.entries) {
+            let before = class_of(key);
             *key = [namespace, ".", key].concat().into();
+            if class_of(key) > before {
+                *value = pass::serialized(class_of(key), value);
+            }
         }
         self
     }
@@ -126,6 +130,12 @@ impl From<Fields> for Payload {
     /// Fields of an event have been through the privacy pass, and do not go through it again.
     fn from(fields: Fields) -> Self {
         Self::of(Box::new(fields))
+    }
+}
+
+impl From<Fields> for UserContext {
+    fn from(fields: Fields) -> Self {
+        Self(fields.into())
     }
 }
 

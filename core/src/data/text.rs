@@ -10,6 +10,8 @@ use crate::bus::diagnostics::VALUES_CUT;
 pub(crate) const CUT: &str = "…[cut]";
 
 /// An immutable string that clones without copying. Literals and short strings allocate nothing.
+///
+/// A name that is a borrowed `&str`, and no literal, goes through [`Text::new`].
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Text(SmolStr);
 

@@ -3,7 +3,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 
 use serde::{Serialize, Serializer};
 
-use crate::privacy::marker;
+use crate::privacy::{marker, pass};
 use crate::{Fields, Payload, SpanId, Text, TraceId, Value};
 
 /// What can stand to the right of `=>` in [`payload!`](crate::payload) and
@@ -61,6 +61,8 @@ pub struct Serde<T>(pub T);
 
 /// Marks a value as content, whatever its key: only its type and length are kept unless capture is
 /// on. It also works as a field of a `Serialize` struct.
+///
+/// Any other serializer would lose the mark, so there it is `"[content]"`: in `json!`, for one.
 #[derive(Clone, Copy)]
 pub struct Content<T> {
     value: T,
@@ -99,7 +101,11 @@ impl<T: Serialize> Serialize for Serde<T> {
 
 impl<T: Serialize> Serialize for Content<T> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.serialize_newtype_struct(self.marker, &self.value)
+        if pass::is_running() {
+            out.serialize_newtype_struct(self.marker, &self.value)
+        } else {
+            out.serialize_str("[content]")
+        }
     }
 }
 

@@ -28,7 +28,7 @@ thread_local! {
 /// Delivers `event` to each subscriber for whom `prepare` returns true.
 #[inline(always)]
 fn deliver(event: &mut Event<'_>, subscribers: &[Entry], prepare: impl Fn(&Entry, &mut Head) -> bool) {
-    DELIVERING.set(true);
+    let outer = DELIVERING.replace(true);
     mute(|| {
         for entry in subscribers {
             if prepare(entry, &mut event.head) {
@@ -36,8 +36,13 @@ fn deliver(event: &mut Event<'_>, subscribers: &[Entry], prepare: impl Fn(&Entry
             }
         }
     });
-    DELIVERING.set(false);
-    if HAS_DEFERRED.get() {
+    end_delivery(outer);
+}
+
+#[inline(always)]
+fn end_delivery(outer: bool) {
+    DELIVERING.set(outer);
+    if HAS_DEFERRED.get() && !outer {
         close_deferred();
     }
 }
@@ -95,6 +100,8 @@ fn start_with_ancestors(context: &Context, node: &Node) {
     for context in ancestors.iter().rev().chain([context]) {
         let Some(node) = &context.node else { continue };
         // Another thread that gets here waits until the start is out, so nothing overtakes it.
+        // Spans that listeners close wait too: closing this one would come back to the `Once`.
+        let outer = DELIVERING.replace(true);
         node.starting.call_once_force(|_| {
             if node.started().is_none() {
                 let time = node.time(clock::monotonic(), node.floor.max(floor));
@@ -105,6 +112,7 @@ fn start_with_ancestors(context: &Context, node: &Node) {
                 notify(context, |extension| extension.after_start(context));
             }
         });
+        end_delivery(outer);
         floor = node.started().unwrap_or(floor);
         // Unlinked, a long line of spans cannot overflow the stack as it drops.
         let unlinked = lock(&node.late).unstarted_parent.take();
@@ -174,6 +182,10 @@ pub(super) fn may_emit(context: &Context) -> bool {
 }
 
 pub(super) fn point_event(context: &Context, name: &Text, payload: &Fields) {
+    if !with_subscribers(context, |subscribers| subscribers.iter().any(|entry| entry.wants(name))) {
+        // An event that no one wants must not use up its span's limit.
+        return;
+    }
     let node = context.node.as_deref();
     let (trace_id, time) = match node.filter(|node| node.is_live()) {
         Some(node) if !has_room(node) => {

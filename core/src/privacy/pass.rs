@@ -1,5 +1,7 @@
 //! What becomes of each value. The serializer walks; the decisions are here.
 
+use std::cell::Cell;
+
 use serde::Serialize;
 
 use super::key::{Class, Key};
@@ -71,9 +73,21 @@ pub(crate) fn whole(map: &impl Serialize) -> Fields {
 }
 
 #[inline(never)]
-fn serialized(class: Class, value: &(impl Serialize + ?Sized)) -> Value {
+pub(crate) fn serialized(class: Class, value: &(impl Serialize + ?Sized)) -> Value {
     let mut pass = Pass { mode: Mode::Plain, depth: 0, room: VALUE_BYTES.get() };
-    isolate("a value's Serialize", || pass.entry(class, value)).unwrap_or(Value::Text(UNSERIALIZABLE.into()))
+    let outer = RUNNING.replace(true);
+    let value = isolate("a value's Serialize", || pass.entry(class, value));
+    RUNNING.set(outer);
+    value.unwrap_or(Value::Text(UNSERIALIZABLE.into()))
+}
+
+thread_local! {
+    static RUNNING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether the serializer at work is ours.
+pub(crate) fn is_running() -> bool {
+    RUNNING.get()
 }
 
 impl Pass {

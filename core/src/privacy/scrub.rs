@@ -37,12 +37,29 @@ const QUERY_KEYS: &[&str] = &["key", "sig", "signature", "x-amz-signature", "sen
 ///
 /// Every error message goes through this.
 pub fn scrub_credentials(text: &str) -> String {
+    scrub(text, Class::Credential)
+}
+
+/// [`scrub_credentials`] for `Debug` output, where the privacy pass sees no keys: it also masks a
+/// quoted or bracketed value after a content key, whether or not capture is on.
+pub fn scrub_debug(text: &str) -> String {
+    scrub(text, Class::Content)
+}
+
+/// Masks what follows the keys of class `least` or above.
+fn scrub(text: &str, least: Class) -> String {
     let mut out = String::with_capacity(text.len());
     let (mut copied, mut at, mut previous) = (0, 0, 0..0);
     while let Some(skipped) = text[at..].find(is_word) {
-        let word = at + skipped..end_of(text, at + skipped, |letter| !is_word(letter));
+        // In escaped text, the `n` of `\n` is no part of the next word.
+        let start = at
+            + skipped
+            + usize::from(
+                text[..at + skipped].ends_with('\\') && text[at + skipped..].starts_with(['n', 'r', 't']),
+            );
+        let word = start..end_of(text, start, |letter| !is_word(letter));
         at = word.end;
-        if let Some(secret) = secret_at(text, &previous, &word).filter(|secret| !secret.is_empty()) {
+        if let Some(secret) = secret_at(text, &previous, &word, least).filter(|secret| !secret.is_empty()) {
             out.push_str(&text[copied..secret.start]);
             out.push_str(MASK);
             (copied, at) = (secret.end, at.max(secret.end));
@@ -65,16 +82,14 @@ fn end_of(text: &str, from: usize, ends: impl Fn(char) -> bool) -> usize {
 }
 
 /// The credential that `word` is or announces.
-fn secret_at(text: &str, previous: &Range<usize>, word: &Range<usize>) -> Option<Range<usize>> {
+fn secret_at(text: &str, previous: &Range<usize>, word: &Range<usize>, least: Class) -> Option<Range<usize>> {
     let (name, after) = (&text[word.clone()], &text[word.end..]);
     let bare = name.trim_end_matches('.');
     if KEY_PREFIXES.iter().any(|(prefix, least)| bare.starts_with(prefix) && bare.len() >= *least) {
         return Some(word.start..word.start + bare.len());
     }
     if after.starts_with("://") {
-        let host = word.end + 3;
-        let end = end_of(text, host, |letter| letter.is_whitespace() || matches!(letter, '/' | '?' | '"'));
-        return text[host..end].rfind('@').map(|length| host..host + length);
+        return user_info(text, word.end + 3);
     }
     if name.starts_with("KEY-----") && &text[previous.clone()] == "PRIVATE" {
         let footer = after.find("PRIVATE KEY-----").map(|at| word.end + at + "PRIVATE KEY-----".len());
@@ -84,18 +99,31 @@ fn secret_at(text: &str, previous: &Range<usize>, word: &Range<usize>) -> Option
         let token = word.end + 1..end_of(text, word.end + 1, ends_value);
         return looks_random(&text[token.clone()]).then_some(token);
     }
-    let start = value_start(text, word.end)?;
+    let start = value_start(text, word)?;
     let in_query = text[..word.start].ends_with(['?', '&'])
         && QUERY_KEYS.iter().any(|key| name.eq_ignore_ascii_case(key));
     let two_words = &text[previous.start..word.end];
     let spaced = previous.end + 1 == word.start && classify(two_words) == Class::Credential;
     if !(in_query || spaced || names_credential(name)) {
-        return None;
+        let is_content = least == Class::Content && classify(name).max(own_class(name)) == Class::Content;
+        return (is_content && text[start..].starts_with(['"', '\\', '[', '{']))
+            .then(|| value_at(text, start, name));
     }
     let value = value_at(text, start, name);
     // "unexpected token: `}`" is a parser's complaint.
     let prose = !spaced && name.eq_ignore_ascii_case("token") && after.starts_with(':');
     (!prose || looks_random(&text[value.clone()])).then_some(value)
+}
+
+/// The user and password of the URL whose authority begins at `start`. People paste passwords with
+/// a `/` in them unescaped, which shows as a port that is no number.
+fn user_info(text: &str, start: usize) -> Option<Range<usize>> {
+    let rest = &text[start..text.floor_char_boundary(start + 2048)];
+    let url = &rest[..end_of(rest, 0, |letter| letter.is_whitespace() || letter == '"')];
+    let authority = &url[..end_of(url, 0, |letter| matches!(letter, '/' | '?'))];
+    let odd_port = !authority.starts_with('[')
+        && authority.split_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err());
+    authority.rfind('@').or_else(|| url.rfind('@').filter(|_| odd_port)).map(|length| start..start + length)
 }
 
 /// Looser than a field's key: `OPENAI_API_KEY` and `dbPassword` count by their last words.
@@ -107,7 +135,11 @@ fn names_credential(name: &str) -> bool {
             || (bytes[at - 1].is_ascii_lowercase() && bytes[at].is_ascii_uppercase())
     };
     let tails = (name.len().saturating_sub(64)..name.len()).filter(|at| starts_word(*at));
-    tails.map(|at| &name[at..]).any(|tail| classify(tail).max(own_class(tail)) == Class::Credential)
+    let ends_with =
+        |end: &str| name.len().checked_sub(end.len()).is_some_and(|at| name[at..].eq_ignore_ascii_case(end));
+    ends_with("password")
+        || ends_with("secret")
+        || tails.map(|at| &name[at..]).any(|tail| classify(tail).max(own_class(tail)) == Class::Credential)
 }
 
 /// Not an ordinary word: "basic auth failed" has no secret.
@@ -116,15 +148,29 @@ fn looks_random(token: &str) -> bool {
         || (token.len() >= 6 && token.bytes().skip(1).any(|byte| !byte.is_ascii_lowercase() && byte != b'.'))
 }
 
-/// Where the value begins, if `=` or `:` follows the key that ends at `at`.
-fn value_start(text: &str, at: usize) -> Option<usize> {
-    let rest = text[at..].trim_start_matches(['\\', '"', '\'']).trim_start_matches(' ');
-    let rest = rest
+/// Where the value of `key` begins: after `=` or `:`, after a `--flag`, or second in a quoted pair.
+fn value_start(text: &str, key: &Range<usize>) -> Option<usize> {
+    let after = &text[key.end..];
+    let rest = after.trim_start_matches(['\\', '"', '\'']).trim_start_matches(' ');
+    let assigned = rest
         .strip_prefix("=>")
         .or_else(|| rest.strip_prefix(['=', ':']))
-        .filter(|rest| !rest.starts_with(':'))?;
-    let rest = rest.trim_start_matches([' ', '\t']);
-    Some(text.len() - rest.strip_prefix("Some(").unwrap_or(rest).len())
+        .filter(|rest| !rest.starts_with(':'));
+    let flagged = || after.strip_prefix(' ').filter(|_| text[key.clone()].starts_with("--"));
+    let paired = || after.strip_prefix("\",").filter(|_| text[..key.start].ends_with("(\""));
+    let mut rest = assigned.or_else(flagged).or_else(paired)?.trim_start_matches([' ', '\t']);
+    // `Debug` wraps a value in the names of its types: `Some(Key(b"…"))`, `Array […]`.
+    for _ in 0..8 {
+        let unnamed = rest.trim_start_matches(|letter: char| letter.is_ascii_alphanumeric());
+        rest = match unnamed.as_bytes() {
+            _ if rest.starts_with("b\"") => unnamed,
+            _ if !rest.starts_with(|letter: char| letter.is_ascii_uppercase()) => break,
+            [b'(', ..] => unnamed[1..].trim_start(),
+            [b' ', b'{' | b'[', ..] => &unnamed[1..],
+            _ => break,
+        };
+    }
+    Some(text.len() - rest.len())
 }
 
 fn value_at(text: &str, start: usize, key: &str) -> Range<usize> {

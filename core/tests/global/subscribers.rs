@@ -122,8 +122,8 @@ fn flush_keeps_its_deadline_when_a_subscriber_never_answers() {
     }
     let _turn = turn();
     let subscription = attach(Silent);
-    assert!(flush(Duration::from_millis(10)).timed_out);
-    assert!(subscription.shutdown(Duration::ZERO).timed_out);
+    assert!(flush(Duration::from_millis(10)).incomplete);
+    assert!(subscription.shutdown(Duration::ZERO).incomplete);
 }
 
 #[cfg(panic = "unwind")]
@@ -157,4 +157,29 @@ fn diagnostics_go_to_the_hook_and_never_onto_the_bus() {
     assert_eq!(*heard.lock().unwrap(), ["layer: two\\nlines"]);
     assert!(log.take().events().is_empty());
     assert_eq!(shutdown(Duration::ZERO).violations.len(), 1);
+}
+
+#[test]
+fn listener_may_drop_the_future_whose_start_it_is_hearing() {
+    let _turn = turn();
+    let (held, mut inside) = (Arc::new(Mutex::new(None)), None);
+    let slot = held.clone();
+    let _listener = subscribe(move |_| drop(slot.lock().unwrap().take()));
+    let (log, _subscription) = Log::attach(&[]);
+    let future = Operation::new("future").run_async(|| {
+        inside = Some(Context::current());
+        std::future::pending::<()>()
+    });
+    *held.lock().unwrap() = Some(future);
+    inside.unwrap().emit("point", payload! {});
+    assert_eq!(log.take().tree(), "future [cancelled]\n  · point\n");
+}
+
+#[test]
+fn refused_point_events_leave_the_spans_limit_alone() {
+    let _turn = turn();
+    configure(Config::new().limits(Limits::new().events_per_span(1)));
+    let (log, _subscription) = Log::attach(&["noise"]);
+    Operation::new("op").run(|| ["noise", "noise", "usage"].map(|name| emit(name, payload! {})));
+    assert_eq!(log.take().tree(), "op\n  · usage\n");
 }

@@ -117,3 +117,9 @@ fn a_key_too_long_to_keep_is_still_known_by_its_end() {
     let fields = seen(|| payload! { &key => "hunter2", "nested" => json!({ &key: "hunter2" }) }).to_string();
     assert!(!fields.contains("hunter2") && fields.len() < 4000);
 }
+
+#[test]
+fn content_fails_closed_in_another_serializer_and_a_namespace_can_complete_a_key() {
+    assert_eq!(seen(|| json!({ "note": Content::new("private") }).into()), json!({ "note": "[content]" }));
+    assert_eq!(seen(|| payload! { "key" => "k" }.under("api")), json!({ "api.key": "[masked]" }));
+}

@@ -24,6 +24,17 @@ fn credentials_are_scrubbed_from_error_messages() {
         (r#"Db { dbPassword: Some("p w") }"#, r#"Db { dbPassword: Some("[masked]") }"#),
         ("OPENAI_API_KEY=漢字 is wrong", "OPENAI_API_KEY=[masked] is wrong"),
         ("bad api key: abc", "bad api key: [masked]"),
+        (
+            r#"{"password": String("p")}, api_key: Key(b"k")"#,
+            r#"{"password": String("[masked]")}, api_key: Key(b"[masked]")"#,
+        ),
+        (
+            "secret: Some(\n    \"s\",\n), cookie: Jar { a: 1 }.",
+            "secret: Some(\n    \"[masked]\",\n), cookie: Jar [masked].",
+        ),
+        ("postgres://app:p/w@db/x and http://h:80/a@b", "postgres://[masked]@db/x and http://h:80/a@b"),
+        ("PGPASSWORD=p psql --password w -v", "PGPASSWORD=[masked] psql --password [masked] -v"),
+        (r#"[("x-api-key", "k")] "a\nsk-abcdefghijkl""#, r#"[("x-api-key", "[masked]")] "a\n[masked]""#),
         (r#"headers: {"a": {"b": 1}} then"#, "headers: [masked] then"),
         (
             "-----BEGIN RSA PRIVATE KEY-----\nMII\n-----END RSA PRIVATE KEY----- is bad",
@@ -66,4 +77,13 @@ fn a_planted_credential_never_survives_its_surroundings() {
         let message = format!("{} {} {}", around(), plants[round % plants.len()], around());
         assert!(!scrubbed(&message).contains("S3CR3T"), "{message}");
     }
+}
+
+#[test]
+fn debug_output_loses_its_content_too() {
+    let shown = r#"Request { prompt: "a \" b", messages: [M { a: 1 }], input: 3 } output: done"#;
+    assert_eq!(
+        spanbus::scrub_debug(shown),
+        r#"Request { prompt: "[masked]", messages: [masked], input: 3 } output: done"#
+    );
 }

@@ -165,3 +165,18 @@ fn span_covers_both_the_opening_of_a_stream_and_its_items() {
         format!("open\n  · opening\n  · item\nopen {EMPTY}\n  · opening\nopen_now [error Error: no count]\n")
     );
 }
+
+#[test]
+fn one_line_bodies_tool_attributes_and_further_bounds_are_no_obstacle() {
+    #[traced]
+    #[rustfmt::skip]
+    async fn one() -> u8 { 1 }
+    #[traced]
+    fn twice() -> impl Iterator<Item = u8> + Clone {
+        0..2
+    }
+    let shown = tree(|| {
+        assert_eq!(block_on(Operation::new("caller").run(one)) + twice().cycle().take(4).sum::<u8>(), 3)
+    });
+    assert_eq!(shown, "caller\n  one\ntwice\n");
+}

@@ -39,17 +39,29 @@ pub fn feed() -> Result<(), Box<dyn std::error::Error>> {
     spanbus::flush(std::time::Duration::from_secs(60));
     cap(None)?;
     let chain = timed(|| {
-        let nest = |parent: &mut Context, _| Some(Operation::new("link").parent(parent.clone()).start()).inspect(|span| *parent = span.context().clone());
+        let nest = |parent: &mut Context, _| {
+            Some(Operation::new("link").parent(parent.clone()).start())
+                .inspect(|span| *parent = span.context().clone())
+        };
         (0..100_000).scan(Context::current(), nest).collect::<Vec<_>>().into_iter().rev().for_each(drop);
     });
-    eprintln!("{}", json!({ "times": times, "chain": chain, "ok": guard.shutdown().is_ok(), "cuts": spanbus::stats().values_cut }));
+    eprintln!(
+        "{}",
+        json!({ "times": times, "chain": chain, "ok": guard.shutdown().is_ok(), "cuts": spanbus::stats().values_cut })
+    );
     Ok(())
 }
 
 pub fn watch(_: &mut Run) -> Finding {
-    let summary = child::finish(child::spawn(&["--huge"], &[("SPANBUS_BACKENDS", "console"), ("SPANBUS_SHUTDOWN_TIMEOUT", "60")])?)?;
+    let summary = child::finish(child::spawn(
+        &["--huge"],
+        &[("SPANBUS_BACKENDS", "console"), ("SPANBUS_SHUTDOWN_TIMEOUT", "60")],
+    )?)?;
     require(
         summary["ok"] == true && summary["cuts"].as_u64() >= Some(8),
-        format!("within {CAP_MIB} MiB beside the input, in ms: {}; 100,000 nested operations opened and dropped in {} ms", summary["times"], summary["chain"]),
+        format!(
+            "within {CAP_MIB} MiB beside the input, in ms: {}; 100,000 nested operations opened and dropped in {} ms",
+            summary["times"], summary["chain"]
+        ),
     )
 }

@@ -43,12 +43,21 @@ fn run(arguments: &[&str]) -> Result<usize, Box<dyn std::error::Error>> {
         [aborts, options @ ..] => (aborts, options),
         [] => return Err("run e2e/faults/run [--long] [--seed N]".into()),
     };
-    let mut run = Run { long: false, random: fastrand::Rng::with_seed(1), folder: tempfile::tempdir()?, aborts: aborts.into() };
+    let mut run = Run {
+        long: false,
+        random: fastrand::Rng::with_seed(1),
+        folder: tempfile::tempdir()?,
+        aborts: aborts.into(),
+    };
     while !options.is_empty() {
         match options {
             ["--long", rest @ ..] => (run.long, options) = (true, rest),
-            ["--seed", seed, rest @ ..] => (run.random, options) = (fastrand::Rng::with_seed(seed.parse()?), rest),
-            _ => return Err(format!("unexpected arguments {options:?}; there are --long and --seed N").into()),
+            ["--seed", seed, rest @ ..] => {
+                (run.random, options) = (fastrand::Rng::with_seed(seed.parse()?), rest)
+            }
+            _ => {
+                return Err(format!("unexpected arguments {options:?}; there are --long and --seed N").into());
+            }
         }
     }
     let mut failed = 0;
@@ -62,6 +71,7 @@ fn run(arguments: &[&str]) -> Result<usize, Box<dyn std::error::Error>> {
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let failed = run(&arguments.iter().map(String::as_str).collect::<Vec<_>>()).inspect_err(|error| eprintln!("error: {error}"));
+    let failed = run(&arguments.iter().map(String::as_str).collect::<Vec<_>>())
+        .inspect_err(|error| eprintln!("error: {error}"));
     if matches!(failed, Ok(0)) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

@@ -31,9 +31,11 @@ fn drive(traces: u64, server: &Server) -> Result<(Value, u64), Box<dyn std::erro
 }
 
 pub fn steady_load(run: &mut Run) -> Finding {
-    let (traces, received) = (TRACES_PER_SECOND * if run.long { 100 } else { 2 }, Arc::<AtomicU64>::default());
+    let (traces, received) =
+        (TRACES_PER_SECOND * if run.long { 100 } else { 2 }, Arc::<AtomicU64>::default());
     let counted = received.clone();
-    let server = Server::forgetful(move |request| (counted.fetch_add(spans_in(request), Relaxed), Answer::OK).1);
+    let server =
+        Server::forgetful(move |request| (counted.fetch_add(spans_in(request), Relaxed), Answer::OK).1);
     let ((summary, lines), spans) = (drive(traces, &server)?, traces * SPANS_PER_TRACE);
     let resident: Vec<f64> = serde_json::from_value(summary["resident"].clone())?;
     let median = |part: usize| {
@@ -41,7 +43,11 @@ pub fn steady_load(run: &mut Run) -> Finding {
         tenth.sort_by(f64::total_cmp);
         tenth[tenth.len() / 2]
     };
-    let (received, seconds, peak) = (received.load(Relaxed), summary["seconds"].as_f64().unwrap_or(f64::NAN), summary["peak"].as_f64().unwrap_or(f64::NAN));
+    let (received, seconds, peak) = (
+        received.load(Relaxed),
+        summary["seconds"].as_f64().unwrap_or(f64::NAN),
+        summary["peak"].as_f64().unwrap_or(f64::NAN),
+    );
     require(
         child::counts(&summary, traces)? == [[spans * 2, 0, 0]; 2] && (lines, received) == (spans * 2, spans),
         format!(
@@ -66,12 +72,18 @@ pub fn outage(run: &mut Run) -> Finding {
     });
     let traces = (returns as u64 + 12) * TRACES_PER_SECOND;
     let (summary, lines) = drive(traces, &server)?;
-    let [json, [delivered, dropped, failed]] = child::counts(&summary, traces)?[..] else { return Err("not two sinks".into()) };
-    let ([before, after], peak) = (received.each_ref().map(|count| count.load(Relaxed)), summary["peak"].as_f64().unwrap_or(f64::NAN));
+    let [json, [delivered, dropped, failed]] = child::counts(&summary, traces)?[..] else {
+        return Err("not two sinks".into());
+    };
+    let ([before, after], peak) =
+        (received.each_ref().map(|count| count.load(Relaxed)), summary["peak"].as_f64().unwrap_or(f64::NAN));
     // A span whose start was dropped arrives as one event, not two.
     let arrived = (before + after..=2 * (before + after)).contains(&delivered);
     require(
         json == [lines, 0, 0] && arrived && after > 0 && dropped > 0 && failed > 0 && peak < MAX_PEAK_MIB,
-        format!("JSON lost {}; OTLP delivered {delivered}, dropped {dropped} and failed {failed} events; {after} spans arrived afterwards; {peak:.0} MiB at most", json[1] + json[2]),
+        format!(
+            "JSON lost {}; OTLP delivered {delivered}, dropped {dropped} and failed {failed} events; {after} spans arrived afterwards; {peak:.0} MiB at most",
+            json[1] + json[2]
+        ),
     )
 }

@@ -6,7 +6,8 @@ use serde_json::Value as Json;
 use spanbus::{Context, ErrorInfo, Serde};
 
 use super::{Api, Reader};
-use crate::{Invocation, Running, ToContent, emit_chunk};
+
+use crate::{Capture, Invocation, Running, ToContent, emit_chunk};
 
 /// One call to a provider, traced from its request and reply: JSON, or a client's own types if
 /// those serialize to the provider's JSON. It dereferences to the [`Running`] invocation.
@@ -27,11 +28,18 @@ fn to_json(value: &impl Serialize) -> Json {
 impl ModelCall {
     /// Starts the call under the current context.
     pub fn start(api: Api, request: &impl Serialize) -> Self {
-        let invocation = if spanbus::has_subscribers() {
+        Self::start_with(api, request, |_| ())
+    }
+
+    /// [`start`](Self::start), with a chance to set first what the request does not say, and what
+    /// cannot change later: the provider, the session, the name or the decision on capture.
+    pub fn start_with(api: Api, request: &impl Serialize, prepare: impl FnOnce(&mut Invocation)) -> Self {
+        let mut invocation = if spanbus::has_subscribers() {
             api.read_request(&to_json(request))
         } else {
             Invocation::default()
         };
+        prepare(&mut invocation);
         Self { running: Running::start(invocation, Context::current()), reader: Reader::new(api) }
     }
 
@@ -48,7 +56,10 @@ impl ModelCall {
             self.running.live.iter().for_each(|(state, _)| state.note_first_chunk());
             let added = self.reader.chunk(&json, &mut self.running);
             if !added.is_empty() {
-                self.running.context().run(|| emit_chunk(&added));
+                self.running.context().run(|| {
+                    self.capture
+                        .map_or_else(|| emit_chunk(&added), |capture| emit_chunk(&Capture(capture, &added)))
+                });
             }
         }
     }

@@ -43,7 +43,8 @@ pub enum Api {
     OpenAiEmbeddings,
     /// Anthropic's Messages.
     AnthropicMessages,
-    /// Gemini's `generateContent`. Its request has the model in the URL, so set that yourself.
+    /// Gemini's `generateContent`. Its request has the model in the URL, so set that with
+    /// [`ModelCall::start_with`].
     Gemini,
 }
 

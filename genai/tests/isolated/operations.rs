@@ -330,3 +330,28 @@ fn capture_variables_choose_a_place_only_with_the_opt_in() {
         assert_eq!(ContentPlace::from_variables(variable), expected, "{values:?}");
     }
 }
+
+#[test]
+fn enrichment_stays_out_of_an_operation_of_another_trace_or_one_that_has_closed() {
+    let (_, captured) = capture(|| {
+        let closed = AgentInvocation::new("ada").capture(true).operation().run(|| {
+            Operation::new("bo")
+                .parent(spanbus::Context::current().without_span())
+                .run(|| set_input("private"));
+            spanbus::Context::current()
+        });
+        closed.run(|| Operation::new("late").run(|| set_output("late")));
+    });
+    assert_eq!(["invoke_agent ada", "bo", "late"].map(|name| captured.span(name).payload().len()), [2, 1, 1]);
+    assert!(!captured.tree().contains("private"));
+}
+
+#[test]
+fn an_agent_or_tool_inside_a_model_call_keeps_its_own_usage() {
+    let inner =
+        || AgentInvocation::new("a").remote().operation().run(|| set_tokens(Tokens::new().input(999)));
+    let payload = closing(|| {
+        LlmInvocation::new("m").operation().run(|| (set_tokens(Tokens::new().input(10)), inner()).0)
+    });
+    assert_eq!(payload["gen_ai.usage.input_tokens"], 10);
+}

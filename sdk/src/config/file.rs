@@ -55,9 +55,12 @@ fn read(path: &str) -> Result<String, Box<dyn std::error::Error>> {
         .ok_or("it is not UTF-8 or UTF-16; save it as one of those")?)
 }
 
-/// `Capture-Content` is `capture_content`.
+/// `Capture-Content` is `capture_content`. A slip in the YAML can make a key of a header or DSN, so
+/// a key ends where a name would.
 fn normal(key: &str) -> String {
-    key.trim().to_ascii_lowercase().replace('-', "_")
+    let key = key.trim().to_ascii_lowercase().replace('-', "_");
+    key.split_once(|letter: char| !letter.is_alphanumeric() && !"_.".contains(letter))
+        .map_or(key.clone(), |(name, _)| format!("{name}…"))
 }
 
 struct Reader<'a> {

@@ -32,6 +32,13 @@ macro_rules! settings {
     (@text $value:ident $type:ty) => { $value };
 }
 
+/// The settings that are also OpenTelemetry's resource attributes.
+pub(crate) const RESOURCE: [(&str, Key); 3] = [
+    ("service.name", SERVICE_NAME),
+    ("service.version", SERVICE_VERSION),
+    ("deployment.environment.name", ENVIRONMENT),
+];
+
 macro_rules! genai {
     ($name:literal) => {
         concat!("OTEL_INSTRUMENTATION_GENAI_", $name)
@@ -68,6 +75,7 @@ settings! {
     FAIL_ON_WARNINGS = "validation.fail_on_warnings" ["SPANBUS_FAIL_ON_WARNINGS"] fail_on_warnings(bool);
 
     /// Keeps events in memory, for [`Guard::captured`](crate::Guard::captured), and exports nothing.
+    /// Guards in test mode on several threads take turns.
     TEST_MODE = "test_mode" ["SPANBUS_TEST_MODE"] test_mode(bool);
     /// Sets how long dropping the guard may wait. Default 5 s.
     SHUTDOWN_TIMEOUT = "shutdown_timeout" ["SPANBUS_SHUTDOWN_TIMEOUT"] shutdown_timeout(Duration);

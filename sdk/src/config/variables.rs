@@ -4,7 +4,7 @@ use spanbus::{Diagnostic, diagnose};
 use spanbus_genai::ContentPlace;
 use spanbus_sink::settings::Setting;
 
-use super::schema::{CAPTURE, CONTENT_PLACE, SERVICE_NAME, SETTINGS};
+use super::schema::{CAPTURE, CONTENT_PLACE, RESOURCE, SETTINGS};
 use super::{Config, Layer};
 use crate::ConfigError;
 use crate::backend::{Backend, KINDS};
@@ -15,13 +15,11 @@ impl Config {
     pub(super) fn read_variables(&mut self) -> Result<(), ConfigError> {
         let env = self.env.clone();
         if let Some(attributes) = env.get("OTEL_RESOURCE_ATTRIBUTES") {
-            let name = attributes
-                .value()
-                .split(',')
-                .find_map(|pair| pair.split_once('=').filter(|(key, _)| key.trim() == "service.name"));
-            name.into_iter().for_each(|(_, name)| {
-                self.set(&SERVICE_NAME, Layer::Environment, attributes.with_value(name))
-            });
+            for (name, value) in attributes.value().split(',').filter_map(|pair| pair.split_once('=')) {
+                if let Some((_, key)) = RESOURCE.iter().find(|(known, _)| *known == name.trim()) {
+                    self.set(key, Layer::Environment, attributes.with_value(value));
+                }
+            }
         }
         if let Some(place) = ContentPlace::from_variables(|name| Some(env.get(name)?.value().to_owned())) {
             let setting = |value: String| {

@@ -156,7 +156,7 @@ fn a_backend_that_hangs_delays_no_other() {
     Operation::new("op").run(|| ());
     let report = guard.shutdown();
     let counts: Vec<_> = report.sinks.iter().map(|sink| (sink.delivered, sink.failed)).collect();
-    assert_eq!((report.timed_out, &counts[..5]), (true, &[(2, 0), (0, 2), (2, 0), (2, 0), (2, 0)][..]));
+    assert_eq!((report.incomplete, &counts[..5]), (true, &[(2, 0), (0, 2), (2, 0), (2, 0), (2, 0)][..]));
 }
 
 #[test]

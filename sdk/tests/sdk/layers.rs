@@ -140,3 +140,19 @@ fn test_mode_keeps_events_in_memory_exports_nothing_and_reports_violations() {
     assert!(guard.shutdown().violations.len() == 1 && !case.path("file.jsonl").exists());
     spanbus::shutdown(std::time::Duration::ZERO);
 }
+
+#[test]
+fn tests_side_by_side_each_get_their_own_policy_and_events() {
+    let _case = Case::new();
+    let test = |capture| {
+        let guard = spanbus_sdk::builder()
+            .variables([("SPANBUS_TEST_MODE", "1")])
+            .capture_content(capture)
+            .init()
+            .unwrap();
+        (0..50).for_each(|_| emit("e", payload! { "prompt" => "words" }));
+        assert_eq!(guard.captured().tree().matches("words").count(), if capture { 50 } else { 0 });
+    };
+    std::thread::scope(|scope| (0..8).for_each(|index| drop(scope.spawn(move || test(index % 2 == 0)))));
+    assert!(!spanbus::Privacy::is_capturing());
+}

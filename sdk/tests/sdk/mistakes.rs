@@ -70,6 +70,8 @@ fn each_mistake_names_the_setting_its_origin_and_what_is_accepted() {
 fn a_bad_receiver_or_a_missing_feature_fails_without_showing_a_secret() {
     let case = Case::new();
     let cases = [
+        ("{ type: sentry, dsn:https://SECRET@host/2 }", true, "did you mean `dsn`"),
+        ("{ type: otlp, headers: a=b,x-key=SECRET }", true, "unknown key"),
         ("{ type: sentry, dsn: 'https://SECRET@' }", cfg!(feature = "sentry"), "expected a DSN"),
         (
             "{ type: otlp, endpoint: 'SECRET', headers: { a: SECRET } }",
@@ -86,7 +88,7 @@ fn a_bad_receiver_or_a_missing_feature_fails_without_showing_a_secret() {
         let error = error(&case, format!("service: {{ name: app }}\nbackends: [{backend}]"), &[]);
         assert!(
             error.contains(if is_on { expected } else { "feature of spanbus-sdk" })
-                && !error.contains("SECRET"),
+                && !error.to_uppercase().contains("SECRET"),
             "{error}"
         );
     }

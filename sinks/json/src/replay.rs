@@ -1,4 +1,4 @@
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
 use spanbus::{EventType, OwnedEvent, SpanId, Subscriber, TraceId, isolate};
@@ -10,6 +10,7 @@ const FLUSH_TIMEOUT: Duration = Duration::from_secs(60);
 /// a sixteenth of the default queue.
 const FLUSH_BYTES: usize = 4 << 20;
 const ERRORS_KEPT: usize = 100;
+const CLOSED_KEPT: usize = 100_000;
 
 /// What a [`replay`] did.
 #[derive(Debug, Default)]
@@ -56,20 +57,28 @@ pub fn replay(log: Reader<'_>, subscriber: &impl Subscriber) -> Replayed {
 
 /// For each span that the subscriber refused: what its children hang from, and if that is remote.
 #[derive(Default)]
-struct Filter(HashMap<(TraceId, SpanId), (Option<SpanId>, bool)>);
+struct Filter {
+    refused: HashMap<(TraceId, SpanId), (Option<SpanId>, bool)>,
+    /// Those that have closed, oldest first. A child may still outlive one.
+    closed: VecDeque<(TraceId, SpanId)>,
+}
 
 impl Filter {
     fn apply(&mut self, mut event: OwnedEvent, subscriber: &impl Subscriber) -> Option<OwnedEvent> {
         let (trace_id, is_point) = (event.trace_id(), event.event_type() == EventType::Event);
         let above = if is_point { event.span_id() } else { event.parent_span_id() };
-        if let Some(&(span, remote)) = above.and_then(|above| self.0.get(&(trace_id, above))) {
+        if let Some(&(span, remote)) = above.and_then(|above| self.refused.get(&(trace_id, above))) {
             event = event.moved_under(span, remote);
         }
         if isolate("a subscriber's filter", || subscriber.enabled(event.name())) != Some(false) {
             return Some(event);
         }
         if let Some(span_id) = event.span_id().filter(|_| !is_point) {
-            self.0.insert((trace_id, span_id), (event.parent_span_id(), event.has_remote_parent()));
+            self.refused.insert((trace_id, span_id), (event.parent_span_id(), event.has_remote_parent()));
+            self.closed.extend(event.outcome().map(|_| (trace_id, span_id)));
+            if self.closed.len() > CLOSED_KEPT {
+                self.closed.pop_front().map(|oldest| self.refused.remove(&oldest));
+            }
         }
         None
     }

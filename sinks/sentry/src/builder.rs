@@ -118,6 +118,7 @@ impl SentrySink {
                 release,
                 environment,
                 sampler: self.sampler,
+
                 reported: Default::default(),
             },
             self.options,

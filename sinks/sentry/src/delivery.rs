@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use sentry::protocol::EnvelopeItem;
 use sentry::types::Dsn;
 use sentry::{Client, Envelope};
 use spanbus_sink::http;
@@ -10,7 +11,7 @@ use spanbus_sink::http;
 /// A pause up to this long is waited out; during a longer one, envelopes fail at once.
 const MAX_WAIT: Duration = Duration::from_secs(5);
 const DEFAULT_PAUSE: f64 = 60.0;
-const CATEGORIES: [&str; 2] = ["error", "transaction"];
+const CATEGORIES: [&str; 3] = ["error", "transaction", "log_item"];
 
 pub(crate) struct Undelivered {
     pub(crate) cause: String,
@@ -46,18 +47,23 @@ pub(crate) struct Direct {
     url: String,
     auth: String,
     /// For each category, the end of its rate limit.
-    paused_until: [Option<Instant>; 2],
+    paused_until: [Option<Instant>; 3],
 }
 
 impl Direct {
     pub(crate) fn new(dsn: &Dsn, http: http::Client) -> Self {
         let auth = dsn.to_auth(Some(concat!("spanbus/", env!("CARGO_PKG_VERSION")))).to_string();
-        Self { http, url: dsn.envelope_api_url().into(), auth, paused_until: [None; 2] }
+        Self { http, url: dsn.envelope_api_url().into(), auth, paused_until: [None; 3] }
     }
 
     fn send(&mut self, envelope: &Envelope) -> Result<(), Undelivered> {
         let refused = |cause: String| Undelivered { cause, unreachable: false };
-        let (category, mut body) = (usize::from(envelope.event().is_none()), Vec::new());
+        let category = match envelope.items().next() {
+            Some(EnvelopeItem::Event(_)) => 0,
+            Some(EnvelopeItem::Transaction(_)) => 1,
+            _ => 2,
+        };
+        let mut body = Vec::new();
         envelope.to_writer(&mut body).map_err(|error| refused(error.to_string()))?;
         let mut last = Err(refused("Sentry's rate limit is in force".into()));
         // Sentry knows an envelope by its id, so sending one twice does no harm.

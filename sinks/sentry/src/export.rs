@@ -10,7 +10,7 @@ use spanbus_sink::{Batch, ExportError, Exporter, Item, Trace, WholeSpan};
 
 use crate::delivery::Delivery;
 use crate::failure::{self, Reported};
-use crate::{span, transaction};
+use crate::{log, span, transaction};
 
 pub(crate) struct Export {
     pub(crate) client: Arc<Client>,
@@ -18,6 +18,7 @@ pub(crate) struct Export {
     pub(crate) release: Option<Cow<'static, str>>,
     pub(crate) environment: Option<Cow<'static, str>>,
     pub(crate) sampler: Option<Sampler>,
+
     pub(crate) reported: Reported,
 }
 
@@ -48,12 +49,12 @@ impl Export {
     fn envelopes(&mut self, trace: &Trace) -> Vec<(Envelope, u64)> {
         let parents = trace.parents();
         let mut envelopes = Vec::new();
-        for mut event in
+        for (mut event, crumbs) in
             failure::events(trace, &parents, &mut self.reported, self.client.options().max_breadcrumbs)
         {
             (event.release, event.environment, event.sdk) =
                 (self.release.clone(), self.environment.clone(), sdk());
-            envelopes.extend(self.client.prepare_event(event, None).map(|event| (event.into(), 0)));
+            envelopes.extend(self.client.prepare_event(event, None).map(|event| (event.into(), crumbs)));
         }
         for tree in transaction::trees(trace, &parents).iter().filter(|tree| self.keeps(tree[0])) {
             for (part, events) in transaction::split(tree) {
@@ -85,24 +86,28 @@ impl Exporter for Export {
 
     fn export(&mut self, batch: &mut Batch<'_, Trace>) -> Result<(), ExportError> {
         let mut unreachable = false;
-        for trace in batch.items() {
-            let envelopes = self.envelopes(trace);
-            let carried: u64 = envelopes.iter().map(|(_, events)| events).sum();
-            // An error that is lost must show in the counts, so it answers for its closing event.
-            let (mut failed, mut cause) = (0, None);
+        for traces in batch.items().chunk_by(|one, next| one.spans().is_empty() && next.spans().is_empty()) {
+            let mut envelopes: Vec<_> = traces.iter().flat_map(|trace| self.envelopes(trace)).collect();
+            let loose: Vec<_> = traces.iter().flat_map(Trace::loose_events).collect();
+            envelopes.extend(loose.chunks(log::PER_ENVELOPE).map(|events| {
+                (log::envelope(events, &self.release, &self.environment), events.len() as u64)
+            }));
+            let (given, carried) = (
+                traces.iter().map(Item::event_count).sum::<u64>(),
+                envelopes.iter().map(|(_, events)| events).sum::<u64>(),
+            );
+            let (mut failed, mut cause) = (0, String::new());
             for (envelope, events) in envelopes {
-                let refusal =
-                    if unreachable { Some(None) } else { self.delivery.send(envelope).err().map(Some) };
-                if let Some(refusal) = refusal {
-                    failed += events.max(1);
-                    unreachable |= refusal.as_ref().is_some_and(|refusal| refusal.unreachable);
-                    cause = cause.or(refusal.map(|refusal| refusal.cause));
+                if !unreachable {
+                    let Err(refusal) = self.delivery.send(envelope) else { continue };
+                    (cause, unreachable) = (refusal.cause, refusal.unreachable);
                 }
+                // An error that is lost must show in the counts, even if it carried no event.
+                failed += events.max(1);
             }
-            let failed = failed.min(trace.event_count());
-            batch.skip(trace.event_count() - carried.max(failed));
+            batch.skip(given.saturating_sub(carried.max(failed)));
             if failed > 0 {
-                batch.fail(failed, cause.unwrap_or_default());
+                batch.fail(failed.min(given), cause);
             }
         }
         Ok(())

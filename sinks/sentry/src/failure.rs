@@ -1,6 +1,6 @@
 //! One error event per failure, however many spans it passes through.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 
 use sentry::protocol::{Breadcrumb, Event, Exception, Level, Mechanism, Span};
 use spanbus::{ErrorInfo, Outcome, OwnedEvent, SpanId};
@@ -21,14 +21,17 @@ fn wraps(outer: &ErrorInfo, inner: &ErrorInfo) -> bool {
     outer == inner || (!inner.message().is_empty() && outer.message().contains(inner.message()))
 }
 
-/// The trace's error events. A failed span passes on a child's failure if it repeats that child's
-/// message, or if that child was its last to close. Its own error then joins the child's event.
+/// The trace's error events, each with the number of point events that it is the first to carry.
+///
+/// A failed span passes on a child's failure if it repeats that child's
+/// message, or if that child was its last to close and it did not panic.
+/// Its own error then joins the child's event.
 pub(crate) fn events(
     trace: &Trace,
     parents: &[Option<usize>],
     reported: &mut Reported,
     max_breadcrumbs: usize,
-) -> Vec<Event<'static>> {
+) -> Vec<(Event<'static>, u64)> {
     let spans = trace.spans();
     let error = |index: usize| spans[index].event().error();
     let (mut last_child, mut source) = (vec![None::<usize>; spans.len()], vec![None; spans.len()]);
@@ -47,10 +50,12 @@ pub(crate) fn events(
     }
     let source = |index: usize| {
         source[index]
-            .or(last_child[index].filter(|child| error(*child).is_some()))
+            .or(last_child[index].filter(|child| {
+                error(*child).is_some() && spans[index].event().outcome() != Some(Outcome::Panicked)
+            }))
             .filter(|_| error(index).is_some())
     };
-    let mut points = None;
+    let (mut points, mut carried) = (None, HashSet::new());
     let mut events = Vec::new();
     for (origin, first) in (0..spans.len())
         .filter(|index| source(*index).is_none())
@@ -64,10 +69,16 @@ pub(crate) fn events(
         if !reported.0.iter().any(|(parent, inner)| *parent == spans[origin].span_id() && wraps(first, inner))
         {
             let points = points.get_or_insert_with(|| by_time(trace));
-            events.push(event(
-                &spans[origin],
-                path.iter().filter_map(|index| error(*index)),
-                breadcrumbs(points, &spans[origin], max_breadcrumbs),
+            let crumbs = before(points, &spans[origin], max_breadcrumbs);
+            let new =
+                crumbs.iter().filter(|point| carried.insert(std::ptr::from_ref(**point))).count() as u64;
+            events.push((
+                event(
+                    &spans[origin],
+                    path.iter().filter_map(|index| error(*index)),
+                    crumbs.into_iter().rev().map(breadcrumb).collect(),
+                ),
+                new,
             ));
         }
         reported.0.extend(
@@ -86,8 +97,8 @@ fn by_time(trace: &Trace) -> Vec<&OwnedEvent> {
     points
 }
 
-/// The last point events before the failure, of the same user only.
-fn breadcrumbs(points: &[&OwnedEvent], failed: &WholeSpan, most: usize) -> Vec<Breadcrumb> {
+/// The point events before the failure, the last first, of the same user only.
+fn before<'a>(points: &[&'a OwnedEvent], failed: &WholeSpan, most: usize) -> Vec<&'a OwnedEvent> {
     let (user, before) = (
         user_id(failed.event().context()),
         points.partition_point(|point| point.timestamp() <= failed.end_time()),
@@ -101,7 +112,11 @@ fn breadcrumbs(points: &[&OwnedEvent], failed: &WholeSpan, most: usize) -> Vec<B
         .rev()
         .take(SEARCHED)
         .filter(|point| is_outer(point) || (user.is_some() && user_id(point.context()) == user));
-    let crumb = |point: &&OwnedEvent| Breadcrumb {
+    own.take(most.min(100)).copied().collect()
+}
+
+fn breadcrumb(point: &OwnedEvent) -> Breadcrumb {
+    Breadcrumb {
         timestamp: span::time(point.timestamp()),
         category: Some(fit::line(point.name(), 128)),
         message: point
@@ -111,10 +126,7 @@ fn breadcrumbs(points: &[&OwnedEvent], failed: &WholeSpan, most: usize) -> Vec<B
             .map(|message| fit::text(message, 500)),
         data: fit::data(point.payload().iter(), 1500),
         ..Breadcrumb::default()
-    };
-    let mut crumbs: Vec<_> = own.take(most.min(100)).map(crumb).collect();
-    crumbs.reverse();
-    crumbs
+    }
 }
 
 fn event<'a>(

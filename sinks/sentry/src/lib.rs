@@ -14,6 +14,7 @@ mod delivery;
 mod export;
 mod failure;
 mod fit;
+mod log;
 mod span;
 mod transaction;
 mod user;

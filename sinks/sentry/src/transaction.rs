@@ -26,7 +26,7 @@ pub(crate) fn trees<'a>(trace: &'a Trace, parents: &[Option<usize>]) -> Vec<Vec<
 pub(crate) fn split(tree: &[&WholeSpan]) -> Vec<(Transaction<'static>, u64)> {
     let (top, head) = (tree[0], span::convert(tree[0]));
     let mut bytes = fit::json_size(&head);
-    let mut parts = vec![(Vec::new(), top.event_count())];
+    let mut parts = vec![(Vec::new(), own_events(top))];
     for whole in &tree[1..] {
         let span = span::convert(whole);
         let size = fit::json_size(&span);
@@ -37,7 +37,7 @@ pub(crate) fn split(tree: &[&WholeSpan]) -> Vec<(Transaction<'static>, u64)> {
         bytes += size;
         parts.last_mut().into_iter().zip([span]).for_each(|((spans, events), span)| {
             spans.push(span);
-            *events += whole.event_count();
+            *events += own_events(whole);
         });
     }
     let transaction = |(index, (spans, events)): (usize, (Vec<Span>, u64))| {
@@ -56,6 +56,11 @@ pub(crate) fn split(tree: &[&WholeSpan]) -> Vec<(Transaction<'static>, u64)> {
         (transaction, events)
     };
     parts.into_iter().enumerate().map(transaction).collect()
+}
+
+/// A span in Sentry has no place for point events.
+fn own_events(span: &WholeSpan) -> u64 {
+    span.event_count() - span.point_events().len() as u64
 }
 
 fn stand_in(head: &Span, spans: &[Span]) -> Span {

@@ -270,3 +270,39 @@ fn a_bad_dsn_fails_at_start_up_without_being_shown() {
         "`dsn` (set in code): expected a DSN such as https://KEY@HOST/PROJECT"
     );
 }
+
+#[test]
+fn a_panic_after_a_handled_failure_is_an_error_of_its_own() {
+    let work = || {
+        std::panic::catch_unwind(|| {
+            Operation::new("root").run(|| panic!("after {:?}", fail("cache", "miss").ok()))
+        })
+    };
+    assert_eq!(
+        sent(|sink| sink, work).errors.iter().map(|error| error["level"].as_str()).collect::<Vec<_>>(),
+        [Some("fatal"), None]
+    );
+}
+
+#[test]
+fn late_events_are_logs_and_points_that_no_error_carries_count_as_skipped() {
+    let server = Server::new(|_, _| Answer::OK);
+    let sink = to(&server.address()).build().unwrap();
+    let captured = feed(&sink, || {
+        let closed =
+            Operation::new("op").run(|| (emit("unsent", payload! {}), spanbus::Context::current()).1);
+        spanbus_genai::submit_evaluations(
+            &closed,
+            &[spanbus_genai::EvaluationResult::new("bias").score(0.5)],
+        );
+    });
+    assert!(sink.flush(LONG).wait(LONG));
+    let log =
+        serde_json::from_str::<Value>(server.text().lines().last().unwrap()).unwrap()["items"][0].take();
+    assert_eq!(
+        log["attributes"]["sentry.trace.parent_span_id"]["value"],
+        json!(captured.span("op").span_id())
+    );
+    assert_eq!(log["attributes"]["gen_ai.evaluation.score.value"]["value"], 0.5);
+    assert_eq!(sink.report().map(|report| (report.delivered, report.skipped)), Some((3, 1)));
+}

@@ -31,7 +31,7 @@ pub trait Exporter: Send + 'static {
     /// Sends whatever else the exporter holds. Called on each flush, after the last batch.
     ///
     /// # Errors
-    /// If that failed. The error is reported.
+    /// If that failed. The flush is then reported as incomplete.
     fn flush(&mut self) -> Result<(), ExportError> {
         Ok(())
     }

@@ -70,18 +70,18 @@ impl<E: Exporter> Pipeline<E> {
                 self.send(false);
             }
             Job::Flush(ticket) => {
-                self.flush(false);
-                self.shared.queue.reach(ticket);
+                let flushed = self.flush(false);
+                self.shared.queue.reach(ticket, flushed);
             }
             Job::Shutdown => {
                 let undecided = self.tail.take().map(Tail::into_undecided);
                 self.assemble(undecided.into_iter().flatten(), now);
-                self.flush(true);
+                let flushed = self.flush(true);
                 isolate("a sink", || self.exporter = None);
                 if !self.shared.queue.is_abandoned() {
                     self.shared.sum_up();
                 }
-                self.shared.queue.reach(LAST_TICKET);
+                self.shared.queue.reach(LAST_TICKET, flushed);
             }
         }
     }
@@ -95,14 +95,14 @@ impl<E: Exporter> Pipeline<E> {
         }
     }
 
-    fn flush(&mut self, last: bool) {
+    /// Says whether the exporter's own flush went well.
+    fn flush(&mut self, last: bool) -> bool {
         self.assembler.release(last, &mut self.output);
         self.send(true);
-        if let Some(Some(Err(error))) =
-            self.exporter.as_mut().map(|exporter| isolate("a sink", || exporter.flush().map_err(describe)))
-        {
-            self.shared.complaints.export_failed(&error);
-        }
+        let flushed = isolate("a sink", || self.exporter.as_mut().map_or(Ok(()), E::flush).map_err(describe));
+        flushed.is_some_and(|flushed| {
+            flushed.inspect_err(|error| self.shared.complaints.export_failed(error)).is_ok()
+        })
     }
 
     /// Exports each full batch, and with `all` the rest too.
@@ -159,7 +159,7 @@ impl<E: Exporter> Work for Pipeline<E> {
             if self.due.is_zero() {
                 self.due = now.saturating_add(self.delay);
             }
-            let due = now >= self.due;
+            let due = now >= self.due || self.delay.is_zero();
             let job = self.shared.queue.pop(due);
             let drained = job.is_none();
             job.into_iter().for_each(|job| self.perform(job, now));

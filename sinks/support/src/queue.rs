@@ -57,6 +57,8 @@ struct State {
     worker: Worker,
     asked: Ticket,
     reached: Ticket,
+    /// The last ticket whose flush failed.
+    spoilt: Ticket,
     closed: bool,
     /// The counts are final: the worker's later results no longer change them.
     abandoned: bool,
@@ -220,13 +222,16 @@ impl Queue {
         }
     }
 
-    pub(crate) fn reach(&self, ticket: Ticket) {
-        self.lock().reached = ticket;
+    pub(crate) fn reach(&self, ticket: Ticket, flushed: bool) {
+        let mut state = self.lock();
+        (state.reached, state.spoilt) = (ticket, if flushed { state.spoilt } else { ticket });
         self.progress.notify_all();
     }
 
-    pub(crate) fn has_reached(&self, ticket: Ticket) -> bool {
-        self.lock().reached >= ticket
+    /// Whether the ticket's flush went well, once it is over.
+    pub(crate) fn result(&self, ticket: Ticket) -> Option<bool> {
+        let state = self.lock();
+        (state.reached >= ticket).then_some(state.spoilt < ticket)
     }
 
     pub(crate) fn wait_for(&self, ticket: Ticket, timeout: Duration) -> bool {

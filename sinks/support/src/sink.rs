@@ -75,7 +75,7 @@ impl Sink {
         }
         match deadline {
             Some(deadline) => Flush::until(Waiter::new(self.shared.clone(), ticket, deadline)),
-            None => Flush::until(std::future::ready(self.shared.queue.has_reached(ticket))),
+            None => Flush::until(std::future::ready(self.shared.queue.result(ticket) == Some(true))),
         }
     }
 

@@ -55,8 +55,8 @@ impl Future for Waiter {
         if let Some(waker) = &self.waker {
             lock(waker).clone_from(task.waker());
         }
-        if self.shared.queue.has_reached(self.ticket) {
-            Poll::Ready(true)
+        if let Some(flushed) = self.shared.queue.result(self.ticket) {
+            Poll::Ready(flushed)
         } else if self.deadline.left().is_zero() || (self.waker.is_none() && !self.watch(task.waker())) {
             Poll::Ready(false)
         } else {

@@ -174,3 +174,27 @@ fn without_a_worker_the_caller_exports() {
     assert!(sink.flush(LONG).wait(Duration::ZERO));
     assert_eq!(counts(&sink), [6, 0, 0, 0]);
 }
+
+#[test]
+fn without_a_worker_or_a_delay_an_event_from_the_past_goes_at_once() {
+    let (sink, batches) = open(Options::new().worker_thread(false).batch_delay(Duration::ZERO));
+    let (_, captured) = capture(|| Operation::new("op").run(|| std::thread::sleep(Duration::from_millis(1))));
+    captured.events().iter().rev().for_each(|event| sink.on_event(event));
+    assert_eq!(batches.try_iter().count(), 2);
+}
+
+#[test]
+fn an_exporter_whose_own_flush_fails_makes_that_flush_incomplete() {
+    struct FailsOnce(bool);
+    impl Exporter for FailsOnce {
+        type Item = OwnedEvent;
+        fn export(&mut self, _: &mut Batch<'_, OwnedEvent>) -> Result<(), ExportError> {
+            Ok(())
+        }
+        fn flush(&mut self) -> Result<(), ExportError> {
+            if std::mem::replace(&mut self.0, true) { Ok(()) } else { Err("disk full".into()) }
+        }
+    }
+    let sink = Sink::new("test", FailsOnce(false), Options::new());
+    assert_eq!([(); 2].map(|()| sink.flush(LONG).wait(LONG)), [false, true]);
+}

@@ -37,7 +37,17 @@ fn strain() {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let guard = spanbus_sdk::builder().service_name("awkward").capture_content(true).shutdown_timeout(std::time::Duration::from_secs(100)).init()?;
-    if std::env::args().any(|word| word == "--kinds") { kinds() } else { strain() }
-    Some(guard.shutdown()).filter(|report| !report.is_ok()).map_or(Ok(()), |report| Err(report.to_string().into()))
+    let guard = spanbus_sdk::builder()
+        .service_name("awkward")
+        .capture_content(true)
+        .shutdown_timeout(std::time::Duration::from_secs(100))
+        .init()?;
+    if std::env::args().any(|word| word == "--kinds") {
+        kinds()
+    } else {
+        strain()
+    }
+    Some(guard.shutdown())
+        .filter(|report| !report.is_ok())
+        .map_or(Ok(()), |report| Err(report.to_string().into()))
 }

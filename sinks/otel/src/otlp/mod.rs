@@ -32,8 +32,9 @@ const SIGNALS: [(&str, &str); 3] =
 /// One signal's settings.
 #[derive(Clone)]
 struct Target {
-    /// `None` if the signal is not sent.
     endpoint: Option<Setting>,
+    /// The signal is not sent, whatever its endpoint.
+    off: bool,
     /// Whether the endpoint is a base URL, to which the signal's path is added.
     is_base: bool,
     protocol: Protocol,
@@ -60,6 +61,7 @@ impl Otlp {
         let timeout = Duration::from_secs(10);
         let target = Target {
             endpoint: None,
+            off: false,
             is_base: true,
             protocol: Protocol::default(),
             headers: Vec::new(),
@@ -125,14 +127,13 @@ impl Otlp {
                 own.or(variable("")).map_or(Ok(()), |setting| target.set(key, setting, own.is_none()))?;
             }
         }
-        self = self.or_default_endpoint();
+
         for (target, (signal, _)) in self.0.iter_mut().zip(SIGNALS) {
             if env
                 .get(&format!("OTEL_{signal}_EXPORTER"))
                 .is_some_and(|exporter| exporter.value().eq_ignore_ascii_case("none"))
             {
-                target.endpoint = None;
-                target.is_base = false;
+                target.off = true;
             }
         }
         Ok(self)
@@ -145,7 +146,7 @@ impl Otlp {
 
     /// For a receiver that takes only traces.
     pub(crate) fn traces_only(mut self) -> Self {
-        self.0[1..].iter_mut().for_each(|target| target.endpoint = None);
+        self.0[1..].iter_mut().for_each(|target| target.off = true);
         self
     }
 
@@ -154,7 +155,7 @@ impl Otlp {
     }
 
     fn or_default_endpoint(self) -> Self {
-        if self.0.iter().any(|target| target.endpoint.is_some() || !target.is_base) {
+        if self.0.iter().any(|target| target.endpoint.is_some()) {
             return self;
         }
         let port = |target: &Target| if target.protocol == Protocol::Grpc { 4317 } else { 4318 };

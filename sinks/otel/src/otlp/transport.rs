@@ -2,6 +2,7 @@
 //! were given, where the exporters would add the environment's to every receiver, and sees the
 //! partial successes and causes that they keep to themselves.
 
+use std::io::Read;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -66,7 +67,7 @@ impl Otlp {
         // The three exporters' builders have the same methods, but no trait in common.
         macro_rules! connect {
             ($target:expr, $signal:literal, $builder:expr) => {
-                match (&$target, &$target.endpoint) {
+                match (&$target, $target.endpoint.as_ref().filter(|_| !$target.off)) {
                     (_, None) => None,
                     (target, Some(endpoint)) => {
                         let (url, channel) = (url(endpoint)?, Channel::default());
@@ -156,6 +157,7 @@ fn configure<B: WithExportConfig + WithHttpConfig>(
     let builder = builder.with_endpoint(url).with_protocol(protocol).with_timeout(target.timeout);
     let builder = builder.with_http_client(Poster {
         client,
+        gzip: target.gzip,
         headers: target.header_map()?,
         heard: channel.heard.clone(),
     });
@@ -164,6 +166,7 @@ fn configure<B: WithExportConfig + WithHttpConfig>(
 
 struct Poster {
     client: Client,
+    gzip: bool,
     headers: HeaderMap,
     heard: Arc<Mutex<Option<Refusal>>>,
 }
@@ -171,6 +174,13 @@ struct Poster {
 #[async_trait::async_trait]
 impl HttpClient for Poster {
     async fn send_bytes(&self, request: http::Request<Bytes>) -> Result<http::Response<Bytes>, HttpError> {
+        // Told nothing, the exporter compresses if the environment says so, which it may not have for us.
+        let mut request = request;
+        if !self.gzip && request.headers_mut().remove(http::header::CONTENT_ENCODING).is_some() {
+            let mut plain = Vec::new();
+            flate2::read::GzDecoder::new(&request.body()[..]).read_to_end(&mut plain)?;
+            *request.body_mut() = plain.into();
+        }
         let framing = request
             .headers()
             .iter()

@@ -155,3 +155,11 @@ fn grpc_needs_no_runtime_and_counts_a_broken_connection() {
     let server = Server::new(|_, _| Answer::Reset);
     assert_eq!(send(OtelSink::otlp(Otlp::new(server.url()).protocol(Protocol::Grpc)), 1).failed, 3);
 }
+
+#[test]
+fn a_signal_that_is_turned_off_stays_off_at_a_later_endpoint() {
+    let server = Server::new(|_, _| Answer::OK);
+    let otlp = Otlp::unset().env(&env(&[("OTEL_LOGS_EXPORTER", "none")])).unwrap();
+    let otlp = otlp.set("endpoint", &spanbus_otel::Setting::in_code("endpoint", server.url())).unwrap();
+    assert_eq!((send(OtelSink::otlp(otlp), 1).skipped, server.requests().len()), (1, 1));
+}

@@ -1,0 +1,51 @@
+//! Point events that no span can carry, such as evaluation results, as Sentry's logs.
+
+use std::borrow::Cow;
+
+use sentry::Envelope;
+use sentry::protocol::{Log, LogLevel};
+use spanbus::OwnedEvent;
+
+use crate::{fit, span};
+
+/// With the limit on each log's fields, this keeps an envelope under 1 MiB.
+pub(crate) const PER_ENVELOPE: usize = 100;
+const MAX_FIELD_BYTES: usize = 4000;
+const LEVELS: [(&str, LogLevel); 4] = [
+    ("trace", LogLevel::Trace),
+    ("debug", LogLevel::Debug),
+    ("warn", LogLevel::Warn),
+    ("error", LogLevel::Error),
+];
+
+pub(crate) fn envelope(
+    events: &[&OwnedEvent],
+    release: &Option<Cow<'_, str>>,
+    environment: &Option<Cow<'_, str>>,
+) -> Envelope {
+    let log = |event: &&OwnedEvent| {
+        let text = |key| event.payload().get(key).and_then(|value| value.as_str());
+        let parent = event.span_id().map(|id| id.to_string());
+        let own = [
+            ("sentry.release", release.as_deref()),
+            ("sentry.environment", environment.as_deref()),
+            ("sentry.trace.parent_span_id", parent.as_deref()),
+        ];
+        let own = own.into_iter().filter_map(|(key, text)| Some((key.to_owned(), text?.into())));
+        let fields = fit::data(event.context().iter().chain(event.payload().iter()), MAX_FIELD_BYTES);
+        Log {
+            level: LEVELS
+                .iter()
+                .find(|(name, _)| text("level").is_some_and(|level| level.eq_ignore_ascii_case(name)))
+                .map_or(LogLevel::Info, |(_, level)| *level),
+            body: fit::text(text("message").unwrap_or(event.name()), 500),
+            trace_id: Some(span::trace_id(event.trace_id())),
+            timestamp: span::time(event.timestamp()),
+            severity_number: None,
+            attributes: fields.into_iter().map(|(key, value)| (key, value.into())).chain(own).collect(),
+        }
+    };
+    let mut envelope = Envelope::new();
+    envelope.add_item(events.iter().map(log).collect::<Vec<_>>());
+    envelope
+}
