@@ -4,33 +4,34 @@
 //! take turns for several rounds, and each figure is the median.
 
 mod cases;
+mod footprint;
 mod measure;
 mod meters;
 mod report;
 
 use std::process::{Command, ExitCode};
 
-use crate::cases::{CASES, Case};
+use crate::cases::CASES;
 use crate::measure::Figures;
 
 const ROUNDS: usize = 7;
 
-fn in_own_process(case: &Case) -> Result<Figures, String> {
+/// Runs this program again, and reads what it prints.
+fn in_own_process<T: std::str::FromStr>(mode: &str, name: &str) -> Result<T, String> {
     let program = std::env::current_exe().map_err(|error| error.to_string())?;
-    let output =
-        Command::new(program).args(["--case", case.name]).output().map_err(|error| error.to_string())?;
-    let figures = String::from_utf8_lossy(&output.stdout).parse();
-    figures.map_err(|()| format!("{} failed: {}", case.name, String::from_utf8_lossy(&output.stderr)))
+    let output = Command::new(program).args([mode, name]).output().map_err(|error| error.to_string())?;
+    let figures = String::from_utf8_lossy(&output.stdout).trim().parse();
+    figures.map_err(|_| format!("{name} failed: {}", String::from_utf8_lossy(&output.stderr)))
 }
 
 fn run(arguments: &[&str]) -> Result<(), String> {
     let filter = match arguments {
         ["--case", name] => {
-            let case =
-                CASES.iter().find(|case| case.name == *name).ok_or(format!("no case is named {name:?}"))?;
-            println!("{}", measure::measure((case.set_up)()));
+            println!("{}", measure::measure(cases::set_up(name)?));
             return Ok(());
         }
+        ["--first-event", name] => return footprint::first_event(name),
+        ["--open-spans", name] => return footprint::open_spans(name),
         [] => "",
         [filter] => filter,
         _ => return Err("usage: spanbus-bench [FILTER]".into()),
@@ -43,7 +44,7 @@ fn run(arguments: &[&str]) -> Result<(), String> {
     for round in 1..=ROUNDS {
         eprintln!("round {round} of {ROUNDS}");
         for (case, figures) in cases.iter().zip(&mut rounds) {
-            figures.push(in_own_process(case)?);
+            figures.push(in_own_process("--case", case.name)?);
         }
     }
     report::print(
@@ -53,7 +54,7 @@ fn run(arguments: &[&str]) -> Result<(), String> {
             .map(|(case, rounds)| (case.name, Figures::median(rounds)))
             .collect::<Vec<_>>(),
     );
-    Ok(())
+    if filter.is_empty() { footprint::print() } else { Ok(()) }
 }
 
 fn main() -> ExitCode {

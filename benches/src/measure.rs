@@ -6,8 +6,6 @@ use std::time::{Duration, Instant};
 
 use crate::meters::{count_heap, process_cpu};
 
-/// A burst fits every library's queue, and is drained before the next, so nothing need be dropped.
-const BURST_SPANS: u64 = 5000;
 const RUN_TIME: Duration = Duration::from_millis(300);
 const TAIL_SAMPLES: u64 = 20_000;
 
@@ -17,13 +15,15 @@ pub struct Subject {
     pub work: fn(u64),
     pub spans_per_trace: u64,
     pub threads: u64,
+    /// A burst fits the library's queue, and is drained before the next, so nothing need be dropped.
+    pub burst_spans: u64,
     /// Waits until all is delivered, and gives the count of spans so far, if anyone listens.
     pub drain: Box<dyn Fn() -> Option<u64>>,
 }
 
 impl Subject {
     pub fn new(work: fn(u64), drain: impl Fn() -> Option<u64> + 'static) -> Self {
-        Self { work, spans_per_trace: 10, threads: 1, drain: Box::new(drain) }
+        Self { work, spans_per_trace: 10, threads: 1, burst_spans: 5000, drain: Box::new(drain) }
     }
 }
 
@@ -39,9 +39,9 @@ pub struct Figures {
 }
 
 pub fn measure(subject: Subject) -> Figures {
-    let Subject { work, spans_per_trace, threads, drain } = subject;
+    let Subject { work, spans_per_trace, threads, burst_spans, drain } = subject;
     // Threads get long bursts, so that starting them is lost in the noise.
-    let traces = (BURST_SPANS / spans_per_trace).max(1) * if threads > 1 { 100 } else { 1 };
+    let traces = (burst_spans / spans_per_trace).max(1) * if threads > 1 { 100 } else { 1 };
     let timed = move || {
         let began = Instant::now();
         (0..traces).for_each(|index| work(std::hint::black_box(index)));
@@ -72,7 +72,7 @@ pub fn measure(subject: Subject) -> Figures {
         let began = Instant::now();
         work(index);
         let time = began.elapsed();
-        (index % (BURST_SPANS / spans_per_trace).max(1) == 0).then(&drain);
+        (index % (burst_spans / spans_per_trace).max(1) == 0).then(&drain);
         time.as_nanos() as f64
     };
     let tail = quantile((0..samples).map(time_one).collect(), 0.999);

@@ -20,6 +20,11 @@ const TARGETS: &[(&str, &str, Figure, f64)] = &[
     ("OpenTelemetry: spanbus", "OpenTelemetry: fastrace-opentelemetry", CALLER, 1.0),
     ("model call, 1 KB: spanbus", "model call: tracing-opentelemetry", CALLER, 1.0),
     ("model call, 1 MB: spanbus", "model call: tracing-opentelemetry", CALLER, 1.0),
+    // Per span, so a ratio of 1 is ten times the cost for ten times the work. "About" allows 1.5.
+    ("10,000 spans", "1,000 spans", CPU, 1.5),
+    ("10,000 deep", "1,000 deep", CPU, 1.5),
+    ("10,000 open", "1,000 open", CPU, 1.5),
+    ("200 context keys", "20 context keys", CPU, 15.0),
 ];
 
 pub fn print(results: &[(&str, Figures)]) {

@@ -30,7 +30,7 @@ const checks = {
   },
 };
 
-await withPage({ width: 1040, height: 520 }, async (page) => {
+await withPage({ width: 1040, height: 540 }, async (page) => {
   await page.goto(`http://127.0.0.1:${server.address().port}/examples/browser/index.html`);
   console.log(await runChecks("chromium", page, checks));
   const result = await page.evaluate(

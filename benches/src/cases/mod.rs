@@ -3,6 +3,7 @@
 mod fastrace;
 mod genai;
 mod otel;
+mod scaling;
 mod spanbus;
 mod tracing;
 
@@ -45,7 +46,23 @@ pub const CASES: &[Case] = &[
     case("model call, 1 KB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000>))),
     case("model call, 1 MB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000_000>))),
     case("model call: tracing-opentelemetry", || genai::one_span(otel::tracing(genai::tracing))),
+    case("1,000 spans", scaling::spans::<1_000>),
+    case("10,000 spans", scaling::spans::<10_000>),
+    case("1,000 deep", scaling::depth::<1_000>),
+    case("10,000 deep", scaling::depth::<10_000>),
+    case("1,000 open", scaling::open::<1_000>),
+    case("10,000 open", scaling::open::<10_000>),
+    case("20 context keys", scaling::keys::<20>),
+    case("200 context keys", scaling::keys::<200>),
 ];
+
+pub fn set_up(name: &str) -> Result<Subject, String> {
+    CASES
+        .iter()
+        .find(|case| case.name == name)
+        .map(|case| (case.set_up)())
+        .ok_or(format!("no case is named {name:?}"))
+}
 
 static DELIVERED: AtomicU64 = AtomicU64::new(0);
 

@@ -4,9 +4,9 @@ use serde::{Serialize, Serializer};
 use serde_json::Value as Json;
 use spanbus::Serde;
 
-use super::json_text;
 use super::message::{Document, Message, Part};
 use super::write::WithoutBlobs;
+use super::{copy, json_text};
 
 /// What [`set_input`](crate::set_input), [`set_output`](crate::set_output) and
 /// [`emit_chunk`](crate::emit_chunk) take: text, messages, parts, documents, JSON, bytes, or
@@ -102,7 +102,7 @@ macro_rules! texts {
     ($($type:ty),*) => {$(
         impl ToContent for $type {
             fn to_data(&self) -> Data {
-                Data::Json(Json::String(str::to_owned(self)))
+                Data::Json(copy::string(self))
             }
 
             fn as_text(&self) -> Option<&str> {
@@ -130,11 +130,11 @@ macro_rules! lists {
     )*};
 }
 lists! {
-    Message => |items| Data::Messages(items.to_vec()), items;
-    Part => |items| Data::Parts(items.to_vec()), &[];
-    Document => |items| Data::Documents(items.to_vec()), &[];
-    String => |items| Data::Json(items.into()), &[];
-    &str => |items| Data::Json(items.into()), &[];
+    Message => |items| Data::Messages(items.iter().map(copy::message).collect()), items;
+    Part => |items| Data::Parts(items.iter().map(copy::part).collect()), &[];
+    Document => |items| Data::Documents(items.iter().map(copy::document).collect()), &[];
+    String => |items| Data::Json(items.iter().map(|text| copy::string(text)).collect()), &[];
+    &str => |items| Data::Json(items.iter().map(|text| copy::string(text)).collect()), &[];
     u8 => |items| Data::Parts(vec![Part::blob("", items.len())]), &[];
 }
 
@@ -178,19 +178,7 @@ forward! {
 
 impl ToContent for Json {
     fn to_data(&self) -> Data {
-        Data::Json(copy(self, 0))
-    }
-}
-
-/// Like `clone`, but no depth overflows the stack. The limits cut far higher up.
-pub(crate) fn copy(json: &Json, depth: usize) -> Json {
-    match json {
-        Json::Array(_) | Json::Object(_) if depth > 110 => Json::Null,
-        Json::Array(items) => items.iter().map(|item| copy(item, depth + 1)).collect(),
-        Json::Object(entries) => {
-            entries.iter().map(|(key, value)| (key.clone(), copy(value, depth + 1))).collect()
-        }
-        scalar => scalar.clone(),
+        Data::Json(copy::json(self))
     }
 }
 

@@ -1,5 +1,6 @@
 //! What goes into an operation and comes out of it.
 
+pub(crate) mod copy;
 pub(crate) mod given;
 pub(crate) mod message;
 mod read;

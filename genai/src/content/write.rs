@@ -126,9 +126,7 @@ pub(crate) struct WithoutBlobs<'a>(pub(crate) &'a Json);
 impl Serialize for WithoutBlobs<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         match self.0 {
-            Json::String(text) => match Part::from_data_uri(text)
-                .or_else(|| is_base64(text).then(|| Part::from_base64("", text)))
-            {
+            Json::String(text) => match blob_in(text) {
                 Some(blob) => blob.serialize(out),
                 None => out.serialize_str(text),
             },
@@ -139,6 +137,11 @@ impl Serialize for WithoutBlobs<'_> {
             scalar => scalar.serialize(out),
         }
     }
+}
+
+/// The inline data that a string is, if it is any.
+pub(super) fn blob_in(text: &str) -> Option<Part> {
+    Part::from_data_uri(text).or_else(|| is_base64(text).then(|| Part::from_base64("", text)))
 }
 
 /// A kilobyte of mixed letters and digits without a space is not text.

@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 use spanbus::Text;
 
-use crate::content::given::copy;
+use crate::content::copy;
 use crate::{Part, ToolDefinition};
 
 /// Each method gives nothing, or an empty value, for JSON of another type.
@@ -52,7 +52,7 @@ impl Lenient for Json {
     }
 
     fn copied(&self) -> Json {
-        copy(self, 0)
+        copy::json(self)
     }
 }
 

@@ -355,3 +355,10 @@ fn an_agent_or_tool_inside_a_model_call_keeps_its_own_usage() {
     });
     assert_eq!(payload["gen_ai.usage.input_tokens"], 10);
 }
+
+#[test]
+fn a_blob_too_large_to_copy_keeps_its_true_size() {
+    let uri = format!("data:image/png;base64,{}", "QUJD".repeat(2 << 20));
+    let payload = closing(|| ToolCall::new("t").capture(true).operation().run(|| set_output(&uri)));
+    assert_eq!(payload["gen_ai.tool.call.result"]["size"], 6 << 20);
+}

@@ -2,9 +2,13 @@
 //! made. The lock is held for a push or for handing over a whole chunk, never for longer.
 
 use std::collections::VecDeque;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::PoisonError;
+#[cfg(not(test))]
+use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Duration;
 
+#[cfg(test)]
+use shuttle::sync::{Condvar, Mutex, MutexGuard};
 use spanbus::{OwnedEvent, SinkReport};
 
 use crate::ledger::Counts;
@@ -259,3 +263,6 @@ impl Queue {
         self.lock().counts.report(name)
     }
 }
+
+#[cfg(test)]
+mod model;

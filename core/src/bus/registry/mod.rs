@@ -1,20 +1,29 @@
 //! The list of subscribers: replaced whole on each change, read without a lock.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, PoisonError};
+#[cfg(not(all(test, not(target_family = "wasm"))))]
+use std::sync::{Mutex, atomic::AtomicUsize};
 
+#[cfg(not(all(test, not(target_family = "wasm"))))]
 use arc_swap::ArcSwapOption;
 
+#[cfg(all(test, not(target_family = "wasm")))]
+use self::model::{ArcSwapOption, AtomicUsize, Mutex};
 use super::diagnostics::Violations;
 use super::isolate::isolate;
 use super::subscriber::Subscriber;
-use crate::{Context, lock};
+use crate::Context;
 
-/// Subscribers plus running test captures.
-static LISTENING: AtomicUsize = AtomicUsize::new(0);
-static CURRENT: ArcSwapOption<Vec<Entry>> = ArcSwapOption::const_empty();
-/// The last id given out. Its lock also takes writers in turn.
-static LAST_ID: Mutex<u64> = Mutex::new(0);
+static BUS: Registry = Registry::new();
+
+struct Registry {
+    /// Subscribers plus running test captures.
+    listening: AtomicUsize,
+    current: ArcSwapOption<Vec<Entry>>,
+    /// The last id given out. Its lock also takes writers in turn.
+    last_id: Mutex<u64>,
+}
 
 /// Ids rise along the list, so a span knows who was present at its start by the last one.
 #[derive(Clone)]
@@ -61,21 +70,21 @@ pub(crate) struct Listening(());
 
 impl Listening {
     pub(crate) fn begin() -> Self {
-        LISTENING.fetch_add(1, Relaxed);
+        BUS.listening.fetch_add(1, Relaxed);
         Self(())
     }
 }
 
 impl Drop for Listening {
     fn drop(&mut self) {
-        LISTENING.fetch_sub(1, Relaxed);
+        BUS.listening.fetch_sub(1, Relaxed);
     }
 }
 
 /// Whether anyone listens, test captures included. One relaxed load.
 #[inline(always)]
 pub fn has_subscribers() -> bool {
-    LISTENING.load(Relaxed) != 0
+    BUS.listening.load(Relaxed) != 0
 }
 
 /// Calls `f` with those who hear what happens in `context`.
@@ -85,31 +94,53 @@ pub(crate) fn with_subscribers<R>(context: &Context, f: impl FnOnce(&[Entry]) ->
     f(match context.capture() {
         Some(capture) => &capture.subscribers,
         None => {
-            global = CURRENT.load();
+            global = BUS.current.load();
             global.as_deref().map_or(&[], Vec::as_slice)
         }
     })
 }
 
 pub(crate) fn subscribers() -> Vec<Entry> {
-    CURRENT.load().as_deref().cloned().unwrap_or_default()
+    BUS.subscribers()
 }
 
 pub(crate) fn add(subscriber: Arc<dyn Subscriber>, may_filter: bool) -> u64 {
-    let mut last_id = lock(&LAST_ID);
-    *last_id += 1;
-    let mut entries = subscribers();
-    entries.push(Entry::new(*last_id, subscriber, may_filter));
-    CURRENT.store(Some(Arc::new(entries)));
-    LISTENING.fetch_add(1, Relaxed);
-    *last_id
+    BUS.add(subscriber, may_filter)
 }
 
 /// Returns what it removed, so that no subscriber drops under the lock.
 pub(crate) fn remove(matches: impl Fn(u64) -> bool) -> Vec<Entry> {
-    let _turn = lock(&LAST_ID);
-    let (removed, kept): (Vec<_>, Vec<_>) = subscribers().into_iter().partition(|entry| matches(entry.id));
-    CURRENT.store(Some(Arc::new(kept)));
-    LISTENING.fetch_sub(removed.len(), Relaxed);
-    removed
+    BUS.remove(matches)
 }
+
+impl Registry {
+    const fn new() -> Self {
+        Self { listening: AtomicUsize::new(0), current: ArcSwapOption::const_empty(), last_id: Mutex::new(0) }
+    }
+
+    fn subscribers(&self) -> Vec<Entry> {
+        self.current.load().as_deref().cloned().unwrap_or_default()
+    }
+
+    fn add(&self, subscriber: Arc<dyn Subscriber>, may_filter: bool) -> u64 {
+        let mut last_id = self.last_id.lock().unwrap_or_else(PoisonError::into_inner);
+        *last_id += 1;
+        let mut entries = self.subscribers();
+        entries.push(Entry::new(*last_id, subscriber, may_filter));
+        self.current.store(Some(Arc::new(entries)));
+        self.listening.fetch_add(1, Relaxed);
+        *last_id
+    }
+
+    fn remove(&self, matches: impl Fn(u64) -> bool) -> Vec<Entry> {
+        let _turn = self.last_id.lock().unwrap_or_else(PoisonError::into_inner);
+        let (removed, kept): (Vec<_>, Vec<_>) =
+            self.subscribers().into_iter().partition(|entry| matches(entry.id));
+        self.current.store(Some(Arc::new(kept)));
+        self.listening.fetch_sub(removed.len(), Relaxed);
+        removed
+    }
+}
+
+#[cfg(all(test, not(target_family = "wasm")))]
+mod model;

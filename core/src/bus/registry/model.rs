@@ -1,0 +1,57 @@
+//! The registry under `shuttle`, which tries many orders of its threads. `arc-swap` is taken on
+//! trust: each of its loads and stores is one step here.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use shuttle::scheduler::RandomScheduler;
+pub(super) use shuttle::sync::{Mutex, atomic::AtomicUsize};
+use shuttle::{Runner, thread};
+
+use super::Registry;
+use crate::bus::subscriber::Listener;
+
+pub(super) struct ArcSwapOption<T>(Mutex<Option<Arc<T>>>);
+
+impl<T> ArcSwapOption<T> {
+    pub(super) const fn const_empty() -> Self {
+        Self(Mutex::new(None))
+    }
+
+    pub(super) fn load(&self) -> Option<Arc<T>> {
+        self.0.lock().unwrap().clone()
+    }
+
+    pub(super) fn store(&self, new: Option<Arc<T>>) {
+        *self.0.lock().unwrap() = new;
+    }
+}
+
+#[test]
+fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
+    Runner::new(RandomScheduler::new_from_seed(1, 5000), Default::default()).run(|| {
+        let (registry, alive) = (Arc::new(Registry::new()), Arc::new(()));
+        let visitor = |_| {
+            let (registry, held) = (registry.clone(), alive.clone());
+            thread::spawn(move || {
+                let id =
+                    registry.add(Arc::new(Listener(move |_: &crate::Event<'_>| drop(held.clone()))), false);
+                let (listening, ids) = (
+                    registry.listening.load(Relaxed),
+                    registry.subscribers().iter().map(|entry| entry.id).collect::<Vec<_>>(),
+                );
+                assert!(ids.is_sorted_by(|one, next| one < next));
+                let removed = registry.remove(|known| known == id).len();
+                assert!(
+                    removed == 0 || (listening > 0 && ids.contains(&id)),
+                    "an emitter missed a subscriber that was there throughout"
+                );
+                removed
+            })
+        };
+        let visitors = [0, 1, 2].map(visitor);
+        let removed = registry.remove(|_| true).len()
+            + visitors.into_iter().map(|visitor| visitor.join().unwrap()).sum::<usize>();
+        assert_eq!((removed, registry.listening.load(Relaxed), Arc::strong_count(&alive)), (3, 0, 1));
+    });
+}

@@ -1,0 +1,107 @@
+//! What must hold of each parser, for any bytes. `cases/NAME` has a target's seeds and findings,
+//! which `cargo test` runs too.
+
+use http::{HeaderMap, HeaderValue};
+use spanbus::OwnedEvent;
+use spanbus_genai::providers::{Api, ModelCall};
+use spanbus_genai::{Invocation, redact};
+use spanbus_tower::Propagator;
+
+/// A target's name, and a function that panics if the bytes break it.
+pub type Target = (&'static str, fn(&[u8]));
+
+/// Every target.
+pub const TARGETS: [Target; 7] = [
+    ("trace-headers", |bytes| headers(bytes, &["traceparent", "tracestate", "tracestate"])),
+    ("baggage", |bytes| headers(bytes, &["baggage", "baggage"])),
+    ("evaluators", evaluators),
+    ("emitters", emitters),
+    ("log", log),
+    ("providers", providers),
+    ("scrubber", scrubber),
+];
+
+fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    bytes.split(|byte| *byte == b'\n')
+}
+
+/// What is passed on is passed on again unchanged.
+fn headers(bytes: &[u8], names: &[&'static str]) {
+    let propagator = Propagator::with_baggage(["userId", "plan"]);
+    let pass_on = |headers: &HeaderMap| {
+        let mut out = HeaderMap::new();
+        propagator.inject(&propagator.extract(headers), &mut out);
+        out
+    };
+    let given = names
+        .iter()
+        .zip(lines(bytes))
+        .filter_map(|(name, value)| Some((name.parse().ok()?, HeaderValue::from_bytes(value).ok()?)));
+    let once = pass_on(&given.collect());
+    assert_eq!(pass_on(&once), once);
+}
+
+fn evaluators(bytes: &[u8]) {
+    if let Ok(plan) = String::from_utf8_lossy(bytes).parse::<spanbus_evals::Plan>() {
+        assert_eq!(plan.to_string().parse(), Ok(plan));
+    }
+}
+
+fn emitters(bytes: &[u8]) {
+    let names = ["", "_SPAN", "_METRICS", "_EVALUATION"]
+        .map(|suffix| format!("OTEL_INSTRUMENTATION_GENAI_EMITTERS{suffix}"));
+    match spanbus_otel::emit::Emitters::from_env(
+        &names.into_iter().zip(lines(bytes).map(String::from_utf8_lossy)).collect(),
+        &[],
+    ) {
+        Ok(emitters) => assert_eq!(
+            emitters.list().iter().collect::<std::collections::BTreeSet<_>>().len(),
+            emitters.list().len()
+        ),
+        Err(error) => assert!(!error.to_string().contains(char::is_control)),
+    }
+}
+
+/// What reads, reads the same once it is written again.
+fn log(bytes: &[u8]) {
+    for event in spanbus_json::Reader::new(bytes).into_iter().flatten().flatten() {
+        let _typed = (Invocation::read(&event), spanbus_genai::EvaluationResult::read(&event));
+        let written = serde_json::to_string(&event).expect("an event serializes");
+        let again: OwnedEvent = serde_json::from_str(&written).expect("what we write reads");
+        assert_eq!(serde_json::to_string(&again).ok(), Some(written));
+    }
+}
+
+/// The first line is the request, and each other one is read as a chunk and as a whole reply.
+fn providers(bytes: &[u8]) {
+    let bodies: Vec<serde_json::Value> =
+        lines(bytes).filter_map(|line| serde_json::from_slice(line).ok()).collect();
+    let Some((request, replies)) = bodies.split_first() else { return };
+    for api in
+        [Api::OpenAiChat, Api::OpenAiResponses, Api::OpenAiEmbeddings, Api::AnthropicMessages, Api::Gemini]
+    {
+        let ((), captured) = spanbus::testing::capture(|| {
+            let mut call = ModelCall::start_with(api, request, |call| call.capture = Some(true));
+            replies.iter().for_each(|chunk| call.chunk(chunk));
+            replies.iter().for_each(|reply| call.response(reply));
+        });
+        assert_eq!(captured.spans().filter_map(Invocation::read).count(), 1);
+    }
+    assert_eq!(spanbus::stats().callback_panics, 0);
+}
+
+/// No text before a credential, on a line of its own, hides it from the scrubber.
+fn scrubber(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let _masked = (spanbus::scrub_debug(&text), redact::emails(&text), redact::card_numbers(&text));
+    let scrubbed = spanbus::scrub_credentials(&format!("{text}\npassword=q7Zx9"));
+    assert!(text.contains("q7Zx9") || !scrubbed.contains("q7Zx9"), "{scrubbed:?}");
+}
+
+#[test]
+fn every_seed_and_finding_holds() {
+    for (name, target) in TARGETS {
+        let cases = std::fs::read_dir(format!("{}/cases/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        assert!(cases.map(|case| target(&std::fs::read(case.unwrap().path()).unwrap())).count() > 0);
+    }
+}
