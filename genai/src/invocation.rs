@@ -161,16 +161,19 @@ impl Invocation {
     pub fn read(event: &Event<'_>) -> Option<Self> {
         let operation_name = wire::read(event.payload(), &keys::OPERATION)?;
         let mut invocation = Self { operation_name, ..Self::default() };
-        invocation.attributes = event.payload().clone().into();
-        let mut attributes = std::mem::take(&mut invocation.attributes);
-        attributes.retain(|key, value| {
+        let mut is_known = |key: &str, value: &spanbus::Value| {
             let derived = key == keys::OPERATION.as_str() || key == keys::TIME_TO_FIRST_CHUNK.as_str();
-            !(derived
+            derived
                 || invocation.read_keyed(key, value)
                 || invocation.tokens.read_keyed(key, value)
-                || invocation.content.read(key, value))
-        });
-        invocation.attributes = attributes;
+                || invocation.content.read(key, value)
+        };
+        let free: Vec<_> = event.payload().iter().filter(|(key, value)| !is_known(key, value)).collect();
+        if !free.is_empty() {
+            let mut free = free.iter().peekable();
+            invocation.attributes = event.payload().clone().into();
+            invocation.attributes.retain(|key, _| free.next_if(|(free, _)| free.as_str() == key).is_some());
+        }
         invocation.session_id = wire::read(event.context(), &keys::SESSION_ID);
         invocation.remote =
             event.kind() == Some(SpanKind::Client) && invocation.kind().span_kind(false) != SpanKind::Client;

@@ -129,7 +129,7 @@ macro_rules! setters {
     (@one $(#[$doc:meta])* $name:ident str $($field:tt).+) => {
         $(#[$doc])*
         #[inline]
-        #[must_use]
+        #[must_use = "it returns the changed value"]
         pub fn $name(mut self, $name: impl AsRef<str>) -> Self {
             self.$($field).+ = $crate::wire::text($name.as_ref());
             self
@@ -137,7 +137,7 @@ macro_rules! setters {
     };
     (@one $(#[$doc:meta])* $name:ident [str] $($field:tt).+) => {
         $(#[$doc])*
-        #[must_use]
+        #[must_use = "it returns the changed value"]
         pub fn $name(mut self, $name: impl IntoIterator<Item: AsRef<str>>) -> Self {
             let texts = $name.into_iter().map(|text| spanbus::Text::new(text.as_ref()));
             self.$($field).+ = Some(texts.collect::<Vec<_>>()).filter(|texts| !texts.is_empty());
@@ -147,7 +147,7 @@ macro_rules! setters {
     (@one $(#[$doc:meta])* $name:ident $type:tt $($field:tt).+) => {
         $(#[$doc])*
         #[inline]
-        #[must_use]
+        #[must_use = "it returns the changed value"]
         pub fn $name(mut self, $name: $type) -> Self {
             self.$($field).+ = Some($name);
             self

@@ -132,7 +132,8 @@ macro_rules! scalars {
 
 scalars! {
     bool => |flag| Scalar::Bool(*flag);
-    i8, i16, i32, i64, u8, u16, u32 => |number| Scalar::Int(i64::from(*number));
+    i8, i16, i32, u8, u16, u32 => |number| Scalar::Int(i64::from(*number));
+    i64 => |number| Scalar::Int(*number);
     isize => |number| Scalar::Int(*number as i64);
     u64 => |number| Scalar::UInt(*number);
     usize => |number| Scalar::UInt(*number as u64);

@@ -133,8 +133,10 @@ mod panics {
                 Operation::new("outer").run(|| Operation::new("inner").run(|| resume_unwind(Box::new(42))))
             });
             assert_eq!(panic.unwrap_err().downcast_ref(), Some(&42));
-            let future =
-                Operation::new("future").run_async(|| async { panic!("broke {}", pause().await == ()) });
+            let future = Operation::new("future").run_async(|| async {
+                pause().await;
+                panic!("broke {}", std::hint::black_box(true))
+            });
             assert!(catch_unwind(AssertUnwindSafe(|| block_on(future))).is_err());
             assert!(Context::current().span_id().is_none());
         });

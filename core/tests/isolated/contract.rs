@@ -123,8 +123,11 @@ fn payload_takes_every_plain_kind_of_value() {
 fn json_and_maps_stand_in_for_the_macros() {
     let shown = tree(|| {
         run_with_context(HashMap::from([("password", "p")]), || {
-            trace_operation("op", json!({ "a": 1, "gone": null }), || ok(record(BTreeMap::from([("b", 2)]))))
-                .unwrap();
+            trace_operation("op", json!({ "a": 1, "gone": null }), || {
+                record(BTreeMap::from([("b", 2)]));
+                ok(())
+            })
+            .unwrap();
         });
     });
     assert_eq!(shown, "op a=1 b=2 @password=\"[masked]\"\n");

@@ -22,11 +22,13 @@ pub fn request(user: u64) -> impl Future<Output = Result<(), String>> + Send {
             pauses(0).await;
             let step = |index| {
                 trace_operation_async("step", payload! { "owner" => user }, || async move {
-                    ok(pauses(index).await)
+                    pauses(index).await;
+                    ok(())
                 })
             };
             futures::future::try_join(step(1), step(2)).await?;
-            ok(emit("done", payload! { "owner" => user }))
+            emit("done", payload! { "owner" => user });
+            ok(())
         })
     })
 }

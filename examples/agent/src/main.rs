@@ -62,7 +62,10 @@ async fn run(arguments: Arguments) -> Result<(), Box<dyn Error>> {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     let result = match arguments() {
-        Ok(arguments) if arguments.help => Ok(println!("{USAGE}")),
+        Ok(arguments) if arguments.help => {
+            println!("{USAGE}");
+            Ok(())
+        }
         Ok(arguments) => run(arguments).await,
         Err(error) => Err(error.into()),
     };

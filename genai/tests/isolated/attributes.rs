@@ -16,7 +16,7 @@ fn each_attribute_makes_its_operation_and_captures_no_argument() {
     }
     #[agent(name = "helper", session_id = session, fields("length" => question.len()))]
     async fn answer(question: String, session: &str) -> String {
-        (plan(), vectors("small").count(), search(), lookup().is_err());
+        let _ = (plan(), vectors("small").count(), search(), lookup());
         question
     }
     #[task]

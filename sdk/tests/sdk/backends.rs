@@ -57,7 +57,10 @@ fn every_kind_of_content(text: &str) {
         content.documents = vec![Document::new(text, 1.0).content(text)];
         Handler::new().start(invocation).fail("on purpose");
         let closed = Invocation::new(operation).operation().run(|| {
-            (set_input(&Serde([text])), emit_chunk(text), emit_chunk(&parts()), set_output(text));
+            set_input(&Serde([text]));
+            emit_chunk(text);
+            emit_chunk(&parts());
+            set_output(text);
             spanbus::Context::current()
         });
         submit_evaluations(&closed, &[EvaluationResult::new("m").explanation(text)]);

@@ -4,6 +4,8 @@ use opentelemetry::logs::AnyValue;
 use opentelemetry::{Array, Key, KeyValue, StringValue};
 use spanbus::{Event, Text, Value};
 
+use crate::names;
+
 /// An event's user context and then its payload, whose keys win.
 pub(crate) fn fields<'a>(event: &'a Event<'_>) -> impl Iterator<Item = (&'a Text, &'a Value)> {
     event.context().iter().filter(|(key, _)| event.payload().get(key).is_none()).chain(event.payload().iter())
@@ -22,15 +24,17 @@ pub(crate) fn flatten(key: &str, value: &Value, out: &mut Vec<KeyValue>) {
             array(items).map_or_else(|| value.to_string().into(), opentelemetry::Value::Array)
         }
         Value::Map(entries) if !entries.is_empty() => {
-            return entries.iter().for_each(|(inner, value)| flatten(&format!("{key}.{inner}"), value, out));
+            return entries
+                .iter()
+                .for_each(|(inner, value)| flatten(&[key, ".", inner].concat(), value, out));
         }
         Value::Withheld(withheld) => {
-            out.push(KeyValue::new(format!("{key}.type"), withheld.type_name()));
-            return out.push(KeyValue::new(format!("{key}.length"), withheld.length() as i64));
+            out.push(KeyValue::new(names::dotted(key, "type"), withheld.type_name()));
+            return out.push(KeyValue::new(names::dotted(key, "length"), withheld.length() as i64));
         }
         other => other.to_string().into(),
     };
-    out.push(KeyValue::new(key.to_owned(), value));
+    out.push(KeyValue::new(names::shared(key), value));
 }
 
 fn array(items: &[Value]) -> Option<Array> {
@@ -86,5 +90,14 @@ pub(crate) fn set_all(attributes: &mut Vec<KeyValue>, new: impl IntoIterator<Ite
         attributes.reverse();
         attributes.retain(|attribute| seen.insert(attribute.key.clone()));
         attributes.reverse();
+    }
+}
+
+/// About how many attributes [`flatten`] makes of `value`.
+pub(crate) fn count(value: &Value) -> usize {
+    match value {
+        Value::Withheld(_) => 2,
+        Value::Map(entries) => entries.len(),
+        _ => 1,
     }
 }

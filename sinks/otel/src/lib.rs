@@ -20,6 +20,7 @@ pub mod emit;
 mod export;
 mod limits;
 mod logs;
+mod names;
 mod otlp;
 mod span;
 

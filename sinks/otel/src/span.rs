@@ -12,6 +12,7 @@ use spanbus_genai::keys;
 use spanbus_sink::WholeSpan;
 
 use crate::attributes::{self, flatten};
+use crate::names;
 
 const OUTCOME: &str = "spanbus.outcome";
 
@@ -48,10 +49,13 @@ pub(crate) fn bare(span: &WholeSpan, scope: &InstrumentationScope) -> SpanData {
             Some(spanbus::SpanKind::Consumer) => SpanKind::Consumer,
             _ => SpanKind::Internal,
         },
-        name: event.name().to_owned().into(),
+        name: names::shared(event.name()),
         start_time: time(span.start_time()),
         end_time: time(span.end_time()),
-        attributes: Vec::with_capacity(event.payload().len() + event.context().len()),
+        attributes: Vec::with_capacity(
+            event.context().len()
+                + event.payload().iter().map(|(_, value)| attributes::count(value)).sum::<usize>(),
+        ),
         dropped_attributes_count: 0,
         events: Default::default(),
         links: Default::default(),
@@ -105,7 +109,7 @@ pub(crate) fn whole(
         {
             flatten(key, value, &mut attributes);
         }
-        Event::new(point.name().to_owned(), time(point.timestamp()), attributes, 0)
+        Event::new(names::shared(point.name()), time(point.timestamp()), attributes, 0)
     };
     if !span.point_events().is_empty() {
         data.events.events.splice(0..0, span.point_events().iter().map(point));

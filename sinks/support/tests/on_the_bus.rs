@@ -13,7 +13,10 @@ impl Exporter for Sends {
 
     fn export(&mut self, batch: &mut Batch<'_, Record>) -> Result<(), ExportError> {
         Operation::new("the sink's own work").run(|| emit("echo", payload! {}));
-        Ok(batch.items().iter().try_for_each(|record| self.0.send(record.clone()))?)
+        for record in batch.items() {
+            self.0.send(record.clone())?;
+        }
+        Ok(())
     }
 }
 

@@ -68,7 +68,7 @@ pub(crate) fn standard(
     place: ContentPlace,
 ) -> SpanData {
     let mut data = plain(span, scope, place);
-    let own_name = std::mem::replace(&mut data.name, invocation.conventional_name().to_string().into());
+    let own_name = std::mem::replace(&mut data.name, crate::names::shared(&invocation.conventional_name()));
     if own_name != data.name {
         data.attributes.push(KeyValue::new("spanbus.name", own_name));
     }
