@@ -67,7 +67,9 @@ def every_backend(servers: Servers, capture: bool) -> None:
         assert ("input.value" in attributes, "mlflow.spanOutputs" in in_mlflow) == (capture, capture)
         if operation == "chat":
             tokens = [payload[f"gen_ai.usage.{side}_tokens"] for side in ("input", "output")]
-            usage = {entry["key"]: int(entry["value"]["int_value"]) for entry in in_mlflow["mlflow.chat.tokenUsage"]["kvlist_value"]["values"]}
+            usage = {
+                entry["key"]: int(entry["value"]["int_value"]) for entry in in_mlflow["mlflow.chat.tokenUsage"]["kvlist_value"]["values"]
+            }
             assert [attributes[f"llm.token_count.{side}"] for side in ("prompt", "completion")] == tokens
             assert [usage["input_tokens"], usage["output_tokens"]] == tokens
             assert attributes["llm.model_name"] == in_mlflow["mlflow.llm.model"]["string_value"] == "scripted"
@@ -77,7 +79,10 @@ def every_backend(servers: Servers, capture: bool) -> None:
     if capture and "--screenshot" in sys.argv:
         trace = next(span.trace for span in log if span.failed)
         call = next(span.id for span in reversed(typed) if span.trace == trace and span.name == "ai.provider.request")
-        subprocess.run(["node", ROOT / "e2e/hosts/screenshot.mjs", f"{servers.phoenix}/redirects/spans/{call}", ROOT / "docs/images/phoenix.png"], check=True)
+        subprocess.run(
+            ["node", ROOT / "e2e/hosts/screenshot.mjs", f"{servers.phoenix}/redirects/spans/{call}", ROOT / "docs/images/phoenix.png"],
+            check=True,
+        )
 
 
 def same_tree_everywhere_and_no_content(servers: Servers) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sentry_relay.processing import StoreNormalizer  # type: ignore[import-untyped]
+from sentry_relay.processing import StoreNormalizer  # type: ignore[import-not-found]
 from servers import get_json, until
 
 
