@@ -43,7 +43,7 @@ impl Builder {
     }
 
     /// Gives settings, in the config file's form, for the file and the environment to override. Its
-    /// backends are used only if those name none.
+    /// backends are used only if those name none, or if `SPANBUS_BACKENDS` names their type.
     pub fn defaults(self, yaml: impl Into<String>) -> Self {
         Self { defaults: Some(yaml.into()), ..self }
     }

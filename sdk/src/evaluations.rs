@@ -13,6 +13,7 @@ pub(crate) fn check_features(config: &Config) -> Result<(), ConfigError> {
 pub(crate) fn start(
     config: &Config,
     specs: Vec<spanbus_evals::EvaluatorSpec>,
+    test_mode: bool,
 ) -> Result<Option<spanbus_evals::Evaluations>, ConfigError> {
     use spanbus_evals::{Builder, Evaluations, Plan};
     use spanbus_sink::settings::Setting;
@@ -47,8 +48,9 @@ pub(crate) fn start(
             config.get(&JUDGE_KEY).iter().fold(judge, |judge, key| judge.api_key(key.value())).spec(),
         );
     }
-    chosen
+    let started = chosen
         .filter(|_| !plan.is_empty())
-        .map(|chosen| builder.start().map_err(|error| chosen.error(error)))
-        .transpose()
+        .map(|chosen| builder.start().map_err(|error| chosen.error(error)));
+    // A test must not send content to a judge, but its settings are checked like any others.
+    Ok(started.transpose()?.filter(|_| !test_mode || config.get(&JUDGE_ENDPOINT).is_none()))
 }

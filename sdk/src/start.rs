@@ -32,7 +32,7 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     #[cfg(feature = "otlp")]
     let emitters = spanbus_otel::emit::Emitters::from_env(&config.as_env(), &builder.emitter_specs)?;
     #[cfg(feature = "evals")]
-    let evaluations = evaluations::start(&config, builder.evaluator_specs)?;
+    let evaluations = evaluations::start(&config, builder.evaluator_specs, test_mode)?;
     let sinks = Sinks {
         config: &config,
         policy: &policy,

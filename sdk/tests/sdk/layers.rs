@@ -156,3 +156,23 @@ fn tests_side_by_side_each_get_their_own_policy_and_events() {
     std::thread::scope(|scope| (0..8).for_each(|index| drop(scope.spawn(move || test(index % 2 == 0)))));
     assert!(!spanbus::Privacy::is_capturing());
 }
+
+#[cfg(feature = "judge")]
+#[test]
+fn test_mode_asks_no_judge() {
+    let _case = Case::new();
+    let requests = |test_mode| {
+        let judge = spanbus_loopback::Server::new(|_, _| spanbus_loopback::Answer::OK);
+        let builder = spanbus_sdk::builder().variables([
+            ("OTEL_SERVICE_NAME", "app"),
+            ("SPANBUS_BACKENDS", "console"),
+            ("OTEL_INSTRUMENTATION_GENAI_EVALS_EVALUATORS", "Judge"),
+        ]);
+        let guard = builder.judge_endpoint(judge.url()).judge_model("m").test_mode(test_mode).init().unwrap();
+        spanbus_genai::LlmInvocation::new("m").operation().run(|| spanbus_genai::set_output("words"));
+        guard.shutdown();
+        judge.requests().len()
+    };
+    assert!(requests(false) > 0);
+    assert_eq!(requests(true), 0);
+}
