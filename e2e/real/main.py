@@ -64,7 +64,8 @@ def every_backend(servers: Servers, capture: bool) -> None:
         assert in_sentry["op"] == f"gen_ai.{operation}"
         assert (attributes["session.id"], attributes["user.id"]) == (context["session.id"], context["userId"])
         assert summaries[span.trace]["trace_metadata"]["mlflow.trace.session"] == context["session.id"]
-        assert ("input.value" in attributes, "mlflow.spanOutputs" in in_mlflow) == (capture, capture)
+        assert ("input.value" in attributes) == capture, span.raw
+        assert ("mlflow.spanOutputs" in in_mlflow) == (capture and not span.failed), span.raw
         if operation == "chat":
             tokens = [payload[f"gen_ai.usage.{side}_tokens"] for side in ("input", "output")]
             usage = {
