@@ -183,3 +183,21 @@ fn refused_point_events_leave_the_spans_limit_alone() {
     Operation::new("op").run(|| ["noise", "noise", "usage"].map(|name| emit(name, payload! {})));
     assert_eq!(log.take().tree(), "op\n  · usage\n");
 }
+
+#[test]
+fn a_future_is_heard_by_those_who_listened_when_it_was_made() {
+    let _turn = turn();
+    let listen = || {
+        let log = Log::default();
+        (log.clone(), subscribe(move |event| log.on_event(event)))
+    };
+    let make = |name| Operation::new(name).run_async(|| async {});
+    let (first, first_subscription) = listen();
+    let alone = make("alone");
+    let (second, _subscription) = listen();
+    let both = make("both");
+    futures::executor::block_on(async { (alone.await, both.await) });
+    drop(first_subscription);
+    futures::executor::block_on(make("left"));
+    assert_eq!([first, second].map(|log| log.take().tree()), ["alone\nboth\n", "both\nleft\n"]);
+}
