@@ -31,6 +31,7 @@ need_venv() {
 
 # The packages of package.json, kept in the cache and linked into the checkout.
 need_node_modules() {
+  command -v npm >/dev/null || need_packages nodejs npm
   if ! cmp -s package-lock.json "$cache/js/installed"; then
     mkdir -p "$cache/js"
     cp package.json package-lock.json "$cache/js"
