@@ -13,8 +13,9 @@ use spanbus_loopback::{Answer, Request, Server};
 use crate::child::{self, SPANS_PER_TRACE, TRACES_PER_SECOND};
 use crate::{Finding, Run, require};
 
-/// The stated bound for one sink: twice its 64 MiB of queue.
-const MAX_PEAK_MIB: f64 = 128.0;
+/// The stated bounds of the process's two sinks: 64 MiB for each queue, and as much for OTLP's open
+/// spans. The JSON queue counts too, since it fills whenever its worker is short of CPU.
+const MAX_PEAK_MIB: f64 = 3.0 * 64.0;
 
 fn spans_in(request: &Request) -> u64 {
     let resources = ExportTraceServiceRequest::decode(&request.body[..]).unwrap_or_default().resource_spans;
