@@ -7,6 +7,7 @@ mod cases;
 mod footprint;
 mod measure;
 mod meters;
+mod receiver;
 mod report;
 
 use std::process::{Command, ExitCode};
@@ -32,6 +33,7 @@ fn run(arguments: &[&str]) -> Result<(), String> {
         }
         ["--first-event", name] => return footprint::first_event(name),
         ["--open-spans", name] => return footprint::open_spans(name),
+        ["--receiver"] => return receiver::run().map_err(|error| error.to_string()),
         [] => "",
         [filter] => filter,
         _ => return Err("usage: spanbus-bench [FILTER]".into()),

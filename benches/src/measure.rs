@@ -17,13 +17,30 @@ pub struct Subject {
     pub threads: u64,
     /// A burst fits the library's queue, and is drained before the next, so nothing need be dropped.
     pub burst_spans: u64,
-    /// Waits until all is delivered, and gives the count of spans so far, if anyone listens.
-    pub drain: Box<dyn Fn() -> Option<u64>>,
+    /// Waits until all is delivered.
+    pub drain: Box<dyn Fn()>,
+    /// Gives the count of spans that have arrived, if anyone listens.
+    pub arrived: Option<Box<dyn FnMut() -> u64>>,
 }
 
 impl Subject {
-    pub fn new(work: fn(u64), drain: impl Fn() -> Option<u64> + 'static) -> Self {
-        Self { work, spans_per_trace: 10, threads: 1, burst_spans: 5000, drain: Box::new(drain) }
+    pub fn new(work: fn(u64)) -> Self {
+        Self {
+            work,
+            spans_per_trace: 10,
+            threads: 1,
+            burst_spans: 5000,
+            drain: Box::new(|| ()),
+            arrived: None,
+        }
+    }
+
+    pub fn drained_by(self, drain: impl Fn() + 'static) -> Self {
+        Self { drain: Box::new(drain), ..self }
+    }
+
+    pub fn counted_by(self, arrived: impl FnMut() -> u64 + 'static) -> Self {
+        Self { arrived: Some(Box::new(arrived)), ..self }
     }
 }
 
@@ -39,7 +56,7 @@ pub struct Figures {
 }
 
 pub fn measure(subject: Subject) -> Figures {
-    let Subject { work, spans_per_trace, threads, burst_spans, drain } = subject;
+    let Subject { work, spans_per_trace, threads, burst_spans, drain, arrived } = subject;
     // Threads get long bursts, so that starting them is lost in the noise.
     let traces = (burst_spans / spans_per_trace).max(1) * if threads > 1 { 100 } else { 1 };
     let timed = move || {
@@ -76,8 +93,11 @@ pub fn measure(subject: Subject) -> Figures {
         time.as_nanos() as f64
     };
     let tail = quantile((0..samples).map(time_one).collect(), 0.999);
-    let delivered =
-        drain().map_or(f64::NAN, |spans| spans as f64 / ((made + samples) * spans_per_trace) as f64);
+    drain();
+    let delivered = match arrived {
+        Some(mut arrived) => arrived() as f64 / ((made + samples) * spans_per_trace) as f64,
+        None => f64::NAN,
+    };
     Figures {
         caller: times.iter().sum::<f64>() / times.len() as f64,
         cpu,

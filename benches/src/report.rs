@@ -7,24 +7,26 @@ type Figure = (&'static str, fn(&Figures) -> f64);
 const CALLER: Figure = ("calling thread", |figures| figures.caller);
 const CPU: Figure = ("process CPU", |figures| figures.cpu);
 
-/// Our case, the one it is divided by, which figure, and the most that the ratio should be.
-const TARGETS: &[(&str, &str, Figure, f64)] = &[
-    ("off, sync: spanbus", "off, sync: tracing", CALLER, 1.0),
-    ("off, async: spanbus", "off, async: tracing", CALLER, 1.0),
-    ("listener, sync: spanbus", "listener, sync: tracing", CALLER, 0.5),
-    ("listener, async: spanbus", "listener, async: tracing", CALLER, 0.5),
-    ("listener, two threads: spanbus", "listener, sync: spanbus", CALLER, 1.25),
-    ("JSON: spanbus", "JSON: tracing-subscriber", CPU, 0.25),
-    ("OpenTelemetry: spanbus", "OpenTelemetry: tracing-opentelemetry", CPU, 0.4),
-    ("OpenTelemetry: spanbus", "OpenTelemetry: opentelemetry_sdk", CALLER, 1.0),
-    ("OpenTelemetry: spanbus", "OpenTelemetry: fastrace-opentelemetry", CALLER, 1.0),
-    ("model call, 1 KB: spanbus", "model call: tracing-opentelemetry", CALLER, 1.0),
-    ("model call, 1 MB: spanbus", "model call: tracing-opentelemetry", CALLER, 1.0),
+const OTLP_PEERS: &[&str] =
+    &["OTLP: tracing-opentelemetry", "OTLP: opentelemetry_sdk", "OTLP: fastrace-opentelemetry"];
+
+/// Our case, those whose fastest it is divided by, which figure, and the most that the ratio should be.
+const TARGETS: &[(&str, &[&str], Figure, f64)] = &[
+    ("off, sync: spanbus", &["off, sync: tracing"], CALLER, 1.0),
+    ("off, async: spanbus", &["off, async: tracing"], CALLER, 1.0),
+    ("listener, sync: spanbus", &["listener, sync: tracing"], CALLER, 0.35),
+    ("listener, async: spanbus", &["listener, async: tracing"], CALLER, 0.35),
+    ("listener, two threads: spanbus", &["listener, sync: spanbus"], CALLER, 1.25),
+    ("JSON: spanbus", &["JSON: tracing-subscriber"], CPU, 0.1),
+    ("OTLP: spanbus", &["OTLP: tracing-opentelemetry"], CPU, 0.2),
+    ("OTLP: spanbus", OTLP_PEERS, CALLER, 0.75),
+    ("model call, 1 KB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
+    ("model call, 1 MB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
     // Per span, so a ratio of 1 is ten times the cost for ten times the work. "About" allows 1.5.
-    ("10,000 spans", "1,000 spans", CPU, 1.5),
-    ("10,000 deep", "1,000 deep", CPU, 1.5),
-    ("10,000 open", "1,000 open", CPU, 1.5),
-    ("200 context keys", "20 context keys", CPU, 15.0),
+    ("10,000 spans", &["1,000 spans"], CPU, 1.5),
+    ("10,000 deep", &["1,000 deep"], CPU, 1.5),
+    ("10,000 open", &["1,000 open"], CPU, 1.5),
+    ("200 context keys", &["20 context keys"], CPU, 15.0),
 ];
 
 pub fn print(results: &[(&str, Figures)]) {
@@ -41,12 +43,14 @@ pub fn print(results: &[(&str, Figures)]) {
         );
     }
     println!("\n| case | against | figure | ratio | target | |\n|---|---|---|--:|--:|---|");
-    let find = |name| results.iter().find(|(known, _)| *known == name).map(|(_, figures)| figures);
-    for &(ours, theirs, (label, figure), target) in TARGETS {
-        if let Some(ratio) = find(ours).zip(find(theirs)).map(|(ours, theirs)| figure(ours) / figure(theirs))
-        {
+    for &(ours, peers, (label, figure), target) in TARGETS {
+        let own = results.iter().find(|(name, _)| *name == ours);
+        let peers = results.iter().filter(|(name, _)| peers.contains(name));
+        let fastest = peers.min_by(|(_, one), (_, other)| figure(one).total_cmp(&figure(other)));
+        if let (Some((_, own)), Some((peer, theirs))) = (own, fastest) {
+            let ratio = figure(own) / figure(theirs);
             let verdict = if ratio <= target { "met" } else { "missed" };
-            println!("| {ours} | {theirs} | {label} | {ratio:.2} | {target} | {verdict} |");
+            println!("| {ours} | {peer} | {label} | {ratio:.2} | {target} | {verdict} |");
         }
     }
 }

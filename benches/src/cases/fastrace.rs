@@ -48,13 +48,6 @@ impl Reporter for Counting {
 }
 
 pub fn null_reporter(work: fn(u64)) -> Subject {
-    reporting_to(Counting, work)
-}
-
-pub fn reporting_to(reporter: impl Reporter, work: fn(u64)) -> Subject {
-    fastrace::set_reporter(reporter, Config::default());
-    Subject::new(work, || {
-        fastrace::flush();
-        delivered()
-    })
+    fastrace::set_reporter(Counting, Config::default());
+    Subject::new(work).drained_by(fastrace::flush).counted_by(delivered)
 }

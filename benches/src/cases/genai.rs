@@ -1,8 +1,11 @@
-//! One model call with capture off: the same attributes from both libraries.
+//! One model call with capture off: the same attributes from each library.
 
+use std::borrow::Cow;
 use std::hint::black_box;
 use std::sync::LazyLock;
 
+use opentelemetry::KeyValue;
+use opentelemetry::trace::{Span, SpanKind, Tracer};
 use spanbus_genai::{LlmInvocation, Tokens, set_input, set_output, set_tokens};
 use tracing::field::Empty;
 
@@ -49,5 +52,48 @@ pub fn tracing(index: u64) {
             "gen_ai.usage.input_tokens" = index as i64,
             "gen_ai.usage.output_tokens" = 20_i64
         );
+    });
+}
+
+pub fn sdk(index: u64) {
+    let tracer = super::otel::tracer();
+    let model = black_box("gpt-4o");
+    let request = [
+        KeyValue::new("gen_ai.operation.name", "chat"),
+        KeyValue::new("gen_ai.provider.name", "openai"),
+        KeyValue::new("gen_ai.request.model", model),
+        KeyValue::new("gen_ai.input.messages.type", "string"),
+        KeyValue::new("gen_ai.input.messages.length", 1000),
+    ];
+    let builder = tracer.span_builder(format!("chat {model}")).with_kind(SpanKind::Client);
+    let mut span = builder.with_attributes(request).start(tracer);
+    span.set_attributes([
+        KeyValue::new("gen_ai.output.messages.type", "string"),
+        KeyValue::new("gen_ai.output.messages.length", 100),
+        KeyValue::new("gen_ai.usage.input_tokens", index as i64),
+        KeyValue::new("gen_ai.usage.output_tokens", 20),
+    ]);
+    span.end();
+}
+
+pub fn fastrace(index: u64) {
+    let model = black_box("gpt-4o");
+    let request = [
+        ("span.kind", "client"),
+        ("gen_ai.operation.name", "chat"),
+        ("gen_ai.provider.name", "openai"),
+        ("gen_ai.request.model", model),
+        ("gen_ai.input.messages.type", "string"),
+        ("gen_ai.input.messages.length", "1000"),
+    ];
+    let parent = fastrace::prelude::SpanContext::random();
+    let span = fastrace::Span::root(format!("chat {model}"), parent).with_properties(|| request);
+    span.add_properties(|| {
+        [
+            ("gen_ai.output.messages.type", Cow::from("string")),
+            ("gen_ai.output.messages.length", "100".into()),
+            ("gen_ai.usage.input_tokens", index.to_string().into()),
+            ("gen_ai.usage.output_tokens", "20".into()),
+        ]
     });
 }

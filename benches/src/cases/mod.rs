@@ -23,12 +23,12 @@ const fn case(name: &'static str, set_up: fn() -> Subject) -> Case {
 }
 
 pub const CASES: &[Case] = &[
-    case("off, sync: spanbus", || Subject::new(spanbus::sync, || None)),
-    case("off, sync: tracing", || Subject::new(tracing::sync, || None)),
-    case("off, sync: fastrace", || Subject::new(fastrace::sync, || None)),
-    case("off, async: spanbus", || Subject::new(spanbus::asynchronous, || None)),
-    case("off, async: tracing", || Subject::new(tracing::asynchronous, || None)),
-    case("off, async: fastrace", || Subject::new(fastrace::asynchronous, || None)),
+    case("off, sync: spanbus", || Subject::new(spanbus::sync)),
+    case("off, sync: tracing", || Subject::new(tracing::sync)),
+    case("off, sync: fastrace", || Subject::new(fastrace::sync)),
+    case("off, async: spanbus", || Subject::new(spanbus::asynchronous)),
+    case("off, async: tracing", || Subject::new(tracing::asynchronous)),
+    case("off, async: fastrace", || Subject::new(fastrace::asynchronous)),
     case("listener, sync: spanbus", || spanbus::listener(spanbus::sync)),
     case("listener, sync: tracing", || tracing::clock_layer(tracing::sync)),
     case("listener, sync: fastrace", || fastrace::null_reporter(fastrace::sync)),
@@ -39,13 +39,16 @@ pub const CASES: &[Case] = &[
     case("listener, two threads: tracing", || Subject { threads: 2, ..tracing::clock_layer(tracing::sync) }),
     case("JSON: spanbus", spanbus::json),
     case("JSON: tracing-subscriber", tracing::json),
-    case("OpenTelemetry: spanbus", || otel::spanbus(spanbus::sync)),
-    case("OpenTelemetry: tracing-opentelemetry", || otel::tracing(tracing::sync)),
-    case("OpenTelemetry: opentelemetry_sdk", otel::sdk),
-    case("OpenTelemetry: fastrace-opentelemetry", otel::fastrace),
+    case("OTLP: spanbus", || otel::spanbus(spanbus::sync)),
+    case("OTLP: tracing-opentelemetry", || otel::tracing(tracing::sync)),
+    case("OTLP: opentelemetry_sdk", || otel::sdk(otel::sdk_trace)),
+    case("OTLP: fastrace-opentelemetry", || otel::fastrace(fastrace::sync)),
+    case("OTLP, own exporter: spanbus", otel::spanbus_with_exporter),
     case("model call, 1 KB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000>))),
     case("model call, 1 MB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000_000>))),
     case("model call: tracing-opentelemetry", || genai::one_span(otel::tracing(genai::tracing))),
+    case("model call: opentelemetry_sdk", || genai::one_span(otel::sdk(genai::sdk))),
+    case("model call: fastrace-opentelemetry", || genai::one_span(otel::fastrace(genai::fastrace))),
     case("1,000 spans", scaling::spans::<1_000>),
     case("10,000 spans", scaling::spans::<10_000>),
     case("1,000 deep", scaling::depth::<1_000>),
@@ -87,8 +90,8 @@ fn count(more: usize) {
     DELIVERED.fetch_add(more as u64, Relaxed);
 }
 
-fn delivered() -> Option<u64> {
-    Some(DELIVERED.load(Relaxed) + TALLY.with(|tally| tally.0.get()))
+fn delivered() -> u64 {
+    DELIVERED.load(Relaxed) + TALLY.with(|tally| tally.0.get())
 }
 
 /// Counts lines, and keeps none.

@@ -1,46 +1,58 @@
-//! Each library in front of the same exporter, which counts spans and keeps none.
+//! Each library sending OTLP protobuf over HTTP to the same kind of receiver, which counts what arrives.
 
 use std::borrow::Cow;
-use std::hint::black_box;
 use std::sync::OnceLock;
 
 use fastrace_opentelemetry::OpenTelemetryReporter;
 use opentelemetry::trace::{Span, TraceContextExt, Tracer, TracerProvider};
 use opentelemetry::{Context, InstrumentationScope, KeyValue};
+use opentelemetry_otlp::{Protocol, SpanExporter, WithExportConfig};
 use opentelemetry_sdk::Resource;
-use opentelemetry_sdk::error::OTelSdkResult;
-use opentelemetry_sdk::trace::{
-    BatchConfigBuilder, BatchSpanProcessor, SdkTracer, SdkTracerProvider, SpanData, SpanExporter,
-};
-use spanbus_otel::OtelSink;
+use opentelemetry_sdk::trace::{BatchConfigBuilder, BatchSpanProcessor, SdkTracer, SdkTracerProvider};
+use spanbus_otel::{OtelSink, Otlp};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
-use super::{count, delivered};
 use crate::measure::Subject;
+use crate::receiver::Receiver;
 
-#[derive(Debug)]
-struct Null;
+fn receiver() -> Receiver {
+    Receiver::start().expect("the receiver starts")
+}
 
-impl SpanExporter for Null {
-    async fn export(&self, batch: Vec<SpanData>) -> OTelSdkResult {
-        count(black_box(batch).len());
-        Ok(())
-    }
+fn counted_by(mut receiver: Receiver, work: fn(u64), drain: impl Fn() + 'static) -> Subject {
+    Subject::new(work).drained_by(drain).counted_by(move || receiver.spans().expect("the receiver answers"))
+}
+
+/// The exporter that all three peers use: `opentelemetry-otlp` with its default HTTP client.
+fn exporter(receiver: &Receiver) -> SpanExporter {
+    let builder = SpanExporter::builder().with_http().with_protocol(Protocol::HttpBinary);
+    builder.with_endpoint(receiver.traces_url()).build().expect("the endpoint is valid")
 }
 
 pub fn spanbus(work: fn(u64)) -> Subject {
-    spanbus::attach(OtelSink::exporter(Null).build().expect("it has no settings to get wrong")).detach();
-    Subject::new(work, super::spanbus::flush)
+    let receiver = receiver();
+    let sink = OtelSink::otlp(Otlp::new(receiver.traces_url())).build().expect("the endpoint is valid");
+    spanbus::attach(sink).detach();
+    counted_by(receiver, work, super::spanbus::flush)
+}
+
+/// spanbus's general path: `SpanData` for an exporter of the application's own.
+pub fn spanbus_with_exporter() -> Subject {
+    let receiver = receiver();
+    let sink = OtelSink::exporter(exporter(&receiver)).build().expect("it has no settings to get wrong");
+    spanbus::attach(sink).detach();
+    counted_by(receiver, super::spanbus::sync, super::spanbus::flush)
 }
 
 /// The SDK's batch processor, with a queue that holds a whole burst.
 fn with_provider(work: fn(u64), install: impl FnOnce(SdkTracer)) -> Subject {
-    let batches = BatchSpanProcessor::builder(Null)
+    let receiver = receiver();
+    let batches = BatchSpanProcessor::builder(exporter(&receiver))
         .with_batch_config(BatchConfigBuilder::default().with_max_queue_size(8192).build());
     let provider = SdkTracerProvider::builder().with_span_processor(batches.build()).build();
     install(provider.tracer("bench"));
-    Subject::new(work, move || provider.force_flush().ok().and_then(|()| delivered()))
+    counted_by(receiver, work, move || provider.force_flush().expect("the receiver takes everything"))
 }
 
 /// With the attributes that it would add by itself turned off, so that the spans are the same.
@@ -53,31 +65,39 @@ pub fn tracing(work: fn(u64)) -> Subject {
     with_provider(work, |tracer| tracing_subscriber::registry().with(layer.with_tracer(tracer)).init())
 }
 
-pub fn sdk() -> Subject {
-    static TRACER: OnceLock<SdkTracer> = OnceLock::new();
-    let work = |index: u64| {
-        let tracer = TRACER.get().expect("set up before the work");
-        let fields = [
-            KeyValue::new("index", index as i64),
-            KeyValue::new("route", "/users"),
-            KeyValue::new("cached", false),
-        ];
-        let root =
-            Context::new().with_span(tracer.span_builder("root").with_attributes(fields).start(tracer));
-        for step in 0..9_i64 {
-            let fields =
-                [KeyValue::new("step", step), KeyValue::new("table", "users"), KeyValue::new("cached", true)];
-            tracer.span_builder("child").with_attributes(fields).start_with_context(tracer, &root).end();
-        }
-    };
+static TRACER: OnceLock<SdkTracer> = OnceLock::new();
+
+/// The tracer for work that uses `opentelemetry_sdk` directly.
+pub fn tracer() -> &'static SdkTracer {
+    TRACER.get().expect("set up before the work")
+}
+
+pub fn sdk(work: fn(u64)) -> Subject {
     with_provider(work, |tracer| drop(TRACER.set(tracer)))
 }
 
-pub fn fastrace() -> Subject {
+pub fn sdk_trace(index: u64) {
+    let tracer = tracer();
+    let fields = [
+        KeyValue::new("index", index as i64),
+        KeyValue::new("route", "/users"),
+        KeyValue::new("cached", false),
+    ];
+    let root = Context::new().with_span(tracer.span_builder("root").with_attributes(fields).start(tracer));
+    for step in 0..9_i64 {
+        let fields =
+            [KeyValue::new("step", step), KeyValue::new("table", "users"), KeyValue::new("cached", true)];
+        tracer.span_builder("child").with_attributes(fields).start_with_context(tracer, &root).end();
+    }
+}
+
+pub fn fastrace(work: fn(u64)) -> Subject {
+    let receiver = receiver();
     let reporter = OpenTelemetryReporter::new(
-        Null,
+        exporter(&receiver),
         Cow::Owned(Resource::builder().build()),
         InstrumentationScope::builder("bench").build(),
     );
-    super::fastrace::reporting_to(reporter, super::fastrace::sync)
+    fastrace::set_reporter(reporter, fastrace::collector::Config::default());
+    counted_by(receiver, work, fastrace::flush)
 }

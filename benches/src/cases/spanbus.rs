@@ -48,15 +48,14 @@ pub fn listener(work: fn(u64)) -> Subject {
         }
     })
     .detach();
-    Subject::new(work, delivered)
+    Subject::new(work).counted_by(delivered)
 }
 
-pub fn flush() -> Option<u64> {
+pub fn flush() {
     spanbus::flush(Duration::from_secs(60));
-    delivered()
 }
 
 pub fn json() -> Subject {
     spanbus::attach(JsonSink::writer(Lines).build()).detach();
-    Subject::new(sync, || flush().map(|lines| lines / 2))
+    Subject::new(sync).drained_by(flush).counted_by(|| delivered() / 2)
 }

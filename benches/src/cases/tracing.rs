@@ -48,7 +48,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Timing {
 
 pub fn clock_layer(work: fn(u64)) -> Subject {
     tracing_subscriber::registry().with(Timing).init();
-    Subject::new(work, delivered)
+    Subject::new(work).counted_by(delivered)
 }
 
 pub fn json() -> Subject {
@@ -57,5 +57,5 @@ pub fn json() -> Subject {
         .with_span_events(FmtSpan::NEW | FmtSpan::CLOSE)
         .with_writer(|| Lines)
         .init();
-    Subject::new(sync, || delivered().map(|lines| lines / 2))
+    Subject::new(sync).counted_by(|| delivered() / 2)
 }
