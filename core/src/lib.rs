@@ -24,16 +24,25 @@
 //! | sinks and adapters | [`Subscriber`], [`Event`], [`Context`], [`ContextAdapter`], [`diagnose`] |
 //! | tests | [`testing`] |
 
-mod bus;
-mod clock;
-mod config;
-mod context;
-mod data;
-mod lifecycle;
-mod macros;
+// The layers, in order. Each imports only those above it, and `tests/layers.rs` holds them to that.
+// The blank lines keep the formatter from sorting them.
+mod ground;
+
+mod value;
+
 mod privacy;
-mod random;
-mod sampler;
+
+mod payload;
+
+mod event;
+
+mod bus;
+
+mod span;
+
+mod config;
+mod diagnose;
+mod macros;
 pub mod testing;
 
 #[doc(hidden)]
@@ -43,39 +52,38 @@ pub mod __private;
 #[cfg(feature = "macros")]
 pub use spanbus_macros::traced;
 
-pub use crate::bus::diagnostics::{Diagnostic, diagnose};
-pub use crate::bus::flush::{Flush, flush, flush_async, shutdown, shutdown_async};
-pub use crate::bus::isolate::isolate;
+pub use crate::bus::flush::Flush;
 pub use crate::bus::registry::has_subscribers;
-pub use crate::bus::report::{Report, SinkReport, Stats, stats};
-pub use crate::bus::subscriber::{Subscriber, Subscription, attach, subscribe};
-pub use crate::clock::Clock;
+pub use crate::bus::report::{Report, SinkReport, Stats};
+pub use crate::bus::subscriber::Subscriber;
+pub use crate::bus::subscription::{Subscription, attach, subscribe};
+pub use crate::bus::waiting::{flush, flush_async, shutdown, shutdown_async, stats};
 pub use crate::config::{Config, configure};
-pub use crate::context::adapter::ContextAdapter;
-pub use crate::context::bound::InContext;
-pub use crate::context::{Context, run_with_context, run_with_context_async};
-pub use crate::data::error_info::ErrorInfo;
-pub use crate::data::event::{Event, EventType, Link, Outcome, OwnedEvent, SpanKind};
-pub use crate::data::fields::Fields;
-pub use crate::data::id::{ParseError, SpanId, TraceId};
-pub use crate::data::payload::{Payload, UserContext};
-pub use crate::data::text::Text;
-pub use crate::data::to_value::{Content, Serde, ToValue, Verbatim};
-pub use crate::data::value::{Value, Withheld};
-pub use crate::lifecycle::current::{emit, record, record_error};
-pub use crate::lifecycle::extension::Extension;
-pub use crate::lifecycle::operation::Operation;
-pub use crate::lifecycle::span::Span;
-pub use crate::lifecycle::trace::{trace_iter, trace_operation, trace_operation_async, trace_stream};
-pub use crate::lifecycle::traced::Traced;
-pub use crate::privacy::key::Key;
-pub use crate::privacy::limits::Limits;
+pub use crate::diagnose::diagnose;
+pub use crate::event::{Event, EventType, Link, Outcome, OwnedEvent, SpanKind};
+pub use crate::ground::callback::isolate;
+pub use crate::ground::clock::Clock;
+pub use crate::ground::diagnostics::Diagnostic;
+pub use crate::ground::id::{ParseError, SpanId, TraceId};
+pub use crate::ground::limits::Limits;
+pub use crate::ground::random::IdSource;
+pub use crate::ground::text::Text;
+pub use crate::payload::content::{Content, Verbatim};
+pub use crate::payload::error_info::ErrorInfo;
+pub use crate::payload::to_value::{Serde, ToValue};
+pub use crate::payload::{Payload, UserContext};
 pub use crate::privacy::policy::Privacy;
 pub use crate::privacy::scrub::{scrub_credentials, scrub_debug};
-pub use crate::random::IdSource;
-pub use crate::sampler::{InvalidRatio, Sampler};
-
-/// No user code runs under our locks, so a poisoned one still guards whole data.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
+pub use crate::span::adapter::ContextAdapter;
+pub use crate::span::bound::InContext;
+pub use crate::span::context::{Context, run_with_context, run_with_context_async};
+pub use crate::span::extension::Extension;
+pub use crate::span::handle::Span;
+pub use crate::span::inside::{emit, record, record_error};
+pub use crate::span::operation::Operation;
+pub use crate::span::sampler::{InvalidRatio, Sampler};
+pub use crate::span::trace::{trace_iter, trace_operation, trace_operation_async, trace_stream};
+pub use crate::span::traced::Traced;
+pub use crate::value::fields::Fields;
+pub use crate::value::key::Key;
+pub use crate::value::{Value, Withheld};

@@ -1,3 +1,5 @@
+//! `payload!` and `context!`.
+
 /// Makes a [`Payload`](crate::Payload) from `"key" => value` pairs.
 ///
 /// While no one listens, nothing in it is evaluated. Values are borrowed, and may be anything
@@ -40,8 +42,8 @@ macro_rules! context {
 macro_rules! __fields {
     ($($key:literal => $value:expr),+) => {{
         const { assert!($crate::__private::distinct(&[$($key),+]), "a key is given twice") };
-        let mut fields = $crate::__private::Literal::begin();
-        $(fields.push(|| const { $crate::__private::entry($key) }, &$crate::__value!($value));)+
+        let mut fields = $crate::__private::Literal::begin(<[&str]>::len(&[$($key),+]));
+        $(fields.push(|| const { $crate::__private::Blank::new($key) }, &$crate::__value!($value));)+
         fields.end()
     }};
     ($($key:expr => $value:expr),+) => {{

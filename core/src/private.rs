@@ -1,79 +1,24 @@
-//! What the macros expand to. Not part of the API: only macros of the same version may use it.
+//! What the macros expand to, and what the other spanbus crates share with this one. It is not part
+//! of the API: only crates of exactly this version may use it.
 
 use std::any::type_name;
 use std::fmt::Display;
-use std::mem::ManuallyDrop;
-
-use crate::data::error_info::short_name;
-use crate::lifecycle::pool;
-use crate::lifecycle::traced::Judge;
-use crate::privacy::{limits::FIELDS, pass, policy::class_of};
-use crate::{ErrorInfo, Fields, Key, Operation, Payload, Span, ToValue, Traced, UserContext, Value};
 
 pub use futures_core::Stream;
 
-pub use crate::data::to_value::Constant;
-
-pub type Entry = (Key, Value);
-
-pub const fn entry(key: &'static str) -> Entry {
-    (Key::from_static(key), Value::Null)
-}
-
-/// The payload of a macro whose keys are literals, and known to differ.
-#[derive(Debug)]
-pub struct Literal(Box<Fields>);
-
-impl Literal {
-    #[inline(always)]
-    pub fn begin() -> Self {
-        Self(pool::fields())
-    }
-
-    /// `entry` is a constant, so that it is copied whole and not put together on the stack.
-    #[inline(always)]
-    pub fn push(&mut self, entry: impl Fn() -> Entry, value: &(impl ToValue + ?Sized)) {
-        if self.0.len() >= FIELDS.get() {
-            return self.0.mark_cut();
-        }
-        self.0.entries.extend(std::iter::once(()).map(|()| entry()));
-        let class = class_of(&ManuallyDrop::new(entry()).0);
-        if !self.0.entries.last_mut().is_some_and(|(_, slot)| pass::field(class, value, slot)) {
-            self.0.entries.pop();
-        }
-    }
-
-    #[inline(always)]
-    pub fn end(self) -> Payload {
-        Payload::of(self.0)
-    }
-}
+pub use crate::bus::flush::block_on;
+pub use crate::event::flat;
+pub use crate::ground::lock;
+use crate::payload::error_info::{ErrorInfo, short_name};
+pub use crate::payload::literal::{Blank, Literal, distinct};
+pub use crate::payload::to_value::Constant;
+use crate::payload::{Payload, UserContext};
+use crate::span::handle::Span;
+use crate::span::operation::Operation;
+use crate::span::traced::{Judge, Traced};
 
 pub fn user_context(payload: Payload) -> UserContext {
     UserContext(payload)
-}
-
-pub const fn distinct(mut keys: &[&str]) -> bool {
-    while let [key, rest @ ..] = keys {
-        let mut others = rest;
-        while let [other, more @ ..] = others {
-            if same(key.as_bytes(), other.as_bytes()) {
-                return false;
-            }
-            others = more;
-        }
-        keys = rest;
-    }
-    true
-}
-
-const fn same(mut left: &[u8], mut right: &[u8]) -> bool {
-    while let ([a, left_rest @ ..], [b, right_rest @ ..]) = (left, right)
-        && *a == *b
-    {
-        (left, right) = (left_rest, right_rest);
-    }
-    left.is_empty() && right.is_empty()
 }
 
 #[inline(always)]

@@ -18,7 +18,10 @@ use std::sync::{Arc, Mutex};
 
 use crate::bus::registry::{Capture, Entry, Listening};
 use crate::bus::subscriber::Listener;
-use crate::{Context, Diagnostic, Event, EventType, Outcome, OwnedEvent, lock};
+use crate::event::{Event, EventType, Outcome, OwnedEvent};
+use crate::ground::diagnostics::Diagnostic;
+use crate::ground::lock;
+use crate::span::context::Context;
 
 /// Runs `f`, and returns its result with the events that it made.
 pub fn capture<T>(f: impl FnOnce() -> T) -> (T, Captured) {
@@ -50,7 +53,7 @@ impl Session {
         let listener = Listener(move |event: &Event<'_>| lock(&kept).push(event.to_owned()));
         let subscribers = [Entry::new(0, Arc::new(listener), false)];
         let capture = Arc::new(Capture { subscribers, violations: Default::default() });
-        let context = Context::EMPTY.with_scope(|scope| scope.capture = Some(capture.clone()));
+        let context = Context::of_capture(capture.clone());
         Self { context, capture, events, _listening: Listening::begin() }
     }
 

@@ -47,7 +47,4 @@ pub use crate::evaluator::{EvalError, Evaluator, EvaluatorSpec, Setup};
 pub use crate::manager::{Builder, Evaluations, wait_for_evaluations};
 pub use crate::plan::{Metric, Plan, PlanError};
 
-/// No user code runs under our locks, so a poisoned one still guards whole data.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
+use spanbus::__private::lock;

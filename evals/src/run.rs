@@ -1,10 +1,8 @@
 //! Runs one evaluator on one operation.
 
-use std::sync::Arc;
-use std::task::{Context, Poll, Wake, Waker};
-use std::thread::Thread;
 use std::time::{Duration, Instant};
 
+use spanbus::__private::block_on;
 use spanbus::{ErrorInfo, isolate};
 use spanbus_genai::{EvaluationResult, Invocation, Kind};
 
@@ -19,31 +17,15 @@ pub(crate) struct Chosen {
     pub(crate) setup: Setup,
 }
 
-struct Unpark(Thread);
-
-impl Wake for Unpark {
-    fn wake(self: Arc<Self>) {
-        self.0.unpark();
-    }
-}
-
 impl Chosen {
     /// A future that runs out of time is dropped. A call that blocks is the timer's to give up on.
     pub(crate) fn run(&self, invocation: &Invocation) -> Vec<EvaluationResult> {
-        let (began, waker) = (Instant::now(), Waker::from(Arc::new(Unpark(std::thread::current()))));
+        let began = Instant::now();
         let results = isolate("an evaluator", || {
-            let mut future = self.evaluator.begin(invocation);
-            loop {
-                match (
-                    future.as_mut().poll(&mut Context::from_waker(&waker)),
-                    self.setup.timeout.checked_sub(began.elapsed()),
-                ) {
-                    (Poll::Ready(results), _) => {
-                        return results.map_err(|error| ErrorInfo::new("EvaluatorError", error));
-                    }
-                    (Poll::Pending, Some(left)) => std::thread::park_timeout(left),
-                    (Poll::Pending, None) => return Err(self.timeout_error()),
-                }
+            let future = self.evaluator.begin(invocation);
+            match block_on(future, self.setup.timeout.saturating_sub(began.elapsed())) {
+                Some(results) => results.map_err(|error| ErrorInfo::new("EvaluatorError", error)),
+                None => Err(self.timeout_error()),
             }
         });
         self.sign(

@@ -64,7 +64,4 @@ pub use crate::typed::{
     AgentInvocation, EmbeddingInvocation, LlmInvocation, RetrievalInvocation, Task, ToolCall, Workflow,
 };
 
-/// No user code runs under our locks, so a poisoned one still guards whole data.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
+use spanbus::__private::lock;

@@ -1,8 +1,9 @@
 use std::cell::Cell;
 use std::collections::HashMap;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
+use spanbus::__private::lock;
 use spanbus::{Config, Context, ContextAdapter, Event, EventType, Fields, SpanId, Subscriber};
 use tracing::field::{DisplayValue, Empty, display};
 use tracing::{Id, Span};
@@ -41,10 +42,6 @@ pub fn to_tracing() -> ToTracing {
 /// `operation`, with the target `spanbus`, its name in `otel.name`, and its fields as JSON.
 #[derive(Debug)]
 pub struct ToTracing(Arc<Mirrors>);
-
-fn lock(mirrors: &Mirrors) -> MutexGuard<'_, HashMap<SpanId, Span>> {
-    mirrors.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 struct Json<'a>(&'a Fields);
 

@@ -1,8 +1,13 @@
-//! Who listens, and how events reach them.
+//! The sixth layer: who listens.
+//!
+//! A [`Subscriber`](subscriber::Subscriber) joins the [`registry`] through a [`subscription`], and is
+//! asked to [`flush`] and to [`report`]. This layer knows nothing of spans or contexts: the layer
+//! above reads the list, and decides who gets which event.
 
-pub(crate) mod diagnostics;
 pub(crate) mod flush;
-pub(crate) mod isolate;
 pub(crate) mod registry;
 pub(crate) mod report;
 pub(crate) mod subscriber;
+pub(crate) mod subscription;
+pub(crate) mod violations;
+pub(crate) mod waiting;

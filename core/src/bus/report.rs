@@ -1,7 +1,8 @@
+//! The counts that a flush, a shutdown and `stats` give.
+
 use std::fmt;
 
-use super::diagnostics::{CALLBACK_PANICS, Diagnostic, EVENTS_OVER_LIMIT, VALUES_CUT};
-use super::registry;
+use crate::ground::diagnostics::Diagnostic;
 
 /// What became of the events that one sink was given, since it was made. Every event is in
 /// exactly one count.
@@ -66,16 +67,6 @@ pub struct Stats {
     pub events_over_limit: u64,
     /// Each present subscriber that keeps counts.
     pub sinks: Vec<SinkReport>,
-}
-
-/// Reads the counters. It waits for nothing.
-pub fn stats() -> Stats {
-    Stats {
-        sinks: super::flush::reports(&registry::subscribers()),
-        callback_panics: CALLBACK_PANICS.get(),
-        values_cut: VALUES_CUT.get(),
-        events_over_limit: EVENTS_OVER_LIMIT.get(),
-    }
 }
 
 impl fmt::Display for SinkReport {

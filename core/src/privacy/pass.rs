@@ -1,19 +1,21 @@
 //! What becomes of each value. The serializer walks; the decisions are here.
+//!
+//! A [`Pass`] goes through one field's value under one policy. Its [`Mode`] says what the keys and
+//! marks above the current part have decided.
 
-use std::cell::Cell;
+use std::any::type_name;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
-use super::key::{Class, Key};
-use super::limits::{LOOKAHEAD, MAX_NAME, TEXT_BYTES, VALUE_BYTES};
-use super::policy::{self, Privacy};
+use super::MASK;
+use super::policy::{Privacy, with_policy};
 use super::serializer::Halt;
-use super::{MASK, marker};
-use crate::bus::isolate::isolate;
-use crate::data::text::prefix;
-use crate::data::to_value::{Scalar, ToValue};
-use crate::data::value::Shape;
-use crate::{Fields, Text, Value};
+use crate::ground::callback::isolate;
+use crate::ground::limits::{LOOKAHEAD, MAX_NAME, TEXT_BYTES, VALUE_BYTES};
+use crate::ground::text::{Text, prefix};
+use crate::value::fields::Fields;
+use crate::value::key::Class;
+use crate::value::{Shape, Value, marker};
 
 /// Stands in for a value whose `Serialize` failed or panicked.
 const UNSERIALIZABLE: &str = "[unserializable]";
@@ -32,71 +34,57 @@ pub(super) enum Mode {
     Key,
 }
 
-pub(super) struct Pass {
+pub(super) struct Pass<'a> {
+    pub(super) policy: &'a Privacy,
     pub(super) mode: Mode,
     pub(super) depth: usize,
     /// Bytes that the value may still grow by.
     pub(super) room: usize,
 }
 
-/// Puts the value that listeners get for a top-level field into `slot`, which holds `Null`, and
-/// says whether there is one. Writing in place is much faster than returning a value to be copied.
-#[inline(always)]
-pub(crate) fn field(class: Class, value: &(impl ToValue + ?Sized), slot: &mut Value) -> bool {
-    let mut put = |value| std::mem::forget(std::mem::replace(slot, value));
-    match (value.scalar(), class) {
-        (Some(Scalar::Absent), _) => {}
-        (Some(Scalar::Literal(text)), Class::Plain) if text.len() <= TEXT_BYTES.get() => {
-            put(Value::Text(text.into()))
-        }
-        (Some(Scalar::Str(text)), Class::Plain) => put(Value::Text(Text::bounded(text, TEXT_BYTES.get()))),
-        (Some(Scalar::Bool(flag)), Class::Plain) => put(Value::Bool(flag)),
-        (Some(Scalar::Int(number)), Class::Plain) => put(Value::Int(number)),
-        (Some(Scalar::UInt(number)), Class::Plain) if number <= i64::MAX as u64 => {
-            put(Value::Int(number as i64))
-        }
-        (Some(Scalar::Float(number)), Class::Plain) if number.is_finite() => put(Value::Float(number)),
-        _ => put(serialized(class, value)),
-    }
-    !matches!(slot, Value::Null)
+/// What listeners get for `value` under a key of this name and built-in class.
+#[inline(never)]
+pub(crate) fn field(key: &str, built_in: Class, value: &(impl Serialize + ?Sized)) -> Value {
+    with_policy(|policy| run(policy, policy.class_of(key, built_in), value))
 }
 
 /// A map or struct as a whole payload. Anything else goes under the key `value`.
 pub(crate) fn whole(map: &impl Serialize) -> Fields {
-    let mut fields = match serialized(Class::Plain, map) {
+    let mut fields = match with_policy(|policy| run(policy, Class::Plain, map)) {
         Value::Map(fields) => *fields,
         Value::Withheld(withheld) => withheld.into_fields(),
-        value => Fields { entries: vec![(Key::from_static("value"), value)] },
+        value => Fields::of_one("value".into(), value),
     };
     fields.entries.retain(|(_, value)| !matches!(value, Value::Null));
     fields
 }
 
-#[inline(never)]
-pub(crate) fn serialized(class: Class, value: &(impl Serialize + ?Sized)) -> Value {
-    let mut pass = Pass { mode: Mode::Plain, depth: 0, room: VALUE_BYTES.get() };
-    let outer = RUNNING.replace(true);
-    let value = isolate("a value's Serialize", || pass.entry(class, value));
-    RUNNING.set(outer);
-    value.unwrap_or(Value::Text(UNSERIALIZABLE.into()))
+/// What listeners get for `value` under a key of this class.
+pub(crate) fn run(policy: &Privacy, class: Class, value: &(impl Serialize + ?Sized)) -> Value {
+    let mut pass = Pass { policy, mode: Mode::Plain, depth: 0, room: VALUE_BYTES.get() };
+    isolate("a value's Serialize", || pass.entry(class, value)).unwrap_or(Value::Text(UNSERIALIZABLE.into()))
 }
 
-thread_local! {
-    static RUNNING: Cell<bool> = const { Cell::new(false) };
+/// Whether the serializer `S` is a [`Pass`], the only one that reads our marks. `TypeId` would need a
+/// `'static` type; the names are constants, so comparing them costs nothing either.
+#[inline]
+pub(crate) fn is_the_pass<S: Serializer>() -> bool {
+    type_name::<S>() == type_name::<&mut Pass<'_>>()
 }
 
-/// Whether the serializer at work is ours.
-pub(crate) fn is_running() -> bool {
-    RUNNING.get()
+/// Whether `S` is an adapter, such as serde's for `flatten`, with a [`Pass`] behind it.
+#[inline]
+pub(crate) fn wraps_the_pass<S: Serializer>() -> bool {
+    type_name::<S::Error>() == type_name::<Halt>()
 }
 
-impl Pass {
+impl Pass<'_> {
     /// The mode for what is under a key of this class, or `None` if it is to be masked.
     pub(super) fn mode_under(&self, class: Class) -> Option<Mode> {
         match (self.mode, class) {
             (Mode::Clean, _) => Some(Mode::Clean),
             (_, Class::Credential) => None,
-            (Mode::Plain, Class::Content) if Privacy::is_capturing() => Some(Mode::Captured),
+            (Mode::Plain, Class::Content) if self.policy.capture => Some(Mode::Captured),
             (Mode::Plain, Class::Content) => Some(Mode::HideText),
             (mode, _) => Some(mode),
         }
@@ -112,7 +100,7 @@ impl Pass {
         let mode = match (name, self.mode) {
             (marker::WITHHELD, _) | (marker::CLEAN, Mode::Plain) => Mode::Clean,
             (marker::SHOWN, _) | (marker::CONTENT, Mode::Captured) => Mode::Captured,
-            (marker::CONTENT, Mode::Plain | Mode::HideText) if Privacy::is_capturing() => Mode::Captured,
+            (marker::CONTENT, Mode::Plain | Mode::HideText) if self.policy.capture => Mode::Captured,
             (marker::CONTENT | marker::HIDDEN, _) => Mode::HideAll,
             (marker::VERBATIM, Mode::Captured) => Mode::Plain,
             (_, mode) => mode,
@@ -121,11 +109,12 @@ impl Pass {
     }
 
     pub(super) fn in_mode(&mut self, mode: Mode, value: &(impl Serialize + ?Sized)) -> Value {
-        let outer = (self.mode, self.depth);
+        let (outer_mode, outer_depth) = (self.mode, self.depth);
         self.mode = mode;
         self.room = self.room.saturating_sub(size_of::<Value>());
         let result = value.serialize(&mut *self);
-        (self.mode, self.depth) = outer;
+        self.mode = outer_mode;
+        self.depth = outer_depth;
         match result {
             Ok(value) | Err(Halt::Done(value)) => value,
             Err(Halt::Failed) => Value::Text(UNSERIALIZABLE.into()),
@@ -140,8 +129,10 @@ impl Pass {
         match (self.mode, &value) {
             (Mode::HideAll, _) => Value::withheld(shape, 1),
             // A card or phone number is as private without its quotes.
-            (Mode::Captured, Value::Int(number)) => redacted_number(number.to_string()).unwrap_or(value),
-            (Mode::Captured, Value::UInt(number)) => redacted_number(number.to_string()).unwrap_or(value),
+            (Mode::Captured, Value::Int(number)) => self.redacted_number(number.to_string()).unwrap_or(value),
+            (Mode::Captured, Value::UInt(number)) => {
+                self.redacted_number(number.to_string()).unwrap_or(value)
+            }
             _ => value,
         }
     }
@@ -165,7 +156,7 @@ impl Pass {
         }
         let read = prefix(text, self.readable());
         let redacted = match self.mode {
-            Mode::Captured => redact(read),
+            Mode::Captured => self.redact(read),
             _ => Redacted::Same,
         };
         let kept = match &redacted {
@@ -179,32 +170,40 @@ impl Pass {
         self.room = self.room.saturating_sub(kept.len());
         Value::Text(kept)
     }
+
+    fn redact(&self, text: &str) -> Redacted {
+        let Some((first, others)) = self.policy.hooks.split_first() else { return Redacted::Same };
+        let run_hooks = || {
+            let mut redacted = first(text);
+            for hook in others {
+                redacted = hook(&redacted);
+            }
+            redacted
+        };
+        match isolate("a redaction hook", run_hooks) {
+            Some(changed) if changed != text => Redacted::Changed(changed),
+            Some(_) => Redacted::Same,
+            None => Redacted::Failed,
+        }
+    }
+
+    fn redacted_number(&self, digits: String) -> Option<Value> {
+        match self.redact(&digits) {
+            Redacted::Same => None,
+            Redacted::Changed(text) => Some(Value::Text(Text::bounded(&text, TEXT_BYTES.get()))),
+            Redacted::Failed => Some(Value::withheld(Shape::Number, 1)),
+        }
+    }
+}
+
+/// What the redaction hooks made of a string.
+enum Redacted {
+    Same,
+    Changed(String),
+    /// A hook panicked.
+    Failed,
 }
 
 fn both_ends(key: &str) -> Text {
     [prefix(key, MAX_NAME), &key[key.ceil_char_boundary(key.len() - MAX_NAME)..]].concat().into()
-}
-
-enum Redacted {
-    Same,
-    Changed(String),
-    Failed,
-}
-
-fn redact(text: &str) -> Redacted {
-    let Some(policy) = policy::installed() else { return Redacted::Same };
-    let Some((first, rest)) = policy.hooks.split_first() else { return Redacted::Same };
-    match isolate("a redaction hook", || rest.iter().fold(first(text), |text, hook| hook(&text))) {
-        Some(changed) if changed != text => Redacted::Changed(changed),
-        Some(_) => Redacted::Same,
-        None => Redacted::Failed,
-    }
-}
-
-fn redacted_number(digits: String) -> Option<Value> {
-    match redact(&digits) {
-        Redacted::Same => None,
-        Redacted::Changed(text) => Some(Value::Text(Text::bounded(&text, TEXT_BYTES.get()))),
-        Redacted::Failed => Some(Value::withheld(Shape::Number, 1)),
-    }
 }

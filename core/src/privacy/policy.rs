@@ -1,17 +1,21 @@
+//! The application's choices on privacy.
+//!
+//! The policy in force is replaced whole. Whoever decides on a value reads it once, through
+//! [`with_policy`], so that no value meets parts of two policies.
+
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use arc_swap::ArcSwapOption;
-
-use super::key::{Class, Key, Suffixes};
+use crate::ground::installed::Installed;
+use crate::value::key::{Class, Suffixes};
 
 type Hook = Arc<dyn Fn(&str) -> String + Send + Sync>;
 
-static CAPTURE: AtomicBool = AtomicBool::new(false);
-static ERROR_MESSAGES: AtomicBool = AtomicBool::new(true);
+static POLICY: Installed<Privacy> = Installed::empty();
+static DEFAULT: Privacy = Privacy::DEFAULT;
+/// Whether the policy in force has keys of its own. Until it has, an ordinary field needs no look at it.
 static HAS_OWN_KEYS: AtomicBool = AtomicBool::new(false);
-static POLICY: ArcSwapOption<Privacy> = ArcSwapOption::const_empty();
 
 /// What listeners may see. Credentials are masked under every policy.
 ///
@@ -29,27 +33,30 @@ static POLICY: ArcSwapOption<Privacy> = ArcSwapOption::const_empty();
 #[derive(Clone)]
 #[must_use]
 pub struct Privacy {
-    capture: bool,
-    error_messages: bool,
+    pub(super) capture: bool,
+    pub(crate) error_messages: bool,
+    /// The application's own keys, by their hash.
     keys: Vec<(u64, Class)>,
-    pub(crate) hooks: Vec<Hook>,
+    pub(super) hooks: Vec<Hook>,
 }
 
 impl Privacy {
+    const DEFAULT: Self = Self { capture: false, error_messages: true, keys: Vec::new(), hooks: Vec::new() };
+
     /// The default: content is withheld, and error messages are kept but scrubbed.
     pub fn new() -> Self {
-        Self { capture: false, error_messages: true, keys: Vec::new(), hooks: Vec::new() }
+        Self::DEFAULT
     }
 
     /// The policy in force.
     pub fn current() -> Self {
-        installed().as_deref().cloned().unwrap_or_default()
+        with_policy(Self::clone)
     }
 
     /// Whether the policy in force captures content.
     #[inline]
     pub fn is_capturing() -> bool {
-        CAPTURE.load(Relaxed)
+        with_policy(|policy| policy.capture)
     }
 
     /// Keeps content, after the redaction hooks, in place of its type and length.
@@ -84,38 +91,42 @@ impl Privacy {
         self
     }
 
-    pub(crate) fn install(self) {
-        let (capture, error_messages, has_keys) = (self.capture, self.error_messages, !self.keys.is_empty());
-        // The hooks are in place before capture can be seen to be on.
-        POLICY.store(Some(Arc::new(self)));
-        HAS_OWN_KEYS.store(has_keys, Relaxed);
-        ERROR_MESSAGES.store(error_messages, Relaxed);
-        CAPTURE.store(capture, std::sync::atomic::Ordering::Release);
+    /// Puts this policy in force, and returns the earlier one.
+    pub(crate) fn install(self) -> Option<Arc<Self>> {
+        let has_own_keys = !self.keys.is_empty();
+        let earlier = POLICY.replace(self);
+        HAS_OWN_KEYS.store(has_own_keys, Relaxed);
+        earlier
+    }
+
+    /// The class of a key, which is `built_in` unless one of the application's keys is stricter.
+    #[inline]
+    pub(crate) fn class_of(&self, name: &str, built_in: Class) -> Class {
+        let mut class = built_in;
+        if self.keys.is_empty() {
+            return class;
+        }
+        let mut suffixes = Suffixes::of(name);
+        while let Some(suffix) = suffixes.next() {
+            for (own, own_class) in &self.keys {
+                if *own == suffix {
+                    class = class.max(*own_class);
+                }
+            }
+        }
+        class
     }
 }
 
-pub(crate) fn installed() -> Option<Arc<Privacy>> {
-    POLICY.load_full()
+/// Lends `f` the policy in force.
+#[inline]
+pub(crate) fn with_policy<R>(f: impl FnOnce(&Privacy) -> R) -> R {
+    POLICY.with(|policy| f(policy.unwrap_or(&DEFAULT)))
 }
 
-pub(crate) fn keeps_error_messages() -> bool {
-    ERROR_MESSAGES.load(Relaxed)
-}
-
-/// The class of `key`, with the application's own keys taken into account.
 #[inline(always)]
-pub(crate) fn class_of(key: &Key) -> Class {
-    if HAS_OWN_KEYS.load(Relaxed) { key.class.max(own_class(key.as_str())) } else { key.class }
-}
-
-#[cold]
-pub(crate) fn own_class(name: &str) -> Class {
-    let policy = POLICY.load();
-    let keys = policy.as_deref().map_or(&[][..], |policy| &policy.keys);
-    let mut suffixes = Suffixes::of(name);
-    let classes = std::iter::from_fn(|| suffixes.next())
-        .flat_map(|hash| keys.iter().filter(move |(known, _)| *known == hash));
-    classes.map(|(_, class)| *class).max().unwrap_or(Class::Plain)
+pub(crate) fn has_own_keys() -> bool {
+    HAS_OWN_KEYS.load(Relaxed)
 }
 
 impl Default for Privacy {

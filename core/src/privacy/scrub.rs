@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::MASK;
-use super::key::{Class, classify};
-use super::policy::own_class;
+use super::policy::with_policy;
+use crate::value::key::{Class, classify};
 
 /// How the keys of well-known services begin, with the fewest bytes that such a key has.
 const KEY_PREFIXES: &[(&str, usize)] = &[
@@ -69,6 +69,10 @@ fn scrub(text: &str, least: Class) -> String {
     out + &text[copied..]
 }
 
+fn class_of(name: &str) -> Class {
+    with_policy(|policy| policy.class_of(name, classify(name)))
+}
+
 fn is_word(letter: char) -> bool {
     letter.is_ascii_alphanumeric() || matches!(letter, '_' | '-' | '.')
 }
@@ -105,7 +109,7 @@ fn secret_at(text: &str, previous: &Range<usize>, word: &Range<usize>, least: Cl
     let two_words = &text[previous.start..word.end];
     let spaced = previous.end + 1 == word.start && classify(two_words) == Class::Credential;
     if !(in_query || spaced || names_credential(name)) {
-        let is_content = least == Class::Content && classify(name).max(own_class(name)) == Class::Content;
+        let is_content = least == Class::Content && class_of(name) == Class::Content;
         return (is_content && text[start..].starts_with(['"', '\\', '[', '{']))
             .then(|| value_at(text, start, name));
     }
@@ -139,7 +143,7 @@ fn names_credential(name: &str) -> bool {
         |end: &str| name.len().checked_sub(end.len()).is_some_and(|at| name[at..].eq_ignore_ascii_case(end));
     ends_with("password")
         || ends_with("secret")
-        || tails.map(|at| &name[at..]).any(|tail| classify(tail).max(own_class(tail)) == Class::Credential)
+        || tails.map(|at| &name[at..]).any(|tail| class_of(tail) == Class::Credential)
 }
 
 /// Not an ordinary word: "basic auth failed" has no secret.

@@ -4,15 +4,14 @@ use std::fmt::{self, Display};
 
 use serde::ser::{self, Serialize};
 
-use super::key::Key;
-use super::limits::{DEPTH, FIELDS, LIST_ITEMS};
+use super::MASK;
 use super::pass::{Mode, Pass};
-use super::policy::class_of;
-use super::{MASK, marker};
-use crate::bus::diagnostics::VALUES_CUT;
-use crate::data::text::{CUT, format_prefix};
-use crate::data::value::Shape;
-use crate::{Fields, Value};
+use crate::ground::diagnostics::VALUES_CUT;
+use crate::ground::limits::{DEPTH, FIELDS, LIST_ITEMS};
+use crate::ground::text::{CUT, format_prefix};
+use crate::value::fields::Fields;
+use crate::value::key::Key;
+use crate::value::{Shape, Value, marker};
 
 /// An error is the only way to leave a `Serialize` impl early, so it also carries results.
 #[derive(Debug)]
@@ -43,8 +42,8 @@ fn cut_mark() -> Value {
 }
 
 /// A list or map under construction.
-pub(super) struct Nested<'a> {
-    pass: &'a mut Pass,
+pub(super) struct Nested<'a, 'policy> {
+    pass: &'a mut Pass<'policy>,
     shape: Shape,
     items: Vec<Value>,
     fields: Fields,
@@ -55,8 +54,8 @@ pub(super) struct Nested<'a> {
     variant: Option<Key>,
 }
 
-impl Pass {
-    fn open(&mut self, shape: Shape, length: Option<usize>) -> Walk<Nested<'_>> {
+impl<'policy> Pass<'policy> {
+    fn open(&mut self, shape: Shape, length: Option<usize>) -> Walk<Nested<'_, 'policy>> {
         match length {
             Some(length) if self.hides() => return Err(Halt::Done(Value::withheld(shape, length))),
             _ if self.depth >= DEPTH.get() => return Err(Halt::Done(cut_mark())),
@@ -74,10 +73,15 @@ impl Pass {
     }
 
     /// Opens `{variant: …}`, where the variant's name is a key like any other.
-    fn open_variant(&mut self, variant: &'static str, shape: Shape, length: usize) -> Walk<Nested<'_>> {
+    fn open_variant(
+        &mut self,
+        variant: &'static str,
+        shape: Shape,
+        length: usize,
+    ) -> Walk<Nested<'_, 'policy>> {
         let key = Key::from_static(variant);
         self.open(Shape::Object, Some(1))?;
-        let hidden = match self.mode_under(class_of(&key)) {
+        let hidden = match self.mode_under(self.policy.class_of(&key, key.class)) {
             None => Some(Value::Text(MASK.into())),
             Some(Mode::HideText) => Some(Value::withheld(shape, length)),
             Some(mode) => {
@@ -86,13 +90,13 @@ impl Pass {
             }
         };
         if let Some(value) = hidden {
-            return Err(Halt::Done(Value::map(Fields { entries: vec![(key, value)] })));
+            return Err(Halt::Done(Value::map(Fields::of_one(key.text, value))));
         }
         Ok(Nested { variant: Some(key), ..self.open(shape, Some(length))? })
     }
 }
 
-impl Nested<'_> {
+impl Nested<'_, '_> {
     fn skips(&mut self) -> Walk<bool> {
         self.skipped += usize::from(self.pass.hides());
         // An endless sequence must end here too.
@@ -120,8 +124,8 @@ impl Nested<'_> {
             return Err(Halt::Done(self.finish()));
         }
         self.pass.room = self.pass.room.saturating_sub(size_of::<Key>() + key.len());
-        let value = self.pass.entry(class_of(&key), value);
-        self.fields.set(key, value, usize::MAX);
+        let value = self.pass.entry(self.pass.policy.class_of(&key, key.class), value);
+        self.fields.set(key.text, value, usize::MAX);
         Ok(())
     }
 
@@ -137,7 +141,7 @@ impl Nested<'_> {
             },
         };
         match self.variant.take() {
-            Some(key) => Value::map(Fields { entries: vec![(key, value)] }),
+            Some(key) => Value::map(Fields::of_one(key.text, value)),
             None => value,
         }
     }
@@ -151,16 +155,16 @@ macro_rules! integers {
     )*};
 }
 
-impl<'a> ser::Serializer for &'a mut Pass {
+impl<'a, 'policy> ser::Serializer for &'a mut Pass<'policy> {
     type Ok = Value;
     type Error = Halt;
-    type SerializeSeq = Nested<'a>;
-    type SerializeTuple = Nested<'a>;
-    type SerializeTupleStruct = Nested<'a>;
-    type SerializeTupleVariant = Nested<'a>;
-    type SerializeMap = Nested<'a>;
-    type SerializeStruct = Nested<'a>;
-    type SerializeStructVariant = Nested<'a>;
+    type SerializeSeq = Nested<'a, 'policy>;
+    type SerializeTuple = Nested<'a, 'policy>;
+    type SerializeTupleStruct = Nested<'a, 'policy>;
+    type SerializeTupleVariant = Nested<'a, 'policy>;
+    type SerializeMap = Nested<'a, 'policy>;
+    type SerializeStruct = Nested<'a, 'policy>;
+    type SerializeStructVariant = Nested<'a, 'policy>;
 
     integers!(serialize_i8: i8, serialize_i16: i16, serialize_i32: i32);
     integers!(serialize_u8: u8, serialize_u16: u16, serialize_u32: u32);
@@ -254,15 +258,15 @@ impl<'a> ser::Serializer for &'a mut Pass {
         Ok(map.finish())
     }
 
-    fn serialize_seq(self, length: Option<usize>) -> Walk<Nested<'a>> {
+    fn serialize_seq(self, length: Option<usize>) -> Walk<Nested<'a, 'policy>> {
         self.open(Shape::Array, length)
     }
 
-    fn serialize_tuple(self, length: usize) -> Walk<Nested<'a>> {
+    fn serialize_tuple(self, length: usize) -> Walk<Nested<'a, 'policy>> {
         self.open(Shape::Array, Some(length))
     }
 
-    fn serialize_tuple_struct(self, _: &'static str, length: usize) -> Walk<Nested<'a>> {
+    fn serialize_tuple_struct(self, _: &'static str, length: usize) -> Walk<Nested<'a, 'policy>> {
         self.open(Shape::Array, Some(length))
     }
 
@@ -272,15 +276,15 @@ impl<'a> ser::Serializer for &'a mut Pass {
         _: u32,
         variant: &'static str,
         length: usize,
-    ) -> Walk<Nested<'a>> {
+    ) -> Walk<Nested<'a, 'policy>> {
         self.open_variant(variant, Shape::Array, length)
     }
 
-    fn serialize_map(self, length: Option<usize>) -> Walk<Nested<'a>> {
+    fn serialize_map(self, length: Option<usize>) -> Walk<Nested<'a, 'policy>> {
         self.open(Shape::Object, length)
     }
 
-    fn serialize_struct(self, _: &'static str, length: usize) -> Walk<Nested<'a>> {
+    fn serialize_struct(self, _: &'static str, length: usize) -> Walk<Nested<'a, 'policy>> {
         self.open(Shape::Object, Some(length))
     }
 
@@ -290,14 +294,14 @@ impl<'a> ser::Serializer for &'a mut Pass {
         _: u32,
         variant: &'static str,
         length: usize,
-    ) -> Walk<Nested<'a>> {
+    ) -> Walk<Nested<'a, 'policy>> {
         self.open_variant(variant, Shape::Object, length)
     }
 }
 
 macro_rules! compound {
     ($($trait:ident::$method:ident($($key:ident)?) => $add:ident;)*) => {$(
-        impl ser::$trait for Nested<'_> {
+        impl ser::$trait for Nested<'_, '_> {
             type Ok = Value;
             type Error = Halt;
 
@@ -321,12 +325,12 @@ compound! {
     SerializeStructVariant::serialize_field(key) => field;
 }
 
-impl ser::SerializeMap for Nested<'_> {
+impl ser::SerializeMap for Nested<'_, '_> {
     type Ok = Value;
     type Error = Halt;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Walk<()> {
-        let mut pass = Pass { mode: Mode::Key, depth: 0, room: 0 };
+        let mut pass = Pass { policy: self.pass.policy, mode: Mode::Key, depth: 0, room: 0 };
         self.key = Some(match pass.in_mode(Mode::Key, key) {
             Value::Text(text) => text.as_str().into(),
             Value::Int(number) => number.to_string().into(),

@@ -38,7 +38,4 @@ pub use crate::context::{OtelContextAdapter, otel_context};
 pub use crate::limits::SpanLimits;
 pub use crate::otlp::{Otlp, Protocol};
 
-/// No user code runs under our locks, so a poisoned one still guards whole data.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
+use spanbus::__private::lock;

@@ -51,7 +51,4 @@ pub use crate::stdout::stdout;
 pub use crate::tail::TailSampling;
 pub use crate::user::user_id;
 
-/// No user code runs under our locks, so a poisoned one still guards whole data.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
+use spanbus::__private::lock;

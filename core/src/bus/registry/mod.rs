@@ -10,10 +10,9 @@ use arc_swap::ArcSwapOption;
 
 #[cfg(all(test, not(target_family = "wasm")))]
 use self::model::{ArcSwapOption, AtomicUsize, Mutex};
-use super::diagnostics::Violations;
-use super::isolate::isolate;
 use super::subscriber::Subscriber;
-use crate::Context;
+use super::violations::Violations;
+use crate::ground::callback::isolate;
 
 static BUS: Registry = Registry::new();
 
@@ -30,6 +29,7 @@ struct Registry {
 pub(crate) struct Entry {
     pub(crate) id: u64,
     subscriber: Arc<Isolated>,
+    /// False for a plain listener, which need not be asked.
     may_filter: bool,
 }
 
@@ -87,11 +87,11 @@ pub fn has_subscribers() -> bool {
     BUS.listening.load(Relaxed) != 0
 }
 
-/// Calls `f` with those who hear what happens in `context`.
+/// Calls `f` with those who listen: the test capture, if there is one, or else the global bus.
 #[inline(always)]
-pub(crate) fn with_subscribers<R>(context: &Context, f: impl FnOnce(&[Entry]) -> R) -> R {
+pub(crate) fn with_subscribers<R>(capture: Option<&Capture>, f: impl FnOnce(&[Entry]) -> R) -> R {
     let global;
-    f(match context.capture() {
+    f(match capture {
         Some(capture) => &capture.subscribers,
         None => {
             global = BUS.current.load();

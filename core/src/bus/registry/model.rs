@@ -34,8 +34,8 @@ fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
         let visitor = |_| {
             let (registry, held) = (registry.clone(), alive.clone());
             thread::spawn(move || {
-                let id =
-                    registry.add(Arc::new(Listener(move |_: &crate::Event<'_>| drop(held.clone()))), false);
+                let id = registry
+                    .add(Arc::new(Listener(move |_: &crate::event::Event<'_>| drop(held.clone()))), false);
                 let (listening, ids) = (
                     registry.listening.load(Relaxed),
                     registry.subscribers().iter().map(|entry| entry.id).collect::<Vec<_>>(),

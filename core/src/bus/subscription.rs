@@ -1,0 +1,61 @@
+//! Joining the bus, and leaving it again.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::registry;
+use super::report::Report;
+use super::subscriber::{Listener, Subscriber};
+use super::violations::VIOLATIONS;
+use super::waiting::Waiting;
+use crate::event::Event;
+
+/// Calls `listener` with every event, on the thread that makes it, until the subscription drops.
+pub fn subscribe(listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Subscription {
+    Subscription { id: registry::add(Arc::new(Listener(listener)), false) }
+}
+
+/// Sends events to a sink, or any other [`Subscriber`], until the subscription drops.
+pub fn attach(subscriber: impl Subscriber) -> Subscription {
+    Subscription { id: registry::add(Arc::new(subscriber), true) }
+}
+
+/// Keeps a subscriber on the bus. Dropping it unsubscribes and shuts the subscriber down, waiting
+/// up to five seconds for that.
+#[must_use = "dropping a subscription unsubscribes: bind it to a name, or call `.detach()`"]
+pub struct Subscription {
+    id: u64,
+}
+
+impl Subscription {
+    const DROP_TIMEOUT: Duration = Duration::from_secs(5);
+
+    /// Leaves the subscriber on the bus until [`shutdown`](crate::shutdown).
+    pub fn detach(self) {
+        std::mem::forget(self);
+    }
+
+    /// What dropping does, with a deadline of your own and a report.
+    pub fn shutdown(self, timeout: Duration) -> Report {
+        Report { violations: VIOLATIONS.list(), ..self.close(timeout).block() }
+    }
+
+    fn close(&self, timeout: Duration) -> Waiting {
+        Waiting::begin(registry::remove(|id| id == self.id), timeout, |subscriber, timeout| {
+            subscriber.shutdown(timeout)
+        })
+    }
+}
+
+impl Drop for Subscription {
+    fn drop(&mut self) {
+        self.close(Self::DROP_TIMEOUT).block();
+    }
+}
+
+impl fmt::Debug for Subscription {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Subscription").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,154 @@
+//! Records one after another, with the user contexts that they share.
+
+use std::sync::Arc;
+
+use super::read::FlatEvent;
+use super::write::{put, write_record};
+use super::{HEADER_BYTES, SharedContext, at};
+use crate::event::Event;
+
+/// How far back to look for a context. Interleaved tasks come back to theirs soon, or not at all.
+const RECENT_CONTEXTS: usize = 4;
+
+/// Events in flat form, oldest first.
+#[derive(Clone, Debug, Default)]
+pub struct Chunk {
+    bytes: Vec<u8>,
+    contexts: Vec<Arc<SharedContext>>,
+    context_bytes: usize,
+    events: usize,
+}
+
+impl Chunk {
+    /// A record holds its length in 32 bits.
+    pub const MAX_RECORD_BYTES: usize = u32::MAX as usize;
+
+    /// An empty chunk with room for this many bytes of records.
+    pub fn with_capacity(bytes: usize) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), ..Self::default() }
+    }
+
+    /// Appends `event`, whose [`record_size`](super::record_size) must be within the maximum.
+    #[inline]
+    pub fn push(&mut self, event: &Event<'_>) {
+        let context = self.share(event.context.as_deref());
+        write_record(&mut self.bytes, event, context);
+        self.events += 1;
+    }
+
+    /// Appends a copy of a record from another chunk.
+    #[inline]
+    pub fn push_flat(&mut self, event: FlatEvent<'_>) {
+        let context = self.share(event.shared_context());
+        let begin = self.bytes.len();
+        self.bytes.extend_from_slice(event.as_bytes());
+        put(&mut self.bytes[begin..], at::CONTEXT, context.to_le_bytes());
+        self.events += 1;
+    }
+
+    /// What pushing `event` would add to [`memory`](Self::memory) for its user context.
+    #[inline]
+    pub fn context_cost(&self, event: &Event<'_>) -> usize {
+        match event.context.as_deref() {
+            Some(context) if self.number_of(context).is_none() => context.size(),
+            _ => 0,
+        }
+    }
+
+    /// The events, read in place.
+    #[inline]
+    pub fn events(&self) -> Events<'_> {
+        Events { rest: &self.bytes, contexts: &self.contexts }
+    }
+
+    /// How many events it holds.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.events
+    }
+
+    /// Whether it holds none.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.events == 0
+    }
+
+    /// How many bytes of records it can hold without growing.
+    #[inline]
+    pub fn capacity(&self) -> usize {
+        self.bytes.capacity()
+    }
+
+    /// How many of those are free.
+    #[inline]
+    pub fn room(&self) -> usize {
+        self.bytes.capacity() - self.bytes.len()
+    }
+
+    /// About how many bytes it keeps alive: its capacity, and its user contexts in full.
+    #[inline]
+    pub fn memory(&self) -> usize {
+        self.bytes.capacity() + self.context_bytes
+    }
+
+    /// Gives back the room that is free.
+    pub fn shrink(&mut self) {
+        self.bytes.shrink_to_fit();
+    }
+
+    /// Empties it, and keeps its capacity.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.contexts.clear();
+        self.context_bytes = 0;
+        self.events = 0;
+    }
+
+    /// The number by which a record names `context`: 0 for none, or else one more than its index.
+    #[inline(always)]
+    fn share(&mut self, context: Option<&Arc<SharedContext>>) -> u32 {
+        let Some(context) = context else { return 0 };
+        self.number_of(context).unwrap_or_else(|| {
+            self.contexts.push(context.clone());
+            self.context_bytes += context.size();
+            self.contexts.len() as u32
+        })
+    }
+
+    #[inline(always)]
+    fn number_of(&self, context: &Arc<SharedContext>) -> Option<u32> {
+        let mut recent = self.contexts.iter().rev().take(RECENT_CONTEXTS);
+        let from_end = recent.position(|known| Arc::ptr_eq(known, context))?;
+        Some((self.contexts.len() - from_end) as u32)
+    }
+}
+
+/// The events of a [`Chunk`]. It ends at the first record that is not whole.
+#[derive(Clone, Debug, Default)]
+pub struct Events<'a> {
+    rest: &'a [u8],
+    contexts: &'a [Arc<SharedContext>],
+}
+
+impl<'a> Events<'a> {
+    /// Reads any bytes as records with no user context.
+    pub fn from_bytes(bytes: &'a [u8]) -> Self {
+        Self { rest: bytes, contexts: &[] }
+    }
+}
+
+impl<'a> Iterator for Events<'a> {
+    type Item = FlatEvent<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<FlatEvent<'a>> {
+        let header: &[u8; HEADER_BYTES] = self.rest.first_chunk()?;
+        let length = u32::from_le_bytes(super::read::get(header, at::LENGTH));
+        let (record, rest) = self.rest.split_at_checked(length as usize)?;
+        let number = u32::from_le_bytes(super::read::get(header, at::CONTEXT));
+        let event = FlatEvent::new(record, self.contexts.get((number as usize).wrapping_sub(1)))?;
+        self.rest = rest;
+        Some(event)
+    }
+}

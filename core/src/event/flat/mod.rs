@@ -1,0 +1,76 @@
+//! Events as flat records: how a sink's caller hands them to its worker.
+//!
+//! The caller appends an event to a [`Chunk`] as plain bytes, which allocates nothing. The worker reads
+//! it where it lies, through a [`FlatEvent`]. Records never leave the process, so the layout can
+//! change with any release:
+//!
+//! ```text
+//! record   header, name, [error], [relations], fields
+//! header   64 bytes, laid out by `at`
+//! error    name, message
+//! relations  count, (trace id, span id)…, has trace state, [trace state]
+//! fields   (key, value)…, to the end of the record
+//! value    a `tag`, and then its number, its text, or the byte length and the items of a list or map
+//! text     count, UTF-8
+//! count    one byte if it is below 255, or else 255 and four bytes
+//! ```
+//!
+//! Numbers are little-endian. A user context is not copied: the chunk shares it, and the header has
+//! its index. The reader trusts no byte, so a damaged record gives wrong values but never a panic.
+#![allow(missing_docs, reason = "not part of the API; each item mirrors one of `Event` or `Value`")]
+
+mod chunk;
+mod read;
+mod values;
+mod write;
+
+pub use self::chunk::{Chunk, Events};
+pub use self::read::{FlatError, FlatEvent};
+pub use self::values::{FlatFields, FlatList, FlatValue};
+pub(super) use self::write::flatten;
+pub use self::write::record_size;
+pub use super::user::SharedContext;
+
+const HEADER_BYTES: usize = 64;
+/// A count from this up takes five bytes.
+const LONG_COUNT: u8 = u8::MAX;
+
+/// Where each part of the header begins.
+mod at {
+    /// Of the whole record.
+    pub(super) const LENGTH: usize = 0;
+    pub(super) const EVENT_TYPE: usize = 4;
+    /// This and the next two are 0 for none, or else one more than an index.
+    pub(super) const OUTCOME: usize = 5;
+    pub(super) const KIND: usize = 6;
+    pub(super) const CONTEXT: usize = 8;
+    pub(super) const FLAGS: usize = 7;
+    pub(super) const DROPPED_EVENTS: usize = 12;
+    pub(super) const TRACE_ID: usize = 16;
+    /// This and the next are 0 for none.
+    pub(super) const SPAN_ID: usize = 32;
+    pub(super) const PARENT_ID: usize = 40;
+    pub(super) const TIMESTAMP: usize = 48;
+    pub(super) const DURATION: usize = 56;
+}
+
+/// The bits of the header's flags.
+mod flag {
+    pub(super) const REMOTE_PARENT: u8 = 4;
+    pub(super) const HAS_ERROR: u8 = 8;
+    pub(super) const HAS_RELATIONS: u8 = 16;
+}
+
+/// The first byte of a value.
+mod tag {
+    pub(super) const NULL: u8 = 0;
+    pub(super) const FALSE: u8 = 1;
+    pub(super) const TRUE: u8 = 2;
+    pub(super) const INT: u8 = 3;
+    pub(super) const UINT: u8 = 4;
+    pub(super) const FLOAT: u8 = 5;
+    pub(super) const TEXT: u8 = 6;
+    pub(super) const LIST: u8 = 7;
+    pub(super) const MAP: u8 = 8;
+    pub(super) const WITHHELD: u8 = 9;
+}

@@ -1,0 +1,217 @@
+//! Reading a record in place.
+//!
+//! Text comes out as bytes. It was UTF-8 when it was written, and encoders only copy it, so it is
+//! checked only where a `str` is needed.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::values::{Cursor, FlatFields, to_text};
+use super::{HEADER_BYTES, SharedContext, at, flag};
+use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind};
+use crate::ground::id::{SpanId, TraceId};
+use crate::payload::error_info::ErrorInfo;
+
+/// One event in a [`Chunk`](super::Chunk). Its methods are those of [`Event`](crate::Event), with
+/// times in microseconds.
+#[derive(Clone, Copy, Debug)]
+pub struct FlatEvent<'a> {
+    /// At least a header long.
+    record: &'a [u8],
+    context: Option<&'a Arc<SharedContext>>,
+}
+
+/// The error of a [`FlatEvent`].
+#[derive(Clone, Copy, Debug)]
+pub struct FlatError<'a> {
+    pub name: &'a [u8],
+    pub message: &'a [u8],
+}
+
+/// The parts of a record after its header.
+#[derive(Default)]
+struct Body<'a> {
+    name: &'a [u8],
+    error: Option<FlatError<'a>>,
+    links: &'a [[u8; 24]],
+    trace_state: Option<&'a [u8]>,
+    payload: &'a [u8],
+}
+
+/// Copies `N` bytes of a header.
+#[inline(always)]
+pub(super) fn get<const N: usize>(header: &[u8], at: usize) -> [u8; N] {
+    header.get(at..).and_then(<[u8]>::first_chunk).copied().unwrap_or([0; N])
+}
+
+impl<'a> FlatEvent<'a> {
+    #[inline(always)]
+    pub(super) fn new(record: &'a [u8], context: Option<&'a Arc<SharedContext>>) -> Option<Self> {
+        (record.len() >= HEADER_BYTES).then_some(Self { record, context })
+    }
+
+    /// The whole record.
+    #[inline]
+    pub fn as_bytes(self) -> &'a [u8] {
+        self.record
+    }
+
+    #[inline]
+    pub fn event_type(self) -> EventType {
+        EventType::ALL.get(self.byte(at::EVENT_TYPE)).copied().unwrap_or(EventType::Event)
+    }
+
+    #[inline]
+    pub fn outcome(self) -> Option<Outcome> {
+        Outcome::ALL.get(self.byte(at::OUTCOME).wrapping_sub(1)).copied()
+    }
+
+    #[inline]
+    pub fn kind(self) -> Option<SpanKind> {
+        SpanKind::ALL.get(self.byte(at::KIND).wrapping_sub(1)).copied()
+    }
+
+    #[inline]
+    pub fn trace_id(self) -> TraceId {
+        TraceId::new(u128::from_le_bytes(get(self.record, at::TRACE_ID))).unwrap_or(TraceId::MIN)
+    }
+
+    #[inline]
+    pub fn span_id(self) -> Option<SpanId> {
+        SpanId::new(self.number(at::SPAN_ID))
+    }
+
+    #[inline]
+    pub fn parent_span_id(self) -> Option<SpanId> {
+        SpanId::new(self.number(at::PARENT_ID))
+    }
+
+    #[inline]
+    pub fn has_remote_parent(self) -> bool {
+        self.has(flag::REMOTE_PARENT)
+    }
+
+    #[inline]
+    pub fn timestamp(self) -> u64 {
+        self.number(at::TIMESTAMP)
+    }
+
+    /// Zero, unless this is a closing event.
+    #[inline]
+    pub fn duration(self) -> u64 {
+        self.number(at::DURATION)
+    }
+
+    #[inline]
+    pub fn dropped_events(self) -> u32 {
+        u32::from_le_bytes(get(self.record, at::DROPPED_EVENTS))
+    }
+
+    #[inline]
+    pub fn name(self) -> &'a [u8] {
+        Cursor(&self.record[HEADER_BYTES..]).text().unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn error(self) -> Option<FlatError<'a>> {
+        if self.has(flag::HAS_ERROR) { self.body().error } else { None }
+    }
+
+    #[inline]
+    pub fn links(self) -> impl Iterator<Item = Link> + 'a {
+        let links = if self.has(flag::HAS_RELATIONS) { self.body().links } else { &[] };
+        links.iter().filter_map(|link| {
+            let trace_id = TraceId::new(u128::from_le_bytes(get(link, 0)))?;
+            Some(Link { trace_id, span_id: SpanId::new(u64::from_le_bytes(get(link, 16)))? })
+        })
+    }
+
+    #[inline]
+    pub fn trace_state(self) -> Option<&'a [u8]> {
+        if self.has(flag::HAS_RELATIONS) { self.body().trace_state } else { None }
+    }
+
+    #[inline]
+    pub fn payload(self) -> FlatFields<'a> {
+        FlatFields::new(self.body().payload)
+    }
+
+    #[inline]
+    pub fn context(self) -> FlatFields<'a> {
+        self.context.map(|context| context.flat()).unwrap_or_default()
+    }
+
+    /// The user context itself. Events that share one have the same pointer.
+    #[inline]
+    pub fn shared_context(self) -> Option<&'a Arc<SharedContext>> {
+        self.context
+    }
+
+    /// The event that this was made from.
+    pub fn to_owned(self) -> OwnedEvent {
+        let body = self.body();
+        let error =
+            body.error.map(|error| ErrorInfo::from_parts(to_text(error.name), to_text(error.message)));
+        let mut relations = None;
+        if self.has(flag::HAS_RELATIONS) {
+            let trace_state = body.trace_state.map(to_text);
+            relations = Some(Arc::new(Relations { links: self.links().collect(), trace_state }));
+        }
+        OwnedEvent {
+            head: Head {
+                event_type: self.event_type(),
+                trace_id: self.trace_id(),
+                span_id: self.span_id(),
+                parent: Parent { id: self.parent_span_id(), remote: self.has_remote_parent() },
+                timestamp: self.timestamp(),
+                duration: self.duration(),
+                outcome: self.outcome(),
+                kind: self.kind(),
+                dropped_events: self.dropped_events(),
+            },
+            name: Cow::Owned(to_text(body.name)),
+            payload: Cow::Owned(FlatFields::new(body.payload).to_fields()),
+            context: self.context.cloned().map(Cow::Owned),
+            error: error.map(Cow::Owned),
+            relations: relations.map(Cow::Owned),
+        }
+    }
+
+    #[inline(always)]
+    fn byte(self, at: usize) -> usize {
+        usize::from(u8::from_le_bytes(get(self.record, at)))
+    }
+
+    #[inline(always)]
+    fn number(self, at: usize) -> u64 {
+        u64::from_le_bytes(get(self.record, at))
+    }
+
+    #[inline(always)]
+    fn has(self, flag: u8) -> bool {
+        self.byte(at::FLAGS) & usize::from(flag) != 0
+    }
+
+    #[inline(always)]
+    fn body(self) -> Body<'a> {
+        self.read_body().unwrap_or_default()
+    }
+
+    #[inline(always)]
+    fn read_body(self) -> Option<Body<'a>> {
+        let mut cursor = Cursor(&self.record[HEADER_BYTES..]);
+        let mut body = Body { name: cursor.text()?, ..Body::default() };
+        if self.has(flag::HAS_ERROR) {
+            body.error = Some(FlatError { name: cursor.text()?, message: cursor.text()? });
+        }
+        if self.has(flag::HAS_RELATIONS) {
+            let link_bytes = cursor.count()?.checked_mul(24)?;
+            body.links = cursor.take(link_bytes)?.as_chunks().0;
+            if cursor.byte()? != 0 {
+                body.trace_state = Some(cursor.text()?);
+            }
+        }
+        body.payload = cursor.0;
+        Some(body)
+    }
+}

@@ -1,0 +1,213 @@
+//! Reads an event from JSON, leniently where a later version or a person may have changed it.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
+
+use super::*;
+use crate::event::user::SharedContext;
+use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind};
+use crate::ground::text::Text;
+use crate::payload::error_info::ErrorInfo;
+use crate::value::fields::Fields;
+use crate::value::{Value, marker};
+
+struct AnyValue;
+
+impl<'de> Visitor<'de> for AnyValue {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a JSON value")
+    }
+
+    fn visit_unit<E>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_bool<E>(self, flag: bool) -> Result<Value, E> {
+        Ok(Value::Bool(flag))
+    }
+
+    fn visit_i64<E>(self, number: i64) -> Result<Value, E> {
+        Ok(Value::Int(number))
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<Value, E> {
+        Ok(Value::unsigned(number))
+    }
+
+    fn visit_f64<E>(self, number: f64) -> Result<Value, E> {
+        Ok(Value::float(number))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Value, E> {
+        Ok(Value::Text(Text::new(text)))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<Value, A::Error> {
+        let items = std::iter::from_fn(|| seq.next_element().transpose());
+        items.collect::<Result<_, _>>().map(Value::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Value, A::Error> {
+        let mut fields = Fields::new();
+        while let Some((key, value)) = map.next_entry::<Value, Value>()? {
+            let Value::Text(key) = key else { return Err(A::Error::custom("a key is no string")) };
+            fields.entries.push((key, value));
+        }
+        let number = fields.get(marker::JSON_NUMBER).and_then(Value::as_str);
+        Ok(number.and_then(|text| text.parse().ok()).map_or_else(|| Value::map(fields), Value::float))
+    }
+}
+
+impl<'de> Deserialize<'de> for Value {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_any(AnyValue)
+    }
+}
+
+impl<'de> Deserialize<'de> for OwnedEvent {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        Object::of(Value::deserialize(input)?)
+            .ok_or_else(|| "an event is a JSON object".to_owned())
+            .and_then(Object::event)
+            .map_err(D::Error::custom)
+    }
+}
+
+/// A JSON object whose known fields are taken out one by one; the rest are ignored.
+struct Object(Fields);
+
+impl Object {
+    fn of(value: Value) -> Option<Self> {
+        fields(value).map(Self)
+    }
+
+    fn optional<T>(
+        &mut self,
+        key: &str,
+        expected: &str,
+        read: impl FnOnce(Value) -> Option<T>,
+    ) -> Result<Option<T>, String> {
+        let entry = self.0.entries.iter_mut().rfind(|(known, _)| known.as_str() == key);
+        match entry.map(|(_, value)| std::mem::replace(value, Value::Null)) {
+            None | Some(Value::Null) => Ok(None),
+            Some(value) => read(value).map(Some).ok_or_else(|| format!("`{key}` is not {expected}")),
+        }
+    }
+
+    fn required<T>(
+        &mut self,
+        key: &str,
+        expected: &str,
+        read: impl FnOnce(Value) -> Option<T>,
+    ) -> Result<T, String> {
+        self.optional(key, expected, read)?.ok_or_else(|| missing(key))
+    }
+
+    fn event(mut self) -> Result<OwnedEvent, String> {
+        let head = self.head()?;
+        let error = self.optional(ERROR, "an object with a name and a message", error)?;
+        if head.event_type == EventType::Error && error.is_none() {
+            return Err(missing(ERROR));
+        }
+        let relations = Relations {
+            links: self.optional(LINKS, "a list of trace and span ids", links)?.unwrap_or_default(),
+            trace_state: self.optional(TRACE_STATE, "a string", text)?,
+        };
+        let context = self.optional(CONTEXT, "an object", fields)?;
+        Ok(OwnedEvent {
+            head,
+            name: Cow::Owned(self.required(NAME, "a string", text)?),
+            payload: Cow::Owned(self.optional(PAYLOAD, "an object", fields)?.unwrap_or_default()),
+            context: context.map(|context| Cow::Owned(Arc::new(SharedContext::new(context)))),
+            error: error.filter(|_| head.event_type == EventType::Error).map(Cow::Owned),
+            relations: (relations != Relations::default()).then(|| Cow::Owned(Arc::new(relations))),
+        })
+    }
+
+    fn head(&mut self) -> Result<Head, String> {
+        const SPAN_DIGITS: &str = "16 hex digits, not all zero";
+        const MILLIS: &str = "a number of milliseconds";
+        let event_type = self.required(TYPE, "start, end, error or event", |value| {
+            EventType::from_wire(&lowercase(&value)?)
+        })?;
+        let span_id = self.optional(SPAN_ID, SPAN_DIGITS, id)?;
+        if span_id.is_none() && event_type != EventType::Event {
+            return Err(missing(SPAN_ID));
+        }
+        let (outcome, duration) = match event_type {
+            EventType::End | EventType::Error => {
+                let fits = |outcome: &Outcome| outcome.event_type() == event_type;
+                let outcome = |value| Outcome::from_wire(&lowercase(&value)?).filter(fits);
+                let outcome = self.required(OUTCOME, "one that this type can have", outcome)?;
+                (Some(outcome), self.required(DURATION, MILLIS, micros)?)
+            }
+            _ => (None, 0),
+        };
+        let dropped_events = |value: Value| value.as_u64()?.try_into().ok();
+        Ok(Head {
+            event_type,
+            trace_id: self.required(TRACE_ID, "32 hex digits, not all zero", id)?,
+            span_id,
+            parent: Parent {
+                id: self.optional(PARENT_SPAN_ID, SPAN_DIGITS, id)?,
+                remote: self.optional(REMOTE_PARENT, "a boolean", |value| value.as_bool())? == Some(true),
+            },
+            timestamp: self.required(TIMESTAMP, MILLIS, micros)?,
+            duration,
+            outcome,
+            // A kind from a later version is no reason to lose the event.
+            kind: self
+                .optional(KIND, "a string", |value| lowercase(&value))?
+                .and_then(|kind| SpanKind::from_wire(&kind)),
+            dropped_events: self.optional(DROPPED_EVENTS, "a count", dropped_events)?.unwrap_or(0),
+        })
+    }
+}
+
+fn missing(key: &str) -> String {
+    format!("`{key}` is missing")
+}
+
+fn text(value: Value) -> Option<Text> {
+    if let Value::Text(text) = value { Some(text) } else { None }
+}
+
+fn lowercase(value: &Value) -> Option<String> {
+    value.as_str().map(str::to_ascii_lowercase)
+}
+
+fn id<T: FromStr>(value: Value) -> Option<T> {
+    lowercase(&value)?.parse().ok()
+}
+
+fn micros(value: Value) -> Option<u64> {
+    // The upper bound, in the year 2500, keeps sums and nanosecond forms within 64 bits.
+    let millis = value.as_f64().filter(|millis| (0.0..1.7e13).contains(millis))?;
+    Some((millis * 1000.0).round() as u64)
+}
+
+fn fields(value: Value) -> Option<Fields> {
+    match value {
+        Value::Map(fields) => Some(*fields),
+        Value::Withheld(withheld) => Some(withheld.into_fields()),
+        _ => None,
+    }
+}
+
+fn error(value: Value) -> Option<ErrorInfo> {
+    let part = |key| value.get(key).cloned().and_then(text);
+    Some(ErrorInfo::from_parts(part(NAME)?, part(MESSAGE)?))
+}
+
+fn links(value: Value) -> Option<Vec<Link>> {
+    let link = |link: &Value| {
+        Some(Link { trace_id: id(link.get(TRACE_ID)?.clone())?, span_id: id(link.get(SPAN_ID)?.clone())? })
+    };
+    value.as_list()?.iter().map(link).collect()
+}

@@ -1,0 +1,90 @@
+//! What `payload!` and `context!` expand to when their keys are literals.
+//!
+//! Such keys are classified and known to differ at compile time, so a field is just appended.
+
+use std::mem::ManuallyDrop;
+
+use super::to_value::ToValue;
+use super::{Payload, field, spare_fields};
+use crate::ground::limits::FIELDS;
+use crate::ground::text::Text;
+use crate::value::Value;
+use crate::value::fields::Fields;
+use crate::value::key::{Class, classify};
+
+/// A literal key, with an empty value beside it. As a constant, it is copied into the list whole,
+/// where a value made at run time would be put together on the stack first.
+#[derive(Debug)]
+pub struct Blank {
+    entry: (Text, Value),
+    key: &'static str,
+    class: Class,
+}
+
+impl Blank {
+    /// The entry for `key`.
+    pub const fn new(key: &'static str) -> Self {
+        Self { entry: (Text::from_static(key), Value::Null), key, class: classify(key) }
+    }
+}
+
+/// A payload under construction.
+#[derive(Debug)]
+pub struct Literal(Box<Fields>);
+
+impl Literal {
+    /// Makes room for exactly `count` fields, since an open span keeps the list.
+    #[inline(always)]
+    pub fn begin(count: usize) -> Self {
+        let mut fields = spare_fields();
+        fields.entries.reserve_exact(count);
+        Self(fields)
+    }
+
+    /// Adds one field.
+    #[inline(always)]
+    pub fn push(&mut self, blank: impl Fn() -> Blank, value: &(impl ToValue + ?Sized)) {
+        if self.0.len() >= FIELDS.get() {
+            return self.0.mark_cut();
+        }
+        // Unlike `push`, this makes room before it asks for the entry.
+        self.0.entries.extend(std::iter::once(()).map(|()| blank().entry));
+        let Some((_, slot)) = self.0.entries.last_mut() else { return };
+        let blank = ManuallyDrop::new(blank());
+        field::write(blank.key, blank.class, value, slot);
+        if matches!(slot, Value::Null) {
+            self.0.entries.pop();
+        }
+    }
+
+    /// The finished payload.
+    #[inline(always)]
+    pub fn end(self) -> Payload {
+        Payload::of(self.0)
+    }
+}
+
+/// Whether no key is given twice. It runs at compile time, where there are no iterators.
+pub const fn distinct(mut keys: &[&str]) -> bool {
+    while let [key, rest @ ..] = keys {
+        let mut others = rest;
+        while let [other, more @ ..] = others {
+            if same(key.as_bytes(), other.as_bytes()) {
+                return false;
+            }
+            others = more;
+        }
+        keys = rest;
+    }
+    true
+}
+
+const fn same(mut left: &[u8], mut right: &[u8]) -> bool {
+    while let ([a, left_rest @ ..], [b, right_rest @ ..]) = (left, right)
+        && *a == *b
+    {
+        left = left_rest;
+        right = right_rest;
+    }
+    left.is_empty() && right.is_empty()
+}

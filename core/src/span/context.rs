@@ -1,0 +1,208 @@
+//! Where in a trace the program is.
+//!
+//! A [`Context`] is two shared pointers: the current span's node, and the [`Scope`] that spans pass on
+//! unchanged. Changing a scope copies it, unless no one else holds it.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use super::bound::InContext;
+use super::current;
+use super::node::NodeRef;
+use crate::bus::registry::Capture;
+use crate::event::user::SharedContext;
+use crate::ground::callback::is_muted;
+use crate::ground::id::{SpanId, TraceId};
+use crate::payload::UserContext;
+use crate::value::fields::{Fields, NO_FIELDS};
+
+/// The current span and user context, as a value to take elsewhere. It is cheap to clone.
+///
+/// A context is current only for the length of one call or one poll. There is no guard to hold
+/// across an `.await`, so it is right on every executor.
+///
+/// ```
+/// use spanbus::{Context, context, run_with_context};
+///
+/// let worker = run_with_context(context! { "userId" => "u1" }, || {
+///     std::thread::spawn(Context::current().bind_once(|| Context::current().user().len()))
+/// });
+/// assert_eq!(worker.join().unwrap(), 1);
+/// ```
+#[derive(Clone, Default)]
+pub struct Context {
+    pub(super) node: Option<NodeRef>,
+    pub(super) scope: Option<Arc<Scope>>,
+}
+
+/// What a span passes on to its children unchanged.
+#[derive(Clone, Default)]
+pub(super) struct Scope {
+    user: Option<Arc<SharedContext>>,
+    values: Vec<Arc<dyn Any + Send + Sync>>,
+    /// The test capture that hears what happens here, in the place of the global bus.
+    capture: Option<Arc<Capture>>,
+    is_untraced: bool,
+}
+
+impl Context {
+    pub(crate) const EMPTY: Self = Self { node: None, scope: None };
+
+    /// The context that the caller runs in.
+    pub fn current() -> Self {
+        let context = current::with_current(Self::clone);
+        if is_muted() { context.untraced() } else { context }
+    }
+
+    /// Runs `f` in this context.
+    #[inline]
+    pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
+        self.clone().enter(f)
+    }
+
+    /// Wraps a future, stream or iterator so that each step of it, and its drop, runs in this
+    /// context.
+    pub fn bind<W>(self, work: W) -> InContext<W> {
+        InContext::new(self, work)
+    }
+
+    /// Wraps a closure, such as a thread's, so that it runs in this context.
+    pub fn bind_once<R, F: FnOnce() -> R>(mut self, f: F) -> impl FnOnce() -> R {
+        move || self.enter(f)
+    }
+
+    /// Wraps a callback so that each call runs in this context.
+    pub fn bind_fn<A, R, F: Fn(A) -> R>(self, f: F) -> impl Fn(A) -> R {
+        move |argument| self.run(|| f(argument))
+    }
+
+    /// The trace, if there is one.
+    pub fn trace_id(&self) -> Option<TraceId> {
+        self.node.as_ref().map(|node| node.trace_id)
+    }
+
+    /// The span that a new operation would hang from, if there is one.
+    pub fn span_id(&self) -> Option<SpanId> {
+        self.node.as_ref().map(|node| node.span_id)
+    }
+
+    /// Whether there is a trace, and it is sampled.
+    #[inline]
+    pub fn is_sampled(&self) -> bool {
+        self.node.as_ref().is_some_and(|node| node.is_sampled())
+    }
+
+    /// The user context, as listeners see it.
+    pub fn user(&self) -> &Fields {
+        self.shared_user().map_or(&NO_FIELDS, |user| user.fields())
+    }
+
+    /// This context with `user` merged over its user context.
+    #[must_use]
+    pub fn with_user(self, user: impl Into<UserContext>) -> Self {
+        let mut newer = user.into().0.into_fields();
+        if newer.is_empty() {
+            return self;
+        }
+        self.with_scope(|scope| match &mut scope.user {
+            Some(older) => Arc::make_mut(older).merge(&mut newer),
+            none => *none = Some(Arc::new(SharedContext::new(newer))),
+        })
+    }
+
+    /// This context outside any trace: the next operation starts a new one. The user context stays.
+    #[must_use]
+    pub fn without_span(self) -> Self {
+        Self { node: None, ..self }
+    }
+
+    /// This context with tracing off, for work that must emit nothing, such as a sink's own.
+    #[must_use]
+    pub fn untraced(self) -> Self {
+        if self.is_untraced() { self } else { self.with_scope(|scope| scope.is_untraced = true) }
+    }
+
+    /// Whether tracing is off here: inside a listener or sink, or after [`untraced`](Self::untraced).
+    #[inline]
+    pub fn is_untraced(&self) -> bool {
+        self.scope.as_ref().is_some_and(|scope| scope.is_untraced)
+    }
+
+    /// This context with `value` in the place of any other of its type. Values travel with the
+    /// context within the process, and no event shows them.
+    #[must_use]
+    pub fn with_value<T: Any + Send + Sync>(self, value: Arc<T>) -> Self {
+        self.with_erased(value)
+    }
+
+    /// The value of this type, from [`with_value`](Self::with_value) or
+    /// [`Operation::extension`](crate::Operation::extension).
+    pub fn value<T: Any + Send + Sync>(&self) -> Option<&T> {
+        self.scope.as_ref()?.values.iter().find_map(|value| value.downcast_ref())
+    }
+
+    pub(super) fn with_erased(self, value: Arc<dyn Any + Send + Sync>) -> Self {
+        self.with_scope(|scope| {
+            match scope.values.iter_mut().find(|known| (***known).type_id() == (*value).type_id()) {
+                Some(known) => *known = value,
+                None => scope.values.push(value),
+            }
+        })
+    }
+
+    /// A context that only `capture` hears.
+    pub(crate) fn of_capture(capture: Arc<Capture>) -> Self {
+        Self::EMPTY.with_scope(|scope| scope.capture = Some(capture))
+    }
+
+    pub(super) fn with_capture_of(self, other: &Self) -> Self {
+        self.with_scope(|scope| scope.capture = other.scope.as_ref().and_then(|other| other.capture.clone()))
+    }
+
+    /// Whether the sampler has left this trace out, in this process.
+    #[inline(always)]
+    pub(super) fn is_sampled_out(&self) -> bool {
+        self.node.as_ref().is_some_and(|node| !node.is_remote && !node.is_sampled())
+    }
+
+    fn with_scope(mut self, change: impl FnOnce(&mut Scope)) -> Self {
+        change(Arc::make_mut(self.scope.get_or_insert_default()));
+        self
+    }
+
+    #[inline]
+    pub(super) fn shared_user(&self) -> Option<&Arc<SharedContext>> {
+        self.scope.as_ref()?.user.as_ref()
+    }
+
+    #[inline]
+    pub(crate) fn capture(&self) -> Option<&Capture> {
+        self.scope.as_ref()?.capture.as_deref()
+    }
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context")
+            .field("trace_id", &self.trace_id())
+            .field("span_id", &self.span_id())
+            .field("user", self.user())
+            .finish_non_exhaustive()
+    }
+}
+
+/// Runs `f` with `context` merged over the current user context. The inner value wins.
+pub fn run_with_context<R>(context: impl Into<UserContext>, f: impl FnOnce() -> R) -> R {
+    Context::current().with_user(context).enter(f)
+}
+
+/// [`run_with_context`] for a future: the context covers the call of `f` and every poll.
+pub fn run_with_context_async<W: Future>(
+    context: impl Into<UserContext>,
+    f: impl FnOnce() -> W,
+) -> InContext<W> {
+    let mut context = Context::current().with_user(context);
+    let work = context.enter(f);
+    context.bind(work)
+}

@@ -1,0 +1,32 @@
+//! Hands an event to each subscriber that is to hear it, on the thread that made it.
+//!
+//! The event is made once and borrowed by all. Only its parent differs between them, since a
+//! subscriber that refused a span sees the children under the nearest ancestor that it accepted.
+
+use super::node::Node;
+use crate::bus::registry::Entry;
+use crate::event::Event;
+use crate::ground::callback::{Inside, catch};
+
+/// Delivers the start or the closing event of `node`.
+#[inline(always)]
+pub(super) fn span_event(node: &Node, event: &mut Event<'_>, subscribers: &[Entry]) {
+    for entry in subscribers {
+        let view = node.view(entry.id);
+        if view.accepted {
+            event.head.parent = view.parent;
+            call(entry, event);
+        }
+    }
+}
+
+/// Delivers a point event that happened inside `node` to one subscriber, who wants it.
+pub(super) fn point_event(node: Option<&Node>, event: &mut Event<'_>, entry: &Entry) {
+    event.head.span_id = node.and_then(|node| node.as_parent_for(entry.id).id);
+    call(entry, event);
+}
+
+#[inline(always)]
+fn call(entry: &Entry, event: &Event<'_>) {
+    Inside::Subscriber.run(|| catch("a subscriber", || entry.subscriber().on_event(event)));
+}

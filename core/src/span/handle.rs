@@ -1,0 +1,175 @@
+//! The owner's end of a span.
+//!
+//! Contexts share a span's node, but exactly one [`Span`] owns it, and only that can close it.
+//! Closing turns the handle off, which is what makes a span close once.
+
+use std::fmt::{self, Display};
+use std::mem::ManuallyDrop;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use super::context::Context;
+use super::node::NodeRef;
+use super::traced::{Traced, fails_on_err, never_fails};
+use super::{close, start};
+use crate::event::Outcome;
+use crate::ground::callback::is_muted;
+use crate::payload::error_info::ErrorInfo;
+
+/// What a handle still has to do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    /// Nothing: no one listened, or the span has closed.
+    Off,
+    /// The span makes no events, but passes its context on.
+    Unrecorded,
+    /// A future's span before the first poll.
+    Unstarted,
+    Started,
+    /// Started by a destructor during a panic, which is therefore not this span's.
+    StartedWhilePanicking,
+}
+
+/// An open span, to finish by hand. Made by [`Operation::start`](crate::Operation::start).
+///
+/// It is never current by itself: use [`run`](Self::run), or bind its [`context`](Self::context) to
+/// a future. Dropping it closes the span as cancelled, or as panicked during a panic.
+#[must_use = "dropping a span closes it as cancelled: call `finish` or `fail`"]
+pub struct Span {
+    /// Empty when the role is `Off`, so that dropping such a span is one comparison.
+    pub(super) context: ManuallyDrop<Context>,
+    pub(super) role: Role,
+}
+
+impl Span {
+    pub(super) const OFF: Self = Self::new(Context::EMPTY, Role::Off);
+
+    #[inline(always)]
+    pub(super) const fn new(context: Context, role: Role) -> Self {
+        Self { context: ManuallyDrop::new(context), role }
+    }
+
+    #[inline(always)]
+    pub(super) const fn unrecorded(context: Context) -> Self {
+        Self::new(context, Role::Unrecorded)
+    }
+
+    /// The context inside this span: the parent for its children, and the place to record and emit.
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    /// Whether this span makes events. If not, as when no one listens, its context is its parent's.
+    pub fn is_recording(&self) -> bool {
+        self.is_open()
+    }
+
+    /// Runs `f` inside this span, which stays open.
+    pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
+        self.context.run(f)
+    }
+
+    /// Closes the span as a success, unless an error was recorded.
+    #[inline]
+    pub fn finish(mut self) {
+        self.close(Outcome::Ok, None);
+    }
+
+    /// Closes the span with `error`, named after its type.
+    pub fn fail<E: Display + ?Sized>(mut self, error: &E) {
+        let error = self.is_open().then(|| ErrorInfo::of(error));
+        self.close(Outcome::Error, error);
+    }
+
+    /// Closes the span with an error of any name.
+    pub fn fail_with(mut self, error: ErrorInfo) {
+        self.close(Outcome::Error, Some(error));
+    }
+
+    /// Hands the span to a future, stream or iterator, with which it will close.
+    pub fn cover<W, T>(self, work: W) -> Traced<W, T> {
+        Traced::new(self, work, never_fails)
+    }
+
+    /// Like [`cover`](Self::cover), for work that gives `Result`s.
+    pub fn try_cover<W, T, E: Display>(self, work: W) -> Traced<W, Result<T, E>> {
+        Traced::new(self, work, fails_on_err)
+    }
+
+    /// Whether the span has yet to make its closing event.
+    #[inline(always)]
+    pub(crate) fn is_open(&self) -> bool {
+        !matches!(self.role, Role::Off | Role::Unrecorded)
+    }
+
+    /// Runs one step of the span's work. A panic closes the span, and goes on.
+    #[inline(always)]
+    pub(crate) fn step<R>(&mut self, f: impl FnOnce() -> R) -> R {
+        if self.role == Role::Off {
+            return f();
+        }
+        catch_unwind(AssertUnwindSafe(|| self.context.enter(f))).unwrap_or_else(|panic| {
+            let error = self.is_open().then(|| ErrorInfo::panic(Some(&*panic)));
+            self.close(Outcome::Panicked, error);
+            resume_unwind(panic)
+        })
+    }
+
+    #[inline(always)]
+    pub(crate) fn start_if_unstarted(&mut self) {
+        if self.role == Role::Unstarted && !is_muted() {
+            self.role = Role::Started;
+            start::ensure_started(&self.context);
+        }
+    }
+
+    /// Closes the span by what `judge` makes of its work's result.
+    #[inline(always)]
+    pub(crate) fn conclude<T>(&mut self, result: &T, judge: impl FnOnce(&T) -> Option<ErrorInfo>) {
+        if self.is_open() {
+            let error = judge(result);
+            self.close(if error.is_some() { Outcome::Error } else { Outcome::Ok }, error);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn close(&mut self, outcome: Outcome, error: Option<ErrorInfo>) {
+        if self.is_open() {
+            self.role = Role::Off;
+            close::close(std::mem::take(&mut *self.context), outcome, error);
+        }
+    }
+
+    /// Closes a span whose work was dropped. One that never started stays silent, unless its
+    /// context has gone elsewhere: what runs there will need a parent.
+    pub(super) fn cancel(&mut self) {
+        let unseen = |node: &NodeRef| node.start.get().is_none() && node.is_unique();
+        if self.role == Role::Unstarted && self.context.node.as_ref().is_some_and(unseen) {
+            self.role = Role::Unrecorded;
+        }
+        self.close(Outcome::Cancelled, None);
+    }
+
+    #[inline(never)]
+    fn abandon(&mut self) {
+        if self.role == Role::Started && std::thread::panicking() {
+            self.close(Outcome::Panicked, Some(ErrorInfo::panic(None)));
+        }
+        self.cancel();
+        *self.context = Context::EMPTY;
+    }
+}
+
+impl Drop for Span {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if self.role != Role::Off {
+            self.abandon();
+        }
+    }
+}
+
+impl fmt::Debug for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Span").field(self.context()).finish()
+    }
+}

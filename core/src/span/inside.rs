@@ -1,0 +1,141 @@
+//! Adding to a span from inside it: fields and errors wait for its closing event, and a point event
+//! goes out at once.
+
+use std::borrow::Cow;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::context::Context;
+use super::current::with_current;
+use super::node::Node;
+use super::{close, deliver, start};
+use crate::bus::registry::{Entry, has_subscribers, with_subscribers};
+use crate::event::{Event, EventType, Head};
+use crate::ground::callback::is_muted;
+use crate::ground::diagnostics::EVENTS_OVER_LIMIT;
+use crate::ground::limits::{EVENTS_PER_SPAN, MAX_NAME};
+use crate::ground::text::Text;
+use crate::ground::{clock, random};
+use crate::payload::Payload;
+use crate::payload::error_info::ErrorInfo;
+
+/// Adds fields to the current span's closing event. The last write of a key wins. Outside a span
+/// it does nothing.
+#[inline]
+pub fn record(payload: impl Into<Payload>) {
+    if has_subscribers() {
+        let payload = payload.into();
+        with_current(|context| context.record(payload));
+    }
+}
+
+/// Makes the current span close with `error`, unless its work fails by itself.
+pub fn record_error(error: ErrorInfo) {
+    with_current(|context| context.record_error(error));
+}
+
+/// Emits a point event, in the current span if there is one.
+#[inline]
+pub fn emit(name: impl Into<Text>, payload: impl Into<Payload>) {
+    if has_subscribers() {
+        let (name, payload) = (name.into(), payload.into());
+        with_current(|context| context.emit(name, payload));
+    }
+}
+
+impl Context {
+    /// [`record`], on this context's span.
+    pub fn record(&self, payload: impl Into<Payload>) {
+        if let Some(node) = self.recording_node() {
+            let payload = payload.into();
+            node.with_late(|late| late.recorded.merge(payload));
+        }
+    }
+
+    /// [`record_error`], on this context's span.
+    pub fn record_error(&self, error: ErrorInfo) {
+        if let Some(node) = self.recording_node() {
+            node.with_late(|late| late.error = Some(error));
+        }
+    }
+
+    /// [`emit`], in this context. Its span may have closed.
+    pub fn emit(&self, name: impl Into<Text>, payload: impl Into<Payload>) {
+        let is_sampled = self.node.as_ref().is_none_or(|node| node.is_sampled());
+        if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
+            let (name, payload) = (name.into(), payload.into());
+            with_subscribers(self.capture(), |subscribers| self.point_event(name, &payload, subscribers));
+        }
+    }
+
+    /// Whether this context has a span of this process that makes events. Test it before costly
+    /// work that only telemetry needs.
+    #[inline]
+    pub fn is_recording(&self) -> bool {
+        self.recording_node().is_some()
+    }
+
+    /// How long ago this context's span started, by the bus's clock, if it is recording.
+    pub fn elapsed(&self) -> Option<Duration> {
+        let node = self.node.as_ref().filter(|node| node.is_live())?;
+        let started = node.start.get()?;
+        Some(Duration::from_micros(node.time_of(clock::monotonic()).saturating_sub(started)))
+    }
+
+    #[inline]
+    fn recording_node(&self) -> Option<&Node> {
+        self.node.as_deref().filter(|node| node.is_live() && !self.is_untraced() && !is_muted())
+    }
+
+    fn point_event(&self, mut name: Text, payload: &Payload, subscribers: &[Entry]) {
+        if name.len() > MAX_NAME {
+            name = Text::cut(&name, MAX_NAME);
+        }
+        let mut interested = subscribers.iter().filter(|entry| entry.wants(&name)).peekable();
+        // An event that no one wants must not use up its span's limit.
+        if interested.peek().is_none() {
+            return;
+        }
+        let Some(head) = self.point_head() else { return };
+        let mut event = Event {
+            head,
+            name: Cow::Borrowed(&name),
+            payload: Cow::Borrowed(payload.fields()),
+            context: self.shared_user().map(Cow::Borrowed),
+            error: None,
+            relations: None,
+        };
+        for entry in interested {
+            deliver::point_event(self.node.as_deref(), &mut event, entry);
+        }
+        close::close_postponed();
+    }
+
+    /// The trace and time of a point event made here, unless its span has had its fill.
+    fn point_head(&self) -> Option<Head> {
+        let Some(node) = self.node.as_deref().filter(|node| node.is_live()) else {
+            let trace_id = self.trace_id().unwrap_or_else(random::trace_id);
+            return Some(Head::new(EventType::Event, trace_id, clock::wall() / 1000));
+        };
+        if !count_point_event(node) {
+            EVENTS_OVER_LIMIT.add();
+            return None;
+        }
+        start::ensure_started(self);
+        let time = node.time_of(clock::monotonic()).max(node.start.earliest());
+        Some(Head::new(EventType::Event, node.trace_id, time))
+    }
+}
+
+/// Says whether the span has room for one more. No sink holds a closed span's events, so those need
+/// no limit.
+fn count_point_event(node: &Node) -> bool {
+    if node.closed.load(Relaxed) {
+        return true;
+    }
+    node.with_late(|late| {
+        let earlier = late.point_events as usize;
+        late.point_events = late.point_events.saturating_add(1);
+        earlier < EVENTS_PER_SPAN.get()
+    })
+}

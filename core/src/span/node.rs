@@ -1,0 +1,226 @@
+//! The state of one span, shared by every context that points at it.
+//!
+//! A node is written freely while `open` alone holds it. After that only `start`, `closed` and
+//! `late` change. It holds its parent's id and not its parent, so a child keeps no ancestor alive.
+//! What few spans have is behind two boxes, which keeps an open span small.
+
+use std::borrow::Cow;
+use std::mem::ManuallyDrop;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::context::Context;
+use super::extension::Extension;
+use super::start::StartTime;
+use crate::event::{Event, EventType, Head, Parent, Relations, SAMPLED, SpanKind};
+use crate::ground::id::{SpanId, TraceId};
+use crate::ground::lock;
+use crate::ground::spares::{self, Spares};
+use crate::ground::text::Text;
+use crate::payload::Payload;
+use crate::payload::error_info::ErrorInfo;
+
+/// Without weak references, seeing that there is one holder takes a plain load.
+pub(super) type NodeRef = triomphe::Arc<Node>;
+
+pub(super) struct Node {
+    pub(super) trace_id: TraceId,
+    pub(super) span_id: SpanId,
+    /// As in W3C trace context.
+    pub(super) flags: u8,
+    /// Whether this stands for a span of another process or tracer.
+    pub(super) is_remote: bool,
+    pub(super) parent_id: Option<SpanId>,
+    pub(super) has_remote_parent: bool,
+    /// Whether `late` was given a parent that must start first.
+    pub(super) waits_for_parent: bool,
+    /// Wall clock minus monotonic clock, in nanoseconds, as read at the local root.
+    pub(super) clock_offset: u64,
+    pub(super) start: StartTime,
+    pub(super) closed: AtomicBool,
+    /// The id of the newest subscriber when the span was made. Later ones never hear of it.
+    pub(super) newest_subscriber: u64,
+    pub(super) name: Text,
+    pub(super) kind: Option<SpanKind>,
+    pub(super) payload: Payload,
+    pub(super) extras: Option<Box<Extras>>,
+    late: Mutex<Option<Box<Late>>>,
+}
+
+/// What is set when a span opens, and which most spans lack.
+#[derive(Default)]
+pub(super) struct Extras {
+    /// The subscribers who refused this span, or who see another parent.
+    pub(super) views: Vec<View>,
+    pub(super) relations: Option<Arc<Relations>>,
+    pub(super) extension: Option<Arc<dyn Extension>>,
+}
+
+/// What changes after a span has opened, when other threads may hold it.
+#[derive(Default)]
+pub(super) struct Late {
+    pub(super) recorded: Payload,
+    pub(super) error: Option<ErrorInfo>,
+    /// How many point events were offered, those over the limit included.
+    pub(super) point_events: u32,
+    /// A parent future that has not been polled yet.
+    pub(super) unstarted_parent: Option<Context>,
+}
+
+/// How one subscriber sees a span.
+#[derive(Clone, Copy)]
+pub(super) struct View {
+    pub(super) subscriber: u64,
+    pub(super) accepted: bool,
+    pub(super) parent: Parent,
+}
+
+thread_local! {
+    static SPARE_NODES: Spares<NodeRef> = const { Spares::new() };
+}
+
+impl Node {
+    fn blank() -> Self {
+        Self {
+            trace_id: TraceId::MIN,
+            span_id: SpanId::MIN,
+            flags: 0,
+            is_remote: false,
+            parent_id: None,
+            has_remote_parent: false,
+            waits_for_parent: false,
+            clock_offset: 0,
+            start: StartTime::not_before(0),
+            closed: AtomicBool::new(false),
+            newest_subscriber: 0,
+            name: Text::default(),
+            kind: None,
+            payload: Payload::new(),
+            extras: None,
+            late: Mutex::new(None),
+        }
+    }
+
+    pub(super) fn remote(trace_id: TraceId, span_id: SpanId, flags: u8, trace_state: Option<Text>) -> Self {
+        let mut node = Self { trace_id, span_id, flags, is_remote: true, ..Self::blank() };
+        if trace_state.is_some() {
+            node.extras_mut().relations = Some(Arc::new(Relations { links: Vec::new(), trace_state }));
+        }
+        node
+    }
+
+    /// A node that no one else holds. `open` overwrites whatever [`recycle`](Self::recycle) left in it.
+    #[inline(always)]
+    pub(super) fn spare() -> NodeRef {
+        spares::take(&SPARE_NODES).unwrap_or_else(|| NodeRef::new(Self::blank()))
+    }
+
+    /// Keeps a closed span's node for another, with its boxes, unless someone still holds it.
+    #[inline(always)]
+    pub(super) fn recycle(mut shared: NodeRef) {
+        let Some(node) = NodeRef::get_mut(&mut shared) else { return };
+        node.payload = Payload::new();
+        node.waits_for_parent = false;
+        *node.closed.get_mut() = false;
+        if let Some(extras) = &mut node.extras {
+            extras.views.clear();
+            extras.relations = None;
+            extras.extension = None;
+        }
+        if let Some(late) = node.late_mut() {
+            **late = Late::default();
+        }
+        spares::keep(&SPARE_NODES, shared);
+    }
+
+    #[inline(always)]
+    pub(super) fn is_sampled(&self) -> bool {
+        self.flags & SAMPLED != 0
+    }
+
+    /// Whether this is a span of ours that makes events.
+    #[inline(always)]
+    pub(super) fn is_live(&self) -> bool {
+        self.is_sampled() && !self.is_remote
+    }
+
+    /// A monotonic reading as a time in this span's trace, in microseconds since the Unix epoch.
+    #[inline(always)]
+    pub(super) fn time_of(&self, monotonic: u64) -> u64 {
+        monotonic.wrapping_add(self.clock_offset) / 1000
+    }
+
+    pub(super) fn extras_mut(&mut self) -> &mut Extras {
+        self.extras.get_or_insert_default()
+    }
+
+    #[inline(always)]
+    pub(super) fn relations(&self) -> Option<&Arc<Relations>> {
+        self.extras.as_ref()?.relations.as_ref()
+    }
+
+    #[inline(always)]
+    pub(super) fn extension(&self) -> Option<&dyn Extension> {
+        self.extras.as_ref()?.extension.as_deref()
+    }
+
+    /// Lends `change` the late part, under its lock.
+    pub(super) fn with_late<R>(&self, change: impl FnOnce(&mut Late) -> R) -> R {
+        change(lock(&self.late).get_or_insert_default())
+    }
+
+    /// The late part, for the only holder, who needs no lock.
+    #[inline(always)]
+    pub(super) fn late_mut(&mut self) -> &mut Option<Box<Late>> {
+        self.late.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[inline(always)]
+    pub(super) fn parent(&self) -> Parent {
+        Parent { id: self.parent_id, remote: self.has_remote_parent }
+    }
+
+    #[inline(always)]
+    pub(super) fn view(&self, subscriber: u64) -> View {
+        if let Some(extras) = &self.extras
+            && let Some(view) = extras.views.iter().find(|view| view.subscriber == subscriber)
+        {
+            return *view;
+        }
+        let accepted = subscriber <= self.newest_subscriber;
+        View { subscriber, accepted, parent: if accepted { self.parent() } else { Parent::default() } }
+    }
+
+    /// This span, or else its nearest ancestor that the subscriber knows.
+    #[inline(always)]
+    pub(super) fn as_parent_for(&self, subscriber: u64) -> Parent {
+        let view = self.view(subscriber);
+        if self.is_remote || view.accepted {
+            Parent { id: Some(self.span_id), remote: self.is_remote }
+        } else {
+            view.parent
+        }
+    }
+
+    /// An event of this span. It borrows all its parts, so there is nothing to drop.
+    #[inline(always)]
+    pub(super) fn event<'a>(
+        &'a self,
+        event_type: EventType,
+        timestamp: u64,
+        context: &'a Context,
+    ) -> ManuallyDrop<Event<'a>> {
+        ManuallyDrop::new(Event {
+            head: Head {
+                span_id: Some(self.span_id),
+                kind: self.kind,
+                ..Head::new(event_type, self.trace_id, timestamp)
+            },
+            name: Cow::Borrowed(&self.name),
+            payload: Cow::Borrowed(self.payload.fields()),
+            context: context.shared_user().map(Cow::Borrowed),
+            error: None,
+            relations: self.relations().map(Cow::Borrowed),
+        })
+    }
+}

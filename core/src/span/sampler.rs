@@ -1,0 +1,84 @@
+//! Head sampling: which traces are recorded at all.
+
+use std::fmt;
+
+use crate::ground::id::TraceId;
+use crate::ground::installed::Installed;
+
+static SAMPLER: Installed<Sampler> = Installed::empty();
+
+/// Decides at a trace's first local span whether it is recorded. The spans inside follow that
+/// decision, and an unsampled trace still has ids to pass on.
+///
+/// The decision depends on the trace id alone, so services with the same ratio agree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sampler {
+    threshold: u64,
+    follows_parent: bool,
+}
+
+/// A sampling ratio was not a number from 0 to 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct InvalidRatio(f64);
+
+/// W3C trace context promises randomness in an id's last seven bytes only.
+const RANDOM_RANGE: u64 = 1 << 56;
+
+impl Sampler {
+    /// Keeps every trace that starts here. The default.
+    pub const ALWAYS: Self = Self { threshold: 0, follows_parent: true };
+    /// Keeps no trace that starts here.
+    pub const NEVER: Self = Self { threshold: RANDOM_RANGE, follows_parent: true };
+
+    /// Keeps this share of the traces that start here.
+    ///
+    /// # Errors
+    /// If `ratio` is not from 0 to 1.
+    pub fn ratio(ratio: f64) -> Result<Self, InvalidRatio> {
+        if !(0.0..=1.0).contains(&ratio) {
+            return Err(InvalidRatio(ratio));
+        }
+        Ok(Self { threshold: RANDOM_RANGE - (ratio * RANDOM_RANGE as f64) as u64, follows_parent: true })
+    }
+
+    /// Also decides for traces that come from another process, in place of following the caller.
+    #[must_use]
+    pub const fn ignore_remote_parent(self) -> Self {
+        Self { follows_parent: false, ..self }
+    }
+
+    /// Whether the ratio keeps this trace.
+    pub const fn keeps(&self, trace_id: TraceId) -> bool {
+        trace_id.get() as u64 % RANDOM_RANGE >= self.threshold
+    }
+
+    pub(crate) fn install(self) {
+        SAMPLER.replace(self);
+    }
+
+    #[inline]
+    pub(super) fn installed() -> Self {
+        SAMPLER.with(|sampler| sampler.copied().unwrap_or_default())
+    }
+
+    pub(super) fn decide(&self, trace_id: TraceId, parent_sampled: Option<bool>) -> bool {
+        match parent_sampled {
+            Some(sampled) if self.follows_parent => sampled,
+            _ => self.keeps(trace_id),
+        }
+    }
+}
+
+impl Default for Sampler {
+    fn default() -> Self {
+        Self::ALWAYS
+    }
+}
+
+impl fmt::Display for InvalidRatio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a ratio is a number from 0 to 1, not {}", self.0)
+    }
+}
+
+impl std::error::Error for InvalidRatio {}

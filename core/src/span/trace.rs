@@ -1,0 +1,81 @@
+//! The four short forms of [`Operation`].
+
+use std::fmt::Display;
+
+use futures_core::Stream;
+
+use super::handle::Span;
+use super::operation::Operation;
+use super::traced::Traced;
+use crate::bus::registry::has_subscribers;
+use crate::ground::text::Text;
+use crate::payload::Payload;
+
+#[inline(always)]
+fn operation(name: impl Into<Text>, payload: impl Into<Payload>) -> Operation {
+    Operation { name: name.into(), payload: payload.into(), kind: None, options: None }
+}
+
+/// Runs `f` in a span: emits `start`, then `end` or `error`, and returns the result untouched.
+///
+/// ```
+/// use spanbus::{payload, trace_operation};
+///
+/// let port = trace_operation("config.parse", payload! { "key" => "port" }, || "80".parse::<u16>());
+/// assert_eq!(port, Ok(80));
+/// ```
+///
+/// # Errors
+/// Those of `f`.
+#[inline(always)]
+pub fn trace_operation<T, E: Display>(
+    name: impl Into<Text>,
+    payload: impl Into<Payload>,
+    f: impl FnOnce() -> Result<T, E>,
+) -> Result<T, E> {
+    if has_subscribers() { operation(name, payload).try_run(f) } else { f() }
+}
+
+/// [`trace_operation`] for a future.
+///
+/// The parent is the context of this call, wherever the future is polled later. The span starts at
+/// the first poll, so a future that is never polled emits nothing.
+#[inline(always)]
+pub fn trace_operation_async<W, T, E>(
+    name: impl Into<Text>,
+    payload: impl Into<Payload>,
+    f: impl FnOnce() -> W,
+) -> Traced<W, Result<T, E>>
+where
+    W: Future<Output = Result<T, E>>,
+    E: Display,
+{
+    if has_subscribers() { operation(name, payload).try_run_async(f) } else { Span::OFF.try_cover(f()) }
+}
+
+/// Traces the stream that `f` returns, from now until it is exhausted or dropped. An `Err` item
+/// makes the span end in `error`.
+pub fn trace_stream<W, T, E>(
+    name: impl Into<Text>,
+    payload: impl Into<Payload>,
+    f: impl FnOnce() -> W,
+) -> Traced<W, Result<T, E>>
+where
+    W: Stream<Item = Result<T, E>>,
+    E: Display,
+{
+    Operation::new(name).payload(payload).try_run_each(f)
+}
+
+/// [`trace_stream`] for an iterator.
+pub fn trace_iter<W, T, E>(
+    name: impl Into<Text>,
+    payload: impl Into<Payload>,
+    f: impl FnOnce() -> W,
+) -> Traced<W::IntoIter, Result<T, E>>
+where
+    W: IntoIterator<Item = Result<T, E>>,
+    E: Display,
+{
+    Operation::new(name).payload(payload).try_run_each(|| f().into_iter())
+}

@@ -1,0 +1,104 @@
+//! An ordered map of values. It is a plain list, since most have a handful of entries.
+
+use std::fmt;
+
+use super::Value;
+use crate::ground::diagnostics::VALUES_CUT;
+use crate::ground::text::Text;
+
+/// Added, with the value `true`, to a map that lost entries to a limit.
+const CUT_MARK: &str = "spanbus.cut";
+
+/// An event's payload or user context: values by key, in the order they were first given.
+#[derive(Clone, Default, PartialEq)]
+pub struct Fields {
+    pub(crate) entries: Vec<(Text, Value)>,
+}
+
+pub(crate) static NO_FIELDS: Fields = Fields::new();
+
+impl Fields {
+    #[inline]
+    pub(crate) const fn new() -> Self {
+        Self { entries: Vec::new() }
+    }
+
+    pub(crate) fn of_one(key: Text, value: Value) -> Self {
+        Self { entries: vec![(key, value)] }
+    }
+
+    /// The value under exactly `key`.
+    pub fn get(&self, key: &str) -> Option<&Value> {
+        self.entries.iter().rfind(|(known, _)| known.is(key)).map(|(_, value)| value)
+    }
+
+    /// Every key with its value.
+    #[inline]
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&Text, &Value)> + Clone {
+        self.entries.iter().map(|(key, value)| (key, value))
+    }
+
+    /// How many fields there are.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Whether there are none.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// Sets `key`, or marks the map as cut if that would make more than `max` fields.
+    #[inline]
+    pub(crate) fn set(&mut self, key: Text, value: Value, max: usize) {
+        let name = key.as_str();
+        if let Some((_, known)) = self.entries.iter_mut().find(|(known, _)| known.is(name)) {
+            *known = value;
+        } else if self.len() < max {
+            self.entries.push((key, value));
+        } else {
+            self.mark_cut();
+        }
+    }
+
+    #[cold]
+    pub(crate) fn mark_cut(&mut self) {
+        VALUES_CUT.add();
+        self.set(CUT_MARK.into(), Value::Bool(true), usize::MAX);
+    }
+
+    /// Empties the list. Most entries own no memory, and are let go without a call.
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        while let Some((key, value)) = self.entries.last() {
+            if key.is_on_heap() || value.is_on_heap() {
+                return self.entries.clear();
+            }
+            std::mem::forget(self.entries.pop());
+        }
+    }
+
+    /// Moves all of `newer` in; its values win.
+    pub(crate) fn merge(&mut self, newer: &mut Self, max: usize) {
+        for (key, value) in newer.entries.drain(..) {
+            self.set(key, value, max);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn heap_size(&self) -> usize {
+        let mut size = size_of_val(&self.entries[..]);
+        for (key, value) in &self.entries {
+            size += key.len() + value.heap_size();
+        }
+        size
+    }
+}
+
+impl fmt::Debug for Fields {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.iter()).finish()
+    }
+}
