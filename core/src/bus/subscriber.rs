@@ -46,6 +46,12 @@ pub trait Subscriber: Send + Sync + 'static {
     fn report(&self) -> Option<SinkReport> {
         None
     }
+
+    /// Not part of the API. With `false`, `enabled` is never called.
+    #[doc(hidden)]
+    fn __has_filter(&self) -> bool {
+        true
+    }
 }
 
 macro_rules! forward {
@@ -74,6 +80,10 @@ macro_rules! forward {
             fn report(&self) -> Option<SinkReport> {
                 (**self).report()
             }
+
+            fn __has_filter(&self) -> bool {
+                (**self).__has_filter()
+            }
         }
     )*};
 }
@@ -85,5 +95,9 @@ pub(crate) struct Listener<F>(pub(crate) F);
 impl<F: Fn(&Event<'_>) + Send + Sync + 'static> Subscriber for Listener<F> {
     fn on_event(&self, event: &Event<'_>) {
         self.0(event);
+    }
+
+    fn __has_filter(&self) -> bool {
+        false
     }
 }

@@ -1,7 +1,6 @@
 //! Joining the bus, and leaving it again.
 
 use std::fmt;
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::registry;
@@ -13,12 +12,12 @@ use crate::event::Event;
 
 /// Calls `listener` with every event, on the thread that makes it, until the subscription drops.
 pub fn subscribe(listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Subscription {
-    Subscription { id: registry::add(Arc::new(Listener(listener)), false) }
+    Subscription { id: registry::add(Box::new(Listener(listener))) }
 }
 
 /// Sends events to a sink, or any other [`Subscriber`], until the subscription drops.
 pub fn attach(subscriber: impl Subscriber) -> Subscription {
-    Subscription { id: registry::add(Arc::new(subscriber), true) }
+    Subscription { id: registry::add(Box::new(subscriber)) }
 }
 
 /// Keeps a subscriber on the bus. Dropping it unsubscribes and shuts the subscriber down, waiting

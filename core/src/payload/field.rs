@@ -10,13 +10,34 @@ use crate::privacy::{pass, policy};
 use crate::value::Value;
 use crate::value::key::Class;
 
+/// What decides whether a field can skip the pass. It is read once for all the fields of a macro.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Shortcut {
+    /// False if the policy has keys of its own, since any key could be one of them.
+    is_open: bool,
+    max_text: usize,
+}
+
+impl Shortcut {
+    #[inline(always)]
+    pub(super) fn current() -> Self {
+        Self { is_open: !policy::has_own_keys(), max_text: TEXT_BYTES.get() }
+    }
+}
+
 /// Puts what listeners get for `value` into `slot`, which holds `Null` and keeps it if they get
 /// nothing. Writing in place is much faster than returning a value to be copied.
 #[inline(always)]
-pub(super) fn write(key: &str, class: Class, value: &(impl ToValue + ?Sized), slot: &mut Value) {
+pub(super) fn write(
+    key: &str,
+    class: Class,
+    value: &(impl ToValue + ?Sized),
+    shortcut: Shortcut,
+    slot: &mut Value,
+) {
     // `Null` owns nothing, so there is nothing to drop.
     let mut put = |value| std::mem::forget(std::mem::replace(slot, value));
-    let is_ordinary = class == Class::Plain && !policy::has_own_keys();
+    let is_ordinary = class == Class::Plain && shortcut.is_open;
     match value.scalar() {
         Some(Scalar::Absent) => {}
         Some(Scalar::Bool(flag)) if is_ordinary => put(Value::Bool(flag)),
@@ -25,10 +46,10 @@ pub(super) fn write(key: &str, class: Class, value: &(impl ToValue + ?Sized), sl
             put(Value::Int(number as i64))
         }
         Some(Scalar::Float(number)) if is_ordinary && number.is_finite() => put(Value::Float(number)),
-        Some(Scalar::Literal(text)) if is_ordinary && text.len() <= TEXT_BYTES.get() => {
+        Some(Scalar::Literal(text)) if is_ordinary && text.len() <= shortcut.max_text => {
             put(Value::Text(Text::from_static(text)))
         }
-        Some(Scalar::Str(text)) if is_ordinary => put(Value::Text(Text::bounded(text, TEXT_BYTES.get()))),
+        Some(Scalar::Str(text)) if is_ordinary => put(Value::Text(Text::bounded(text, shortcut.max_text))),
         _ => put(pass::field(key, class, value)),
     }
 }

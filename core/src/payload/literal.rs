@@ -4,8 +4,9 @@
 
 use std::mem::ManuallyDrop;
 
+use super::field::{self, Shortcut};
 use super::to_value::ToValue;
-use super::{Payload, field, spare_fields};
+use super::{Payload, spare_fields};
 use crate::ground::limits::FIELDS;
 use crate::ground::text::Text;
 use crate::value::Value;
@@ -30,7 +31,10 @@ impl Blank {
 
 /// A payload under construction.
 #[derive(Debug)]
-pub struct Literal(Box<Fields>);
+pub struct Literal {
+    fields: Box<Fields>,
+    shortcut: Shortcut,
+}
 
 impl Literal {
     /// Makes room for exactly `count` fields, since an open span keeps the list.
@@ -38,29 +42,32 @@ impl Literal {
     pub fn begin(count: usize) -> Self {
         let mut fields = spare_fields();
         fields.entries.reserve_exact(count);
-        Self(fields)
+        Self { fields, shortcut: Shortcut::current() }
     }
 
     /// Adds one field.
     #[inline(always)]
     pub fn push(&mut self, blank: impl Fn() -> Blank, value: &(impl ToValue + ?Sized)) {
-        if self.0.len() >= FIELDS.get() {
-            return self.0.mark_cut();
-        }
+        let entries = &mut self.fields.entries;
         // Unlike `push`, this makes room before it asks for the entry.
-        self.0.entries.extend(std::iter::once(()).map(|()| blank().entry));
-        let Some((_, slot)) = self.0.entries.last_mut() else { return };
+        entries.extend(std::iter::once(()).map(|()| blank().entry));
+        let Some((_, slot)) = entries.last_mut() else { return };
         let blank = ManuallyDrop::new(blank());
-        field::write(blank.key, blank.class, value, slot);
+        field::write(blank.key, blank.class, value, self.shortcut, slot);
         if matches!(slot, Value::Null) {
-            self.0.entries.pop();
+            // Neither a literal key nor `Null` owns anything.
+            std::mem::forget(entries.pop());
         }
     }
 
     /// The finished payload.
     #[inline(always)]
-    pub fn end(self) -> Payload {
-        Payload::of(self.0)
+    pub fn end(mut self) -> Payload {
+        let max = FIELDS.get();
+        if self.fields.len() > max {
+            self.fields.cut_to(max);
+        }
+        Payload::of(self.fields)
     }
 }
 

@@ -70,7 +70,7 @@ impl Payload {
     pub fn insert(&mut self, key: impl Into<Key>, value: &(impl ToValue + ?Sized)) {
         let key = key.into();
         let mut slot = Value::Null;
-        field::write(&key, key.class, value, &mut slot);
+        field::write(&key, key.class, value, field::Shortcut::current(), &mut slot);
         if !matches!(slot, Value::Null) {
             self.0.get_or_insert_with(spare_fields).set(key.text, slot, FIELDS.get());
         }
@@ -115,6 +115,11 @@ impl Payload {
     #[inline(always)]
     pub fn fields(&self) -> &Fields {
         self.0.as_deref().unwrap_or(&NO_FIELDS)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_allocated(&self) -> bool {
+        self.0.is_some()
     }
 
     #[inline(always)]

@@ -82,20 +82,20 @@ pub(super) fn ambient(held: &Context) -> Option<Context> {
     })
 }
 
-/// Runs `f` exactly once, and gives back its value or panic, whatever the adapters do.
+/// Calls `work` exactly once, in `context`, and passes on its panic, whatever the adapters do.
 #[inline(never)]
-pub(super) fn enter<R>(context: &mut Context, f: impl FnOnce() -> R) -> R {
-    let mut f = Some(f);
-    let mut result = None;
-    let shown = context.clone();
-    let mut run = || {
-        if let Some(f) = f.take() {
-            result = Some(catch_unwind(AssertUnwindSafe(|| context.hold(f))));
+pub(super) fn enter(context: &Context, work: &mut dyn FnMut()) {
+    let mut outcome = None;
+    let mut run_once = || {
+        if outcome.is_none() {
+            outcome = Some(catch_unwind(AssertUnwindSafe(|| context.hold(&mut *work))));
         }
     };
-    with_adapters(|adapters| nest(adapters, &shown, &mut run));
-    run();
-    result.expect("`run` has run").unwrap_or_else(|panic| resume_unwind(panic))
+    with_adapters(|adapters| nest(adapters, context, &mut run_once));
+    run_once();
+    if let Some(Err(panic)) = outcome {
+        resume_unwind(panic);
+    }
 }
 
 fn nest(adapters: &[Typed], context: &Context, run: &mut dyn FnMut()) {

@@ -4,15 +4,15 @@
 //! listeners while one is running, so it is postponed until the event in hand has been delivered.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
 use super::node::{Late, Node, NodeRef};
 use super::{deliver, extension, start};
-use crate::bus::registry::with_subscribers;
-use crate::event::Outcome;
+use crate::bus::registry::Subscribers;
+use crate::event::{Event, Outcome};
 use crate::ground::callback::Inside;
 use crate::ground::clock;
 use crate::ground::limits::EVENTS_PER_SPAN;
@@ -26,103 +26,120 @@ struct Postponed {
     error: Option<ErrorInfo>,
 }
 
+type Waiting = Vec<Postponed>;
+
 thread_local! {
-    /// It is empty whenever no listener is running, so it needs no destructor.
-    static POSTPONED: RefCell<ManuallyDrop<Vec<Postponed>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
+    /// It is `None` whenever no listener is running, so it needs no destructor.
+    static POSTPONED: ManuallyDrop<Cell<Option<Box<Waiting>>>> = const { ManuallyDrop::new(Cell::new(None)) };
 }
 
-/// What was added to a span since it opened.
-#[derive(Default)]
-struct Additions {
-    /// All its fields, if recorded ones could not be put into the node's own payload.
-    merged: Option<Payload>,
-    error: Option<ErrorInfo>,
-    dropped_events: u32,
-}
-
-/// Closes the context's span. An `error` wins over one that was recorded.
+/// Closes the context's span, and leaves the context empty. An `error` wins over one that was recorded.
 #[inline(never)]
-pub(super) fn close(mut context: Context, mut outcome: Outcome, mut error: Option<ErrorInfo>) {
+pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<ErrorInfo>) {
     if Inside::Subscriber.is_running() {
-        return postpone(Postponed { context, outcome, error });
+        return postpone(Postponed { context: std::mem::take(context), outcome, error });
     }
-    start::ensure_started(&context);
-    if let Some(node) = &context.node
-        && node.extension().is_some()
-    {
-        context.run(|| extension::notify(node, |extension| extension.before_close()));
+    start::ensure_started(context);
+    if context.node.as_ref().is_some_and(|node| node.extension().is_some()) {
+        ask_for_last_words(context);
     }
     let Some(mut node) = context.node.take() else { return };
-    let mut additions = take_additions(&mut node);
-    if error.is_none() && additions.error.is_some() {
-        outcome = Outcome::Error;
-        error = additions.error.take();
+    let mut ending = Ending { outcome, error, dropped_events: 0, merged: None };
+    ending.take_late(&mut node);
+    announce(&node, context, &ending);
+    Node::recycle(node);
+    context.scope = None;
+}
+
+#[inline(never)]
+fn ask_for_last_words(context: &Context) {
+    if let Some(node) = &context.node {
+        context.run(|| extension::notify(node, |extension| extension.before_close()));
+    }
+}
+
+/// What the closing event says beyond the node's own parts.
+struct Ending {
+    outcome: Outcome,
+    error: Option<ErrorInfo>,
+    dropped_events: u32,
+    /// All the span's fields, if the recorded ones could not be put into its own payload.
+    merged: Option<Payload>,
+}
+
+impl Ending {
+    /// Takes what was added to the span while it was open.
+    #[inline(always)]
+    fn take_late(&mut self, shared: &mut NodeRef) {
+        let has_none = NodeRef::get_mut(shared).is_some_and(|node| node.late_mut().is_none());
+        if !has_none {
+            self.take_late_if_any(shared);
+        }
     }
 
+    #[inline(never)]
+    fn take_late_if_any(&mut self, shared: &mut NodeRef) {
+        shared.closed.store(true, Relaxed);
+        let Late { recorded, error, point_events, .. } = shared.take_late();
+        if let Some(node) = NodeRef::get_mut(shared) {
+            node.payload.merge(recorded);
+        } else if !recorded.fields().is_empty() {
+            // While others hold the node, its payload cannot change.
+            self.merged.insert(shared.payload.clone()).merge(recorded);
+        }
+        if self.error.is_none() && error.is_some() {
+            self.outcome = Outcome::Error;
+            self.error = error;
+        }
+        self.dropped_events = (point_events as usize).saturating_sub(EVENTS_PER_SPAN.get()) as u32;
+    }
+}
+
+#[inline(always)]
+fn announce(node: &NodeRef, context: &Context, ending: &Ending) {
     let started = node.start.earliest();
     let ended = node.time_of(clock::monotonic()).max(started);
-    let mut event = node.event(outcome.event_type(), ended, &context);
-    event.head.outcome = Some(outcome);
+    let mut event = node.event(ending.outcome.event_type(), ended, context);
+    event.head.outcome = Some(ending.outcome);
     event.head.duration = ended - started;
-    event.head.dropped_events = additions.dropped_events;
-    event.error = error.as_ref().map(Cow::Borrowed);
-    if let Some(merged) = &additions.merged {
+    event.head.dropped_events = ending.dropped_events;
+    event.error = ending.error.as_ref().map(Cow::Borrowed);
+    if let Some(merged) = &ending.merged {
         event.payload = Cow::Borrowed(merged.fields());
     }
-    with_subscribers(context.capture(), |subscribers| deliver::span_event(&node, &mut event, subscribers));
+    deliver::span_event(node, &mut event, &Subscribers::of(context.capture()));
     close_postponed();
-
     if node.extension().is_some() {
-        event.head.parent = node.parent();
-        let closed = Context { node: Some(node.clone()), scope: context.scope.clone() };
-        extension::notify(&node, |extension| extension.after_close(&closed, &event));
+        tell_extension(node, context, &mut event);
     }
-    Node::recycle(node);
 }
 
-/// Marks the span as closed, and takes what was added to it.
-#[inline(always)]
-fn take_additions(shared: &mut NodeRef) -> Additions {
-    let Some(node) = NodeRef::get_mut(shared) else { return take_additions_of_shared(shared) };
-    *node.closed.get_mut() = true;
-    let Some(late) = node.late_mut() else { return Additions::default() };
-    let Late { recorded, error, point_events, .. } = std::mem::take(&mut **late);
-    node.payload.merge(recorded);
-    Additions { merged: None, error, dropped_events: over_the_limit(point_events) }
-}
-
-/// While others hold the node, its payload cannot change, so recorded fields go into a copy.
-fn take_additions_of_shared(node: &Node) -> Additions {
+#[inline(never)]
+fn tell_extension(node: &NodeRef, context: &Context, event: &mut Event<'_>) {
     node.closed.store(true, Relaxed);
-    let Late { recorded, error, point_events, .. } = node.with_late(std::mem::take);
-    let mut merged = None;
-    if !recorded.fields().is_empty() {
-        merged.insert(node.payload.clone()).merge(recorded);
-    }
-    Additions { merged, error, dropped_events: over_the_limit(point_events) }
-}
-
-#[inline(always)]
-fn over_the_limit(point_events: u32) -> u32 {
-    (point_events as usize).saturating_sub(EVENTS_PER_SPAN.get()) as u32
+    event.head.parent = node.parent();
+    let closed = Context { node: Some(node.clone()), scope: context.scope.clone() };
+    extension::notify(node, |extension| extension.after_close(&closed, event));
 }
 
 #[cold]
 fn postpone(closing: Postponed) {
-    POSTPONED.with_borrow_mut(|postponed| postponed.push(closing));
+    let mut waiting = POSTPONED.with(|postponed| postponed.take()).unwrap_or_default();
+    waiting.push(closing);
+    POSTPONED.with(|postponed| postponed.set(Some(waiting)));
 }
 
 /// Closes the spans that listeners closed. Whoever delivers an event calls this afterwards.
 #[inline(always)]
 pub(super) fn close_postponed() {
     #[cold]
-    fn close_all() {
-        for closing in POSTPONED.with_borrow_mut(|postponed| std::mem::take(&mut **postponed)) {
-            close(closing.context, closing.outcome, closing.error);
+    fn close_all(waiting: Waiting) {
+        for mut closing in waiting {
+            close(&mut closing.context, closing.outcome, closing.error);
         }
     }
 
-    if !POSTPONED.with_borrow(|postponed| postponed.is_empty()) {
-        close_all();
+    if let Some(waiting) = POSTPONED.with(|postponed| postponed.take()) {
+        close_all(*waiting);
     }
 }

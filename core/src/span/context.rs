@@ -58,7 +58,7 @@ impl Context {
     /// Runs `f` in this context.
     #[inline]
     pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
-        self.clone().enter(f)
+        self.enter(f)
     }
 
     /// Wraps a future, stream or iterator so that each step of it, and its drop, runs in this
@@ -68,7 +68,7 @@ impl Context {
     }
 
     /// Wraps a closure, such as a thread's, so that it runs in this context.
-    pub fn bind_once<R, F: FnOnce() -> R>(mut self, f: F) -> impl FnOnce() -> R {
+    pub fn bind_once<R, F: FnOnce() -> R>(self, f: F) -> impl FnOnce() -> R {
         move || self.enter(f)
     }
 
@@ -202,7 +202,7 @@ pub fn run_with_context_async<W: Future>(
     context: impl Into<UserContext>,
     f: impl FnOnce() -> W,
 ) -> InContext<W> {
-    let mut context = Context::current().with_user(context);
+    let context = Context::current().with_user(context);
     let work = context.enter(f);
     context.bind(work)
 }

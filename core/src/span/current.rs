@@ -1,70 +1,58 @@
 //! The context of the running call.
 //!
-//! The thread holds it, and an adapter may know a better one. Entering a context trades places
-//! with the held one and trades back afterwards, so no reference count changes.
+//! The thread points at it for the length of one call, so entering a context copies nothing and
+//! changes no reference count. An adapter may know a better one.
 
 use std::cell::Cell;
-use std::mem::ManuallyDrop;
 
 use super::adapter::{self, ADAPTERS};
 use super::context::Context;
 
+static EMPTY: Context = Context::EMPTY;
+
 thread_local! {
-    /// It is empty whenever the stack is, so it needs no destructor, and works while other
-    /// thread-locals drop.
-    static HELD: Cell<ManuallyDrop<Context>> = const { Cell::new(ManuallyDrop::new(Context::EMPTY)) };
-}
-
-/// Trades places with the held context, and trades back on drop.
-struct Swap<'a>(&'a mut Context);
-
-impl<'a> Swap<'a> {
-    #[inline(always)]
-    fn new(context: &'a mut Context) -> Self {
-        let mut swap = Self(context);
-        swap.trade();
-        swap
-    }
-
-    #[inline(always)]
-    fn trade(&mut self) {
-        let ours = ManuallyDrop::new(std::mem::take(self.0));
-        let theirs = ManuallyDrop::into_inner(HELD.with(|held| held.replace(ours)));
-        // What this replaces is the empty context that `take` left.
-        std::mem::forget(std::mem::replace(self.0, theirs));
-    }
-}
-
-impl Drop for Swap<'_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        self.trade();
-    }
+    /// Points at `EMPTY`, or at the context of a [`Context::hold`] that is running on this thread. It
+    /// has no destructor, so it works while other thread-locals drop.
+    static HELD: Cell<*const Context> = const { Cell::new(&raw const EMPTY) };
 }
 
 impl Context {
-    /// Runs `f` in this context, which is lent to the thread so that no count changes.
+    /// Runs `f` in this context, and lets the adapters know.
     #[inline(always)]
-    pub(crate) fn enter<R>(&mut self, f: impl FnOnce() -> R) -> R {
-        if ADAPTERS.is_set() {
-            return adapter::enter(self, f);
+    pub(crate) fn enter<R>(&self, f: impl FnOnce() -> R) -> R {
+        if !ADAPTERS.is_set() {
+            return self.hold(f);
         }
-        self.hold(f)
+        let mut f = Some(f);
+        let mut result = None;
+        adapter::enter(self, &mut || result = f.take().map(|f| f()));
+        result.expect("the work has run")
     }
 
+    /// Runs `f` with the thread pointing at this context.
     #[inline(always)]
-    pub(super) fn hold<R>(&mut self, f: impl FnOnce() -> R) -> R {
-        let _swap = Swap::new(self);
+    pub(super) fn hold<R>(&self, f: impl FnOnce() -> R) -> R {
+        struct Restore(*const Context);
+
+        impl Drop for Restore {
+            #[inline(always)]
+            fn drop(&mut self) {
+                HELD.set(self.0);
+            }
+        }
+
+        let _restore = Restore(HELD.replace(self));
         f()
     }
 }
 
-/// Lends `f` the held context. While `f` runs, the thread holds none.
+/// Lends `f` the context that the thread points at.
 #[inline(always)]
+#[allow(unsafe_code, reason = "this is `scoped-tls`, whose accesses do not inline across crates")]
 pub(crate) fn with_held<R>(f: impl FnOnce(&Context) -> R) -> R {
-    let mut place = ManuallyDrop::new(Context::EMPTY);
-    let swap = Swap::new(&mut place);
-    f(swap.0)
+    // SAFETY: the pointer is to a static, or was set by a `hold` further up this stack, which borrows
+    // its context until it returns or unwinds. `f` returns first, and cannot keep the reference.
+    f(unsafe { &*HELD.get() })
 }
 
 /// Like [`with_held`], but asks the adapters too.

@@ -3,6 +3,7 @@
 //! Contexts share a span's node, but exactly one [`Span`] owns it, and only that can close it.
 //! Closing turns the handle off, which is what makes a span close once.
 
+use std::any::Any;
 use std::fmt::{self, Display};
 use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -17,6 +18,8 @@ use crate::payload::error_info::ErrorInfo;
 
 /// What a handle still has to do.
 #[derive(Clone, Copy, PartialEq, Eq)]
+// A whole word leaves `Span` no padding, which would be copied in slow pieces.
+#[repr(usize)]
 pub(super) enum Role {
     /// Nothing: no one listened, or the span has closed.
     Off,
@@ -51,6 +54,12 @@ impl Span {
     #[inline(always)]
     pub(super) const fn unrecorded(context: Context) -> Self {
         Self::new(context, Role::Unrecorded)
+    }
+
+    /// Makes a handle that is off carry `context`.
+    #[cold]
+    pub(super) fn pass_on(&mut self, context: &Context) {
+        *self = Self::unrecorded(context.clone());
     }
 
     /// The context inside this span: the parent for its children, and the place to record and emit.
@@ -107,18 +116,25 @@ impl Span {
         if self.role == Role::Off {
             return f();
         }
-        catch_unwind(AssertUnwindSafe(|| self.context.enter(f))).unwrap_or_else(|panic| {
-            let error = self.is_open().then(|| ErrorInfo::panic(Some(&*panic)));
-            self.close(Outcome::Panicked, error);
-            resume_unwind(panic)
-        })
+        let mut result = None;
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| result = Some(self.context.enter(f)))) {
+            self.close_and_resume(panic);
+        }
+        result.expect("the work has run")
+    }
+
+    #[cold]
+    fn close_and_resume(&mut self, panic: Box<dyn Any + Send>) -> ! {
+        let error = self.is_open().then(|| ErrorInfo::panic(Some(&*panic)));
+        self.close(Outcome::Panicked, error);
+        resume_unwind(panic)
     }
 
     #[inline(always)]
     pub(crate) fn start_if_unstarted(&mut self) {
         if self.role == Role::Unstarted && !is_muted() {
             self.role = Role::Started;
-            start::ensure_started(&self.context);
+            start::start_own(&mut self.context);
         }
     }
 
@@ -135,7 +151,7 @@ impl Span {
     pub(super) fn close(&mut self, outcome: Outcome, error: Option<ErrorInfo>) {
         if self.is_open() {
             self.role = Role::Off;
-            close::close(std::mem::take(&mut *self.context), outcome, error);
+            close::close(&mut self.context, outcome, error);
         }
     }
 

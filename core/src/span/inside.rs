@@ -9,7 +9,7 @@ use super::context::Context;
 use super::current::with_current;
 use super::node::Node;
 use super::{close, deliver, start};
-use crate::bus::registry::{Entry, has_subscribers, with_subscribers};
+use crate::bus::registry::{Entry, Subscribers, has_subscribers};
 use crate::event::{Event, EventType, Head};
 use crate::ground::callback::is_muted;
 use crate::ground::diagnostics::EVENTS_OVER_LIMIT;
@@ -64,7 +64,7 @@ impl Context {
         let is_sampled = self.node.as_ref().is_none_or(|node| node.is_sampled());
         if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
             let (name, payload) = (name.into(), payload.into());
-            with_subscribers(self.capture(), |subscribers| self.point_event(name, &payload, subscribers));
+            self.point_event(name, &payload, &Subscribers::of(self.capture()));
         }
     }
 

@@ -122,15 +122,22 @@ impl Node {
         node.payload = Payload::new();
         node.waits_for_parent = false;
         *node.closed.get_mut() = false;
-        if let Some(extras) = &mut node.extras {
+        if node.extras.is_some() || node.late_mut().is_some() {
+            node.empty_boxes();
+        }
+        spares::keep(&SPARE_NODES, shared);
+    }
+
+    #[inline(never)]
+    fn empty_boxes(&mut self) {
+        if let Some(extras) = &mut self.extras {
             extras.views.clear();
             extras.relations = None;
             extras.extension = None;
         }
-        if let Some(late) = node.late_mut() {
+        if let Some(late) = self.late_mut() {
             **late = Late::default();
         }
-        spares::keep(&SPARE_NODES, shared);
     }
 
     #[inline(always)]
@@ -169,6 +176,11 @@ impl Node {
         change(lock(&self.late).get_or_insert_default())
     }
 
+    /// Empties the late part.
+    pub(super) fn take_late(&self) -> Late {
+        lock(&self.late).as_deref_mut().map(std::mem::take).unwrap_or_default()
+    }
+
     /// The late part, for the only holder, who needs no lock.
     #[inline(always)]
     pub(super) fn late_mut(&mut self) -> &mut Option<Box<Late>> {
@@ -189,6 +201,13 @@ impl Node {
         }
         let accepted = subscriber <= self.newest_subscriber;
         View { subscriber, accepted, parent: if accepted { self.parent() } else { Parent::default() } }
+    }
+
+    /// Whether no subscriber up to this id refused or missed the span.
+    #[inline(always)]
+    pub(super) fn is_seen_by_all_up_to(&self, subscriber: u64) -> bool {
+        let has_views = self.extras.as_ref().is_some_and(|extras| !extras.views.is_empty());
+        self.is_remote || (subscriber <= self.newest_subscriber && !has_views)
     }
 
     /// This span, or else its nearest ancestor that the subscriber knows.

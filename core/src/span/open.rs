@@ -4,14 +4,15 @@
 
 use std::sync::Arc;
 
+use super::adapter::ADAPTERS;
 use super::context::Context;
-use super::current::with_current;
+use super::current::{with_current, with_held};
 use super::handle::{Role, Span};
 use super::node::{Node, NodeRef, View};
 use super::operation::{Operation, Options};
 use super::sampler::Sampler;
-use super::start::{self, StartTime};
-use crate::bus::registry::{Entry, with_subscribers};
+use super::start::StartTime;
+use crate::bus::registry::{self, Entry, Subscribers};
 use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
 use crate::ground::limits::MAX_NAME;
@@ -25,66 +26,79 @@ pub(super) enum Starts {
     WhenPolled,
 }
 
-/// Opens the span that `operation` describes, and takes its name and fields.
+/// Opens the span that `operation` describes. It empties the one and fills in the other, which is
+/// off until then: moving them in and out would cost more than the rest of this function.
 #[inline(never)]
-pub(super) fn open(operation: &mut Operation, starts: Starts) -> Span {
+pub(super) fn open(operation: &mut Operation, starts: Starts, span: &mut Span) {
     if is_muted() {
-        return Span::unrecorded(Context::current());
+        return span.pass_on(&Context::current());
     }
-    let explicit = operation.options.as_mut().and_then(|options| options.parent.take());
+    let has_own_parent = operation.options.as_ref().is_some_and(|options| options.parent.is_some());
+    if has_own_parent || ADAPTERS.is_set() {
+        let parent = find_parent(operation);
+        open_under(&parent, operation, span);
+    } else {
+        with_held(|parent| open_under(parent, operation, span));
+    }
+    if starts == Starts::Now {
+        span.start_if_unstarted();
+    }
+}
+
+#[inline(always)]
+fn open_under(parent: &Context, operation: &mut Operation, span: &mut Span) {
+    if parent.is_untraced() || parent.is_sampled_out() || !is_heard(parent) {
+        return span.pass_on(parent);
+    }
+    make_child(operation, parent, &mut span.context);
+    span.role = if span.context.is_sampled() { Role::Unstarted } else { Role::Unrecorded };
+}
+
+/// `has_subscribers` is also true while only another thread's test capture listens.
+#[inline(always)]
+fn is_heard(parent: &Context) -> bool {
+    registry::newest_if_unfiltered().is_some() || !Subscribers::of(parent.capture()).is_empty()
+}
+
+/// The parent that the operation names, or else the one that the adapters arrive at.
+#[inline(never)]
+fn find_parent(operation: &mut Operation) -> Context {
+    let named = operation.options.as_mut().and_then(|options| options.parent.take());
     with_current(|current| {
-        let explicit = explicit.map(|parent| confine(parent, current));
-        let parent = explicit.as_ref().unwrap_or(current);
-        with_subscribers(parent.capture(), |subscribers| {
-            if subscribers.is_empty() || parent.is_untraced() || parent.is_sampled_out() {
-                return Span::unrecorded(parent.clone());
-            }
-            let context = make_child(operation, parent, subscribers);
-            if !context.is_sampled() {
-                Span::unrecorded(context)
-            } else if starts == Starts::WhenPolled {
-                Span::new(context, Role::Unstarted)
-            } else {
-                start::start(&context, subscribers);
-                Span::new(context, Role::Started)
-            }
-        })
+        let Some(mut parent) = named else { return current.clone() };
+        // Naming a parent is no way out of an untraced context or a test capture.
+        if current.is_untraced() {
+            parent = parent.untraced();
+        }
+        if current.capture().is_some() && parent.capture().is_none() {
+            parent = parent.with_capture_of(current);
+        }
+        parent
     })
 }
 
-/// An explicit parent is no way out of a test capture or an untraced context.
-#[cold]
-fn confine(mut parent: Context, current: &Context) -> Context {
-    if current.is_untraced() {
-        parent = parent.untraced();
-    }
-    if current.capture().is_some() && parent.capture().is_none() {
-        parent = parent.with_capture_of(current);
-    }
-    parent
-}
-
-/// The context inside a new span, which has not started.
+/// Makes `inside`, which is empty, the context of a new span that has not started.
 #[inline(always)]
-fn make_child(operation: &mut Operation, parent: &Context, subscribers: &[Entry]) -> Context {
+fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context) {
     let mut shared = Node::spare();
     let node = NodeRef::get_mut(&mut shared).expect("a spare node has one holder");
-    let mut context = Context { node: None, scope: parent.scope.clone() };
+    if parent.scope.is_some() {
+        inside.scope = parent.scope.clone();
+    }
     place_in_trace(node, parent);
     if node.is_sampled() {
-        std::mem::swap(&mut node.name, &mut operation.name);
-        if node.name.len() > MAX_NAME {
-            node.name = Text::cut(&node.name, MAX_NAME);
+        if operation.name.len() > MAX_NAME {
+            operation.name = Text::cut(&operation.name, MAX_NAME);
         }
+        std::mem::swap(&mut node.name, &mut operation.name);
         std::mem::swap(&mut node.payload, &mut operation.payload);
         node.kind = operation.kind;
         if let Some(options) = operation.options.take() {
-            context = apply_options(*options, node, context);
+            apply_options(options, node, inside);
         }
-        ask_subscribers(node, parent.node.as_deref(), subscribers);
+        find_audience(node, parent);
     }
-    context.node = Some(shared);
-    context
+    inside.node = Some(shared);
 }
 
 /// Gives the node its ids, its sampling decision and its clock.
@@ -112,6 +126,7 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
 }
 
 /// For a trace's first span in this process.
+#[inline(never)]
 fn begin_local_trace(node: &mut Node, remote: Option<&Node>, is_in_test: bool) {
     node.trace_id = remote.map_or_else(random::trace_id, |remote| remote.trace_id);
     node.clock_offset = clock::wall().wrapping_sub(clock::monotonic());
@@ -144,19 +159,37 @@ fn inherit_trace_state(node: &mut Node, of_parent: &Arc<Relations>) {
     });
 }
 
-fn apply_options(options: Options, node: &mut Node, context: Context) -> Context {
+#[inline(never)]
+#[allow(clippy::boxed_local, reason = "it is unboxed here, off the hot path")]
+fn apply_options(options: Box<Options>, node: &mut Node, inside: &mut Context) {
     if !options.links.is_empty() {
         let trace_state = node.relations().and_then(|relations| relations.trace_state.clone());
         node.extras_mut().relations = Some(Arc::new(Relations { links: options.links, trace_state }));
     }
-    let Some(extension) = options.extension else { return context };
-    node.extras_mut().extension = Some(extension.clone());
-    context.with_erased(extension)
+    if let Some(extension) = options.extension {
+        node.extras_mut().extension = Some(extension.clone());
+        *inside = std::mem::take(inside).with_erased(extension);
+    }
+}
+
+/// Notes who is to hear of the span. Most often that is everyone, as it was for the parent.
+#[inline(always)]
+fn find_audience(node: &mut Node, parent: &Context) {
+    let above = parent.node.as_deref();
+    if let Some(newest) = registry::newest_if_unfiltered()
+        && parent.capture().is_none()
+        && above.is_none_or(|above| above.is_seen_by_all_up_to(newest))
+    {
+        node.newest_subscriber = newest;
+    } else {
+        ask_subscribers(node, above, &Subscribers::of(parent.capture()));
+    }
 }
 
 /// Asks each subscriber whether it wants the span, and notes those who see it differently.
-#[inline(always)]
+#[inline(never)]
 fn ask_subscribers(node: &mut Node, above: Option<&Node>, subscribers: &[Entry]) {
+    node.newest_subscriber = 0;
     let mut is_wanted = false;
     for entry in subscribers {
         let accepted = entry.wants(&node.name);

@@ -2,6 +2,7 @@
 //! through its handle, and closes it or hands it to a [`Traced`].
 
 use std::fmt::{self, Display};
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::context::Context;
@@ -97,7 +98,8 @@ impl Operation {
 
     /// Starts the span, to be finished by hand.
     pub fn start(self) -> Span {
-        let mut span = self.open(Starts::Now);
+        let mut span = Span::OFF;
+        self.open(Starts::Now, &mut span);
         match span.role {
             // The handle's context is used by hand, so it has to be right with no one listening.
             Role::Off => span = Span::unrecorded(Context::current()),
@@ -150,7 +152,8 @@ impl Operation {
 
     #[inline(always)]
     pub(crate) fn run_open<T>(self, f: impl FnOnce() -> T) -> (T, Span) {
-        let mut span = self.open(Starts::Now);
+        let mut span = Span::OFF;
+        self.open(Starts::Now, &mut span);
         (span.step(f), span)
     }
 
@@ -160,7 +163,8 @@ impl Operation {
         f: impl FnOnce() -> T,
         judge: impl FnOnce(&T) -> Option<ErrorInfo>,
     ) -> T {
-        let mut span = self.open(Starts::Now);
+        let mut span = Span::OFF;
+        self.open(Starts::Now, &mut span);
         let result = span.step(f);
         span.conclude(&result, judge);
         result
@@ -172,19 +176,21 @@ impl Operation {
         f: impl FnOnce() -> W,
         judge: Judge<W::Output>,
     ) -> Traced<W, W::Output> {
-        let mut span = self.open(Starts::WhenPolled);
-        let work = span.step(f);
-        Traced::new(span, work, judge)
+        Traced::build(|span| self.open(Starts::WhenPolled, span), f, judge)
     }
 
+    /// Fills in `span`, which is off.
     #[inline(always)]
-    fn open(mut self, starts: Starts) -> Span {
+    fn open(self, starts: Starts, span: &mut Span) {
+        let mut operation = ManuallyDrop::new(self);
         if has_subscribers() {
-            return open(&mut self, starts);
+            open(&mut operation, starts, span);
+        } else if let Some(parent) = operation.options.as_ref().and_then(|options| options.parent.as_ref()) {
+            span.pass_on(parent);
         }
-        match self.options.and_then(|options| options.parent) {
-            Some(context) => Span::unrecorded(context),
-            None => Span::OFF,
+        // Most often nothing is left to free, and testing for that is cheaper than a call of `drop`.
+        if operation.name.is_on_heap() || operation.payload.is_allocated() || operation.options.is_some() {
+            drop(ManuallyDrop::into_inner(operation));
         }
     }
 }

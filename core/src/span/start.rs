@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use std::time::Duration;
 
 use super::context::Context;
-use super::node::Node;
+use super::node::{Node, NodeRef};
 use super::{close, deliver, extension};
-use crate::bus::registry::{Entry, with_subscribers};
+use crate::bus::registry::Subscribers;
 use crate::event::EventType;
 use crate::ground::clock;
 
@@ -23,6 +23,13 @@ const UNSTARTED: u64 = 1 << 63;
 /// A thread is delivering the event.
 const CLAIMED: u64 = 1 << 62;
 const TIME: u64 = CLAIMED - 1;
+
+/// Who can reach a span. With one holder there is no race to settle.
+#[derive(Clone, Copy)]
+enum Holders {
+    One,
+    MaybeSeveral,
+}
 
 impl StartTime {
     #[inline(always)]
@@ -43,13 +50,16 @@ impl StartTime {
         self.0.load(Acquire) & TIME
     }
 
-    /// Gives the earliest time to the one caller who is to start the span.
+    /// Says yes to the one caller who is to start the span.
     #[inline(always)]
-    fn claim(&self) -> Option<u64> {
-        let earliest = self.earliest();
-        let unclaimed = earliest | UNSTARTED;
-        self.0.compare_exchange(unclaimed, unclaimed | CLAIMED, Acquire, Acquire).ok()?;
-        Some(earliest)
+    fn claim(&self, holders: Holders) -> bool {
+        let unclaimed = self.earliest() | UNSTARTED;
+        match holders {
+            Holders::One => self.get().is_none(),
+            Holders::MaybeSeveral => {
+                self.0.compare_exchange(unclaimed, unclaimed | CLAIMED, Acquire, Acquire).is_ok()
+            }
+        }
     }
 
     #[cold]
@@ -67,62 +77,61 @@ pub(super) fn ensure_started(context: &Context) {
         && node.start.get().is_none()
         && node.is_live()
     {
-        start_later(context);
+        start(context, Holders::MaybeSeveral);
     }
 }
 
-#[inline(never)]
-fn start_later(context: &Context) {
-    with_subscribers(context.capture(), |subscribers| start(context, subscribers));
+/// Starts a span for its owner, who most often holds the only reference.
+#[inline(always)]
+pub(super) fn start_own(context: &mut Context) {
+    let is_alone = context.node.as_ref().is_some_and(NodeRef::is_unique);
+    start(context, if is_alone { Holders::One } else { Holders::MaybeSeveral });
 }
 
 /// Starts the context's span, after any ancestors that have not started.
-#[inline(always)]
-pub(super) fn start(context: &Context, subscribers: &[Entry]) {
+#[inline(never)]
+fn start(context: &Context, holders: Holders) {
     let Some(node) = &context.node else { return };
-    let parent_start = if node.waits_for_parent { start_ancestors(node) } else { 0 };
-    announce(context, node, parent_start, subscribers);
     if node.waits_for_parent {
-        forget_parent(node);
+        start_with_ancestors(context);
+    } else {
+        announce(context, node, holders, 0);
     }
 }
 
 #[inline(always)]
-fn announce(context: &Context, node: &Node, parent_start: u64, subscribers: &[Entry]) {
-    let Some(earliest) = node.start.claim() else { return node.start.wait() };
-    let time = node.time_of(clock::monotonic()).max(earliest).max(parent_start);
-    deliver::span_event(node, &mut node.event(EventType::Start, time, context), subscribers);
+fn announce(context: &Context, node: &Node, holders: Holders, parent_start: u64) {
+    if !node.start.claim(holders) {
+        return node.start.wait();
+    }
+    let time = node.time_of(clock::monotonic()).max(node.start.earliest()).max(parent_start);
+    deliver::span_event(
+        node,
+        &mut node.event(EventType::Start, time, context),
+        &Subscribers::of(context.capture()),
+    );
     node.start.0.store(time, Release);
     extension::notify(node, |extension| extension.after_start(context));
     // Not before the store: a listener may have closed this very span.
     close::close_postponed();
 }
 
-/// Starts the line of unpolled futures above `node`, from the top, and returns when the last one
-/// started. It is a loop, since the line can be longer than the stack is deep.
+/// Starts the line of unpolled futures that ends in `context`, from the top. It is a loop, since the
+/// line can be longer than the stack is deep.
 #[cold]
-fn start_ancestors(node: &Node) -> u64 {
-    let unstarted_parent = |node: &Node| node.with_late(|late| late.unstarted_parent.clone());
+fn start_with_ancestors(context: &Context) {
     let mut line = Vec::new();
-    let mut next = unstarted_parent(node);
-    while let Some(ancestor) = next {
-        next = ancestor.node.as_deref().and_then(unstarted_parent);
-        line.push(ancestor);
+    let mut next = Some(context.clone());
+    while let Some(context) = next {
+        next = context.node.as_ref().and_then(|node| node.with_late(|late| late.unstarted_parent.clone()));
+        line.push(context);
     }
     let mut parent_start = 0;
-    for ancestor in line.iter().rev() {
-        let Some(node) = &ancestor.node else { continue };
-        with_subscribers(ancestor.capture(), |subscribers| {
-            announce(ancestor, node, parent_start, subscribers)
-        });
-        forget_parent(node);
+    for context in line.iter().rev() {
+        let Some(node) = &context.node else { continue };
+        announce(context, node, Holders::MaybeSeveral, parent_start);
         parent_start = node.start.earliest();
+        // Once unlinked, a long line cannot overflow the stack as it drops.
+        let _dropped_outside_the_lock = node.with_late(|late| late.unstarted_parent.take());
     }
-    parent_start
-}
-
-/// Once unlinked, a long line of spans cannot overflow the stack as it drops.
-#[cold]
-fn forget_parent(node: &Node) {
-    let _dropped_outside_the_lock = node.with_late(|late| late.unstarted_parent.take());
 }

@@ -34,7 +34,7 @@ pin_project! {
     /// dropped. It is `Send` if `W` is.
     #[must_use = "it does nothing until it is awaited or iterated"]
     pub struct Traced<W, T> {
-        // `None` only while dropping.
+        // `None` only while it is being built or dropped.
         #[pin]
         work: Option<W>,
         span: Span,
@@ -55,6 +55,16 @@ impl<W, T> Traced<W, T> {
     #[inline(always)]
     pub(crate) fn new(span: Span, work: W, judge: Judge<T>) -> Self {
         Self { work: Some(work), span, judge }
+    }
+
+    /// Opens a span and makes the work in it, both in their final place.
+    #[inline(always)]
+    pub(super) fn build(open: impl FnOnce(&mut Span), make: impl FnOnce() -> W, judge: Judge<T>) -> Self {
+        let mut traced = Self { work: None, span: Span::OFF, judge };
+        open(&mut traced.span);
+        let work = &mut traced.work;
+        traced.span.step(|| *work = Some(make()));
+        traced
     }
 
     #[inline(always)]

@@ -64,18 +64,24 @@ impl Fields {
     }
 
     #[cold]
+    pub(crate) fn cut_to(&mut self, max: usize) {
+        self.entries.truncate(max);
+        self.mark_cut();
+    }
+
+    #[cold]
     pub(crate) fn mark_cut(&mut self) {
         VALUES_CUT.add();
         self.set(CUT_MARK.into(), Value::Bool(true), usize::MAX);
     }
 
     /// Empties the list. Most entries own no memory, and are let go without a call.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn clear(&mut self) {
-        while let Some((key, value)) = self.entries.last() {
-            if key.is_on_heap() || value.is_on_heap() {
-                return self.entries.clear();
-            }
+        if self.entries.iter().any(|(key, value)| key.is_on_heap() || value.is_on_heap()) {
+            return self.entries.clear();
+        }
+        while !self.entries.is_empty() {
             std::mem::forget(self.entries.pop());
         }
     }

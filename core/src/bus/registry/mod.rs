@@ -1,15 +1,15 @@
 //! The list of subscribers: replaced whole on each change, read without a lock.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{Arc, PoisonError};
 #[cfg(not(all(test, not(target_family = "wasm"))))]
-use std::sync::{Mutex, atomic::AtomicUsize};
+use std::sync::{Mutex, atomic::AtomicU64, atomic::AtomicUsize};
 
 #[cfg(not(all(test, not(target_family = "wasm"))))]
-use arc_swap::ArcSwapOption;
+use arc_swap::{ArcSwapOption, Guard};
 
 #[cfg(all(test, not(target_family = "wasm")))]
-use self::model::{ArcSwapOption, AtomicUsize, Mutex};
+use self::model::{ArcSwapOption, AtomicU64, AtomicUsize, Guard, Mutex};
 use super::subscriber::Subscriber;
 use super::violations::Violations;
 use crate::ground::callback::isolate;
@@ -20,6 +20,8 @@ struct Registry {
     /// Subscribers plus running test captures.
     listening: AtomicUsize,
     current: ArcSwapOption<Vec<Entry>>,
+    /// The id of the newest subscriber, if there is one and none has a filter. Otherwise 0.
+    newest_if_unfiltered: AtomicU64,
     /// The last id given out. Its lock also takes writers in turn.
     last_id: Mutex<u64>,
 }
@@ -29,12 +31,11 @@ struct Registry {
 pub(crate) struct Entry {
     pub(crate) id: u64,
     subscriber: Arc<Isolated>,
-    /// False for a plain listener, which need not be asked.
-    may_filter: bool,
+    has_filter: bool,
 }
 
 /// The last holder can be any thread that was delivering an event, so the drop is isolated too.
-struct Isolated(Option<Arc<dyn Subscriber>>);
+struct Isolated(Option<Box<dyn Subscriber>>);
 
 impl Drop for Isolated {
     fn drop(&mut self) {
@@ -43,8 +44,8 @@ impl Drop for Isolated {
 }
 
 impl Entry {
-    pub(crate) fn new(id: u64, subscriber: Arc<dyn Subscriber>, may_filter: bool) -> Self {
-        Self { id, subscriber: Arc::new(Isolated(Some(subscriber))), may_filter }
+    pub(crate) fn new(id: u64, subscriber: Box<dyn Subscriber>) -> Self {
+        Self { id, has_filter: subscriber.__has_filter(), subscriber: Arc::new(Isolated(Some(subscriber))) }
     }
 
     #[inline]
@@ -54,7 +55,7 @@ impl Entry {
 
     #[inline]
     pub(crate) fn wants(&self, name: &str) -> bool {
-        !self.may_filter
+        !self.has_filter
             || isolate("a subscriber's filter", || self.subscriber().enabled(name)) != Some(false)
     }
 }
@@ -87,25 +88,45 @@ pub fn has_subscribers() -> bool {
     BUS.listening.load(Relaxed) != 0
 }
 
-/// Calls `f` with those who listen: the test capture, if there is one, or else the global bus.
+/// The id of the newest subscriber on the global bus, if there is one and all of them take every
+/// span. A span can then open without a look at the list.
 #[inline(always)]
-pub(crate) fn with_subscribers<R>(capture: Option<&Capture>, f: impl FnOnce(&[Entry]) -> R) -> R {
-    let global;
-    f(match capture {
-        Some(capture) => &capture.subscribers,
-        None => {
-            global = BUS.current.load();
-            global.as_deref().map_or(&[], Vec::as_slice)
+pub(crate) fn newest_if_unfiltered() -> Option<u64> {
+    Some(BUS.newest_if_unfiltered.load(Acquire)).filter(|id| *id != 0)
+}
+
+/// Those who listen at one moment: a test capture, or else the global bus. It derefs to their entries.
+pub(crate) struct Subscribers<'a> {
+    capture: Option<&'a Capture>,
+    global: Guard<Option<Arc<Vec<Entry>>>>,
+}
+
+impl<'a> Subscribers<'a> {
+    #[inline(always)]
+    pub(crate) fn of(capture: Option<&'a Capture>) -> Self {
+        Self { capture, global: BUS.current.load() }
+    }
+}
+
+impl std::ops::Deref for Subscribers<'_> {
+    type Target = [Entry];
+
+    #[inline(always)]
+    fn deref(&self) -> &[Entry] {
+        match (self.capture, &*self.global) {
+            (Some(capture), _) => &capture.subscribers,
+            (None, Some(global)) => global,
+            (None, None) => &[],
         }
-    })
+    }
 }
 
 pub(crate) fn subscribers() -> Vec<Entry> {
     BUS.subscribers()
 }
 
-pub(crate) fn add(subscriber: Arc<dyn Subscriber>, may_filter: bool) -> u64 {
-    BUS.add(subscriber, may_filter)
+pub(crate) fn add(subscriber: Box<dyn Subscriber>) -> u64 {
+    BUS.add(subscriber)
 }
 
 /// Returns what it removed, so that no subscriber drops under the lock.
@@ -115,19 +136,31 @@ pub(crate) fn remove(matches: impl Fn(u64) -> bool) -> Vec<Entry> {
 
 impl Registry {
     const fn new() -> Self {
-        Self { listening: AtomicUsize::new(0), current: ArcSwapOption::const_empty(), last_id: Mutex::new(0) }
+        Self {
+            listening: AtomicUsize::new(0),
+            current: ArcSwapOption::const_empty(),
+            newest_if_unfiltered: AtomicU64::new(0),
+            last_id: Mutex::new(0),
+        }
+    }
+
+    fn publish(&self, entries: Vec<Entry>) {
+        let is_filtered = entries.iter().any(|entry| entry.has_filter);
+        let newest = entries.last().filter(|_| !is_filtered).map_or(0, |entry| entry.id);
+        self.current.store(Some(Arc::new(entries)));
+        self.newest_if_unfiltered.store(newest, Release);
     }
 
     fn subscribers(&self) -> Vec<Entry> {
         self.current.load().as_deref().cloned().unwrap_or_default()
     }
 
-    fn add(&self, subscriber: Arc<dyn Subscriber>, may_filter: bool) -> u64 {
+    fn add(&self, subscriber: Box<dyn Subscriber>) -> u64 {
         let mut last_id = self.last_id.lock().unwrap_or_else(PoisonError::into_inner);
         *last_id += 1;
         let mut entries = self.subscribers();
-        entries.push(Entry::new(*last_id, subscriber, may_filter));
-        self.current.store(Some(Arc::new(entries)));
+        entries.push(Entry::new(*last_id, subscriber));
+        self.publish(entries);
         self.listening.fetch_add(1, Relaxed);
         *last_id
     }
@@ -136,7 +169,7 @@ impl Registry {
         let _turn = self.last_id.lock().unwrap_or_else(PoisonError::into_inner);
         let (removed, kept): (Vec<_>, Vec<_>) =
             self.subscribers().into_iter().partition(|entry| matches(entry.id));
-        self.current.store(Some(Arc::new(kept)));
+        self.publish(kept);
         self.listening.fetch_sub(removed.len(), Relaxed);
         removed
     }

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use shuttle::scheduler::RandomScheduler;
-pub(super) use shuttle::sync::{Mutex, atomic::AtomicUsize};
+pub(super) use shuttle::sync::{Mutex, atomic::AtomicU64, atomic::AtomicUsize};
 use shuttle::{Runner, thread};
 
 use super::Registry;
 use crate::bus::subscriber::Listener;
+
+pub(super) type Guard<T> = Box<T>;
 
 pub(super) struct ArcSwapOption<T>(Mutex<Option<Arc<T>>>);
 
@@ -18,8 +20,8 @@ impl<T> ArcSwapOption<T> {
         Self(Mutex::new(None))
     }
 
-    pub(super) fn load(&self) -> Option<Arc<T>> {
-        self.0.lock().unwrap().clone()
+    pub(super) fn load(&self) -> Guard<Option<Arc<T>>> {
+        Box::new(self.0.lock().unwrap().clone())
     }
 
     pub(super) fn store(&self, new: Option<Arc<T>>) {
@@ -34,8 +36,8 @@ fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
         let visitor = |_| {
             let (registry, held) = (registry.clone(), alive.clone());
             thread::spawn(move || {
-                let id = registry
-                    .add(Arc::new(Listener(move |_: &crate::event::Event<'_>| drop(held.clone()))), false);
+                let id =
+                    registry.add(Box::new(Listener(move |_: &crate::event::Event<'_>| drop(held.clone()))));
                 let (listening, ids) = (
                     registry.listening.load(Relaxed),
                     registry.subscribers().iter().map(|entry| entry.id).collect::<Vec<_>>(),
