@@ -54,7 +54,7 @@ pub use spanbus_macros::traced;
 
 pub use crate::bus::flush::Flush;
 pub use crate::bus::registry::has_subscribers;
-pub use crate::bus::report::{Report, SinkReport, Stats};
+pub use crate::bus::report::{RecordCounts, Report, SinkReport, Stats};
 pub use crate::bus::subscriber::Subscriber;
 pub use crate::bus::subscription::{Subscription, attach, subscribe};
 pub use crate::bus::waiting::{flush, flush_async, shutdown, shutdown_async, stats};

@@ -13,12 +13,19 @@ use crate::payload::error_info::{ErrorInfo, short_name};
 pub use crate::payload::literal::{Blank, Literal, distinct};
 pub use crate::payload::to_value::Constant;
 use crate::payload::{Payload, UserContext};
+use crate::span::context::Context;
 use crate::span::handle::Span;
 use crate::span::operation::Operation;
+pub use crate::span::sampler::{Share, keeps_share};
 use crate::span::traced::{Judge, Traced};
 
 pub fn user_context(payload: Payload) -> UserContext {
     UserContext(payload)
+}
+
+/// Whether anyone would hear of it if the context's span failed, even in a trace that is not sampled.
+pub fn can_fail(context: &Context) -> bool {
+    context.can_fail()
 }
 
 #[inline(always)]

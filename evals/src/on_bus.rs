@@ -1,10 +1,9 @@
-use std::sync::{Arc, Mutex};
-use std::task::{Poll, Waker};
+use std::sync::Arc;
 use std::time::Duration;
 
 use spanbus::{Event, Flush, SinkReport, Subscriber};
+use spanbus_sink::__private::flush_by;
 
-use crate::lock;
 use crate::schedule::Schedule;
 
 /// Takes no events, but has the bus's shutdown wait for evaluations, and its reports count them.
@@ -18,19 +17,8 @@ impl Subscriber for OnBus {
     }
 
     fn drain(&self, timeout: Duration) -> Flush {
-        let state = Arc::new(Mutex::new((None, Waker::noop().clone())));
-        let (schedule, shared) = (self.0.clone(), state.clone());
-        let wait = move || {
-            let done = schedule.wait(timeout);
-            let (_, waker) = std::mem::replace(&mut *lock(&shared), (Some(done), Waker::noop().clone()));
-            waker.wake();
-        };
-        let is_waiting = std::thread::Builder::new().name("spanbus-evals".into()).spawn(wait).is_ok();
-        Flush::until(std::future::poll_fn(move |task| {
-            let (done, waker) = &mut *lock(&state);
-            waker.clone_from(task.waker());
-            done.or((!is_waiting).then_some(false)).map_or(Poll::Pending, Poll::Ready)
-        }))
+        let schedule = self.0.clone();
+        flush_by(timeout, move |time| schedule.wait(time).then_some(true))
     }
 
     fn shutdown(&self, _: Duration) -> Flush {

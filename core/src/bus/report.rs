@@ -13,14 +13,40 @@ pub struct SinkReport {
     pub name: String,
     /// Accepted by the destination.
     pub delivered: u64,
-    /// Never sent: a limit was reached, or the sink had shut down.
+    /// Given up because of a limit, ours or the destination's, or because the sink had shut down.
     pub dropped: u64,
     /// Sent, but refused or not confirmed.
     pub failed: u64,
     /// Left out on purpose: by sampling, or because the destination has no place for them.
     pub skipped: u64,
-    /// Still queued, being sent, or held for a span that is still open.
+    /// Still queued, being sent, held for a span that is still open, or in the spool.
     pub pending: u64,
+    /// Those of the pending events that are in the spool on disk, and so outlive the process.
+    pub spooled: u64,
+    /// The same story in the destination's terms, for a sink that sends several kinds of record.
+    pub records: Vec<RecordCounts>,
+}
+
+/// What became of one kind of record that a sink made from its events. Records that an earlier run
+/// left in the spool count here too.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RecordCounts {
+    /// `spans`, `logs` or `metrics` for OpenTelemetry; `errors`, `transactions` or `logs` for Sentry.
+    pub kind: String,
+    /// Accepted by the destination.
+    pub delivered: u64,
+    /// Given up because of a limit, ours or the destination's.
+    pub dropped: u64,
+    /// Sent, but refused or not confirmed.
+    pub failed: u64,
+}
+
+impl RecordCounts {
+    /// Every count at zero.
+    pub fn new(kind: impl Into<String>) -> Self {
+        Self { kind: kind.into(), ..Self::default() }
+    }
 }
 
 impl SinkReport {
@@ -32,6 +58,10 @@ impl SinkReport {
     /// All the events that the sink was given.
     pub fn total(&self) -> u64 {
         self.delivered + self.dropped + self.failed + self.skipped + self.pending
+    }
+
+    fn has_lost_records(&self) -> bool {
+        self.records.iter().any(|records| records.dropped + records.failed > 0)
     }
 }
 
@@ -48,9 +78,9 @@ pub struct Report {
 }
 
 impl Report {
-    /// Whether all finished in time, with no event lost and no violation.
+    /// Whether all finished in time, with no event or record lost and no violation.
     pub fn is_ok(&self) -> bool {
-        let lost = |sink: &SinkReport| sink.dropped + sink.failed > 0;
+        let lost = |sink: &SinkReport| sink.dropped + sink.failed > 0 || sink.has_lost_records();
         !self.incomplete && self.violations.is_empty() && !self.sinks.iter().any(lost)
     }
 }
@@ -71,11 +101,25 @@ pub struct Stats {
 
 impl fmt::Display for SinkReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { name, delivered, dropped, failed, skipped, pending } = self;
-        write!(
-            f,
-            "{name}: {delivered} delivered, {dropped} dropped, {failed} failed, {skipped} skipped, {pending} pending"
-        )
+        let Self { name, delivered, dropped, failed, skipped, pending, spooled, records } = self;
+        write!(f, "{name}: {delivered} delivered, {dropped} dropped, {failed} failed, ")?;
+        write!(f, "{skipped} skipped, {pending} pending")?;
+        if *spooled > 0 {
+            write!(f, " ({spooled} in the spool)")?;
+        }
+        if self.has_lost_records() {
+            for kind in records {
+                write!(f, " [{kind}]")?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for RecordCounts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { kind, delivered, dropped, failed } = self;
+        write!(f, "{kind}: {delivered} delivered, {dropped} dropped, {failed} failed")
     }
 }
 

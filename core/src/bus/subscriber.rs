@@ -11,7 +11,7 @@ use crate::event::Event;
 ///
 /// Every method runs on the caller's thread, so none should block. What a method does emits
 /// nothing, and a panic in one is caught and counted. A subscriber gets a span's closing event
-/// only if it got the `start`.
+/// only if it got the `start`, unless it [asks for more](Self::wants_unsampled_failures).
 pub trait Subscriber: Send + Sync + 'static {
     /// Receives one event.
     fn on_event(&self, event: &Event<'_>);
@@ -21,6 +21,13 @@ pub trait Subscriber: Send + Sync + 'static {
     fn enabled(&self, name: &str) -> bool {
         let _ = name;
         true
+    }
+
+    /// Whether to also receive the `error` events of traces that head sampling left out, as an
+    /// error tracker would. Such an event comes with no `start`, and is not
+    /// [sampled](Event::is_sampled). This is asked once, when the subscriber is attached.
+    fn wants_unsampled_failures(&self) -> bool {
+        false
     }
 
     /// For a subscriber that puts events on the bus itself, such as evaluations: starts to finish
@@ -63,6 +70,10 @@ macro_rules! forward {
 
             fn enabled(&self, name: &str) -> bool {
                 (**self).enabled(name)
+            }
+
+            fn wants_unsampled_failures(&self) -> bool {
+                (**self).wants_unsampled_failures()
             }
 
             fn drain(&self, timeout: Duration) -> Flush {

@@ -21,6 +21,8 @@ use crate::value::fields::{Fields, NO_FIELDS};
 pub(crate) const SAMPLED: u8 = 1;
 /// W3C's trace flag for a trace id whose last seven bytes are random.
 pub(crate) const RANDOM: u8 = 2;
+/// The flags of a recorded trace that began in spanbus, which the JSON form leaves out.
+pub(crate) const USUAL_FLAGS: u8 = SAMPLED | RANDOM;
 
 /// Declares an enum with the one table of its names on the wire.
 macro_rules! named {
@@ -142,6 +144,7 @@ pub(crate) struct Head {
     pub(crate) outcome: Option<Outcome>,
     pub(crate) kind: Option<SpanKind>,
     pub(crate) dropped_events: u32,
+    pub(crate) trace_flags: u8,
 }
 
 impl Head {
@@ -157,6 +160,7 @@ impl Head {
             outcome: None,
             kind: None,
             dropped_events: 0,
+            trace_flags: USUAL_FLAGS,
         }
     }
 }
@@ -263,6 +267,19 @@ impl Event<'_> {
         self.relations.as_ref().map_or(&[], |relations| &relations.links)
     }
 
+    /// The W3C trace flags: 1 if the trace is sampled, plus 2 if its id is known to be random.
+    #[inline]
+    pub fn trace_flags(&self) -> u8 {
+        self.head.trace_flags
+    }
+
+    /// Whether the trace is sampled. It is, but for a failure that a subscriber
+    /// [asked for](crate::Subscriber::wants_unsampled_failures).
+    #[inline]
+    pub fn is_sampled(&self) -> bool {
+        self.head.trace_flags & SAMPLED != 0
+    }
+
     /// The W3C `tracestate` that came with the trace.
     #[inline]
     pub fn trace_state(&self) -> Option<&str> {
@@ -309,7 +326,7 @@ impl Event<'_> {
             + self.name.len()
             + self.payload.heap_size()
             + self.context().heap_size()
-            + self.error().map_or(0, |error| error.message().len())
+            + self.error().map_or(0, ErrorInfo::text_bytes)
             + size_of_val(self.links())
             + self.trace_state().map_or(0, str::len)
     }

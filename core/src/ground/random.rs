@@ -56,12 +56,41 @@ fn draw_from_installed() -> Option<u64> {
     ID_SOURCE.with(|source| isolate("the id source", || Some(source?.next_u64()))?)
 }
 
+/// The standard library keys each thread's hashers from the operating system.
 #[cold]
 #[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 fn seed() -> u64 {
     use std::hash::{BuildHasher, RandomState};
-    // The standard library keys each thread's hashers from the operating system.
-    RandomState::new().hash_one(0u8)
+    #[cfg(unix)]
+    let salt = fork::salt();
+    #[cfg(not(unix))]
+    let salt = ();
+    RandomState::new().hash_one(salt)
+}
+
+/// A forked child begins as a copy of its parent, generators and hashers' keys included.
+#[cfg(unix)]
+mod fork {
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+    use std::time::SystemTime;
+
+    static IS_WATCHING: AtomicBool = AtomicBool::new(false);
+
+    /// What tells this process from its relatives. From now on, a child seeds again.
+    #[allow(unsafe_code)]
+    pub(super) fn salt() -> (u32, SystemTime) {
+        if !IS_WATCHING.swap(true, Relaxed) {
+            // SAFETY: the handler only writes two thread-locals that need no set-up.
+            unsafe { libc::pthread_atfork(None, None, Some(forget_seeds)) };
+        }
+        (std::process::id(), SystemTime::now())
+    }
+
+    /// Runs in the child, on the only thread that it has.
+    extern "C" fn forget_seeds() {
+        super::HIGH_HALVES.set(None);
+        super::OTHER_BITS.set(None);
+    }
 }
 
 #[cold]

@@ -18,12 +18,13 @@ pub struct ErrorInfo(Box<Parts>);
 struct Parts {
     name: Text,
     message: Text,
+    causes: Vec<Text>,
 }
 
 impl ErrorInfo {
     /// An error with a name of your choosing.
     pub fn new(name: impl Into<Text>, message: impl Display) -> Self {
-        Self::from_parts(Text::bounded(&name.into(), MAX_NAME), private_message(&message))
+        Self::from_parts(Text::bounded(&name.into(), MAX_NAME), private_message(&message), Vec::new())
     }
 
     /// An error named after its type: `ParseIntError` for a `std::num::ParseIntError`.
@@ -42,8 +43,17 @@ impl ErrorInfo {
         &self.0.message
     }
 
-    pub(crate) fn from_parts(name: Text, message: Text) -> Self {
-        Self(Box::new(Parts { name, message }))
+    /// The messages of the errors behind this one, from the nearest to the first that went wrong.
+    pub fn causes(&self) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator {
+        self.0.causes.iter().map(Text::as_str)
+    }
+
+    pub(crate) fn from_parts(name: Text, message: Text, causes: Vec<Text>) -> Self {
+        Self(Box::new(Parts { name, message, causes }))
+    }
+
+    pub(crate) fn text_bytes(&self) -> usize {
+        self.message().len() + self.causes().map(str::len).sum::<usize>()
     }
 
     #[cold]

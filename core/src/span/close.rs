@@ -26,7 +26,8 @@ struct Postponed {
     error: Option<ErrorInfo>,
 }
 
-type Waiting = Vec<Postponed>;
+#[derive(Default)]
+struct Waiting(Vec<Postponed>);
 
 thread_local! {
     /// It is `None` whenever no listener is running, so it needs no destructor.
@@ -46,7 +47,9 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     let Some(mut node) = context.node.take() else { return };
     let mut ending = Ending { outcome, error, dropped_events: 0, merged: None };
     ending.take_late(&mut node);
-    announce(&node, context, &ending);
+    if !node.is_watched || ending.error.is_some() {
+        announce(&node, context, &ending);
+    }
     Node::recycle(node);
     context.scope = None;
 }
@@ -107,7 +110,11 @@ fn announce(node: &NodeRef, context: &Context, ending: &Ending) {
     if let Some(merged) = &ending.merged {
         event.payload = Cow::Borrowed(merged.fields());
     }
-    deliver::span_event(node, &mut event, &Subscribers::of(context.capture()));
+    if node.is_watched {
+        deliver::unsampled_failure(node, &mut event, &Subscribers::of(None));
+    } else {
+        deliver::span_event(node, &mut event, &Subscribers::of(context.capture()));
+    }
     close_postponed();
     if node.extension().is_some() {
         tell_extension(node, context, &mut event);
@@ -125,7 +132,7 @@ fn tell_extension(node: &NodeRef, context: &Context, event: &mut Event<'_>) {
 #[cold]
 fn postpone(closing: Postponed) {
     let mut waiting = POSTPONED.with(|postponed| postponed.take()).unwrap_or_default();
-    waiting.push(closing);
+    waiting.0.push(closing);
     POSTPONED.with(|postponed| postponed.set(Some(waiting)));
 }
 
@@ -134,7 +141,7 @@ fn postpone(closing: Postponed) {
 pub(super) fn close_postponed() {
     #[cold]
     fn close_all(waiting: Waiting) {
-        for mut closing in waiting {
+        for mut closing in waiting.0 {
             close(&mut closing.context, closing.outcome, closing.error);
         }
     }

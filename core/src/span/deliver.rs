@@ -20,6 +20,17 @@ pub(super) fn span_event(node: &Node, event: &mut Event<'_>, subscribers: &[Entr
     }
 }
 
+/// Delivers the `error` event of a span that is not sampled to those who asked for such.
+#[cold]
+pub(super) fn unsampled_failure(node: &Node, event: &mut Event<'_>, subscribers: &[Entry]) {
+    event.head.parent = node.parent();
+    for entry in subscribers {
+        if entry.wants_unsampled_failures && entry.wants(&node.name) {
+            call(entry, event);
+        }
+    }
+}
+
 /// Delivers a point event that happened inside `node` to one subscriber, who wants it.
 pub(super) fn point_event(node: Option<&Node>, event: &mut Event<'_>, entry: &Entry) {
     event.head.span_id = node.and_then(|node| node.as_parent_for(entry.id).id);

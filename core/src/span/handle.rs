@@ -25,6 +25,8 @@ pub(super) enum Role {
     Off,
     /// The span makes no events, but passes its context on.
     Unrecorded,
+    /// The span's trace is not sampled, so it makes an event only if it fails.
+    Watched,
     /// A future's span before the first poll.
     Unstarted,
     Started,
@@ -69,7 +71,7 @@ impl Span {
 
     /// Whether this span makes events. If not, as when no one listens, its context is its parent's.
     pub fn is_recording(&self) -> bool {
-        self.is_open()
+        self.is_open() && self.context.is_sampled()
     }
 
     /// Runs `f` inside this span, which stays open.
@@ -167,7 +169,7 @@ impl Span {
 
     #[inline(never)]
     fn abandon(&mut self) {
-        if self.role == Role::Started && std::thread::panicking() {
+        if matches!(self.role, Role::Started | Role::Watched) && std::thread::panicking() {
             self.close(Outcome::Panicked, Some(ErrorInfo::panic(None)));
         }
         self.cancel();

@@ -46,7 +46,7 @@ pub fn emit(name: impl Into<Text>, payload: impl Into<Payload>) {
 impl Context {
     /// [`record`], on this context's span.
     pub fn record(&self, payload: impl Into<Payload>) {
-        if let Some(node) = self.recording_node() {
+        if let Some(node) = self.node_that_can_fail() {
             let payload = payload.into();
             node.with_late(|late| late.recorded.merge(payload));
         }
@@ -54,7 +54,7 @@ impl Context {
 
     /// [`record_error`], on this context's span.
     pub fn record_error(&self, error: ErrorInfo) {
-        if let Some(node) = self.recording_node() {
+        if let Some(node) = self.node_that_can_fail() {
             node.with_late(|late| late.error = Some(error));
         }
     }
@@ -72,7 +72,11 @@ impl Context {
     /// work that only telemetry needs.
     #[inline]
     pub fn is_recording(&self) -> bool {
-        self.recording_node().is_some()
+        self.node_that_can_fail().is_some_and(Node::is_live)
+    }
+
+    pub(crate) fn can_fail(&self) -> bool {
+        self.node_that_can_fail().is_some()
     }
 
     /// How long ago this context's span started, by the bus's clock, if it is recording.
@@ -83,8 +87,9 @@ impl Context {
     }
 
     #[inline]
-    fn recording_node(&self) -> Option<&Node> {
-        self.node.as_deref().filter(|node| node.is_live() && !self.is_untraced() && !is_muted())
+    fn node_that_can_fail(&self) -> Option<&Node> {
+        let node = self.node.as_deref()?;
+        ((node.is_live() || node.is_watched) && !self.is_untraced() && !is_muted()).then_some(node)
     }
 
     fn point_event(&self, mut name: Text, payload: &Payload, subscribers: &[Entry]) {
@@ -123,7 +128,7 @@ impl Context {
         }
         start::ensure_started(self);
         let time = node.time_of(clock::monotonic()).max(node.start.earliest());
-        Some(Head::new(EventType::Event, node.trace_id, time))
+        Some(Head { trace_flags: node.flags, ..Head::new(EventType::Event, node.trace_id, time) })
     }
 }
 

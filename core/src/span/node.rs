@@ -30,6 +30,8 @@ pub(super) struct Node {
     pub(super) flags: u8,
     /// Whether this stands for a span of another process or tracer.
     pub(super) is_remote: bool,
+    /// Whether it is in a trace that is not sampled, and someone wants to hear if it fails.
+    pub(super) is_watched: bool,
     pub(super) parent_id: Option<SpanId>,
     pub(super) has_remote_parent: bool,
     /// Whether `late` was given a parent that must start first.
@@ -86,6 +88,7 @@ impl Node {
             span_id: SpanId::MIN,
             flags: 0,
             is_remote: false,
+            is_watched: false,
             parent_id: None,
             has_remote_parent: false,
             waits_for_parent: false,
@@ -121,6 +124,7 @@ impl Node {
         let Some(node) = NodeRef::get_mut(&mut shared) else { return };
         node.payload = Payload::new();
         node.waits_for_parent = false;
+        node.is_watched = false;
         *node.closed.get_mut() = false;
         if node.extras.is_some() || node.late_mut().is_some() {
             node.empty_boxes();
@@ -233,6 +237,7 @@ impl Node {
             head: Head {
                 span_id: Some(self.span_id),
                 kind: self.kind,
+                trace_flags: self.flags,
                 ..Head::new(event_type, self.trace_id, timestamp)
             },
             name: Cow::Borrowed(&self.name),

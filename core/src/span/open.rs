@@ -1,6 +1,7 @@
 //! Opens a span: finds its parent, gives it ids, and asks who wants it.
 //!
-//! A span that no one could hear gets no node. It only passes its parent's context on.
+//! A span that no one could hear gets no node. It only passes its parent's context on. In a trace
+//! that is not sampled that is every span but the first, unless someone watches for failures.
 
 use std::sync::Arc;
 
@@ -47,11 +48,15 @@ pub(super) fn open(operation: &mut Operation, starts: Starts, span: &mut Span) {
 
 #[inline(always)]
 fn open_under(parent: &Context, operation: &mut Operation, span: &mut Span) {
-    if parent.is_untraced() || parent.is_sampled_out() || !is_heard(parent) {
+    if parent.is_untraced() || (parent.is_sampled_out() && !is_watched(parent)) || !is_heard(parent) {
         return span.pass_on(parent);
     }
-    make_child(operation, parent, &mut span.context);
-    span.role = if span.context.is_sampled() { Role::Unstarted } else { Role::Unrecorded };
+    span.role = make_child(operation, parent, &mut span.context);
+}
+
+/// A test capture takes the place of the global bus, and asks for no unsampled failures.
+fn is_watched(parent: &Context) -> bool {
+    registry::has_watchers() && parent.capture().is_none()
 }
 
 /// `has_subscribers` is also true while only another thread's test capture listens.
@@ -79,26 +84,46 @@ fn find_parent(operation: &mut Operation) -> Context {
 
 /// Makes `inside`, which is empty, the context of a new span that has not started.
 #[inline(always)]
-fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context) {
+fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context) -> Role {
     let mut shared = Node::spare();
     let node = NodeRef::get_mut(&mut shared).expect("a spare node has one holder");
     if parent.scope.is_some() {
         inside.scope = parent.scope.clone();
     }
     place_in_trace(node, parent);
-    if node.is_sampled() {
-        if operation.name.len() > MAX_NAME {
-            operation.name = Text::cut(&operation.name, MAX_NAME);
-        }
-        std::mem::swap(&mut node.name, &mut operation.name);
-        std::mem::swap(&mut node.payload, &mut operation.payload);
-        node.kind = operation.kind;
+    let role = if node.is_sampled() {
+        take_description(operation, node);
         if let Some(options) = operation.options.take() {
             apply_options(options, node, inside);
         }
         find_audience(node, parent);
-    }
+        Role::Unstarted
+    } else if is_watched(parent) {
+        watch(operation, node);
+        Role::Watched
+    } else {
+        Role::Unrecorded
+    };
     inside.node = Some(shared);
+    role
+}
+
+#[inline(always)]
+fn take_description(operation: &mut Operation, node: &mut Node) {
+    if operation.name.len() > MAX_NAME {
+        operation.name = Text::cut(&operation.name, MAX_NAME);
+    }
+    std::mem::swap(&mut node.name, &mut operation.name);
+    std::mem::swap(&mut node.payload, &mut operation.payload);
+    node.kind = operation.kind;
+}
+
+/// Keeps what an `error` event would need. There is no `start` event, so the span starts here.
+#[inline(never)]
+fn watch(operation: &mut Operation, node: &mut Node) {
+    take_description(operation, node);
+    node.is_watched = true;
+    node.start = StartTime::at(node.time_of(clock::monotonic()).max(node.start.earliest()));
 }
 
 /// Gives the node its ids, its sampling decision and its clock.
@@ -113,7 +138,7 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
             node.flags = above.flags;
             node.clock_offset = above.clock_offset;
             node.start = StartTime::not_before(above.start.earliest());
-            if above.start.get().is_none() {
+            if above.start.get().is_none() && above.is_sampled() {
                 wait_for(node, parent);
             }
         }

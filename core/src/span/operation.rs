@@ -104,6 +104,7 @@ impl Operation {
             // The handle's context is used by hand, so it has to be right with no one listening.
             Role::Off => span = Span::unrecorded(Context::current()),
             Role::Started if std::thread::panicking() => span.role = Role::StartedWhilePanicking,
+            Role::Watched if std::thread::panicking() => span.role = Role::StartedWhilePanicking,
             _ => {}
         }
         span

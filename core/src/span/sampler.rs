@@ -69,6 +69,32 @@ impl Sampler {
     }
 }
 
+/// A choice among traces that is made after head sampling.
+#[derive(Clone, Copy, Debug)]
+pub enum Share {
+    /// The traces that tail sampling keeps though nothing in them is notable.
+    Tail = 1,
+    /// The traces that become Sentry's transactions.
+    Sentry = 2,
+    /// The traces that are evaluated.
+    Evaluation = 3,
+}
+
+/// Whether `sampler` keeps this trace for `share`. Each share hashes the trace id in its own way, so
+/// that its ratio is one of the traces that reach it, whatever chose those.
+pub fn keeps_share(sampler: &Sampler, trace_id: TraceId, share: Share) -> bool {
+    let (high, low) = ((trace_id.get() >> 64) as u64, trace_id.get() as u64);
+    mix(low ^ mix(high.wrapping_add(share as u64))) % RANDOM_RANGE >= sampler.threshold
+}
+
+/// SplitMix64's step. Services must agree on a trace, so this must never change.
+fn mix(mut bits: u64) -> u64 {
+    bits = bits.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ (bits >> 31)
+}
+
 impl Default for Sampler {
     fn default() -> Self {
         Self::ALWAYS

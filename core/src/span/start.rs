@@ -37,6 +37,11 @@ impl StartTime {
         Self(AtomicU64::new(earliest | UNSTARTED))
     }
 
+    /// For a span that makes no `start` event.
+    pub(super) fn at(time: u64) -> Self {
+        Self(AtomicU64::new(time & TIME))
+    }
+
     /// When the span started, once its `start` is out.
     #[inline(always)]
     pub(super) fn get(&self) -> Option<u64> {

@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
+use spanbus_sink::__private::Encoding;
 use spanbus_sink::settings::{Env, Setting};
 
 use super::schema::SETTINGS;
@@ -45,10 +46,11 @@ fn read(path: &str) -> Result<String, Box<dyn std::error::Error>> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16(&bytes.as_chunks().0.iter().map(|pair| unit(*pair)).collect::<Vec<_>>()).ok()
     };
-    let text = match bytes[..] {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
-        _ => str::from_utf8(&bytes).ok().map(str::to_owned),
+    let text = match Encoding::of(&bytes) {
+        Encoding::Utf8 => str::from_utf8(&bytes).ok().map(str::to_owned),
+        Encoding::Utf16Le => utf16(u16::from_le_bytes),
+        Encoding::Utf16Be => utf16(u16::from_be_bytes),
+        Encoding::Utf32 => None,
     };
     Ok(text
         .filter(|text| !text.contains('\0'))

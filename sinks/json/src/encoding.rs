@@ -1,16 +1,8 @@
-//! Telling a log's encoding from its first bytes.
+//! Reading a log in whatever encoding it was saved.
 
 use std::io::{self, Read};
 
-/// A byte-order mark for UTF-16, if the text that begins with `head` is that: its own, or the one
-/// that it lacks. A log begins with ASCII, so a zero byte gives UTF-16 away.
-pub(crate) fn utf16_mark(head: &[u8]) -> Option<&'static [u8]> {
-    match head {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Some(&[0xff, 0xfe]),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Some(&[0xfe, 0xff]),
-        _ => None,
-    }
-}
+use spanbus_sink::__private::Encoding;
 
 pub(crate) fn head(input: impl Read) -> io::Result<Vec<u8>> {
     let mut head = Vec::new();
@@ -22,17 +14,18 @@ pub(crate) fn head(input: impl Read) -> io::Result<Vec<u8>> {
 /// and not replaced.
 pub(crate) fn decode<'a>(mut input: impl Read + Send + 'a) -> io::Result<Box<dyn Read + Send + 'a>> {
     let head = head(&mut input)?;
-    if matches!(head[..], [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff]) {
-        return Err(io::Error::new(
-            io::ErrorKind::InvalidData,
-            "the log is UTF-32; save it as UTF-8 or UTF-16",
-        ));
-    }
-    Ok(match utf16_mark(&head) {
-        Some(mark) => {
-            let marked = [mark, head.strip_prefix(mark).unwrap_or(&head)].concat();
-            Box::new(encoding_rs_io::DecodeReaderBytes::new(io::Cursor::new(marked).chain(input)))
+    let mark: &[u8] = match Encoding::of(&head) {
+        Encoding::Utf8 => return Ok(Box::new(io::Cursor::new(head).chain(input))),
+        Encoding::Utf16Le => &[0xff, 0xfe],
+        Encoding::Utf16Be => &[0xfe, 0xff],
+        Encoding::Utf32 => {
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidData,
+                "the log is UTF-32; save it as UTF-8 or UTF-16",
+            ));
         }
-        None => Box::new(io::Cursor::new(head).chain(input)),
-    })
+    };
+    // The decoder goes by the byte-order mark, so a log that lacks one is given it.
+    let marked = [mark, head.strip_prefix(mark).unwrap_or(&head)].concat();
+    Ok(Box::new(encoding_rs_io::DecodeReaderBytes::new(io::Cursor::new(marked).chain(input))))
 }

@@ -15,7 +15,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod encode;
 mod encoding;
+mod file;
+mod lines;
 mod reader;
 mod replay;
 mod writer;

@@ -28,6 +28,10 @@ pub trait Exporter: Send + 'static {
         let _ = start;
     }
 
+    /// Not part of the API. Sees the finished spans of a trace that has a failure and stays open.
+    #[doc(hidden)]
+    fn __failed_while_open(&mut self, _part: &crate::Trace) {}
+
     /// Sends whatever else the exporter holds. Called on each flush, after the last batch.
     ///
     /// # Errors

@@ -24,31 +24,68 @@
 //! assert_eq!(sink.shutdown(std::time::Duration::from_secs(5)).sinks[0].delivered, 2);
 //! ```
 
+#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod assembly;
+mod batcher;
 #[cfg(not(target_family = "wasm"))]
 pub mod conformance;
+#[cfg(feature = "http")]
+#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+mod delivery;
+#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+mod encoding;
 mod exporter;
+mod fork;
 #[cfg(feature = "http")]
 pub mod http;
+#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod ledger;
 mod options;
-mod pipeline;
 mod queue;
 pub mod settings;
 mod sink;
+#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+mod stage;
 mod stdout;
+mod sync;
 mod tail;
+mod thread;
 mod user;
 mod waiter;
+mod warnings;
+mod worker;
 
 pub use crate::assembly::Item;
 pub use crate::assembly::span::{Record, WholeSpan};
 pub use crate::assembly::trace::Trace;
+#[cfg(feature = "http")]
+pub use crate::delivery::spool::Spool;
 pub use crate::exporter::{Batch, ExportError, Exporter};
 pub use crate::options::{Options, WhenFull};
 pub use crate::sink::Sink;
 pub use crate::stdout::stdout;
 pub use crate::tail::TailSampling;
 pub use crate::user::user_id;
+
+/// What this project's own sinks are built on. It is not part of the API: only crates of exactly
+/// this version may use it.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::assembly::open::{Assembled, FlatSpan, OpenSpans};
+    pub use crate::assembly::sealed::Assembler;
+    pub use crate::assembly::trace::{Traces, was_shown};
+    #[cfg(feature = "http")]
+    pub use crate::delivery::spool::{format::read as read_spool_file, prepare as prepare_spool};
+    #[cfg(feature = "http")]
+    pub use crate::delivery::{Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle};
+    pub use crate::encoding::Encoding;
+    #[cfg(feature = "http")]
+    pub use crate::http::{answer, client_for, gzip, tls::Tls};
+    pub use crate::sink::{link, start};
+    pub use crate::stage::{Link, Stage};
+    pub use crate::thread::spawn;
+    pub use crate::waiter::flush_by;
+    pub use crate::warnings::describe;
+}
 
 use spanbus::__private::lock;

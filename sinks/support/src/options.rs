@@ -5,9 +5,10 @@ use std::time::Duration;
 #[non_exhaustive]
 pub enum WhenFull {
     /// Drops and counts it. The last eighth of the queue is kept for closing events, which alone
-    /// describe their spans.
+    /// describe their spans, and the very last of it for failures.
     Drop,
-    /// Makes the caller wait for room, however long that takes.
+    /// Makes the caller wait for room, however long that takes. A sink's own threads never wait: they
+    /// may fill the queue to twice its bounds, and then drop.
     Block,
 }
 
@@ -37,9 +38,9 @@ macro_rules! options {
 }
 
 options! {
-    /// The most events in the queue. Default 262,144.
-    queue_events: usize = 1 << 18;
-    /// The most bytes in the queue, and again in the spans being assembled. Default 64 MiB.
+    /// The most events in the queue, and again in the requests that wait to be sent. Default 1,048,576.
+    queue_events: usize = 1 << 20;
+    /// The most bytes in the queue and the requests that wait to be sent, and again in the spans being assembled. Default 64 MiB.
     queue_bytes: usize = 64 << 20;
     /// What to do when the queue is full. Default: drop.
     when_full: WhenFull = WhenFull::Drop;
@@ -55,6 +56,13 @@ options! {
     /// With `false` there is no worker thread: the caller exports when a batch is full or due, and
     /// on flush, which then cannot keep a deadline. Always so on WebAssembly. Default `true`.
     worker_thread: bool = true;
+}
+
+impl Options {
+    /// The plain events that fill a batch.
+    pub(crate) fn batch_events(&self) -> usize {
+        self.batch_spans.max(1).saturating_mul(2)
+    }
 }
 
 impl Default for Options {

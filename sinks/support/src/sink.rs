@@ -1,143 +1,217 @@
+//! A sink as the bus sees it: a subscriber that queues events, and asks its worker to flush.
+
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use spanbus::{Event, Flush, SinkReport, Subscriber, isolate};
 
-use crate::ledger::Complaints;
-use crate::pipeline::{Pipeline, Work};
-use crate::queue::{Pushed, Queue};
-use crate::waiter::{Deadline, Waiter};
-use crate::{Exporter, Options, lock};
+use crate::batcher::Batcher;
+use crate::ledger::LAST_TICKET;
+use crate::queue::Pushed;
+use crate::stage::{Link, Stage};
+use crate::waiter::{Deadline, flush_by};
+use crate::worker::{self, Slot, Worker};
+use crate::{Exporter, Options, fork, thread};
 
 const DROP_TIMEOUT: Duration = Duration::from_secs(5);
-
-pub(crate) struct Shared {
-    pub(crate) queue: Queue,
-    pub(crate) complaints: Complaints,
-}
-
-impl Shared {
-    pub(crate) fn sum_up(&self) {
-        self.complaints.sum_up(&self.queue.report(&self.complaints.sink));
-    }
-}
-
-type Slot = Mutex<Option<Box<dyn Work>>>;
 
 /// An [`Exporter`] behind a bounded queue. Put it on the bus with [`spanbus::attach`].
 ///
 /// Dropping it shuts it down, waiting up to five seconds. When a shutdown misses its deadline,
 /// what was being sent counts as failed and the rest as dropped.
 pub struct Sink {
-    shared: Arc<Shared>,
-    /// The pipeline, where there is no worker. Whoever runs it takes it out, so no lock is held.
-    threadless: Option<Arc<Slot>>,
+    first: Life,
+    /// Whether it asks for the failures in traces that head sampling left out.
+    wants_unsampled_failures: bool,
+}
+
+/// A sink in one process. A forked child starts a life of its own, and never touches its parent's
+/// queue, whose locks may be held by threads that it does not have.
+struct Life {
+    generation: u32,
+    link: Link,
+    slot: Arc<Slot>,
+    has_thread: bool,
     /// Set by the first shutdown; `None` inside where there is no clock to keep a deadline by.
     closing: OnceLock<Option<Deadline>>,
+    in_child: OnceLock<Box<Life>>,
 }
 
 impl Sink {
     /// Starts a sink. Reports and diagnostics call it `name`.
-    pub fn new(name: impl Into<String>, exporter: impl Exporter, mut options: Options) -> Self {
-        options.worker_thread &= !cfg!(target_family = "wasm");
-        let shared =
-            Arc::new(Shared { queue: Queue::new(&options), complaints: Complaints::new(name.into()) });
-        let slot: Arc<Slot> =
-            Arc::new(Mutex::new(Some(Box::new(Pipeline::new(shared.clone(), exporter, &options)))));
-        let has_worker = options.worker_thread && spawn_worker(&shared, slot.clone());
-        Self { shared, threadless: (!has_worker).then_some(slot), closing: OnceLock::new() }
+    pub fn new(name: impl Into<String>, exporter: impl Exporter, options: Options) -> Self {
+        let link = link(name, options);
+        let stage = Batcher::new(exporter, &link);
+        start(link, stage)
     }
 
-    /// Does the worker's job on this thread, unless another call is doing it.
-    fn advance(&self, slot: &Slot, now: Duration) {
-        loop {
-            let Some(mut pipeline) = lock(slot).take() else { return };
-            if isolate("a sink", || pipeline.advance(&|| now)) != Some(true) {
-                return;
+    #[inline]
+    fn life(&self) -> &Life {
+        let mut life = &self.first;
+        while life.generation != fork::generation() {
+            life = life.successor();
+        }
+        life
+    }
+}
+
+/// The link for a new sink, to make its stage with.
+pub fn link(name: impl Into<String>, mut options: Options) -> Link {
+    options.worker_thread &= !cfg!(target_family = "wasm");
+    fork::watch();
+    Link::new(name.into(), options)
+}
+
+/// Starts the sink that `link` was made for.
+pub fn start(link: Link, stage: impl Stage) -> Sink {
+    Sink {
+        wants_unsampled_failures: stage.wants_unsampled_failures(),
+        first: Life::start(link, Box::new(stage)),
+    }
+}
+
+impl Life {
+    fn start(link: Link, stage: Box<dyn Stage>) -> Self {
+        let slot = Arc::new(Mutex::new(Some(Worker::new(link.clone(), stage))));
+        let mut has_thread = link.0.options.worker_thread;
+        if has_thread {
+            let (own_link, own_slot) = (link.clone(), slot.clone());
+            if let Err(error) =
+                thread::spawn(&link.0.warnings.sink, move || worker::run(&own_link, &own_slot))
+            {
+                link.warn(&format!("no worker thread ({error}): callers will export"));
+                has_thread = false;
             }
-            *lock(slot) = Some(pipeline);
-            // A job may have come after the last look, from a caller that found the slot empty.
-            if !self.shared.queue.has_jobs() {
-                return;
-            }
+        }
+        Self {
+            generation: fork::generation(),
+            link,
+            slot,
+            has_thread,
+            closing: OnceLock::new(),
+            in_child: OnceLock::new(),
         }
     }
 
-    fn request(&self, close: bool, timeout: Duration) -> Flush {
+    #[cold]
+    fn successor(&self) -> &Self {
+        let mut has_lost_stage = false;
+        let life = self.in_child.get_or_init(|| {
+            // Dropping the parent's queue could wait for one of its threads.
+            std::mem::forget(self.link.clone());
+            let link = Link::new(self.link.0.warnings.sink.clone(), self.link.0.options.clone());
+            let worker = self.slot.try_lock().ok().and_then(|mut slot| slot.take());
+            if let Some(Worker { mut stage, .. }) = worker {
+                stage.after_fork(&link);
+                return Box::new(Self::start(link, stage));
+            }
+            has_lost_stage = self.closing.get().is_none();
+            let life = Self::start(link, Box::new(crate::stage::Nothing));
+            life.link.0.queue.close();
+            Box::new(life)
+        });
+        if has_lost_stage {
+            life.link
+                .warn("the exporter was busy when the process forked, so this child's events are dropped");
+        }
+        life
+    }
+
+    fn work_if_threadless(&self, event_time: Option<Duration>) {
+        if !self.has_thread {
+            isolate("a sink", || worker::run_on_caller(&self.link, &self.slot, event_time));
+        }
+    }
+
+    /// Asks for a flush, or with `last` for the shutdown.
+    fn request(&self, last: bool, timeout: Duration) -> Flush {
         let deadline = (!cfg!(target_family = "wasm")).then(|| Deadline::after(timeout));
-        if close {
+        if last {
             self.closing.get_or_init(|| deadline);
         }
-        let ticket = self.shared.queue.request(close);
-        if let Some(slot) = &self.threadless {
-            self.advance(slot, Duration::ZERO);
+        if let Some(deadline) = deadline {
+            for outlet in self.link.outlets() {
+                outlet.hurry(deadline, last);
+            }
         }
+        let shared = self.link.0.clone();
+        let ticket = if last {
+            shared.queue.close();
+            LAST_TICKET
+        } else {
+            shared.queue.flush(shared.ledger.reached())
+        };
+        self.work_if_threadless(None);
         match deadline {
-            Some(deadline) => Flush::until(Waiter::new(self.shared.clone(), ticket, deadline)),
-            None => Flush::until(std::future::ready(self.shared.queue.result(ticket) == Some(true))),
+            Some(deadline) => flush_by(deadline.left(), move |time| shared.ledger.wait_for(ticket, time)),
+            None => Flush::until(std::future::ready(shared.ledger.result(ticket) == Some(true))),
         }
     }
 
     fn give_up_if_late(&self) {
-        let late = self.closing.get().copied().flatten().is_some_and(|deadline| deadline.left().is_zero());
-        if late && self.shared.queue.abandon() {
-            self.shared.sum_up();
+        let Some(Some(deadline)) = self.closing.get() else { return };
+        if !deadline.left().is_zero() {
+            return;
+        }
+        for outlet in self.link.outlets() {
+            outlet.close();
+        }
+        let shared = &self.link.0;
+        if shared.ledger.abandon(shared.queue.intake()) {
+            shared.queue.discard();
+            shared.warnings.sum_up(&self.link.report());
         }
     }
 }
 
-fn spawn_worker(shared: &Shared, slot: Arc<Slot>) -> bool {
-    let work = move || {
-        let pipeline = lock(&slot).take();
-        isolate("a sink", || pipeline.map(|mut pipeline| pipeline.run()));
-    };
-    let name = format!("spanbus-{}", shared.complaints.sink.replace('\0', ""));
-    let spawned = std::thread::Builder::new().name(name).spawn(work);
-    spawned
-        .inspect_err(|error| {
-            shared.complaints.once(&format!("no worker thread ({error}): callers will export"))
-        })
-        .is_ok()
-}
-
 impl Subscriber for Sink {
+    #[inline]
     fn on_event(&self, event: &Event<'_>) {
-        if self.shared.queue.push(event.to_owned(), event.approximate_size()) == Pushed::FirstDropped {
-            self.shared
-                .complaints
-                .once("the queue is full: events are being dropped, and counted in `spanbus::stats()`");
+        let life = self.life();
+        if life.link.0.queue.push(event) == Pushed::FirstDropped {
+            life.link.warn("the queue is full: events are being dropped, and counted in `spanbus::stats()`");
         }
-        if let Some(slot) = &self.threadless {
-            self.advance(slot, event.timestamp());
+        if !life.has_thread {
+            life.work_if_threadless(Some(event.timestamp()));
         }
     }
 
     fn flush(&self, timeout: Duration) -> Flush {
-        self.request(false, timeout)
+        self.life().request(false, timeout)
     }
 
     fn shutdown(&self, timeout: Duration) -> Flush {
-        self.request(true, timeout)
+        self.life().request(true, timeout)
     }
 
     fn report(&self) -> Option<SinkReport> {
-        self.give_up_if_late();
-        Some(self.shared.queue.report(&self.shared.complaints.sink))
+        let life = self.life();
+        life.give_up_if_late();
+        Some(life.link.report())
+    }
+
+    fn wants_unsampled_failures(&self) -> bool {
+        self.wants_unsampled_failures
+    }
+
+    fn __has_filter(&self) -> bool {
+        false
     }
 }
 
 impl Drop for Sink {
     fn drop(&mut self) {
-        if self.closing.get().is_none() {
-            self.shutdown(DROP_TIMEOUT).wait(DROP_TIMEOUT);
+        let life = self.life();
+        if life.closing.get().is_none() {
+            life.request(true, DROP_TIMEOUT).wait(DROP_TIMEOUT);
         }
-        self.give_up_if_late();
+        life.give_up_if_late();
     }
 }
 
 impl fmt::Debug for Sink {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Sink").field(&self.shared.queue.report(&self.shared.complaints.sink)).finish()
+        f.debug_tuple("Sink").field(&self.life().link.report()).finish()
     }
 }

@@ -1,19 +1,28 @@
-use std::collections::VecDeque;
+//! Tail sampling: deciding on a trace once it is known how it went.
+//!
+//! A trace's events wait here until one of them is notable, which keeps the trace. One whose spans
+//! have all closed waits a little longer, since work that it spawned may yet start and fail.
+
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use spanbus::{EventType, OwnedEvent, Sampler, TraceId};
+use spanbus::__private::flat::{Chunk, FlatEvent};
+use spanbus::__private::{Share, keeps_share};
+use spanbus::{EventType, Sampler, TraceId};
 
 use crate::Options;
 
+/// How long a trace with no open span waits before it is left out.
+const GRACE: Duration = Duration::from_secs(5);
 /// Decided traces that are remembered, for their late spans and evaluations.
 const REMEMBERED: usize = 50_000;
 
-/// Decides on each trace once its spans in this process have closed: keeps it if any of them failed
-/// or was slow, and otherwise by a ratio.
+/// Keeps a trace if any of its spans in this process failed or was slow, and otherwise by a ratio.
+/// A trace is left out five seconds after its last span closed, and then counts as skipped.
 ///
-/// Undecided traces wait in memory, up to the sink's `queue_bytes`. Past that, and at shutdown, the
-/// oldest are kept, since they may yet fail. What is left out counts as skipped.
+/// Undecided traces wait in memory, up to the sink's `queue_bytes`. Past that, and at shutdown,
+/// closed ones are left out at once, and the oldest open ones are kept, since they may yet fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct TailSampling {
@@ -33,102 +42,174 @@ impl TailSampling {
     }
 }
 
+/// Events whose fate is known.
 #[derive(Default)]
-struct Waiting {
-    events: Vec<OwnedEvent>,
-    bytes: usize,
-    open: usize,
-    age: u64,
+pub(crate) struct Decided {
+    pub(crate) kept: Chunk,
+    pub(crate) left_out: Chunk,
+}
+
+/// A place in a line of traces: when it joined, and a number to tell equal times apart.
+type Place = (Duration, u64);
+
+struct Undecided {
+    events: Chunk,
+    open_spans: usize,
+    /// In the line of open traces, or if it has no open span, of closed ones.
+    place: Place,
+}
+
+impl Undecided {
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + self.events.memory()
+    }
 }
 
 /// A set that forgets its oldest members.
 #[derive(Default)]
-struct Recent(FxHashSet<TraceId>, VecDeque<TraceId>);
+struct Recent {
+    members: FxHashSet<TraceId>,
+    oldest_first: VecDeque<TraceId>,
+}
 
 impl Recent {
     fn add(&mut self, trace_id: TraceId) {
-        if self.0.insert(trace_id) {
-            self.1.push_back(trace_id);
+        if self.members.insert(trace_id) {
+            self.oldest_first.push_back(trace_id);
         }
-        if self.1.len() > REMEMBERED {
-            self.1.pop_front().map(|oldest| self.0.remove(&oldest));
+        if self.oldest_first.len() > REMEMBERED
+            && let Some(oldest) = self.oldest_first.pop_front()
+        {
+            self.members.remove(&oldest);
         }
     }
 }
 
 pub(crate) struct Tail {
     sampling: TailSampling,
-    waiting: FxHashMap<TraceId, Waiting>,
+    undecided: FxHashMap<TraceId, Undecided>,
+    open: BTreeMap<Place, TraceId>,
+    closed: BTreeMap<Place, TraceId>,
+    places_given: u64,
     kept: Recent,
     bytes: usize,
     max_bytes: usize,
-    clock: u64,
 }
 
 impl Tail {
     pub(crate) fn new(sampling: TailSampling, options: &Options) -> Self {
         Self {
             sampling,
-            waiting: FxHashMap::default(),
+            undecided: FxHashMap::default(),
+            open: BTreeMap::new(),
+            closed: BTreeMap::new(),
+            places_given: 0,
             kept: Recent::default(),
             bytes: 0,
             max_bytes: options.queue_bytes,
-            clock: 0,
         }
     }
 
-    /// Moves the events that are now known to be kept to `out`, and returns how many were left out.
-    pub(crate) fn add(&mut self, event: OwnedEvent, out: &mut Vec<OwnedEvent>) -> u64 {
-        let trace_id = event.trace_id();
-        // An event outside any span is a log line, not a trace.
-        if event.span_id().is_none() || self.sampling.rest.keeps(trace_id) || self.kept.0.contains(&trace_id)
-        {
-            out.push(event);
-            return 0;
-        }
-        let notable = event.error().is_some()
-            || event.duration().is_some_and(|duration| duration >= self.sampling.slow);
-        self.clock += 1;
-        let trace =
-            self.waiting.entry(trace_id).or_insert_with(|| Waiting { age: self.clock, ..Waiting::default() });
-        trace.open = (trace.open + usize::from(event.event_type() == EventType::Start))
-            .saturating_sub(usize::from(event.outcome().is_some()));
-        trace.bytes += event.approximate_size();
-        self.bytes += event.approximate_size();
-        trace.events.push(event);
-        if notable {
-            self.keep(trace_id, out);
-        } else if trace.open == 0 {
-            return self.take(trace_id).len() as u64;
-        } else if self.bytes > self.max_bytes {
-            for trace_id in self.by_age() {
-                if self.bytes > self.max_bytes - self.max_bytes / 8 {
-                    self.keep(trace_id, out);
-                }
+    pub(crate) fn add(&mut self, events: &Chunk, now: Duration) -> Decided {
+        let mut decided = self.tick(now);
+        for event in events.events() {
+            let trace_id = event.trace_id();
+            // An event outside any span is a log line, not a trace.
+            if event.span_id().is_none()
+                || keeps_share(&self.sampling.rest, trace_id, Share::Tail)
+                || self.kept.members.contains(&trace_id)
+            {
+                decided.kept.push_flat(event);
+                continue;
             }
+            self.hold(event, now);
+            let is_slow =
+                event.outcome().is_some() && Duration::from_micros(event.duration()) >= self.sampling.slow;
+            if is_slow || event.error().is_some() {
+                self.keep(trace_id, &mut decided);
+            }
+            while self.bytes > self.max_bytes && self.decide_oldest(&mut decided) {}
         }
-        0
+        decided
     }
 
-    pub(crate) fn into_undecided(mut self) -> Vec<OwnedEvent> {
-        self.by_age().into_iter().flat_map(|trace_id| self.take(trace_id)).collect()
+    /// Leaves out the closed traces whose grace is over.
+    pub(crate) fn tick(&mut self, now: Duration) -> Decided {
+        let mut decided = Decided::default();
+        while let Some((&(since, _), &trace_id)) = self.closed.first_key_value()
+            && now.saturating_sub(since) >= GRACE
+        {
+            self.release(trace_id, &mut decided.left_out);
+        }
+        decided
     }
 
-    fn by_age(&self) -> Vec<TraceId> {
-        let mut traces: Vec<_> =
-            self.waiting.iter().map(|(trace_id, trace)| (trace.age, *trace_id)).collect();
-        traces.sort_unstable();
-        traces.into_iter().map(|(_, trace_id)| trace_id).collect()
+    pub(crate) fn is_waiting(&self) -> bool {
+        !self.closed.is_empty()
     }
 
-    fn keep(&mut self, trace_id: TraceId, out: &mut Vec<OwnedEvent>) {
-        out.extend(self.take(trace_id));
+    pub(crate) fn finish(mut self) -> Decided {
+        let mut decided = Decided::default();
+        while self.decide_oldest(&mut decided) {}
+        decided
+    }
+
+    fn hold(&mut self, event: FlatEvent<'_>, now: Duration) {
+        let trace_id = event.trace_id();
+        self.places_given += 1;
+        let new_place = (now, self.places_given);
+        let trace = self.undecided.entry(trace_id).or_insert_with(|| {
+            let trace = Undecided { events: Chunk::default(), open_spans: 0, place: new_place };
+            self.bytes += trace.bytes();
+            self.closed.insert(new_place, trace_id);
+            trace
+        });
+        self.bytes -= trace.bytes();
+        trace.events.push_flat(event);
+        self.bytes += trace.bytes();
+
+        let was_open = trace.open_spans > 0;
+        if event.event_type() == EventType::Start {
+            trace.open_spans += 1;
+        } else if event.outcome().is_some() {
+            trace.open_spans = trace.open_spans.saturating_sub(1);
+        }
+        if was_open != (trace.open_spans > 0) {
+            let (from, to) = if was_open {
+                (&mut self.open, &mut self.closed)
+            } else {
+                (&mut self.closed, &mut self.open)
+            };
+            from.remove(&trace.place);
+            to.insert(new_place, trace_id);
+            trace.place = new_place;
+        }
+    }
+
+    /// Leaves out the oldest closed trace, or else keeps the oldest open one. False if there is neither.
+    fn decide_oldest(&mut self, decided: &mut Decided) -> bool {
+        if let Some((_, &trace_id)) = self.closed.first_key_value() {
+            self.release(trace_id, &mut decided.left_out);
+        } else if let Some((_, &trace_id)) = self.open.first_key_value() {
+            self.keep(trace_id, decided);
+        } else {
+            return false;
+        }
+        true
+    }
+
+    fn keep(&mut self, trace_id: TraceId, decided: &mut Decided) {
+        self.release(trace_id, &mut decided.kept);
         self.kept.add(trace_id);
     }
 
-    fn take(&mut self, trace_id: TraceId) -> Vec<OwnedEvent> {
-        let trace = self.waiting.remove(&trace_id).unwrap_or_default();
-        self.bytes -= trace.bytes;
-        trace.events
+    fn release(&mut self, trace_id: TraceId, into: &mut Chunk) {
+        let Some(trace) = self.undecided.remove(&trace_id) else { return };
+        self.open.remove(&trace.place);
+        self.closed.remove(&trace.place);
+        self.bytes -= trace.bytes();
+        for event in trace.events.events() {
+            into.push_flat(event);
+        }
     }
 }

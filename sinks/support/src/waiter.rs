@@ -1,66 +1,78 @@
-//! A flush as a future that keeps its deadline on any executor.
+//! A blocking wait as a future that works on any executor.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-use crate::lock;
-use crate::queue::Ticket;
-use crate::sink::Shared;
+use spanbus::Flush;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Deadline(Instant, Duration);
+use crate::lock;
+
+/// A timeout and when it began, since `Instant` cannot hold the end of the longest ones.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Deadline {
+    began: Instant,
+    pub(crate) timeout: Duration,
+}
 
 impl Deadline {
     pub(crate) fn after(timeout: Duration) -> Self {
-        Self(Instant::now(), timeout)
+        Self { began: Instant::now(), timeout }
     }
 
     pub(crate) fn left(self) -> Duration {
-        self.1.saturating_sub(self.0.elapsed())
+        self.timeout.saturating_sub(self.began.elapsed())
     }
 }
 
-/// The worker may be stuck in the exporter, and the executor may have no timer, so a short-lived
-/// thread does the waiting.
-pub(crate) struct Waiter {
-    shared: Arc<Shared>,
-    ticket: Ticket,
+/// A flush that is over when `wait` gives a result, or else at `timeout`. `wait` may block for as
+/// long as it is told.
+///
+/// The work may be stuck, and the executor may have no timer, so a short-lived thread waits.
+pub fn flush_by(timeout: Duration, wait: impl Fn(Duration) -> Option<bool> + Send + Sync + 'static) -> Flush {
+    Flush::until(Waiter { wait: Arc::new(wait), deadline: Deadline::after(timeout), watch: None })
+}
+
+struct Waiter {
+    wait: Arc<dyn Fn(Duration) -> Option<bool> + Send + Sync>,
     deadline: Deadline,
-    waker: Option<Arc<Mutex<Waker>>>,
+    /// Made by the first poll that finds the work under way.
+    watch: Option<Arc<Mutex<Watch>>>,
 }
 
-impl Waiter {
-    pub(crate) fn new(shared: Arc<Shared>, ticket: Ticket, deadline: Deadline) -> Self {
-        Self { shared, ticket, deadline, waker: None }
-    }
-
-    fn watch(&mut self, waker: &Waker) -> bool {
-        let waker = self.waker.insert(Arc::new(Mutex::new(waker.clone()))).clone();
-        let (shared, ticket, deadline) = (self.shared.clone(), self.ticket, self.deadline);
-        let wait = move || {
-            shared.queue.wait_for(ticket, deadline.left());
-            let waker = lock(&waker).clone();
-            waker.wake();
-        };
-        std::thread::Builder::new().name("spanbus-flush".into()).spawn(wait).is_ok()
-    }
+/// What the future and its thread share.
+struct Watch {
+    waker: Waker,
+    result: Option<bool>,
 }
 
 impl Future for Waiter {
     type Output = bool;
 
     fn poll(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<bool> {
-        if let Some(waker) = &self.waker {
-            lock(waker).clone_from(task.waker());
+        if let Some(finished) = (self.wait)(Duration::ZERO) {
+            return Poll::Ready(finished);
         }
-        if let Some(flushed) = self.shared.queue.result(self.ticket) {
-            Poll::Ready(flushed)
-        } else if self.deadline.left().is_zero() || (self.waker.is_none() && !self.watch(task.waker())) {
-            Poll::Ready(false)
-        } else {
-            Poll::Pending
+        if self.deadline.left().is_zero() {
+            return Poll::Ready(false);
         }
+        if let Some(watch) = &self.watch {
+            let mut watch = lock(watch);
+            watch.waker.clone_from(task.waker());
+            return watch.result.map_or(Poll::Pending, Poll::Ready);
+        }
+        let watch = Arc::new(Mutex::new(Watch { waker: task.waker().clone(), result: None }));
+        self.watch = Some(watch.clone());
+        let (wait, deadline) = (self.wait.clone(), self.deadline);
+        let spawned = std::thread::Builder::new().name("spanbus-flush".into()).spawn(move || {
+            let finished = wait(deadline.left()) == Some(true);
+            let mut watch = lock(&watch);
+            watch.result = Some(finished);
+            let waker = watch.waker.clone();
+            drop(watch);
+            waker.wake();
+        });
+        if spawned.is_ok() { Poll::Pending } else { Poll::Ready(false) }
     }
 }

@@ -22,6 +22,8 @@ struct Registry {
     current: ArcSwapOption<Vec<Entry>>,
     /// The id of the newest subscriber, if there is one and none has a filter. Otherwise 0.
     newest_if_unfiltered: AtomicU64,
+    /// How many subscribers want the failures in traces that are not sampled.
+    watchers: AtomicUsize,
     /// The last id given out. Its lock also takes writers in turn.
     last_id: Mutex<u64>,
 }
@@ -32,6 +34,7 @@ pub(crate) struct Entry {
     pub(crate) id: u64,
     subscriber: Arc<Isolated>,
     has_filter: bool,
+    pub(crate) wants_unsampled_failures: bool,
 }
 
 /// The last holder can be any thread that was delivering an event, so the drop is isolated too.
@@ -45,7 +48,13 @@ impl Drop for Isolated {
 
 impl Entry {
     pub(crate) fn new(id: u64, subscriber: Box<dyn Subscriber>) -> Self {
-        Self { id, has_filter: subscriber.__has_filter(), subscriber: Arc::new(Isolated(Some(subscriber))) }
+        let wants = isolate("a subscriber", || subscriber.wants_unsampled_failures());
+        Self {
+            id,
+            has_filter: subscriber.__has_filter(),
+            wants_unsampled_failures: wants == Some(true),
+            subscriber: Arc::new(Isolated(Some(subscriber))),
+        }
     }
 
     #[inline]
@@ -95,6 +104,12 @@ pub(crate) fn newest_if_unfiltered() -> Option<u64> {
     Some(BUS.newest_if_unfiltered.load(Acquire)).filter(|id| *id != 0)
 }
 
+/// Whether any subscriber on the global bus wants the failures in traces that are not sampled.
+#[inline(always)]
+pub(crate) fn has_watchers() -> bool {
+    BUS.watchers.load(Relaxed) != 0
+}
+
 /// Those who listen at one moment: a test capture, or else the global bus. It derefs to their entries.
 pub(crate) struct Subscribers<'a> {
     capture: Option<&'a Capture>,
@@ -140,6 +155,7 @@ impl Registry {
             listening: AtomicUsize::new(0),
             current: ArcSwapOption::const_empty(),
             newest_if_unfiltered: AtomicU64::new(0),
+            watchers: AtomicUsize::new(0),
             last_id: Mutex::new(0),
         }
     }
@@ -147,6 +163,7 @@ impl Registry {
     fn publish(&self, entries: Vec<Entry>) {
         let is_filtered = entries.iter().any(|entry| entry.has_filter);
         let newest = entries.last().filter(|_| !is_filtered).map_or(0, |entry| entry.id);
+        self.watchers.store(entries.iter().filter(|entry| entry.wants_unsampled_failures).count(), Relaxed);
         self.current.store(Some(Arc::new(entries)));
         self.newest_if_unfiltered.store(newest, Release);
     }
@@ -156,10 +173,12 @@ impl Registry {
     }
 
     fn add(&self, subscriber: Box<dyn Subscriber>) -> u64 {
+        // Made before the lock is taken, since it calls the subscriber.
+        let entry = Entry::new(0, subscriber);
         let mut last_id = self.last_id.lock().unwrap_or_else(PoisonError::into_inner);
         *last_id += 1;
         let mut entries = self.subscribers();
-        entries.push(Entry::new(*last_id, subscriber));
+        entries.push(Entry { id: *last_id, ..entry });
         self.publish(entries);
         self.listening.fetch_add(1, Relaxed);
         *last_id

@@ -91,11 +91,6 @@ impl Chunk {
         self.bytes.capacity() + self.context_bytes
     }
 
-    /// Gives back the room that is free.
-    pub fn shrink(&mut self) {
-        self.bytes.shrink_to_fit();
-    }
-
     /// Empties it, and keeps its capacity.
     #[inline]
     pub fn clear(&mut self) {

@@ -7,7 +7,7 @@
 //! ```text
 //! record   header, name, [error], [relations], fields
 //! header   64 bytes, laid out by `at`
-//! error    name, message
+//! error    name, message, causes (a list)
 //! relations  count, (trace id, span id)…, has trace state, [trace state]
 //! fields   (key, value)…, to the end of the record
 //! value    a `tag`, and then its number, its text, or the byte length and the items of a list or map
@@ -56,6 +56,7 @@ mod at {
 
 /// The bits of the header's flags.
 mod flag {
+    pub(super) const TRACE_FLAGS: u8 = 3;
     pub(super) const REMOTE_PARENT: u8 = 4;
     pub(super) const HAS_ERROR: u8 = 8;
     pub(super) const HAS_RELATIONS: u8 = 16;

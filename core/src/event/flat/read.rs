@@ -6,10 +6,11 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::values::{Cursor, FlatFields, to_text};
+use super::values::{Cursor, FlatFields, FlatList, to_text};
 use super::{HEADER_BYTES, SharedContext, at, flag};
 use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
+use crate::ground::text::Text;
 use crate::payload::error_info::ErrorInfo;
 
 /// One event in a [`Chunk`](super::Chunk). Its methods are those of [`Event`](crate::Event), with
@@ -26,6 +27,18 @@ pub struct FlatEvent<'a> {
 pub struct FlatError<'a> {
     pub name: &'a [u8],
     pub message: &'a [u8],
+    causes: &'a [u8],
+}
+
+impl<'a> FlatError<'a> {
+    pub fn causes(self) -> impl Iterator<Item = &'a str> {
+        FlatList(Cursor(self.causes)).filter_map(|cause| cause.as_str())
+    }
+
+    fn to_owned(self) -> ErrorInfo {
+        let causes = self.causes().map(Text::new).collect();
+        ErrorInfo::from_parts(to_text(self.name), to_text(self.message), causes)
+    }
 }
 
 /// The parts of a record after its header.
@@ -92,6 +105,11 @@ impl<'a> FlatEvent<'a> {
     }
 
     #[inline]
+    pub fn trace_flags(self) -> u8 {
+        self.byte(at::FLAGS) as u8 & flag::TRACE_FLAGS
+    }
+
+    #[inline]
     pub fn timestamp(self) -> u64 {
         self.number(at::TIMESTAMP)
     }
@@ -150,8 +168,7 @@ impl<'a> FlatEvent<'a> {
     /// The event that this was made from.
     pub fn to_owned(self) -> OwnedEvent {
         let body = self.body();
-        let error =
-            body.error.map(|error| ErrorInfo::from_parts(to_text(error.name), to_text(error.message)));
+        let error = body.error.map(FlatError::to_owned);
         let mut relations = None;
         if self.has(flag::HAS_RELATIONS) {
             let trace_state = body.trace_state.map(to_text);
@@ -168,6 +185,7 @@ impl<'a> FlatEvent<'a> {
                 outcome: self.outcome(),
                 kind: self.kind(),
                 dropped_events: self.dropped_events(),
+                trace_flags: self.trace_flags(),
             },
             name: Cow::Owned(to_text(body.name)),
             payload: Cow::Owned(FlatFields::new(body.payload).to_fields()),
@@ -202,7 +220,8 @@ impl<'a> FlatEvent<'a> {
         let mut cursor = Cursor(&self.record[HEADER_BYTES..]);
         let mut body = Body { name: cursor.text()?, ..Body::default() };
         if self.has(flag::HAS_ERROR) {
-            body.error = Some(FlatError { name: cursor.text()?, message: cursor.text()? });
+            body.error =
+                Some(FlatError { name: cursor.text()?, message: cursor.text()?, causes: cursor.nested()?.0 });
         }
         if self.has(flag::HAS_RELATIONS) {
             let link_bytes = cursor.count()?.checked_mul(24)?;

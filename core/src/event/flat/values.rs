@@ -28,7 +28,7 @@ pub struct FlatFields<'a>(Cursor<'a>);
 
 /// The items of a list, in order.
 #[derive(Clone, Debug, PartialEq)]
-pub struct FlatList<'a>(Cursor<'a>);
+pub struct FlatList<'a>(pub(super) Cursor<'a>);
 
 /// The bytes that are still to be read. Each method gives `None` if they run out.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -65,7 +65,7 @@ impl<'a> Cursor<'a> {
     }
 
     #[inline(always)]
-    fn nested(&mut self) -> Option<Self> {
+    pub(super) fn nested(&mut self) -> Option<Self> {
         let length = u32::from_le_bytes(self.array()?);
         self.take(length as usize).map(Self)
     }
@@ -133,7 +133,8 @@ impl<'a> FlatFields<'a> {
         found
     }
 
-    pub(super) fn to_fields(&self) -> Fields {
+    /// The fields that these were made from.
+    pub fn to_fields(&self) -> Fields {
         self.to_fields_at(0)
     }
 

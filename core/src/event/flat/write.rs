@@ -4,6 +4,7 @@
 use super::{HEADER_BYTES, LONG_COUNT, at, flag, tag};
 use crate::event::{Event, Relations};
 use crate::ground::id::SpanId;
+use crate::payload::error_info::ErrorInfo;
 use crate::value::Value;
 use crate::value::fields::Fields;
 
@@ -14,7 +15,7 @@ const LINK_BYTES: usize = 16 + 8;
 pub fn record_size(event: &Event<'_>) -> usize {
     let mut size = HEADER_BYTES + text_size(event.name()) + fields_size(event.payload());
     if let Some(error) = event.error() {
-        size += text_size(error.name()) + text_size(error.message());
+        size += error_size(error);
     }
     if let Some(relations) = &event.relations {
         size += relations_size(relations);
@@ -29,8 +30,7 @@ pub(super) fn write_record(out: &mut Vec<u8>, event: &Event<'_>, context: u32) {
     write_header(out, event, context);
     write_text(out, event.name());
     if let Some(error) = event.error() {
-        write_text(out, error.name());
-        write_text(out, error.message());
+        write_error(out, error);
     }
     if let Some(relations) = &event.relations {
         write_relations(out, relations);
@@ -56,7 +56,7 @@ pub(super) fn put<const N: usize>(record: &mut [u8], at: usize, bytes: [u8; N]) 
 #[inline(always)]
 fn write_header(out: &mut Vec<u8>, event: &Event<'_>, context: u32) {
     let head = &event.head;
-    let mut flags = 0;
+    let mut flags = head.trace_flags & flag::TRACE_FLAGS;
     if head.parent.remote {
         flags |= flag::REMOTE_PARENT;
     }
@@ -80,6 +80,22 @@ fn write_header(out: &mut Vec<u8>, event: &Event<'_>, context: u32) {
     put(header, at::PARENT_ID, head.parent.id.map_or(0, SpanId::get).to_le_bytes());
     put(header, at::TIMESTAMP, head.timestamp.to_le_bytes());
     put(header, at::DURATION, head.duration.to_le_bytes());
+}
+
+fn error_size(error: &ErrorInfo) -> usize {
+    let causes: usize = error.causes().map(|cause| 1 + text_size(cause)).sum();
+    text_size(error.name()) + text_size(error.message()) + 4 + causes
+}
+
+fn write_error(out: &mut Vec<u8>, error: &ErrorInfo) {
+    write_text(out, error.name());
+    write_text(out, error.message());
+    with_length(out, |out| {
+        for cause in error.causes() {
+            out.push(tag::TEXT);
+            write_text(out, cause);
+        }
+    });
 }
 
 fn relations_size(relations: &Relations) -> usize {
@@ -156,18 +172,22 @@ fn nested_size(value: &Value) -> usize {
     }
 }
 
-/// A list or map begins with its length in bytes, so that a reader can step over it.
 #[inline(never)]
 fn write_nested(out: &mut Vec<u8>, value: &Value) {
-    out.push(if value.as_list().is_some() { tag::LIST } else { tag::MAP });
+    if let Some(items) = value.as_list() {
+        out.push(tag::LIST);
+        with_length(out, |out| items.iter().for_each(|item| write_value(out, item)));
+    } else if let Some(fields) = value.as_map() {
+        out.push(tag::MAP);
+        with_length(out, |out| write_fields(out, fields));
+    }
+}
+
+/// A list or map begins with its length in bytes, so that a reader can step over it.
+fn with_length(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
     let length_at = out.len();
     out.extend_from_slice(&[0; 4]);
-    for item in value.as_list().unwrap_or_default() {
-        write_value(out, item);
-    }
-    if let Some(fields) = value.as_map() {
-        write_fields(out, fields);
-    }
+    write(out);
     let length = (out.len() - length_at - 4) as u32;
     put(out, length_at, length.to_le_bytes());
 }

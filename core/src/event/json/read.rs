@@ -9,7 +9,7 @@ use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor}
 
 use super::*;
 use crate::event::user::SharedContext;
-use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind};
+use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind, USUAL_FLAGS};
 use crate::ground::text::Text;
 use crate::payload::error_info::ErrorInfo;
 use crate::value::fields::Fields;
@@ -150,6 +150,7 @@ impl Object {
             _ => (None, 0),
         };
         let dropped_events = |value: Value| value.as_u64()?.try_into().ok();
+        let trace_flags = |value: Value| Some(value.as_u64()? as u8 & USUAL_FLAGS);
         Ok(Head {
             event_type,
             trace_id: self.required(TRACE_ID, "32 hex digits, not all zero", id)?,
@@ -166,6 +167,7 @@ impl Object {
                 .optional(KIND, "a string", |value| lowercase(&value))?
                 .and_then(|kind| SpanKind::from_wire(&kind)),
             dropped_events: self.optional(DROPPED_EVENTS, "a count", dropped_events)?.unwrap_or(0),
+            trace_flags: self.optional(TRACE_FLAGS, "a number", trace_flags)?.unwrap_or(USUAL_FLAGS),
         })
     }
 }
@@ -202,7 +204,9 @@ fn fields(value: Value) -> Option<Fields> {
 
 fn error(value: Value) -> Option<ErrorInfo> {
     let part = |key| value.get(key).cloned().and_then(text);
-    Some(ErrorInfo::from_parts(part(NAME)?, part(MESSAGE)?))
+    let causes = value.get(CAUSES).and_then(Value::as_list).unwrap_or_default();
+    let causes = causes.iter().cloned().filter_map(text).collect();
+    Some(ErrorInfo::from_parts(part(NAME)?, part(MESSAGE)?, causes))
 }
 
 fn links(value: Value) -> Option<Vec<Link>> {

@@ -3,22 +3,11 @@
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::*;
-use crate::event::{Event, Link};
+use crate::event::{Event, Link, USUAL_FLAGS};
 use crate::payload::error_info::ErrorInfo;
 
 fn present<M: SerializeMap>(map: &mut M, key: &str, value: Option<impl Serialize>) -> Result<(), M::Error> {
     value.map_or(Ok(()), |value| map.serialize_entry(key, &value))
-}
-
-fn pair<S: Serializer>(
-    out: S,
-    first: (&str, impl Serialize),
-    second: (&str, impl Serialize),
-) -> Result<S::Ok, S::Error> {
-    let mut map = out.serialize_map(Some(2))?;
-    map.serialize_entry(first.0, &first.1)?;
-    map.serialize_entry(second.0, &second.1)?;
-    map.end()
 }
 
 impl Serialize for Event<'_> {
@@ -41,6 +30,7 @@ impl Serialize for Event<'_> {
         present(&mut map, ERROR, self.error())?;
         present(&mut map, LINKS, Some(self.links()).filter(|links| !links.is_empty()))?;
         present(&mut map, TRACE_STATE, self.trace_state())?;
+        present(&mut map, TRACE_FLAGS, Some(head.trace_flags).filter(|flags| *flags != USUAL_FLAGS))?;
         present(&mut map, DROPPED_EVENTS, Some(head.dropped_events).filter(|count| *count > 0))?;
         map.end()
     }
@@ -48,12 +38,20 @@ impl Serialize for Event<'_> {
 
 impl Serialize for ErrorInfo {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        pair(out, (NAME, self.name()), (MESSAGE, self.message()))
+        let causes: Vec<&str> = self.causes().collect();
+        let mut map = out.serialize_map(Some(if causes.is_empty() { 2 } else { 3 }))?;
+        map.serialize_entry(NAME, self.name())?;
+        map.serialize_entry(MESSAGE, self.message())?;
+        present(&mut map, CAUSES, Some(causes).filter(|causes| !causes.is_empty()))?;
+        map.end()
     }
 }
 
 impl Serialize for Link {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        pair(out, (TRACE_ID, self.trace_id), (SPAN_ID, self.span_id))
+        let mut map = out.serialize_map(Some(2))?;
+        map.serialize_entry(TRACE_ID, &self.trace_id)?;
+        map.serialize_entry(SPAN_ID, &self.span_id)?;
+        map.end()
     }
 }

@@ -1,14 +1,19 @@
 //! Turning events into what an exporter takes.
+//!
+//! [`open`] pairs each closing event with its start and point events, on flat records. [`span`] makes
+//! owned values of those spans, and [`trace`] holds them until their root has closed.
 
+pub(crate) mod open;
 pub(crate) mod span;
 pub(crate) mod trace;
 
 use std::time::Duration;
 
+use spanbus::__private::flat::Chunk;
 use spanbus::OwnedEvent;
 
-use self::sealed::{Assembler, Assembly, Output};
-use crate::Options;
+use self::sealed::{Assembler, Assembly};
+use crate::stage::Link;
 
 /// What an [`Exporter`](crate::Exporter) can take: [`OwnedEvent`], [`Record`](crate::Record) or
 /// [`Trace`](crate::Trace).
@@ -17,26 +22,29 @@ pub trait Item: Assembly {
     fn event_count(&self) -> u64;
 }
 
-#[allow(missing_debug_implementations, reason = "public only to seal `Item`")]
+/// Public only to seal `Item`.
 pub(crate) mod sealed {
-    use super::{Duration, Options, OwnedEvent};
+    use super::{Chunk, Duration, Link};
+    use crate::Trace;
 
     pub trait Assembly: Send + Sized + 'static {
         type Assembler: Assembler<Self>;
 
-        /// Its share of a batch, where a span counts two.
-        fn half_spans(&self) -> usize;
+        /// Its share of a batch, where a plain event counts one and a span two.
+        fn batch_weight(&self) -> usize;
 
         fn bytes(&self) -> usize;
     }
 
+    /// Each method appends to `ready` what it lets go of.
     pub trait Assembler<T>: Send {
-        fn new(options: &Options) -> Self;
+        fn new(link: &Link) -> Self;
 
-        fn add(&mut self, event: OwnedEvent, now: Duration, output: &mut Output<T>);
+        fn add(&mut self, events: &Chunk, now: Duration, ready: &mut Vec<T>);
 
-        /// Lets go of what has waited long enough.
-        fn tick(&mut self, _now: Duration, _output: &mut Output<T>) {}
+        /// Lets go of what has waited long enough, and shows to `failed` each open trace that has had
+        /// a failure for a while.
+        fn tick(&mut self, _now: Duration, _ready: &mut Vec<T>, _failed: &mut dyn FnMut(&Trace)) {}
 
         /// Whether a later tick could let go of anything.
         fn is_waiting(&self) -> bool {
@@ -44,18 +52,7 @@ pub(crate) mod sealed {
         }
 
         /// Lets go of all finished spans, and if it is the `last` time, of the unfinished too.
-        fn release(&mut self, _last: bool, _output: &mut Output<T>) {}
-    }
-
-    pub struct Output<T> {
-        pub items: Vec<T>,
-        pub dropped: u64,
-    }
-
-    impl<T> Default for Output<T> {
-        fn default() -> Self {
-            Self { items: Vec::new(), dropped: 0 }
-        }
+        fn release(&mut self, _last: bool, _ready: &mut Vec<T>) {}
     }
 }
 
@@ -68,7 +65,7 @@ impl Item for OwnedEvent {
 impl Assembly for OwnedEvent {
     type Assembler = ();
 
-    fn half_spans(&self) -> usize {
+    fn batch_weight(&self) -> usize {
         1
     }
 
@@ -78,10 +75,9 @@ impl Assembly for OwnedEvent {
 }
 
 impl Assembler<OwnedEvent> for () {
-    fn new(_: &Options) {}
+    fn new(_: &Link) {}
 
-    #[inline]
-    fn add(&mut self, event: OwnedEvent, _: Duration, output: &mut Output<OwnedEvent>) {
-        output.items.push(event);
+    fn add(&mut self, events: &Chunk, _: Duration, ready: &mut Vec<OwnedEvent>) {
+        ready.extend(events.events().map(|event| event.to_owned()));
     }
 }

@@ -1,11 +1,14 @@
+//! Whole spans as owned values, for an exporter that takes [`Record`]s.
+
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
-use spanbus::{EventType, OwnedEvent, SpanId, TraceId};
+use spanbus::__private::flat::Chunk;
+use spanbus::{OwnedEvent, SpanId};
 
 use super::Item;
-use super::sealed::{Assembler, Assembly, Output};
-use crate::Options;
+use super::open::{Assembled, FlatSpan, OpenSpans};
+use super::sealed::{Assembler, Assembly};
+use crate::stage::Link;
 
 /// A span with its point events.
 #[derive(Clone, Debug)]
@@ -19,6 +22,8 @@ pub struct WholeSpan {
     /// Whether its `start` is among the events it stands for.
     pub(super) had_start: bool,
     pub(super) bytes: usize,
+    /// Whether it was shown while its trace was still open.
+    pub(crate) was_shown: bool,
 }
 
 /// A whole span, or a point event that belongs to no open span.
@@ -31,6 +36,21 @@ pub enum Record {
 }
 
 impl WholeSpan {
+    pub(super) fn new(span: FlatSpan<'_>) -> Self {
+        let event = span.event.to_owned();
+        let points: Vec<_> = span.points.map(|point| point.to_owned()).collect();
+        Self {
+            bytes: event.approximate_size() + points.iter().map(OwnedEvent::approximate_size).sum::<usize>(),
+            event,
+            span_id: span.span_id,
+            points,
+            end: Duration::from_micros(span.end_time),
+            sequence: span.sequence,
+            had_start: span.had_start,
+            was_shown: false,
+        }
+    }
+
     /// The event that describes the span: its closing one, or its `start` if it is unfinished.
     pub fn event(&self) -> &OwnedEvent {
         &self.event
@@ -86,9 +106,9 @@ impl Item for Record {
 }
 
 impl Assembly for Record {
-    type Assembler = Spans;
+    type Assembler = OpenSpans;
 
-    fn half_spans(&self) -> usize {
+    fn batch_weight(&self) -> usize {
         2
     }
 
@@ -100,100 +120,26 @@ impl Assembly for Record {
     }
 }
 
-/// Holds each open span's start and point events.
-#[derive(Debug)]
-pub struct Spans {
-    open: FxHashMap<(TraceId, SpanId), WholeSpan>,
-    bytes: usize,
-    sequence: u64,
-    latest: Duration,
-    max_open: usize,
-    max_bytes: usize,
-}
-
-impl Spans {
-    /// Forgets the oldest eighth or more. Sorting for that many at once keeps the cost per span flat.
-    #[cold]
-    fn evict(&mut self, output: &mut Output<Record>) {
-        let mut by_age: Vec<_> = self.open.iter().map(|(key, span)| (span.sequence, *key)).collect();
-        by_age.sort_unstable();
-        for (_, key) in by_age {
-            if self.open.len() <= self.max_open - self.max_open / 8
-                && self.bytes <= self.max_bytes - self.max_bytes / 8
-            {
-                break;
-            }
-            output.dropped += self.forget(key).map_or(0, |span| span.event_count());
-        }
+impl Assembler<Record> for OpenSpans {
+    fn new(link: &Link) -> Self {
+        Self::new(link)
     }
 
-    fn forget(&mut self, key: (TraceId, SpanId)) -> Option<WholeSpan> {
-        self.open.remove(&key).inspect(|span| self.bytes -= span.bytes)
+    fn add(&mut self, events: &Chunk, _: Duration, ready: &mut Vec<Record>) {
+        self.add(events, &mut |assembled| ready.extend(record(assembled)));
     }
 
-    fn begin(&mut self, event: OwnedEvent, span_id: SpanId) -> WholeSpan {
-        self.sequence += 1;
-        let (end, bytes, had_start) =
-            (event.timestamp(), event.approximate_size(), event.outcome().is_none());
-        WholeSpan { event, span_id, points: Vec::new(), end, sequence: self.sequence, had_start, bytes }
-    }
-
-    pub(super) fn is_open(&self, trace_id: TraceId, span_id: SpanId) -> bool {
-        self.open.contains_key(&(trace_id, span_id))
-    }
-}
-
-impl Assembler<Record> for Spans {
-    fn new(options: &Options) -> Self {
-        let (max_open, max_bytes) = (options.open_spans, options.queue_bytes);
-        Self {
-            open: FxHashMap::default(),
-            bytes: 0,
-            sequence: 0,
-            latest: Duration::ZERO,
-            max_open,
-            max_bytes,
-        }
-    }
-
-    fn add(&mut self, event: OwnedEvent, _: Duration, output: &mut Output<Record>) {
-        self.latest = self.latest.max(event.timestamp());
-        let Some(span_id) = event.span_id() else { return output.items.push(Record::Event(event)) };
-        let key = (event.trace_id(), span_id);
-        if event.outcome().is_some() {
-            let mut span = self.begin(event, span_id);
-            if let Some(opened) = self.forget(key) {
-                span.bytes += opened.points.iter().map(OwnedEvent::approximate_size).sum::<usize>();
-                (span.points, span.sequence, span.had_start) = (opened.points, opened.sequence, true);
-            }
-            return output.items.push(Record::Span(span));
-        }
-        if event.event_type() == EventType::Start {
-            let span = self.begin(event, span_id);
-            self.bytes += span.bytes;
-            if let Some(twin) = self.open.insert(key, span) {
-                self.bytes -= twin.bytes;
-                output.dropped += twin.event_count();
-            }
-        } else if let Some(span) = self.open.get_mut(&key) {
-            span.bytes += event.approximate_size();
-            self.bytes += event.approximate_size();
-            span.points.push(event);
-        } else {
-            output.items.push(Record::Event(event));
-        }
-        if self.open.len() > self.max_open || self.bytes > self.max_bytes {
-            self.evict(output);
-        }
-    }
-
-    fn release(&mut self, last: bool, output: &mut Output<Record>) {
+    fn release(&mut self, last: bool, ready: &mut Vec<Record>) {
         if last {
-            let mut unfinished: Vec<_> =
-                self.open.drain().map(|(_, span)| WholeSpan { end: self.latest, ..span }).collect();
-            unfinished.sort_unstable_by_key(|span| std::cmp::Reverse(span.sequence));
-            output.items.extend(unfinished.into_iter().map(Record::Span));
-            self.bytes = 0;
+            self.finish(&mut |assembled| ready.extend(record(assembled)));
         }
+    }
+}
+
+fn record(assembled: Assembled<'_>) -> Option<Record> {
+    match assembled {
+        Assembled::Span(span) => Some(Record::Span(WholeSpan::new(span))),
+        Assembled::Loose(event) => Some(Record::Event(event.to_owned())),
+        Assembled::Started(_) | Assembled::Forgotten(_) => None,
     }
 }

@@ -1,16 +1,27 @@
+//! Whole traces, for an exporter that takes [`Trace`]s.
+//!
+//! Each open span has a *top*: its nearest local root, or the first span above it whose parent had
+//! closed. Finished spans wait together in a [`Part`] for their top to close. Timers are kept in
+//! order, so a tick looks only at the parts that are due.
+
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
+use spanbus::__private::flat::{Chunk, FlatEvent};
 use spanbus::{OwnedEvent, SpanId, TraceId};
 
 use super::Item;
-use super::sealed::{Assembler, Assembly, Output};
-use super::span::{Record, Spans, WholeSpan};
-use crate::Options;
+use super::open::{Assembled, OpenSpans, SpanKey};
+use super::sealed::{Assembler, Assembly};
+use super::span::WholeSpan;
+use crate::stage::Link;
 
 /// A trace that stays open comes out in parts: by this many spans, or after this long.
 const MAX_PART_SPANS: usize = 10_000;
 const MAX_PART_WAIT: Duration = Duration::from_secs(300);
+/// Time for a failure to pass up through the spans above it, before it is shown without them.
+const FAILURE_WAIT: Duration = Duration::from_secs(1);
 
 /// The finished spans of one trace in this process.
 ///
@@ -23,10 +34,22 @@ pub struct Trace {
     spans: Vec<WholeSpan>,
     loose: Vec<OwnedEvent>,
     bytes: usize,
-    since: Duration,
 }
 
 impl Trace {
+    fn new(trace_id: TraceId) -> Self {
+        Self { trace_id, spans: Vec::new(), loose: Vec::new(), bytes: 0 }
+    }
+
+    fn sort(&mut self) {
+        // A span whose start was lost has no place in the order of starts, but has a time.
+        if self.spans.iter().all(|span| span.had_start) {
+            self.spans.sort_by_key(|span| span.sequence);
+        } else {
+            self.spans.sort_by_key(|span| (span.start_time(), std::cmp::Reverse(span.end_time())));
+        }
+    }
+
     /// The trace's id.
     pub fn trace_id(&self) -> TraceId {
         self.trace_id
@@ -63,7 +86,7 @@ impl Item for Trace {
 impl Assembly for Trace {
     type Assembler = Traces;
 
-    fn half_spans(&self) -> usize {
+    fn batch_weight(&self) -> usize {
         2 * (self.spans.len() + self.loose.len())
     }
 
@@ -72,120 +95,178 @@ impl Assembly for Trace {
     }
 }
 
-/// Holds finished spans until the span above them has finished too.
-#[derive(Debug)]
-pub struct Traces {
-    spans: Spans,
-    /// The top span of each open one: the nearest local root, or the first whose parent had closed.
-    tops: FxHashMap<(TraceId, SpanId), SpanId>,
-    parts: FxHashMap<(TraceId, SpanId), Trace>,
-    bytes: usize,
-    max_bytes: usize,
-    max_open: usize,
+/// When something is due, and the number of its part to tell equal times apart.
+type Timer = (Duration, u64);
+
+/// Finished spans that wait for their top.
+struct Part {
+    trace: Trace,
+    expiry: Timer,
+    /// Set while it has a failure that has not been shown.
+    showing: Option<Timer>,
 }
 
-impl Traces {
-    fn place(&mut self, record: Record, now: Duration, output: &mut Output<Trace>) {
-        let bytes = record.bytes();
-        let part = |trace_id| Trace { trace_id, spans: Vec::new(), loose: Vec::new(), bytes: 0, since: now };
-        let span = match record {
-            Record::Span(span) => span,
-            Record::Event(event) => {
-                return output.items.push(Trace {
-                    bytes,
-                    loose: vec![event.clone()],
-                    ..part(event.trace_id())
-                });
+/// Holds finished spans until the span above them has finished too.
+pub struct Traces {
+    spans: OpenSpans,
+    parts: Parts,
+}
+
+#[derive(Default)]
+struct Parts {
+    /// The top of each open span.
+    tops: FxHashMap<SpanKey, SpanId>,
+    by_top: FxHashMap<SpanKey, Part>,
+    expiries: BTreeMap<Timer, SpanKey>,
+    showings: BTreeMap<Timer, SpanKey>,
+    parts_made: u64,
+    bytes: usize,
+    max_bytes: usize,
+}
+
+impl Parts {
+    fn add(&mut self, assembled: Assembled<'_>, now: Duration, ready: &mut Vec<Trace>) {
+        match assembled {
+            Assembled::Started(event) => {
+                if let Some(span_id) = event.span_id() {
+                    self.tops.insert((event.trace_id(), span_id), self.top_for(event, span_id));
+                }
             }
-        };
-        let (trace_id, span_id) = (span.event().trace_id(), span.span_id());
-        let top =
-            self.tops.remove(&(trace_id, span_id)).unwrap_or_else(|| self.top_for(span.event(), span_id));
+            Assembled::Forgotten(key) => {
+                self.tops.remove(&key);
+            }
+            Assembled::Loose(event) => {
+                let event = event.to_owned();
+                let mut trace = Trace::new(event.trace_id());
+                trace.bytes = event.approximate_size();
+                trace.loose.push(event);
+                ready.push(trace);
+            }
+            Assembled::Span(span) => {
+                let known_top = self.tops.remove(&(span.event.trace_id(), span.span_id));
+                let top = known_top.unwrap_or_else(|| self.top_for(span.event, span.span_id));
+                self.place(WholeSpan::new(span), top, now, ready);
+            }
+        }
+    }
+
+    fn top_for(&self, event: FlatEvent<'_>, span_id: SpanId) -> SpanId {
+        match event.parent_span_id() {
+            Some(parent) if !event.has_remote_parent() => {
+                self.tops.get(&(event.trace_id(), parent)).copied().unwrap_or(span_id)
+            }
+            _ => span_id,
+        }
+    }
+
+    fn place(&mut self, span: WholeSpan, top: SpanId, now: Duration, ready: &mut Vec<Trace>) {
+        let trace_id = span.event().trace_id();
+        let key = (trace_id, top);
+        let is_open = |span_id: SpanId| self.tops.contains_key(&(trace_id, span_id));
         // Spans that outlive their top still wait for a parent that outlives it too.
-        let open_parent =
-            span.event().parent_span_id().filter(|parent| self.spans.is_open(trace_id, *parent));
-        let waits = top != span_id
-            && (open_parent.is_some() || self.spans.is_open(trace_id, top) || span.is_unfinished());
-        let held = self.parts.entry((trace_id, top)).or_insert_with(|| part(trace_id));
-        held.spans.push(span);
-        held.bytes += bytes;
-        self.bytes += bytes;
-        if !waits || held.spans.len() >= MAX_PART_SPANS {
-            self.let_go([(trace_id, top)], output);
+        let waits = top != span.span_id()
+            && (is_open(top) || span.event().parent_span_id().is_some_and(is_open) || span.is_unfinished());
+
+        let part = self.by_top.entry(key).or_insert_with(|| {
+            self.parts_made += 1;
+            let expiry = (now.saturating_add(MAX_PART_WAIT), self.parts_made);
+            self.expiries.insert(expiry, key);
+            Part { trace: Trace::new(trace_id), expiry, showing: None }
+        });
+        if waits && span.event().error().is_some() && part.showing.is_none() {
+            let showing = (now.saturating_add(FAILURE_WAIT), part.expiry.1);
+            self.showings.insert(showing, key);
+            part.showing = Some(showing);
+        }
+        self.bytes += span.bytes;
+        part.trace.bytes += span.bytes;
+        part.trace.spans.push(span);
+        if !waits || part.trace.spans.len() >= MAX_PART_SPANS {
+            self.let_go(key, ready);
         } else if self.bytes > self.max_bytes {
-            self.let_go_where(|_| true, output);
+            self.let_go_until(Duration::MAX, ready);
         }
     }
 
-    fn top_for(&self, event: &OwnedEvent, span_id: SpanId) -> SpanId {
-        let parent = event.parent_span_id().filter(|_| !event.has_remote_parent());
-        parent.and_then(|parent| self.tops.get(&(event.trace_id(), parent)).copied()).unwrap_or(span_id)
+    fn let_go(&mut self, key: SpanKey, ready: &mut Vec<Trace>) {
+        let Some(mut part) = self.by_top.remove(&key) else { return };
+        self.expiries.remove(&part.expiry);
+        if let Some(showing) = part.showing {
+            self.showings.remove(&showing);
+        }
+        self.bytes -= part.trace.bytes;
+        part.trace.sort();
+        ready.push(part.trace);
     }
 
-    fn let_go(&mut self, keys: impl IntoIterator<Item = (TraceId, SpanId)>, output: &mut Output<Trace>) {
-        for mut part in keys.into_iter().filter_map(|key| self.parts.remove(&key)) {
-            self.bytes -= part.bytes;
-            // A span whose start was lost has no place in the order of starts, but has a time.
-            if part.spans.iter().all(|span| span.had_start) {
-                part.spans.sort_by_key(|span| span.sequence);
-            } else {
-                part.spans.sort_by_key(|span| (span.start_time(), std::cmp::Reverse(span.end_time())));
+    /// Lets go of the parts that expire by `time`, oldest first.
+    fn let_go_until(&mut self, time: Duration, ready: &mut Vec<Trace>) {
+        while let Some(key) = pop_due(&mut self.expiries, time) {
+            self.let_go(key, ready);
+        }
+    }
+
+    fn show_failures(&mut self, now: Duration, failed: &mut dyn FnMut(&Trace)) {
+        while let Some(key) = pop_due(&mut self.showings, now) {
+            let Some(part) = self.by_top.get_mut(&key) else { continue };
+            part.showing = None;
+            part.trace.sort();
+            failed(&part.trace);
+            for span in &mut part.trace.spans {
+                span.was_shown = true;
             }
-            output.items.push(part);
         }
     }
+}
 
-    fn let_go_where(&mut self, ready: impl Fn(&Trace) -> bool, output: &mut Output<Trace>) {
-        let parts = self.parts.iter().filter(|(_, part)| ready(part));
-        let mut by_age: Vec<_> =
-            parts.map(|(key, part)| (part.spans.first().map(|span| span.sequence), *key)).collect();
-        by_age.sort_unstable();
-        self.let_go(by_age.into_iter().map(|(_, key)| key), output);
-    }
-
-    fn place_all(&mut self, records: Output<Record>, now: Duration, output: &mut Output<Trace>) {
-        records.items.into_iter().for_each(|record| self.place(record, now, output));
-        output.dropped += records.dropped;
-    }
+fn pop_due(timers: &mut BTreeMap<Timer, SpanKey>, now: Duration) -> Option<SpanKey> {
+    let first = timers.first_entry()?;
+    let (due, _) = *first.key();
+    (due <= now).then(|| first.remove())
 }
 
 impl Assembler<Trace> for Traces {
-    fn new(options: &Options) -> Self {
-        let (tops, parts) = Default::default();
-        Self {
-            spans: Spans::new(options),
-            tops,
-            parts,
-            bytes: 0,
-            max_bytes: options.queue_bytes,
-            max_open: options.open_spans,
-        }
+    fn new(link: &Link) -> Self {
+        let parts = Parts { max_bytes: link.0.options.queue_bytes, ..Parts::default() };
+        Self { spans: OpenSpans::new(link), parts }
     }
 
-    fn add(&mut self, event: OwnedEvent, now: Duration, output: &mut Output<Trace>) {
-        if let (spanbus::EventType::Start, Some(span_id)) = (event.event_type(), event.span_id()) {
-            self.tops.insert((event.trace_id(), span_id), self.top_for(&event, span_id));
-        }
-        let mut records = Output::default();
-        self.spans.add(event, now, &mut records);
-        self.place_all(records, now, output);
-        if self.tops.len() > self.max_open.saturating_mul(2) {
-            self.tops.retain(|(trace_id, span_id), _| self.spans.is_open(*trace_id, *span_id));
-        }
+    fn add(&mut self, events: &Chunk, now: Duration, ready: &mut Vec<Trace>) {
+        self.spans.add(events, &mut |assembled| self.parts.add(assembled, now, ready));
     }
 
-    fn tick(&mut self, now: Duration, output: &mut Output<Trace>) {
-        self.let_go_where(|part| now.saturating_sub(part.since) >= MAX_PART_WAIT, output);
+    fn tick(&mut self, now: Duration, ready: &mut Vec<Trace>, failed: &mut dyn FnMut(&Trace)) {
+        self.parts.let_go_until(now, ready);
+        self.parts.show_failures(now, failed);
     }
 
     fn is_waiting(&self) -> bool {
-        !self.parts.is_empty()
+        !self.parts.by_top.is_empty()
     }
 
-    fn release(&mut self, last: bool, output: &mut Output<Trace>) {
-        let mut records = Output::default();
-        self.spans.release(last, &mut records);
-        self.place_all(records, Duration::ZERO, output);
-        self.let_go_where(|_| true, output);
+    fn release(&mut self, last: bool, ready: &mut Vec<Trace>) {
+        if last {
+            self.spans.finish(&mut |assembled| self.parts.add(assembled, Duration::ZERO, ready));
+        }
+        self.parts.let_go_until(Duration::MAX, ready);
+    }
+}
+
+/// Whether `span` was in its trace when that was last shown for a failure.
+pub fn was_shown(span: &WholeSpan) -> bool {
+    span.was_shown
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tick_takes_the_timers_that_are_due_and_stops_at_the_first_that_is_not() {
+        let key = |number: u64| (TraceId::new(number.into()).unwrap(), SpanId::new(number).unwrap());
+        let mut timers: BTreeMap<_, _> =
+            (1..=100).map(|at| ((Duration::from_secs(at), at), key(at))).collect();
+        let due: Vec<_> = std::iter::from_fn(|| pop_due(&mut timers, Duration::from_secs(2))).collect();
+        assert_eq!((due, timers.len()), (vec![key(1), key(2)], 98));
     }
 }

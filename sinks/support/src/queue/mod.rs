@@ -1,37 +1,43 @@
-//! One line of events for all threads, so that a span's events keep their order wherever they are
-//! made. The lock is held for a push or for handing over a whole chunk, never for longer.
+//! The hand-over from callers to a sink's worker.
+//!
+//! A caller appends its event, as a flat record, to the open chunk of a [`Shard`]. A full chunk is
+//! sealed: sent to the worker as a [`Job`], and reused once it has been read. Room for a whole chunk
+//! is taken from the bounds at once, so most events cost one uncontended lock and a copy.
+//!
+//! All events go to the first shard, and so keep their order, until threads collide on its lock.
+//! The queue then spreads them by trace id, which keeps the order within each trace, until the
+//! next flush or tick seals every shard.
 
-use std::collections::VecDeque;
-use std::sync::PoisonError;
-#[cfg(not(test))]
-use std::sync::{Condvar, Mutex, MutexGuard};
+mod room;
+
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-#[cfg(test)]
-use shuttle::sync::{Condvar, Mutex, MutexGuard};
-use spanbus::{OwnedEvent, SinkReport};
+use spanbus::__private::flat::{Chunk, record_size};
+use spanbus::Event;
 
-use crate::ledger::Counts;
+use self::room::{Rank, Room};
+use crate::ledger::{LAST_TICKET, Ticket};
+use crate::sync::{AtomicBool, Mutex, MutexGuard, channel, unpoisoned};
 use crate::{Options, WhenFull};
 
+const SHARDS: usize = 8;
 const MAX_CHUNK_EVENTS: usize = 1024;
-
-#[derive(Default)]
-pub(crate) struct Chunk {
-    pub(crate) events: Vec<OwnedEvent>,
-    bytes: usize,
-}
+const MAX_CHUNK_BYTES: usize = 128 << 10;
+/// What a sealed chunk takes beside its records: its place in the channel, and malloc's headers.
+const CHUNK_OVERHEAD: usize = 128;
+const MAX_SPARE_CHUNKS: usize = 16;
+const COLLISIONS_TO_SPREAD: u32 = 8;
 
 pub(crate) enum Job {
     Events(Chunk),
+    /// Events have come since the worker went idle.
+    Wake,
+    /// The batch delay is over.
+    Tick,
     Flush(Ticket),
     Shutdown,
 }
-
-/// Flushes are numbered, and finish in order.
-pub(crate) type Ticket = u64;
-/// Reached when the sink has shut down.
-pub(crate) const LAST_TICKET: Ticket = Ticket::MAX;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Pushed {
@@ -41,228 +47,348 @@ pub(crate) enum Pushed {
     Dropped,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Worker {
-    #[default]
-    Busy,
-    /// Wakes by itself when the batch delay is over.
-    Napping,
-    /// Has nothing at all, and waits for the first event.
-    Idle,
+/// The events that callers have brought.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Intake {
+    pub(crate) queued: u64,
+    pub(crate) refused: u64,
 }
 
 #[derive(Default)]
-struct State {
-    filling: Chunk,
-    spare: Vec<OwnedEvent>,
-    jobs: VecDeque<Job>,
-    events: usize,
-    bytes: usize,
-    worker: Worker,
-    asked: Ticket,
-    reached: Ticket,
-    /// The last ticket whose flush failed.
-    spoilt: Ticket,
-    closed: bool,
-    /// The counts are final: the worker's later results no longer change them.
-    abandoned: bool,
-    overflowed: bool,
-    counts: Counts,
+struct Shard {
+    chunk: Chunk,
+    /// The bytes that were taken from the bound for the chunk.
+    bytes_taken: usize,
+    /// Those of them that records and user contexts have not used yet.
+    bytes_left: usize,
+    /// Events that were taken from the bound, and have not come yet.
+    events_left: usize,
+    /// How often a caller found the lock held, since the last seal.
+    collisions: u32,
+    intake: Intake,
 }
 
+/// Keeps each shard on cache lines of its own.
+#[derive(Default)]
+#[repr(align(128))]
+struct Padded(Mutex<Shard>);
+
 pub(crate) struct Queue {
-    state: Mutex<State>,
-    work: Condvar,
-    /// Room was made, or a ticket was reached.
-    progress: Condvar,
-    max_events: usize,
-    max_bytes: usize,
+    shards: Box<[Padded]>,
+    /// Changes only under the first shard's lock, and while every shard is empty.
+    is_spread: AtomicBool,
+    /// Changes only under every shard's lock.
+    is_closed: AtomicBool,
+    has_overflowed: AtomicBool,
+    worker_is_idle: AtomicBool,
+    sealed_since_flush: AtomicBool,
+    last_ticket: Mutex<Ticket>,
+    room: Room,
+    spares: Mutex<Vec<Chunk>>,
+    sender: channel::Sender<Job>,
+    receiver: channel::Receiver<Job>,
     chunk_events: usize,
+    chunk_bytes: usize,
+    collisions_to_spread: u32,
     blocks: bool,
 }
 
-impl State {
-    fn seal(&mut self) {
-        if !self.filling.events.is_empty() {
-            let next = Chunk { events: std::mem::take(&mut self.spare), bytes: 0 };
-            self.jobs.push_back(Job::Events(std::mem::replace(&mut self.filling, next)));
-        }
-    }
-}
-
+/// The callers' side.
 impl Queue {
     pub(crate) fn new(options: &Options) -> Self {
         let max_events = options.queue_events.max(1);
+        let chunk_events = options.batch_events().min(max_events / 4).clamp(1, MAX_CHUNK_EVENTS);
+        // In a small queue, the shards' open chunks would hold all of the room between them.
+        let can_spread = max_events >= 4 * SHARDS * chunk_events;
+        let (sender, receiver) = channel::unbounded();
         Self {
-            state: Mutex::default(),
-            work: Condvar::new(),
-            progress: Condvar::new(),
-            max_events,
-            max_bytes: options.queue_bytes,
-            chunk_events: options
-                .batch_spans
-                .saturating_mul(2)
-                .min(max_events / 4)
-                .clamp(1, MAX_CHUNK_EVENTS),
+            shards: std::iter::repeat_with(Padded::default).take(SHARDS).collect(),
+            is_spread: AtomicBool::new(false),
+            is_closed: AtomicBool::new(false),
+            has_overflowed: AtomicBool::new(false),
+            worker_is_idle: AtomicBool::new(false),
+            sealed_since_flush: AtomicBool::new(true),
+            last_ticket: Mutex::new(0),
+            room: Room::new(max_events, options.queue_bytes),
+            spares: Mutex::default(),
+            sender,
+            receiver,
+            chunk_events,
+            chunk_bytes: MAX_CHUNK_BYTES.min(options.queue_bytes / 64),
+            collisions_to_spread: if can_spread { COLLISIONS_TO_SPREAD } else { u32::MAX },
             blocks: options.when_full == WhenFull::Block && options.worker_thread,
         }
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Unlocks, and wakes the worker if it sleeps. Only that costs a system call.
-    fn wake(&self, mut state: MutexGuard<'_, State>) {
-        let asleep = std::mem::take(&mut state.worker) != Worker::Busy;
-        drop(state);
-        if asleep {
-            self.work.notify_one();
-        }
-    }
-
     #[inline]
-    pub(crate) fn push(&self, event: OwnedEvent, bytes: usize) -> Pushed {
-        let reserved =
-            |max: usize| if self.blocks || event.outcome().is_some() { max } else { max - max / 8 };
-        let (max_events, max_bytes) = (reserved(self.max_events), reserved(self.max_bytes));
-        let mut state = self.lock();
-        while state.closed || state.events >= max_events || state.bytes + bytes > max_bytes {
-            state.seal();
-            if state.closed || !self.blocks || bytes > max_bytes {
-                state.counts.given += 1;
-                state.counts.dropped += 1;
-                let first = !state.closed && !std::mem::replace(&mut state.overflowed, true);
-                self.wake(state);
-                return if first { Pushed::FirstDropped } else { Pushed::Dropped };
-            }
-            self.work.notify_one();
-            state = self.progress.wait(state).unwrap_or_else(PoisonError::into_inner);
+    pub(crate) fn push(&self, event: &Event<'_>) -> Pushed {
+        let size = record_size(event);
+        let mut shard = self.shard_for(event);
+        let cost = size + shard.chunk.context_cost(event);
+        if shard.events_left > 0 && cost <= shard.bytes_left {
+            self.append(&mut shard, event, cost);
+            return Pushed::Queued;
         }
-        state.counts.given += 1;
-        state.events += 1;
-        state.bytes += bytes;
-        state.filling.bytes += bytes;
-        state.filling.events.push(event);
-        let full =
-            state.filling.events.len() >= self.chunk_events || state.filling.bytes >= self.max_bytes / 16;
-        if full {
-            state.seal();
-        }
-        if full || state.worker == Worker::Idle {
-            self.wake(state);
-        }
-        Pushed::Queued
+        self.push_past_credit(shard, event, size)
     }
 
-    /// Asks for all that is queued to be delivered, and with `close` for nothing more to be taken.
-    pub(crate) fn request(&self, close: bool) -> Ticket {
-        let mut state = self.lock();
-        if state.closed {
-            return LAST_TICKET;
-        }
-        state.seal();
-        state.closed = close;
-        state.asked += 1;
-        let ticket = if close { LAST_TICKET } else { state.asked };
-        // Flushes of a stuck sink must not pile up.
-        state.jobs.pop_back_if(|job| matches!(job, Job::Flush(_)));
-        state.jobs.push_back(if close { Job::Shutdown } else { Job::Flush(ticket) });
-        self.wake(state);
-        self.progress.notify_all();
-        ticket
-    }
-
-    /// The next job. With `due`, events that fill no chunk make one too.
-    pub(crate) fn pop(&self, due: bool) -> Option<Job> {
-        let mut state = self.lock();
-        if due && state.jobs.is_empty() {
-            state.seal();
-        }
-        let job = state.jobs.pop_front()?;
-        if let Job::Events(chunk) = &job {
-            state.events -= chunk.events.len();
-            state.bytes -= chunk.bytes;
-            if self.blocks {
-                self.progress.notify_all();
+    /// Locks the shard that `event` belongs in.
+    #[inline]
+    fn shard_for(&self, event: &Event<'_>) -> MutexGuard<'_, Shard> {
+        loop {
+            let is_spread = self.is_spread.load(SeqCst);
+            // Each loose event has a trace id of its own, but they are read as one sequence.
+            let by_trace = is_spread && event.span_id().is_some();
+            let index = if by_trace { event.trace_id().get() as usize % self.shards.len() } else { 0 };
+            let shard = match self.shards[index].0.try_lock() {
+                Ok(shard) => shard,
+                Err(_) => self.lock_after_collision(index),
+            };
+            if self.is_spread.load(SeqCst) == is_spread {
+                return shard;
             }
         }
-        Some(job)
     }
 
-    /// Sleeps until there is a job or `timeout` has passed.
-    pub(crate) fn nap(&self, timeout: Duration) {
-        let mut state = self.lock();
-        if state.jobs.is_empty() {
-            state.worker = Worker::Napping;
-            self.work.wait_timeout(state, timeout).unwrap_or_else(PoisonError::into_inner).0.worker =
-                Worker::Busy;
+    #[cold]
+    fn lock_after_collision(&self, index: usize) -> MutexGuard<'_, Shard> {
+        let mut shard = unpoisoned(self.shards[index].0.lock());
+        shard.collisions = shard.collisions.saturating_add(1);
+        if index == 0 && shard.collisions > self.collisions_to_spread && !self.is_spread.load(SeqCst) {
+            self.seal(&mut shard);
+            self.is_spread.store(true, SeqCst);
+        }
+        shard
+    }
+
+    #[inline(always)]
+    fn append(&self, shard: &mut Shard, event: &Event<'_>, cost: usize) {
+        shard.chunk.push(event);
+        shard.events_left -= 1;
+        shard.bytes_left -= cost;
+        shard.intake.queued += 1;
+        if shard.chunk.len() >= self.chunk_events || shard.bytes_left == 0 {
+            self.seal(shard);
         }
     }
 
-    /// Sleeps until there is anything at all.
-    pub(crate) fn idle(&self) {
-        let mut state = self.lock();
-        while state.jobs.is_empty() && state.filling.events.is_empty() {
-            state.worker = Worker::Idle;
-            state = self.work.wait(state).unwrap_or_else(PoisonError::into_inner);
+    /// For an event that the shard has taken no room for: finds some, waits for it, or drops the event.
+    #[inline(never)]
+    fn push_past_credit<'a>(
+        &'a self,
+        mut shard: MutexGuard<'a, Shard>,
+        event: &Event<'_>,
+        size: usize,
+    ) -> Pushed {
+        let mut rank = match event.outcome() {
+            None => Rank::Ordinary,
+            Some(_) if event.error().is_none() => Rank::Closing,
+            Some(_) => Rank::Failure,
+        };
+        // A sink's thread would be waiting for itself, or for a sink that waits for it.
+        if self.blocks && crate::thread::is_a_sinks() {
+            rank = Rank::CannotWait;
         }
-        state.worker = Worker::Busy;
-    }
-
-    pub(crate) fn has_jobs(&self) -> bool {
-        !self.lock().jobs.is_empty()
-    }
-
-    /// Takes back an emptied chunk's memory.
-    pub(crate) fn give_back(&self, chunk: Chunk) {
-        let _older = std::mem::replace(&mut self.lock().spare, chunk.events);
-    }
-
-    pub(crate) fn count(&self, change: impl FnOnce(&mut Counts)) {
-        let mut state = self.lock();
-        if !state.abandoned {
-            change(&mut state.counts);
+        let cost_alone = size + Chunk::default().context_cost(event);
+        let could_fit = size <= Chunk::MAX_RECORD_BYTES && cost_alone <= self.room.bytes.ceiling(rank);
+        while could_fit && !self.is_closed.load(SeqCst) {
+            let may_wait = self.blocks && rank != Rank::CannotWait;
+            let openings = if may_wait { self.room.openings() } else { 0 };
+            if self.take_room(&mut shard, event, size, rank) {
+                let cost = size + shard.chunk.context_cost(event);
+                self.append(&mut shard, event, cost);
+                return Pushed::Queued;
+            }
+            if !may_wait {
+                break;
+            }
+            drop(shard);
+            // Room is made by the worker, which can only take what is sealed.
+            drop(self.seal_all());
+            self.room.wait_for_opening(openings);
+            shard = self.shard_for(event);
         }
+        shard.intake.refused += 1;
+        if self.has_overflowed.load(SeqCst) || self.is_closed.load(SeqCst) {
+            return Pushed::Dropped;
+        }
+        if self.has_overflowed.swap(true, SeqCst) { Pushed::Dropped } else { Pushed::FirstDropped }
     }
 
-    pub(crate) fn reach(&self, ticket: Ticket, flushed: bool) {
-        let mut state = self.lock();
-        (state.reached, state.spoilt) = (ticket, if flushed { state.spoilt } else { ticket });
-        self.progress.notify_all();
-    }
-
-    /// Whether the ticket's flush went well, once it is over.
-    pub(crate) fn result(&self, ticket: Ticket) -> Option<bool> {
-        let state = self.lock();
-        (state.reached >= ticket).then_some(state.spoilt < ticket)
-    }
-
-    pub(crate) fn wait_for(&self, ticket: Ticket, timeout: Duration) -> bool {
-        let waited = self.progress.wait_timeout_while(self.lock(), timeout, |state| state.reached < ticket);
-        waited.unwrap_or_else(PoisonError::into_inner).0.reached >= ticket
-    }
-
-    /// Gives up on a shutdown that missed its deadline. Returns whether this call did so.
-    pub(crate) fn abandon(&self) -> bool {
-        let mut state = self.lock();
-        if state.reached == LAST_TICKET || std::mem::replace(&mut state.abandoned, true) {
+    /// Takes room for `event`, and for more while there is plenty. A refusal seals nothing, so that
+    /// overload does not break the queue into small chunks.
+    fn take_room(&self, shard: &mut Shard, event: &Event<'_>, size: usize, rank: Rank) -> bool {
+        let Room { events, bytes, .. } = &self.room;
+        if shard.events_left > 0 {
+            events.release(std::mem::take(&mut shard.events_left));
+        }
+        let fits = size + shard.chunk.context_cost(event) <= shard.bytes_left;
+        let new_bytes =
+            if fits { 0 } else { self.chunk_bytes.max(size + Chunk::default().context_cost(event)) };
+        if !bytes.has(new_bytes, rank) || !events.take(1, rank) {
             return false;
         }
-        state.counts.write_off();
-        let _unsent = std::mem::replace(&mut state.jobs, VecDeque::from([Job::Shutdown]));
-        drop(state);
+        if !fits {
+            if !bytes.take(new_bytes, rank) {
+                events.release(1);
+                return false;
+            }
+            self.seal(shard);
+            self.open(shard, new_bytes);
+        }
+        shard.events_left = 1;
+        // Inside the reserves there is no credit, so each event's rank is looked at.
+        let more = self.chunk_events - shard.chunk.len() - 1;
+        if bytes.has(0, Rank::Ordinary) && events.take(more, Rank::Ordinary) {
+            shard.events_left += more;
+        }
         true
     }
 
-    pub(crate) fn is_abandoned(&self) -> bool {
-        self.lock().abandoned
+    fn open(&self, shard: &mut Shard, bytes: usize) {
+        let spare = if bytes == self.chunk_bytes { unpoisoned(self.spares.lock()).pop() } else { None };
+        shard.chunk = spare.unwrap_or_else(|| Chunk::with_capacity(bytes));
+        shard.bytes_taken = bytes;
+        shard.bytes_left = bytes;
+        if self.worker_is_idle.swap(false, SeqCst) {
+            self.send(Job::Wake);
+        }
     }
 
-    pub(crate) fn report(&self, name: &str) -> SinkReport {
-        self.lock().counts.report(name)
+    /// Sends the shard's chunk to the worker, and charges the bounds with what it really holds.
+    #[inline(never)]
+    fn seal(&self, shard: &mut Shard) {
+        shard.collisions = 0;
+        if shard.chunk.is_empty() {
+            return;
+        }
+        let mut chunk = std::mem::take(&mut shard.chunk);
+        if chunk.room() > chunk.capacity() / 2 {
+            let tight_copy = chunk.clone();
+            self.reuse(std::mem::replace(&mut chunk, tight_copy));
+        }
+        self.room.bytes.add(chunk.memory() + CHUNK_OVERHEAD);
+        self.room.bytes.release(std::mem::take(&mut shard.bytes_taken));
+        self.room.events.release(std::mem::take(&mut shard.events_left));
+        shard.bytes_left = 0;
+        self.sealed_since_flush.store(true, SeqCst);
+        self.send(Job::Events(chunk));
+    }
+
+    /// Seals every shard. Nothing can be pushed until the result drops.
+    fn seal_all(&self) -> Vec<MutexGuard<'_, Shard>> {
+        let mut shards: Vec<_> = self.shards.iter().map(|shard| unpoisoned(shard.0.lock())).collect();
+        for shard in &mut shards {
+            self.seal(shard);
+        }
+        self.is_spread.store(false, SeqCst);
+        shards
+    }
+
+    fn send(&self, job: Job) {
+        // The queue holds the receiver too, so this cannot fail.
+        let _ = self.sender.send(job);
+    }
+
+    /// Asks for all that is queued to be delivered. `reached` is the last ticket that is over.
+    pub(crate) fn flush(&self, reached: Ticket) -> Ticket {
+        let _shards = self.seal_all();
+        if self.is_closed.load(SeqCst) {
+            return LAST_TICKET;
+        }
+        let mut ticket = unpoisoned(self.last_ticket.lock());
+        // With nothing new, a flush that is under way will do: those of a stuck sink must not pile up.
+        if self.sealed_since_flush.swap(false, SeqCst) || *ticket <= reached {
+            *ticket += 1;
+            self.send(Job::Flush(*ticket));
+        }
+        *ticket
+    }
+
+    /// Asks for all that is queued to be delivered, and takes nothing more.
+    pub(crate) fn close(&self) {
+        let _shards = self.seal_all();
+        if !self.is_closed.swap(true, SeqCst) {
+            self.send(Job::Shutdown);
+            self.room.announce_opening();
+        }
+    }
+
+    pub(crate) fn intake(&self) -> Intake {
+        let mut total = Intake::default();
+        for shard in &self.shards {
+            let intake = unpoisoned(shard.0.lock()).intake;
+            total.queued += intake.queued;
+            total.refused += intake.refused;
+        }
+        total
+    }
+
+    /// Frees the chunks of a closed queue that no one will wait for.
+    pub(crate) fn discard(&self) {
+        while self.try_next().is_some() {}
+        self.send(Job::Shutdown);
+    }
+}
+
+/// The worker's side.
+impl Queue {
+    pub(crate) fn try_next(&self) -> Option<Job> {
+        self.receiver.try_recv().ok().map(|job| self.taken(job))
+    }
+
+    pub(crate) fn next_within(&self, timeout: Duration) -> Option<Job> {
+        self.receiver.recv_timeout(timeout).ok().map(|job| self.taken(job))
+    }
+
+    /// Sleeps until there is anything at all, even one event in an open chunk.
+    pub(crate) fn next_after_idling(&self) -> Option<Job> {
+        self.worker_is_idle.store(true, SeqCst);
+        if self.shards.iter().any(|shard| !unpoisoned(shard.0.lock()).chunk.is_empty()) {
+            return Some(Job::Wake);
+        }
+        self.receiver.recv().ok().map(|job| self.taken(job))
+    }
+
+    fn taken(&self, job: Job) -> Job {
+        if let Job::Events(chunk) = &job {
+            self.room.events.release(chunk.len());
+            self.release_bytes(chunk.memory() + CHUNK_OVERHEAD);
+        }
+        job
+    }
+
+    pub(crate) fn has_jobs(&self) -> bool {
+        !self.receiver.is_empty()
+    }
+
+    /// Queues the events that fill no chunk, and then a tick.
+    pub(crate) fn tick(&self) {
+        let _shards = self.seal_all();
+        self.send(Job::Tick);
+    }
+
+    pub(crate) fn reuse(&self, mut chunk: Chunk) {
+        chunk.clear();
+        let mut spares = unpoisoned(self.spares.lock());
+        if chunk.capacity() == self.chunk_bytes && spares.len() < MAX_SPARE_CHUNKS {
+            spares.push(chunk);
+        }
+    }
+
+    /// Charges the bound with requests that wait to be sent, so that one bound covers both.
+    #[cfg(feature = "http")]
+    pub(crate) fn add_bytes(&self, bytes: usize) {
+        self.room.bytes.add(bytes);
+    }
+
+    pub(crate) fn release_bytes(&self, bytes: usize) {
+        self.room.bytes.release(bytes);
+        if self.blocks {
+            self.room.announce_opening();
+        }
     }
 }
 
 #[cfg(test)]
-mod model;
+pub(crate) mod model;

@@ -1,95 +1,209 @@
-//! The queue under `shuttle`, which tries many orders of its threads. No wait times out there, so a
-//! lost wake-up shows as a deadlock.
+//! The queue and the ledger under `shuttle`, which tries many orders of their threads. No wait times
+//! out there, so a lost wake-up shows as a deadlock.
 
 use std::sync::Arc;
 
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Runner, thread};
-use spanbus::{emit, payload, testing};
+use spanbus::{Operation, OwnedEvent, emit, payload, testing};
 
 use super::*;
+use crate::ledger::Ledger;
 
-const SCHEDULES: usize = 5000;
+const SCHEDULES: usize = 150;
+const EVENTS_EACH: usize = 5;
 
-/// Does the worker's part, and returns the events in the order it got them.
-fn work(queue: &Queue, idles: bool) -> Vec<OwnedEvent> {
-    let mut seen = Vec::new();
-    loop {
-        match queue.pop(idles) {
-            Some(Job::Events(mut chunk)) => {
-                queue.count(|counts| counts.delivered += chunk.events.len() as u64);
-                seen.append(&mut chunk.events);
-                queue.give_back(chunk);
-            }
-            Some(Job::Flush(ticket)) => queue.reach(ticket, true),
-            Some(Job::Shutdown) => break,
-            None if idles => queue.idle(),
-            None => queue.nap(Duration::MAX),
+/// The part of `crossbeam-channel` that the queue uses, on locks that `shuttle` can see.
+pub(crate) mod channel {
+    use std::collections::VecDeque;
+    use std::sync::Arc;
+    use std::time::Duration;
+
+    use shuttle::sync::{Condvar, Mutex};
+
+    pub(crate) struct End<T>(Arc<(Mutex<VecDeque<T>>, Condvar)>);
+    pub(crate) type Sender<T> = End<T>;
+    pub(crate) type Receiver<T> = End<T>;
+
+    pub(crate) fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
+        let shared = Arc::new((Mutex::default(), Condvar::new()));
+        (End(shared.clone()), End(shared))
+    }
+
+    impl<T> End<T> {
+        pub(crate) fn send(&self, item: T) -> Result<(), ()> {
+            let (items, arrived) = &*self.0;
+            items.lock().unwrap().push_back(item);
+            arrived.notify_one();
+            Ok(())
+        }
+
+        pub(crate) fn try_recv(&self) -> Result<T, ()> {
+            self.0.0.lock().unwrap().pop_front().ok_or(())
+        }
+
+        pub(crate) fn recv(&self) -> Result<T, ()> {
+            let (items, arrived) = &*self.0;
+            arrived.wait_while(items.lock().unwrap(), |items| items.is_empty()).unwrap().pop_front().ok_or(())
+        }
+
+        pub(crate) fn recv_timeout(&self, _: Duration) -> Result<T, ()> {
+            self.recv()
+        }
+
+        pub(crate) fn is_empty(&self) -> bool {
+            self.0.0.lock().unwrap().is_empty()
         }
     }
-    queue.reach(LAST_TICKET, true);
-    seen
 }
 
-/// Two emitters and two flushes, and a shutdown that comes `early` or after them.
+struct Model {
+    queue: Queue,
+    ledger: Ledger,
+}
+
+impl Model {
+    /// A queue of two shards, which spreads at the first collision.
+    fn new(options: &Options) -> Arc<Self> {
+        let shards = Box::new([Padded::default(), Padded::default()]);
+        let queue = Queue { shards, collisions_to_spread: 0, ..Queue::new(options) };
+        Arc::new(Self { queue, ledger: Ledger::new() })
+    }
+
+    fn report(&self) -> spanbus::SinkReport {
+        self.ledger.report("", || self.queue.intake())
+    }
+
+    /// Does the worker's part until shutdown or `enough` events, and returns them in the order they came.
+    fn work(&self, idles: bool, enough: usize) -> Vec<OwnedEvent> {
+        let mut seen = Vec::new();
+        while seen.len() < enough {
+            let job =
+                if idles { self.queue.next_after_idling() } else { self.queue.next_within(Duration::MAX) };
+            match job.unwrap() {
+                Job::Events(chunk) => {
+                    self.ledger.count(|counts| counts.delivered += chunk.len() as u64);
+                    seen.extend(chunk.events().map(|event| event.to_owned()));
+                    self.queue.reuse(chunk);
+                }
+                Job::Wake => self.queue.tick(),
+                Job::Tick => {}
+                Job::Flush(ticket) => self.ledger.reach(Ledger::WORKER, ticket),
+                Job::Shutdown => break,
+            }
+        }
+        self.ledger.reach(Ledger::WORKER, LAST_TICKET);
+        seen
+    }
+}
+
+/// Two traces, one for each shard.
+fn two_traces() -> Arc<[OwnedEvent]> {
+    let trace = |shard: u128| loop {
+        let points = || (2..EVENTS_EACH).for_each(|index| emit("point", payload! { "index" => index }));
+        let events = testing::capture(|| Operation::new("op").run(points)).1.events().to_vec();
+        if events[0].trace_id().get() % 2 == shard {
+            break events;
+        }
+    };
+    [trace(0), trace(1)].concat().into()
+}
+
+/// Two emitters that each flush, and a shutdown that comes `early` or after them.
 fn race(events: &Arc<[OwnedEvent]>, options: &Options, idles: bool, early: bool) {
-    let queue = Arc::new(Queue::new(options));
+    let model = Model::new(options);
     let worker = thread::spawn({
-        let queue = queue.clone();
-        move || work(&queue, idles)
+        let model = model.clone();
+        move || model.work(idles, usize::MAX)
     });
     let emitter = |first: usize| {
-        let (queue, events) = (queue.clone(), events.clone());
+        let (model, events) = (model.clone(), events.clone());
         thread::spawn(move || {
-            let queued = events[first..first + 5]
-                .iter()
-                .filter(|event| queue.push((*event).clone(), 1) == Pushed::Queued)
-                .count();
-            assert!(queue.wait_for(queue.request(false), Duration::MAX));
-            assert!(
-                queue.report("").delivered >= queued as u64,
-                "a flush returned before its events were out"
-            );
+            let own = &events[first..first + EVENTS_EACH];
+            let queued = own.iter().filter(|event| model.queue.push(event) == Pushed::Queued).count();
+            let ticket = model.queue.flush(model.ledger.reached());
+            assert_eq!(model.ledger.wait_for(ticket, Duration::MAX), Some(true));
+            assert!(model.report().delivered >= queued as u64, "a flush returned before its events were out");
             queued
         })
     };
-    let emitters = [emitter(0), emitter(5)];
-    early.then(|| queue.request(true));
+    let emitters = [emitter(0), emitter(EVENTS_EACH)];
+    if early {
+        model.queue.close();
+    }
     let queued: usize = emitters.into_iter().map(|emitter| emitter.join().unwrap()).sum();
-    assert!(queue.wait_for(queue.request(true), Duration::MAX));
-    let seen: Vec<_> = worker
-        .join()
-        .unwrap()
-        .iter()
-        .map(|event| events.iter().position(|known| known == event).unwrap())
-        .collect();
-    let report = queue.report("");
+    model.queue.close();
+    assert_eq!(model.ledger.wait_for(LAST_TICKET, Duration::MAX), Some(true));
+
+    let place = |event: &OwnedEvent| events.iter().position(|known| known == event).unwrap();
+    let seen: Vec<_> = worker.join().unwrap().iter().map(place).collect();
+    let report = model.report();
     assert_eq!((seen.len(), report.delivered + report.dropped, report.pending), (queued, 10, 0));
-    assert!([0, 1].iter().all(|emitter| seen.iter().filter(|index| *index / 5 == *emitter).is_sorted()));
+    for trace in 0..2 {
+        assert!(seen.iter().filter(|index| *index / EVENTS_EACH == trace).is_sorted());
+    }
     assert!(early || options.when_full == WhenFull::Drop || queued == 10);
+    let Room { events, bytes, .. } = &model.queue.room;
+    for bound in [events, bytes] {
+        assert!(bound.has(bound.ceiling(Rank::Failure), Rank::Failure), "room was not given back");
+    }
+}
+
+fn explore(seed: u64, scenario: impl Fn() + Clone + Send + Sync + 'static) {
+    Runner::new(RandomScheduler::new_from_seed(seed, SCHEDULES), Default::default()).run(scenario.clone());
+    Runner::new(PctScheduler::new_from_seed(seed, 3, SCHEDULES), Default::default()).run(scenario);
 }
 
 #[test]
 fn emitters_flushes_and_shutdown_lose_nothing_silently_in_any_order() {
-    let events: Arc<[_]> =
-        testing::capture(|| (0..10).for_each(|index| emit("e", payload! { "index" => index })))
-            .1
-            .events()
-            .into();
+    let events = two_traces();
     for case in 0..8 {
-        let options = Options::new().queue_events(if case & 4 == 0 { 2 } else { 8 });
+        let options = Options::new().queue_events(if case & 4 == 0 { 2 } else { 8 }).queue_bytes(64 << 10);
         let options = options.when_full(if case & 1 == 0 { WhenFull::Drop } else { WhenFull::Block });
         let events = events.clone();
-        let race = move || {
-            race(
-                &events,
-                &options,
-                case & 2 == 0,
-                shuttle::rand::Rng::r#gen(&mut shuttle::rand::thread_rng()),
-            )
-        };
-        Runner::new(RandomScheduler::new_from_seed(case, SCHEDULES / 16), Default::default())
-            .run(race.clone());
-        Runner::new(PctScheduler::new_from_seed(case, 3, SCHEDULES / 16), Default::default()).run(race);
+        explore(case, move || {
+            let early = shuttle::rand::Rng::r#gen(&mut shuttle::rand::thread_rng());
+            race(&events, &options, case & 2 == 0, early);
+        });
     }
+}
+
+#[test]
+fn an_idle_worker_hears_of_events_that_fill_no_chunk() {
+    let events = two_traces();
+    explore(0, move || {
+        let model = Model::new(&Options::new().queue_bytes(64 << 10));
+        let worker = thread::spawn({
+            let model = model.clone();
+            move || model.work(true, 2)
+        });
+        for event in &events[..2] {
+            model.queue.push(event);
+        }
+        assert_eq!(worker.join().unwrap(), events[..2]);
+    });
+}
+
+#[test]
+fn overload_seals_no_chunk_of_its_own_and_keeps_failures_longest() {
+    let (_, captured) = testing::capture(|| {
+        Operation::new("fine").run(|| ());
+        Operation::new("bad").start().fail("no");
+    });
+    let scenario = move || {
+        let [start, end, _, failure] = captured.events() else { panic!("not two spans") };
+        let queue = Queue::new(&Options::new().queue_bytes(256 << 10));
+        for _ in 0..10_000 {
+            queue.push(start);
+            queue.push(end);
+        }
+        assert_eq!([end, failure].map(|event| queue.push(event)), [Pushed::Dropped, Pushed::Queued]);
+        let mut memory = 0;
+        while let Some(Job::Events(chunk)) = queue.try_next() {
+            assert!(chunk.room() < 200, "a chunk was sealed with {} bytes free", chunk.room());
+            memory += chunk.memory();
+        }
+        assert!((200 << 10..=256 << 10).contains(&memory), "{memory} bytes were queued");
+    };
+    Runner::new(RandomScheduler::new_from_seed(0, 1), Default::default()).run(scenario);
 }

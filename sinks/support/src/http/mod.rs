@@ -1,19 +1,29 @@
 //! A blocking HTTP client for exporters. It needs no async runtime.
 
-use std::sync::Arc;
+#[doc(hidden)]
+pub mod answer;
+mod proxy;
+pub(crate) mod tls;
+
+use std::io::Write;
 use std::time::Duration;
 
-use ureq::tls::{PemItem, RootCerts, TlsConfig};
-
+use self::tls::Tls;
 use crate::ExportError;
-use crate::settings::{ConfigError, Setting};
+use crate::settings::{ConfigError, Env, Setting};
 
 const MAX_REPLY_BYTES: u64 = 1 << 20;
 
-/// Posts bodies. It honours the usual proxy variables, and follows no redirect, since that would
-/// hand the headers to another host.
+/// The most connections that are kept open between requests.
+const MAX_IDLE_CONNECTIONS: usize = 128;
+
+/// Posts bodies. It honours `HTTP_PROXY`, `HTTPS_PROXY`, `ALL_PROXY` and `NO_PROXY`, and follows no
+/// redirect, since that would hand the headers to another host.
 #[derive(Clone)]
-pub struct Client(ureq::Agent);
+pub struct Client {
+    agent: ureq::Agent,
+    proxies: proxy::Proxies,
+}
 
 /// An answer of any status.
 #[derive(Debug)]
@@ -33,15 +43,7 @@ impl Client {
     /// # Errors
     /// If that file cannot be read, or has no certificate.
     pub fn new(timeout: Duration, certificate: Option<&Setting>) -> Result<Self, ConfigError> {
-        let roots = certificate.map_or(Ok(RootCerts::PlatformVerifier), roots)?;
-        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-        let tls = TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(provider).build();
-        let config = ureq::Agent::config_builder()
-            .tls_config(tls)
-            .timeout_global(Some(timeout))
-            .http_status_as_error(false)
-            .max_redirects(0);
-        Ok(Self(config.user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION"))).build().into()))
+        Ok(client_for(timeout, &Tls::read(certificate, None, None)?, &Env::process()))
     }
 
     /// Posts `body` to `url`.
@@ -54,23 +56,36 @@ impl Client {
         headers: impl IntoIterator<Item = (&'a str, &'a str)>,
         body: &[u8],
     ) -> Result<Reply, ExportError> {
-        let request =
-            headers.into_iter().fold(self.0.post(url), |request, (name, value)| request.header(name, value));
+        let proxy = self.proxies.choose(&url.parse()?);
+        let mut request = self.agent.post(url).config().proxy(proxy).build();
+        for (name, value) in headers {
+            request = request.header(name, value);
+        }
         let (head, body) = request.send(body)?.into_parts();
         let body = body.into_with_config().limit(MAX_REPLY_BYTES).read_to_vec().unwrap_or_default();
         Ok(Reply { status: head.status.as_u16(), body, headers: head.headers })
     }
 }
 
-fn roots(certificate: &Setting) -> Result<RootCerts, ConfigError> {
-    let pem = std::fs::read(certificate.value())
-        .map_err(|error| certificate.error(format_args!("cannot read the certificate file: {error}")))?;
-    let certificates = ureq::tls::parse_pem(&pem)
-        .filter_map(|item| if let Ok(PemItem::Certificate(one)) = item { Some(one) } else { None });
-    let certificates = Some(certificates.collect::<Vec<_>>()).filter(|certificates| !certificates.is_empty());
-    certificates
-        .map(|all| RootCerts::new_with_certs(&all))
-        .ok_or_else(|| certificate.error("expected a file of PEM certificates"))
+/// A client that takes its proxies from `env`.
+#[doc(hidden)]
+pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
+    let config = ureq::Agent::config_builder()
+        .tls_config(tls.for_ureq())
+        .timeout_global(Some(timeout))
+        .http_status_as_error(false)
+        .max_redirects(0)
+        .max_idle_connections(MAX_IDLE_CONNECTIONS)
+        .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
+        .user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION")));
+    Client { agent: config.build().into(), proxies: proxy::Proxies::from_env(env) }
+}
+
+/// Compresses for speed: telemetry repeats itself so much that more effort gains little.
+#[doc(hidden)]
+pub fn gzip(body: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(body).and_then(|()| encoder.finish()).expect("writing to memory cannot fail")
 }
 
 impl Reply {

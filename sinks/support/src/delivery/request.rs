@@ -1,0 +1,83 @@
+//! What is sent, and what a destination can say of it.
+
+use std::time::Duration;
+
+/// The kind of record that a request holds. The spool stores these numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Records {
+    Spans = 1,
+    Logs = 2,
+    Metrics = 3,
+    Errors = 4,
+    Transactions = 5,
+    /// The sink's word on what it has lost. It is in no count, and its own loss is no news.
+    LossReport = 6,
+}
+
+impl Records {
+    const NAMES: [(Self, &str); 6] = [
+        (Self::Spans, "spans"),
+        (Self::Logs, "logs"),
+        (Self::Metrics, "metrics"),
+        (Self::Errors, "errors"),
+        (Self::Transactions, "transactions"),
+        (Self::LossReport, "loss reports"),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize - 1].1
+    }
+
+    pub(super) fn from_number(number: u8) -> Option<Self> {
+        Self::NAMES.get(usize::from(number).checked_sub(1)?).map(|(kind, _)| *kind)
+    }
+}
+
+/// An encoded request, without its address or credentials.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Request {
+    pub kind: Records,
+    pub body: Vec<u8>,
+    /// How many records the body holds.
+    pub records: u64,
+    /// How many of the bus's events those stand for.
+    pub events: u64,
+    /// Whether it tells of a failure, and so is sent first and given up last.
+    pub is_urgent: bool,
+}
+
+/// What a destination's answer, or the lack of one, means.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Accepted,
+    /// All but this many records were accepted.
+    PartlyAccepted {
+        rejected: u64,
+        cause: String,
+    },
+    /// Sending it again would not help.
+    Refused(String),
+    /// The destination's rate limit asks that it be dropped.
+    Limited(String),
+    /// It may be accepted in smaller parts.
+    TooLarge(String),
+    /// It may be accepted later. `pause` is how long the destination asked to be left alone.
+    Retry {
+        pause: Option<Duration>,
+        cause: String,
+    },
+}
+
+/// Speaks one protocol to one destination. Several threads call it at once.
+pub trait Transport: Send + Sync + 'static {
+    /// Makes one attempt, which must end within a timeout.
+    fn send(&self, request: &Request) -> Verdict;
+
+    /// The request in two parts, if it has more than one record.
+    fn split(&self, _request: &Request) -> Option<[Request; 2]> {
+        None
+    }
+
+    /// Hears of a request that was dropped for want of room. It must not block.
+    fn overflowed(&self, _request: &Request) {}
+}

@@ -1,0 +1,46 @@
+//! The spool: requests that could not be delivered, kept on disk for this process or a later one.
+//!
+//! [`format`] is what a file holds, and [`folder`] how processes share the files.
+
+mod folder;
+pub(crate) mod format;
+
+use std::path::PathBuf;
+
+pub(super) use self::folder::{Evicted, Folder, Loaded, Stored};
+use crate::settings::{ConfigError, Setting};
+
+/// A folder where a sink keeps what it cannot deliver, to send it later in this run or another.
+///
+/// It holds encoded requests, without credentials, in files that only their owner can read. Processes
+/// and sinks can share one folder: each sends only what was meant for its own destination.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Spool {
+    dir: PathBuf,
+    max_bytes: u64,
+}
+
+impl Spool {
+    /// A spool in `dir`, which is created if need be.
+    pub fn new(dir: impl Into<PathBuf>) -> Self {
+        Self { dir: dir.into(), max_bytes: 256 << 20 }
+    }
+
+    /// Bounds the whole folder. Past that the oldest files go, those with failures last. Default 256 MiB.
+    pub fn max_bytes(self, max_bytes: u64) -> Self {
+        Self { max_bytes, ..self }
+    }
+}
+
+/// Creates the folder, and fixes its path so that a later change of directory does not move it.
+pub fn prepare(spool: Spool) -> Result<Spool, ConfigError> {
+    let created = std::path::absolute(&spool.dir).and_then(|dir| folder::create(&dir).map(|()| dir));
+    match created {
+        Ok(dir) => Ok(Spool { dir, ..spool }),
+        Err(error) => {
+            let problem = format!("cannot create the folder {}: {error}", spool.dir.display());
+            Err(Setting::in_code("spool", "").error(problem))
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The queue's two bounds, in events and in bytes, and who may use the last of them.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use crate::sync::{AtomicUsize, Condvar, Mutex, unpoisoned};
+
+/// How far into a bound an event may go. What tells least is turned away first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Rank {
+    /// A start or a point event: seven eighths.
+    Ordinary,
+    /// A closing event, which alone describes its span: all but a thirty-second.
+    Closing,
+    /// A failure: all of it.
+    Failure,
+    /// An event that should wait for room but must not: twice the bound.
+    CannotWait,
+}
+
+/// An amount of something, and how much of it is in use.
+pub(super) struct Bound {
+    max: usize,
+    used: AtomicUsize,
+}
+
+impl Bound {
+    pub(super) fn ceiling(&self, rank: Rank) -> usize {
+        match rank {
+            Rank::Ordinary => self.max - self.max / 8,
+            Rank::Closing => self.max - self.max / 32,
+            Rank::Failure => self.max,
+            Rank::CannotWait => self.max.saturating_mul(2),
+        }
+    }
+
+    /// Whether [`take`](Self::take) would succeed now. It only reads, so a refusal is cheap.
+    pub(super) fn has(&self, amount: usize, rank: Rank) -> bool {
+        self.used.load(SeqCst).saturating_add(amount) <= self.ceiling(rank)
+    }
+
+    pub(super) fn take(&self, amount: usize, rank: Rank) -> bool {
+        let within = |used: usize| used.checked_add(amount).filter(|total| *total <= self.ceiling(rank));
+        self.used.fetch_update(SeqCst, SeqCst, within).is_ok()
+    }
+
+    /// Counts memory that is in use already, whether or not it fits.
+    pub(super) fn add(&self, amount: usize) {
+        self.used.fetch_add(amount, SeqCst);
+    }
+
+    pub(super) fn release(&self, amount: usize) {
+        self.used.fetch_sub(amount, SeqCst);
+    }
+}
+
+pub(super) struct Room {
+    pub(super) events: Bound,
+    pub(super) bytes: Bound,
+    /// How often room has been made. A blocked caller sleeps until this changes.
+    openings: Mutex<u64>,
+    opened: Condvar,
+}
+
+impl Room {
+    pub(super) fn new(max_events: usize, max_bytes: usize) -> Self {
+        Self {
+            events: Bound { max: max_events, used: AtomicUsize::new(0) },
+            bytes: Bound { max: max_bytes, used: AtomicUsize::new(0) },
+            openings: Mutex::new(0),
+            opened: Condvar::new(),
+        }
+    }
+
+    /// Read this before trying for room, so that no opening is missed.
+    pub(super) fn openings(&self) -> u64 {
+        *unpoisoned(self.openings.lock())
+    }
+
+    pub(super) fn wait_for_opening(&self, seen: u64) {
+        let mut openings = unpoisoned(self.openings.lock());
+        while *openings == seen {
+            openings = unpoisoned(self.opened.wait(openings));
+        }
+    }
+
+    pub(super) fn announce_opening(&self) {
+        *unpoisoned(self.openings.lock()) += 1;
+        self.opened.notify_all();
+    }
+}
