@@ -18,6 +18,17 @@ use crate::span::handle::Span;
 use crate::span::operation::Operation;
 pub use crate::span::sampler::{Share, keeps_share};
 use crate::span::traced::{Judge, Traced};
+use crate::value::key::{Class, classify};
+
+/// Whether the built-in list takes a field of this name for content.
+pub fn is_content_key(key: &str) -> bool {
+    classify(key) == Class::Content
+}
+
+/// Whether the built-in list takes a field of this name for a credential.
+pub fn is_credential_key(key: &str) -> bool {
+    classify(key) == Class::Credential
+}
 
 pub fn user_context(payload: Payload) -> UserContext {
     UserContext(payload)

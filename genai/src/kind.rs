@@ -1,4 +1,4 @@
-use spanbus::{Event, SpanKind};
+use spanbus::{Event, Key, SpanKind};
 
 use crate::keys;
 
@@ -67,6 +67,23 @@ impl Kind {
     #[inline]
     pub(crate) const fn operation(self) -> &'static str {
         if matches!(self, Self::Custom) { "custom" } else { KINDS[self as usize].2[0] }
+    }
+
+    /// The keys that may name what an operation of this kind is about, the best first.
+    pub(crate) fn subject_keys(self) -> &'static [Key] {
+        static MODEL: [Key; 2] = [keys::REQUEST_MODEL, keys::RESPONSE_MODEL];
+        static OTHERS: [(Kind, Key); 5] = [
+            (Kind::Retrieval, keys::DATA_SOURCE_ID),
+            (Kind::Tool, keys::TOOL_NAME),
+            (Kind::Agent, keys::AGENT_NAME),
+            (Kind::Workflow, keys::WORKFLOW_NAME),
+            (Kind::Task, keys::TASK_NAME),
+        ];
+        match OTHERS.iter().find(|(kind, _)| *kind == self) {
+            Some((_, key)) => std::slice::from_ref(key),
+            None if self.is_model_call() => &MODEL,
+            None => &[],
+        }
     }
 
     pub(crate) fn span_kind(self, remote: bool) -> SpanKind {

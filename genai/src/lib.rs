@@ -32,6 +32,8 @@ mod handler;
 mod invocation;
 pub mod keys;
 mod kind;
+#[allow(missing_docs, reason = "for `__private`")]
+mod nesting;
 mod place;
 pub mod providers;
 #[cfg(feature = "redact")]
@@ -63,5 +65,21 @@ pub use crate::settings::{Settings, Validation, configure};
 pub use crate::typed::{
     AgentInvocation, EmbeddingInvocation, LlmInvocation, RetrievalInvocation, Task, ToolCall, Workflow,
 };
+
+/// What this project's own sinks share with this crate. It is not part of the API: only crates of
+/// exactly this version may use it.
+#[doc(hidden)]
+pub mod __private {
+    use crate::Kind;
+    pub use crate::nesting::{ClosedSpan, Nesting, Usage};
+
+    pub fn kind_of_operation(operation: &str) -> Kind {
+        Kind::of_operation(operation)
+    }
+
+    pub fn subject_keys(kind: Kind) -> &'static [spanbus::Key] {
+        kind.subject_keys()
+    }
+}
 
 use spanbus::__private::lock;

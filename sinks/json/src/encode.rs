@@ -1,10 +1,9 @@
 //! Writing a flat event as a line of JSON, byte for byte as `serde_json` writes an `Event`.
-//!
-//! The common parts are written by hand. Floats, and text that needs escaping, go to `serde_json`.
 
 use std::sync::Arc;
 
-use spanbus::__private::flat::{FlatError, FlatEvent, FlatFields, FlatValue, SharedContext};
+use spanbus::__private::flat::{FlatError, FlatEvent, SharedContext};
+use spanbus_sink::__private::json::{write_fields, write_float, write_integer, write_list, write_quoted, write_text};
 
 /// Below this many microseconds, milliseconds with three decimals are the shortest form of their float.
 const EXACT_MICROS: u64 = 4_000_000_000_000_000;
@@ -113,56 +112,6 @@ fn write_error(out: &mut Vec<u8>, error: FlatError<'_>) {
     out.push(b'}');
 }
 
-fn write_fields(out: &mut Vec<u8>, fields: FlatFields<'_>) {
-    out.push(b'{');
-    for (index, (key, value)) in fields.enumerate() {
-        if index > 0 {
-            out.push(b',');
-        }
-        write_text(out, key);
-        out.push(b':');
-        write_value(out, value);
-    }
-    out.push(b'}');
-}
-
-fn write_list<T>(out: &mut Vec<u8>, items: impl Iterator<Item = T>, write: fn(&mut Vec<u8>, T)) {
-    out.push(b'[');
-    for (index, item) in items.enumerate() {
-        if index > 0 {
-            out.push(b',');
-        }
-        write(out, item);
-    }
-    out.push(b']');
-}
-
-#[inline(always)]
-fn write_value(out: &mut Vec<u8>, value: FlatValue<'_>) {
-    match value {
-        FlatValue::Null => out.extend_from_slice(b"null"),
-        FlatValue::Bool(true) => out.extend_from_slice(b"true"),
-        FlatValue::Bool(false) => out.extend_from_slice(b"false"),
-        FlatValue::Int(number) => write_integer(out, number),
-        FlatValue::UInt(number) => write_integer(out, number),
-        FlatValue::Float(number) => write_float(out, number),
-        FlatValue::Text(text) => write_text(out, text),
-        FlatValue::List(items) => write_list(out, items, write_value),
-        FlatValue::Map(fields) => write_fields(out, fields),
-        FlatValue::Withheld(withheld) => serde_json::to_writer(out, &withheld).expect(IN_MEMORY),
-    }
-}
-
-const IN_MEMORY: &str = "writing to memory cannot fail";
-
-fn write_integer(out: &mut Vec<u8>, number: impl itoa::Integer) {
-    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
-}
-
-fn write_float(out: &mut Vec<u8>, number: f64) {
-    serde_json::to_writer(out, &number).expect(IN_MEMORY);
-}
-
 fn write_millis(out: &mut Vec<u8>, micros: u64) {
     if micros >= EXACT_MICROS {
         return write_float(out, micros as f64 / 1000.0);
@@ -172,24 +121,6 @@ fn write_millis(out: &mut Vec<u8>, micros: u64) {
     out.extend_from_slice(&[b'.', digit(100), digit(10), digit(1)]);
     let trailing_zeros = usize::from(micros.is_multiple_of(10)) + usize::from(micros.is_multiple_of(100));
     out.truncate(out.len() - trailing_zeros);
-}
-
-#[inline(always)]
-fn write_text(out: &mut Vec<u8>, text: &[u8]) {
-    // With no early exit, the compiler can test many bytes at once.
-    let needs_escapes = text.iter().fold(false, |found, byte| found | matches!(byte, ..0x20 | b'"' | b'\\'));
-    if needs_escapes {
-        serde_json::to_writer(out, &String::from_utf8_lossy(text)).expect(IN_MEMORY);
-    } else {
-        write_quoted(out, text);
-    }
-}
-
-#[inline(always)]
-fn write_quoted(out: &mut Vec<u8>, text: &[u8]) {
-    out.push(b'"');
-    out.extend_from_slice(text);
-    out.push(b'"');
 }
 
 fn write_trace_id(out: &mut Vec<u8>, id: spanbus::TraceId) {

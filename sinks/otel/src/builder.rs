@@ -1,17 +1,19 @@
+//! Describing a sink, in code or from the standard variables.
+
 use std::fmt;
 use std::time::Duration;
 
 use opentelemetry::KeyValue;
-use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::logs::{LogExporter, SdkLogRecord};
-use opentelemetry_sdk::metrics::{PeriodicReader, SdkMeterProvider, Temporality};
+use opentelemetry_sdk::metrics::{SdkMeterProvider, Temporality};
 use opentelemetry_sdk::trace::{SpanData, SpanExporter, SpanProcessor};
+use spanbus_sink::__private::{link, prepare_spool, start};
 
-use crate::destination::{Destination, Exports, Processes};
-use crate::emit::{Chain, Emitters, builtin};
-use crate::export::Export;
-use crate::otlp::Channel;
-use crate::{ConfigError, ContentPlace, Env, Options, Otlp, Sink, SpanLimits};
+use crate::emit::{ChainSettings, Emitters, builtin};
+use crate::own::{Destination, Exports, Own, Processes};
+use crate::pipeline::Meters;
+use crate::stage::{OtelStage, OwnParts, Recipe};
+use crate::{ConfigError, ContentPlace, Env, Options, Otlp, Sink, SpanLimits, Spool, resource};
 
 /// Describes a sink for OpenTelemetry. Later calls win.
 #[must_use = "call `build`, and pass the sink to `spanbus::attach`"]
@@ -21,7 +23,10 @@ pub struct OtelSink {
     spans: Option<Box<dyn Destination<SpanData>>>,
     logs: Option<Box<dyn Destination<SdkLogRecord>>>,
     meters: Option<SdkMeterProvider>,
+    /// What the variables say of the resource, once `env` has named them.
+    resource_from_env: Option<Vec<KeyValue>>,
     resource: Vec<KeyValue>,
+    spool: Option<Spool>,
     limits: SpanLimits,
     options: Options,
     /// Phoenix and MLflow read one shape of span, which the environment must not change.
@@ -41,7 +46,9 @@ impl OtelSink {
             spans: None,
             logs: None,
             meters: None,
+            resource_from_env: None,
             resource: Vec::new(),
+            spool: None,
             limits: SpanLimits::new(),
             options: Options::new(),
             fixed_shape: false,
@@ -87,7 +94,7 @@ impl OtelSink {
     /// Hands spans to an exporter of your own. Its futures run on the sink's worker, outside any
     /// async runtime.
     pub fn exporter(exporter: impl SpanExporter + 'static) -> Self {
-        Self { spans: Some(Box::new(Exports(exporter, Channel::default()))), ..Self::new("otel") }
+        Self { spans: Some(Box::new(Exports(exporter))), ..Self::new("otel") }
     }
 
     /// Hands finished spans to a processor of your own, whose `on_start` is never called. A span
@@ -103,11 +110,10 @@ impl OtelSink {
     /// If a variable is invalid.
     pub fn from_env() -> Result<Self, ConfigError> {
         let env = Env::process();
-        let (sink, sampler) = (
-            Self::otlp(Otlp::unset().env(&env)?).env(&env)?.emitters(Emitters::from_env(&env, &[])?),
-            env.sampler()?,
-        );
-        sampler.into_iter().for_each(|sampler| spanbus::configure(spanbus::Config::new().sampler(sampler)));
+        let sink = Self::otlp(Otlp::unset().env(&env)?).env(&env)?.emitters(Emitters::from_env(&env, &[])?);
+        if let Some(sampler) = env.sampler()? {
+            spanbus::configure(spanbus::Config::new().sampler(sampler));
+        }
         let Some(place) = ContentPlace::from_variables(|name| Some(env.get(name)?.value().to_owned())) else {
             return Ok(sink);
         };
@@ -118,14 +124,15 @@ impl OtelSink {
         Ok(sink.content_place(place))
     }
 
-    /// Applies the variables that shape this sink: `OTEL_SDK_DISABLED`, `OTEL_BSP_*`, the limits and
-    /// the metrics' temporality. See also [`Otlp::env`] and [`Emitters::from_env`].
+    /// Applies the variables that shape this sink: `OTEL_SDK_DISABLED`, `OTEL_BSP_*`, the limits, the
+    /// resource and the metrics' temporality. See also [`Otlp::env`] and [`Emitters::from_env`].
     ///
     /// # Errors
     /// If one is invalid.
     pub fn env(mut self, env: &Env) -> Result<Self, ConfigError> {
         const MILLIS: Duration = Duration::from_millis(1);
         self.limits.read(env)?;
+        self.resource_from_env = Some(resource::from_env(env));
         for (name, setting) in env.names().filter_map(|name| Some((name, env.get(name)?))) {
             match name {
                 "OTEL_SDK_DISABLED" => self.disabled = setting.flag()?,
@@ -170,7 +177,7 @@ impl OtelSink {
 
     /// Hands log records to an exporter of your own. With none and no OTLP, they count as skipped.
     pub fn log_exporter(self, exporter: impl LogExporter + 'static) -> Self {
-        Self { logs: Some(Box::new(Exports(exporter, Channel::default()))), ..self }
+        Self { logs: Some(Box::new(Exports(exporter))), ..self }
     }
 
     /// Records the emitters' metrics with a provider of your own, which the sink flushes.
@@ -186,6 +193,11 @@ impl OtelSink {
     /// Changes how the sink queues and batches.
     pub fn options(self, change: impl FnOnce(Options) -> Options) -> Self {
         Self { options: change(self.options), ..self }
+    }
+
+    /// Keeps on disk what an OTLP receiver cannot take now, to send it later in this run or another.
+    pub fn spool(self, spool: Spool) -> Self {
+        Self { spool: Some(spool), ..self }
     }
 
     /// Sets the emitters for typed operations. Keep a clone to change them while running. Phoenix
@@ -217,32 +229,34 @@ impl OtelSink {
     /// Starts the sink. It does not contact the receiver.
     ///
     /// # Errors
-    /// If a URL, header or certificate is invalid, or an emitter cannot be made.
-    pub fn build(mut self) -> Result<Sink, ConfigError> {
-        let resource = Resource::builder().with_attributes(self.resource).build();
-        if self.disabled {
-            (self.otlp, self.spans, self.logs, self.meters) = (None, None, None, None);
+    /// If a URL, header or certificate is invalid, the spool's folder cannot be created, or an emitter
+    /// cannot be made.
+    pub fn build(self) -> Result<Sink, ConfigError> {
+        let mut attributes = self.resource_from_env.unwrap_or_else(|| resource::from_env(&Env::process()));
+        attributes.extend(self.resource);
+        let resource = resource::build(&attributes);
+        let mut own = OwnParts::default();
+        if !self.disabled {
+            own.spans = self.spans.map(|spans| Own::new(spans, &resource));
+            own.logs = self.logs.map(|logs| Own::new(logs, &resource));
+            own.meters = self.meters.map(Meters::Applications);
         }
-        if let Some(connected) = self.otlp.map(|otlp| otlp.connect(self.temporality)).transpose()? {
-            self.spans = connected.spans.map(|spans| Box::new(spans) as _);
-            self.logs = self.logs.or(connected.logs.map(|logs| Box::new(logs) as _));
-            let provider = |metrics| {
-                SdkMeterProvider::builder()
-                    .with_resource(resource.clone())
-                    .with_reader(PeriodicReader::builder(metrics).build())
-                    .build()
-            };
-            self.meters = self.meters.or_else(|| connected.metrics.map(provider));
-        }
-        self.spans.iter_mut().for_each(|spans| spans.describe(&resource));
-        self.logs.iter_mut().for_each(|logs| logs.describe(&resource));
-        let meters = self.meters.unwrap_or_default();
-        let chain = Chain::new(self.emitters, &meters, self.place, self.legacy_evaluation_event)?;
-        Ok(Sink::new(
-            self.name,
-            Export { spans: self.spans, logs: self.logs, meters, limits: self.limits, chain },
-            self.options,
-        ))
+        let otlp = self.otlp.filter(|_| !self.disabled);
+        let recipe = Recipe {
+            spool: self.spool.filter(|_| otlp.is_some()).map(prepare_spool).transpose()?,
+            otlp,
+            resource: attributes,
+            temporality: self.temporality,
+            chain: ChainSettings {
+                emitters: self.emitters,
+                place: self.place,
+                limits: self.limits,
+                legacy_evaluation_event: self.legacy_evaluation_event,
+            },
+        };
+        let link = link(self.name, self.options);
+        let stage = OtelStage::new(recipe, own, &link)?;
+        Ok(start(link, stage))
     }
 }
 

@@ -1,7 +1,7 @@
 use opentelemetry::trace::{SpanContext, TraceContextExt, TraceFlags};
 use spanbus::{Context, ContextAdapter};
 
-use crate::span::{span_id, trace_id, trace_state};
+use crate::map::ids::{span_id, trace_id, trace_state};
 
 /// Joins spanbus with the application's own OpenTelemetry tracer, both ways: an operation started
 /// under an active OpenTelemetry span is its child, and a span that the tracer starts inside an

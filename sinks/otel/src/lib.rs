@@ -12,17 +12,19 @@
 //! Typed GenAI operations go through [emitters](emit), which operators choose and vendors add to.
 //! Use the OpenTelemetry crates through the re-exports here, so that versions cannot clash.
 
-mod attributes;
+mod batch;
 mod builder;
 mod context;
-mod destination;
 pub mod emit;
-mod export;
 mod limits;
 mod logs;
-mod names;
+mod map;
 mod otlp;
-mod span;
+mod own;
+mod pipeline;
+mod proto;
+mod resource;
+mod stage;
 
 #[doc(hidden)]
 pub use inventory as __inventory;
@@ -31,7 +33,7 @@ pub use opentelemetry_otlp;
 pub use opentelemetry_sdk;
 pub use spanbus_genai::ContentPlace;
 pub use spanbus_sink::settings::{ConfigError, Env, Setting};
-pub use spanbus_sink::{Options, Sink, WhenFull};
+pub use spanbus_sink::{Options, Sink, Spool, WhenFull};
 
 pub use crate::builder::OtelSink;
 pub use crate::context::{OtelContextAdapter, otel_context};
@@ -39,3 +41,8 @@ pub use crate::limits::SpanLimits;
 pub use crate::otlp::{Otlp, Protocol};
 
 use spanbus::__private::lock;
+
+/// What a backend is told made the telemetry.
+fn scope() -> opentelemetry::InstrumentationScope {
+    opentelemetry::InstrumentationScope::builder("spanbus").with_version(env!("CARGO_PKG_VERSION")).build()
+}

@@ -1,87 +1,81 @@
-use opentelemetry::{Array, KeyValue, StringValue, Value};
-use opentelemetry_sdk::trace::SpanData;
+//! OpenTelemetry's limits on a span, and the variables that set them.
 
 use crate::{ConfigError, Env};
 
-macro_rules! limits {
-    ($($(#[$doc:meta])* $name:ident = [$($variable:literal),*];)*) => {
-        /// OpenTelemetry's span limits. By default there are none beyond the bus's own. What goes
-        /// over a count is left out, and counted in the span.
-        #[derive(Clone, Debug, PartialEq, Eq)]
-        #[must_use]
-        pub struct SpanLimits {
-            $($name: usize,)*
-        }
+const ANY_COUNT: &str = "OTEL_ATTRIBUTE_COUNT_LIMIT";
+const ANY_LENGTH: &str = "OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT";
 
-        impl SpanLimits {
-            /// No limits.
-            pub const fn new() -> Self {
-                Self { $($name: usize::MAX,)* }
-            }
-
-            $(
-                $(#[$doc])*
-                #[doc = concat!("From the environment: ", $("`", $variable, "` ",)*)]
-                pub const fn $name(self, max: usize) -> Self {
-                    Self { $name: max, ..self }
-                }
-            )*
-
-            pub(crate) fn read(&mut self, env: &Env) -> Result<(), ConfigError> {
-                $(if let Some(setting) = [$($variable),*].into_iter().find_map(|name| env.get(name)) {
-                    self.$name = setting.count(0)?;
-                })*
-                Ok(())
-            }
-        }
-    };
-}
-
-limits! {
-    /// Attributes on a span.
-    attributes = ["OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT", "OTEL_ATTRIBUTE_COUNT_LIMIT"];
-    /// Characters in an attribute's string.
-    value_length = ["OTEL_SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT", "OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT"];
-    /// Events on a span. The last ones are kept, the exception among them.
-    events = ["OTEL_SPAN_EVENT_COUNT_LIMIT"];
-    /// Attributes on a span's event.
-    event_attributes = ["OTEL_EVENT_ATTRIBUTE_COUNT_LIMIT", "OTEL_ATTRIBUTE_COUNT_LIMIT"];
-    /// Links on a span.
-    links = ["OTEL_SPAN_LINK_COUNT_LIMIT"];
+/// OpenTelemetry's span limits. By default there are none beyond the bus's own. What goes
+/// over a count is left out, and counted in the span.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct SpanLimits {
+    pub(crate) attributes: usize,
+    pub(crate) value_length: usize,
+    pub(crate) log_value_length: usize,
+    pub(crate) events: usize,
+    pub(crate) event_attributes: usize,
+    pub(crate) links: usize,
 }
 
 impl SpanLimits {
-    pub(crate) fn apply(&self, span: &mut SpanData) {
-        if *self == Self::new() {
-            return;
+    /// No limits.
+    pub const fn new() -> Self {
+        Self {
+            attributes: usize::MAX,
+            value_length: usize::MAX,
+            log_value_length: usize::MAX,
+            events: usize::MAX,
+            event_attributes: usize::MAX,
+            links: usize::MAX,
         }
-        span.dropped_attributes_count += self.cut(&mut span.attributes, self.attributes);
-        let events = &mut span.events.events;
-        let over = events.drain(..events.len().saturating_sub(self.events)).count();
-        events.iter_mut().for_each(|event| {
-            event.dropped_attributes_count += self.cut(&mut event.attributes, self.event_attributes)
-        });
-        span.events.dropped_count = span.events.dropped_count.saturating_add(over as u32);
-        span.links.dropped_count += span.links.links.len().saturating_sub(self.links) as u32;
-        span.links.links.truncate(self.links);
     }
 
-    fn cut(&self, attributes: &mut Vec<KeyValue>, max: usize) -> u32 {
-        let over = attributes.len().saturating_sub(max);
-        attributes.truncate(max);
-        let shorten = |text: &mut StringValue| {
-            if let Some((end, _)) = text.as_str().char_indices().nth(self.value_length) {
-                *text = text.as_str()[..end].to_owned().into();
-            }
-        };
-        for attribute in attributes {
-            match &mut attribute.value {
-                Value::String(text) => shorten(text),
-                Value::Array(Array::String(texts)) => texts.iter_mut().for_each(shorten),
-                _ => {}
+    /// Attributes on a span. From the environment: `OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT`, or else
+    /// `OTEL_ATTRIBUTE_COUNT_LIMIT`.
+    pub const fn attributes(self, max: usize) -> Self {
+        Self { attributes: max, ..self }
+    }
+
+    /// Characters in an attribute's string, on a span or a log record. From the environment:
+    /// `OTEL_SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT` and `OTEL_LOGRECORD_ATTRIBUTE_VALUE_LENGTH_LIMIT`, or
+    /// else `OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT`.
+    pub const fn value_length(self, max: usize) -> Self {
+        Self { value_length: max, log_value_length: max, ..self }
+    }
+
+    /// Events on a span. The last ones are kept, the exception among them. From the environment:
+    /// `OTEL_SPAN_EVENT_COUNT_LIMIT`.
+    pub const fn events(self, max: usize) -> Self {
+        Self { events: max, ..self }
+    }
+
+    /// Attributes on a span's event. From the environment: `OTEL_EVENT_ATTRIBUTE_COUNT_LIMIT`, or
+    /// else `OTEL_ATTRIBUTE_COUNT_LIMIT`.
+    pub const fn event_attributes(self, max: usize) -> Self {
+        Self { event_attributes: max, ..self }
+    }
+
+    /// Links on a span. From the environment: `OTEL_SPAN_LINK_COUNT_LIMIT`.
+    pub const fn links(self, max: usize) -> Self {
+        Self { links: max, ..self }
+    }
+
+    pub(crate) fn read(&mut self, env: &Env) -> Result<(), ConfigError> {
+        let limits: [(&mut usize, &[&str]); 6] = [
+            (&mut self.attributes, &["OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT", ANY_COUNT]),
+            (&mut self.value_length, &["OTEL_SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT", ANY_LENGTH]),
+            (&mut self.log_value_length, &["OTEL_LOGRECORD_ATTRIBUTE_VALUE_LENGTH_LIMIT", ANY_LENGTH]),
+            (&mut self.events, &["OTEL_SPAN_EVENT_COUNT_LIMIT"]),
+            (&mut self.event_attributes, &["OTEL_EVENT_ATTRIBUTE_COUNT_LIMIT", ANY_COUNT]),
+            (&mut self.links, &["OTEL_SPAN_LINK_COUNT_LIMIT"]),
+        ];
+        for (limit, variables) in limits {
+            if let Some(setting) = variables.iter().find_map(|name| env.get(name)) {
+                *limit = setting.count(0)?;
             }
         }
-        over as u32
+        Ok(())
     }
 }
 

@@ -1,48 +1,65 @@
-//! Events as log records.
+//! Where log records go: to an OTLP receiver, to an exporter of the application's, or nowhere.
 
-use opentelemetry::logs::{AnyValue, LogRecord, Logger, Severity};
-use opentelemetry::trace::TraceFlags;
-use opentelemetry_sdk::logs::{SdkLogRecord, SdkLogger};
-use spanbus::OwnedEvent;
+use opentelemetry::logs::Severity;
+use opentelemetry_proto::tonic::logs::v1::LogRecord;
+use opentelemetry_sdk::logs::SdkLogRecord;
+use spanbus_sink::__private::Link;
 
-use crate::attributes::{fields, log_attributes};
-use crate::span::{Omits, span_id, time, trace_id};
+use crate::batch::{Batches, Tally};
+use crate::own::OwnLogs;
+use crate::proto::envelope::RECORD;
 
-const EVENT_NAME: &str = "event.name";
-const LEVELS: [Severity; 5] =
-    [Severity::Trace, Severity::Debug, Severity::Info, Severity::Warn, Severity::Error];
-
-/// A record with the time and span of `event`.
-pub(crate) fn record(logger: &SdkLogger, event: &OwnedEvent, name: &str) -> SdkLogRecord {
-    let mut record = logger.create_log_record();
-    record.set_timestamp(time(event.timestamp()));
-    record.set_observed_timestamp(time(event.timestamp()));
-    record.set_severity_number(Severity::Info);
-    if event.span_id().is_some() {
-        record.set_trace_context(
-            trace_id(event.trace_id()),
-            span_id(event.span_id()),
-            Some(TraceFlags::SAMPLED),
-        );
-    }
-    // The record's own field takes only a `&'static str`, and older backends read only this.
-    record.add_attribute(EVENT_NAME, name.to_owned());
-    record
+pub(crate) enum Logs {
+    Otlp(Box<Batches>),
+    Own { own: OwnLogs, waiting: Vec<SdkLogRecord>, events: u64 },
+    Nowhere,
 }
 
-/// A point event that no span will carry. Its `message` is the body, and its `level` the severity.
-pub(crate) fn loose(logger: &SdkLogger, event: &OwnedEvent, omits: Omits) -> SdkLogRecord {
-    let mut record = record(logger, event, event.name());
-    let text = |key| event.payload().get(key).and_then(|value| value.as_str());
-    record.set_body(AnyValue::from(text("message").unwrap_or(event.name()).to_owned()));
-    if let Some(level) = text("level")
-        .and_then(|level| LEVELS.into_iter().find(|known| known.name().eq_ignore_ascii_case(level)))
-    {
-        record.set_severity_number(level);
-        record.set_severity_text(level.name());
+impl Logs {
+    pub(crate) fn to_own(own: OwnLogs) -> Self {
+        Self::Own { own, waiting: Vec::new(), events: 0 }
     }
-    record.add_attributes(log_attributes(
-        fields(event).filter(|(key, value)| key.as_str() != EVENT_NAME && !omits(key, value)),
-    ));
-    record
+
+    pub(crate) fn are_sent(&self) -> bool {
+        !matches!(self, Self::Nowhere)
+    }
+
+    /// Takes a record that stands for `events` of the bus's.
+    pub(crate) fn add(&mut self, record: SdkLogRecord, events: u64, link: &Link) {
+        match self {
+            Self::Otlp(batches) => {
+                let is_failure = record.severity_number().is_some_and(|level| level >= Severity::Error);
+                if batches.admits(is_failure, events) {
+                    batches.add(is_failure, |out| {
+                        prost::encoding::message::encode(RECORD, &LogRecord::from(&record), out);
+                        Tally { records: 1, events }
+                    });
+                }
+            }
+            Self::Own { waiting, events: waiting_events, .. } => {
+                waiting.push(record);
+                *waiting_events += events;
+                if waiting.len() >= link.batch_spans() {
+                    self.send_all(link);
+                }
+            }
+            Self::Nowhere => link.count(|counts| counts.skipped += events),
+        }
+    }
+
+    pub(crate) fn check_pressure(&mut self) {
+        if let Self::Otlp(batches) = self {
+            batches.check_pressure();
+        }
+    }
+
+    pub(crate) fn send_all(&mut self, link: &Link) {
+        match self {
+            Self::Otlp(batches) => batches.send_all(),
+            Self::Own { own, waiting, events } if !waiting.is_empty() => {
+                own.send(std::mem::take(waiting), std::mem::take(events), link);
+            }
+            _ => {}
+        }
+    }
 }

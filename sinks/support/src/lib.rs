@@ -39,6 +39,8 @@ mod fork;
 #[cfg(feature = "http")]
 pub mod http;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+mod json;
+#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod ledger;
 mod options;
 mod queue;
@@ -86,6 +88,10 @@ pub mod __private {
     pub use crate::thread::spawn;
     pub use crate::waiter::flush_by;
     pub use crate::warnings::describe;
+
+    pub mod json {
+        pub use crate::json::*;
+    }
 }
 
 use spanbus::__private::lock;

@@ -1,256 +1,277 @@
-//! One sink's emitters at work.
+//! From an operation to its spans and logs.
+//!
+//! When a typed operation ends, the emitters fill a [`Draft`] of the spans that they want. The chain
+//! then [writes](Chain::write) those. A plain span skips the emitters, and gets the standard span.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use opentelemetry::logs::LoggerProvider;
-use opentelemetry::metrics::{Counter, MeterProvider};
-use opentelemetry::trace::SpanContext;
-use opentelemetry::{InstrumentationScope, KeyValue};
-use opentelemetry_sdk::logs::{SdkLogRecord, SdkLogger, SdkLoggerProvider};
+use opentelemetry::metrics::MeterProvider;
+use opentelemetry_proto::tonic::trace::v1::span::SpanKind;
+use opentelemetry_sdk::logs::SdkLogRecord;
 use opentelemetry_sdk::metrics::SdkMeterProvider;
-use opentelemetry_sdk::trace::SpanData;
-use spanbus::{Diagnostic, OwnedEvent, SpanId, diagnose, isolate};
-use spanbus_genai::{ContentPlace, EvaluationResult, Invocation, Kind, keys};
-use spanbus_sink::WholeSpan;
+use spanbus::__private::flat::{Chunk, FlatEvent};
+use spanbus::{Diagnostic, OwnedEvent, SpanId, diagnose};
+use spanbus_genai::__private::{ClosedSpan, Nesting, Usage, kind_of_operation};
+use spanbus_genai::{ContentPlace, EvaluationResult, Kind};
+use spanbus_sink::__private::FlatSpan;
 
-use super::emission::{Draft, Emission};
-use super::{Category, EmitError, Emitter, EmitterSpec, Emitters, Setup, builtin};
-use crate::{ConfigError, attributes, span};
+use super::emission::{Draft, Emission, Output};
+use super::operation::{Operation, write_conventional_name};
+use super::results::ResultBatch;
+use super::running::{Occasion, Running};
+use super::{Category, Emitters};
+use crate::map::content::Hidden;
+use crate::map::logs::LogMaker;
+use crate::map::span::{Shape, SpanWriter, Survey};
+use crate::proto::attributes::Attributes;
+use crate::{ConfigError, SpanLimits};
 
 const AT_START: [Category; 3] = [Category::Span, Category::Metrics, Category::ContentEvents];
 const AT_END: [Category; 4] =
     [Category::Evaluation, Category::Metrics, Category::ContentEvents, Category::Span];
-/// The most open spans whose attributes from `on_start` are held, and the most logs from it.
+/// The most open spans whose attributes from `on_start` are held.
 const MAX_HELD: usize = 100_000;
 
-struct Running {
-    spec: EmitterSpec,
-    emitter: Box<dyn Emitter>,
-    has_failed: bool,
+pub(crate) struct ChainSettings {
+    pub(crate) emitters: Emitters,
+    pub(crate) place: ContentPlace,
+    pub(crate) limits: SpanLimits,
+    pub(crate) legacy_evaluation_event: bool,
+}
+
+/// What the emitters in use need of the chain.
+#[derive(Default)]
+struct Needs {
+    starts: bool,
+    metrics: bool,
+    on_plain_spans: Vec<(&'static str, &'static str)>,
 }
 
 pub(crate) struct Chain {
-    emitters: Emitters,
-    plan: Arc<[EmitterSpec]>,
-    running: Vec<Running>,
-    setup: Setup,
-    errors: Counter<u64>,
+    running: Running,
+    needs: Needs,
     place: ContentPlace,
-    scope: InstrumentationScope,
-    logger: SdkLogger,
-    from_start: HashMap<SpanId, Vec<KeyValue>>,
-    spans: Vec<SpanData>,
-    logs: Vec<SdkLogRecord>,
+    output: Output,
+    writer: SpanWriter,
+    from_start: HashMap<SpanId, Attributes>,
+    nesting: Nesting,
+    conventional_name: Vec<u8>,
 }
 
 impl Chain {
-    pub(crate) fn new(
-        emitters: Emitters,
-        meters: &SdkMeterProvider,
-        place: ContentPlace,
-        legacy_evaluation_event: bool,
-    ) -> Result<Self, ConfigError> {
-        let scope = InstrumentationScope::builder("spanbus").with_version(env!("CARGO_PKG_VERSION")).build();
-        let meter = meters.meter_with_scope(scope.clone());
+    pub(crate) fn new(settings: &ChainSettings, meters: &SdkMeterProvider, logs_are_sent: bool) -> Result<Self, ConfigError> {
+        let meter = meters.meter_with_scope(crate::scope());
+        let writer = SpanWriter::new(settings.limits.clone(), settings.place);
         let mut chain = Self {
-            emitters,
-            plan: Arc::new([]),
-            running: Vec::new(),
-            errors: meter
-                .u64_counter("genai.emitter.errors")
-                .with_description("Errors and panics in emitters")
-                .build(),
-            setup: Setup { meter, legacy_evaluation_event },
-            place,
-            // Only a logger can make a record. This one's provider has no processor.
-            logger: SdkLoggerProvider::builder().build().logger_with_scope(scope.clone()),
-            scope,
+            running: Running::new(settings.emitters.clone(), meter, settings.legacy_evaluation_event),
+            needs: Needs::default(),
+            place: settings.place,
+            output: Output {
+                attributes: writer.attributes.sibling(),
+                log_maker: LogMaker::new(&crate::scope(), settings.limits.log_value_length),
+                logs: Vec::new(),
+                logs_are_sent,
+            },
+            writer,
             from_start: HashMap::new(),
-            spans: Vec::new(),
-            logs: Vec::new(),
+            nesting: Nesting::default(),
+            conventional_name: Vec::new(),
         };
-        chain.follow_plan().into_iter().next().map_or(Ok(chain), Err)
+        match chain.follow_plan().into_iter().next() {
+            Some(error) => Err(error),
+            None => Ok(chain),
+        }
     }
 
-    pub(crate) fn scope(&self) -> &InstrumentationScope {
-        &self.scope
-    }
-
-    pub(crate) fn take(&mut self) -> (Vec<SpanData>, Vec<SdkLogRecord>) {
-        let spans = Vec::with_capacity(self.spans.len());
-        (std::mem::replace(&mut self.spans, spans), std::mem::take(&mut self.logs))
-    }
-
-    /// Takes up the changes made to the list while running.
+    /// Takes up the changes made to the list of emitters while running.
     pub(crate) fn refresh(&mut self) {
-        self.follow_plan().iter().for_each(|error| diagnose(Diagnostic::warning("otel", error.to_string())));
+        for error in self.follow_plan() {
+            diagnose(Diagnostic::warning("otel", error.to_string()));
+        }
     }
 
     fn follow_plan(&mut self) -> Vec<ConfigError> {
-        let (plan, mut errors) = (self.emitters.specs(), Vec::new());
-        if !Arc::ptr_eq(&std::mem::replace(&mut self.plan, plan.clone()), &plan) {
-            let mut old = std::mem::take(&mut self.running);
-            for spec in plan.iter().cloned() {
-                let kept = old
-                    .iter()
-                    .position(|running| Arc::ptr_eq(&running.spec.factory, &spec.factory))
-                    .map(|place| old.remove(place).emitter);
-                match kept.map_or_else(|| guarded(|| (spec.factory)(&self.setup)), Ok) {
-                    Ok(emitter) => self.running.push(Running { spec, emitter, has_failed: false }),
-                    Err(cause) => errors.push(ConfigError::new(
-                        &spec.name,
-                        "an emitter",
-                        format_args!("could not be made: {cause}"),
-                    )),
-                }
-            }
-        }
+        let Some(errors) = self.running.follow_plan() else { return Vec::new() };
+        self.needs = Needs {
+            starts: self.running.specs().any(|spec| spec.is_called_for(Occasion::Start)),
+            metrics: self.running.specs().any(|spec| spec.category == Category::Metrics),
+            on_plain_spans: self.running.specs().filter_map(|spec| spec.on_plain_spans).collect(),
+        };
         errors
     }
 
-    pub(crate) fn start(&mut self, event: &OwnedEvent) {
-        let Some((kind, span_id)) = Kind::of(event).zip(event.span_id()) else { return };
-        self.refresh();
-        self.logs.truncate(MAX_HELD);
-        if self.running.iter().any(|running| running.spec.allows(kind)) {
-            let (draft, _) =
-                self.run(&self.read(event), &[event], &AT_START, Some(kind), |emitter, emission| {
-                    emitter.on_start(emission)
-                });
-            if !draft.attributes.is_empty() && self.from_start.len() < MAX_HELD {
-                self.from_start.insert(span_id, draft.attributes);
-            }
-        }
+    #[inline]
+    pub(crate) fn watches_starts(&self) -> bool {
+        self.needs.starts
     }
 
-    pub(crate) fn span(&mut self, whole: &WholeSpan) {
-        let event = whole.event();
-        let Some(kind) = Kind::of(event) else {
-            return self.spans.push(builtin::span::plain(whole, &self.scope, self.place));
+    #[inline]
+    pub(crate) fn has_logs(&self) -> bool {
+        !self.output.logs.is_empty()
+    }
+
+    pub(crate) fn take_logs(&mut self) -> Vec<SdkLogRecord> {
+        std::mem::take(&mut self.output.logs)
+    }
+
+    pub(crate) fn start(&mut self, event: FlatEvent<'_>) {
+        let (Some(operation), Some(span_id)) = (self.operation(event, Survey::of(event)), event.span_id()) else {
+            return;
         };
-        let invocation = self.read(event);
-        let (draft, handled) =
-            self.run(&invocation, &[event], &AT_END, Some(kind), |emitter, emission| match event.error() {
-                Some(error) => emitter.on_error(error, emission),
-                None => emitter.on_end(emission),
-            });
-        // Unless a span emitter took the operation and chose to leave it out, its children need it.
-        let first = self.spans.len();
-        if draft.standard || (!handled && draft.others.is_empty()) {
-            self.spans.push(builtin::span::standard(whole, &invocation, &self.scope, self.place));
+        self.call(Occasion::Start, &AT_START, &operation);
+        if !self.output.attributes.is_empty() && self.from_start.len() < MAX_HELD {
+            self.from_start.insert(span_id, self.output.attributes.clone());
         }
-        for (name, span_kind, attributes) in draft.others {
-            let mut other = SpanData { name: name.into(), span_kind, ..span::bare(whole, &self.scope) };
-            attributes::set_all(&mut other.attributes, attributes);
-            other.span_context = with_own_id(&other.span_context, (self.spans.len() - first) as u64);
-            self.spans.push(other);
-        }
-        let added = self.from_start.remove(&whole.span_id()).into_iter().flatten().chain(draft.attributes);
-        self.spans
-            .get_mut(first)
-            .into_iter()
-            .zip([added])
-            .for_each(|(own, added)| attributes::set_all(&mut own.attributes, added));
     }
 
-    pub(crate) fn loose(&mut self, event: &OwnedEvent) {
-        self.logs.push(crate::logs::loose(
-            &self.logger,
-            event,
-            builtin::span::omitted_from_events(self.place),
-        ));
+    pub(crate) fn forget(&mut self, span_id: SpanId) {
+        self.from_start.remove(&span_id);
     }
 
-    pub(crate) fn evaluations(&mut self, events: &[&OwnedEvent]) {
-        let batch = |event: &OwnedEvent| {
-            (event.span_id(), event.payload().get(&keys::BATCH_ID).and_then(|id| id.as_u64()))
+    /// Asks the emitters what to make of a span. The draft must be written before the next one.
+    #[inline]
+    pub(crate) fn end(&mut self, span: &FlatSpan<'_>, survey: Survey<'_>) -> Draft {
+        let Some(operation) = self.closed_operation(span.event, survey) else {
+            return Draft { standard: true, ..Draft::default() };
         };
-        let mut events = events.to_vec();
-        events.sort_by_key(|event| (batch(event).1, batch(event).0));
-        for events in events.chunk_by(|one, next| batch(one) == batch(next)) {
-            let mut results: Vec<_> =
-                events.iter().filter_map(|event| EvaluationResult::read(event)).collect();
-            results
-                .iter_mut()
-                .filter(|_| self.place == ContentPlace::None)
-                .for_each(|result| result.explanation = None);
-            self.run(&self.read(events[0]), events, &[Category::Evaluation], None, |emitter, emission| {
-                emitter.on_evaluation_results(&results, emission)
-            });
+        let mut draft = self.call(Occasion::End, &AT_END, &operation);
+        draft.kind = Some(operation.kind);
+        if !self.from_start.is_empty()
+            && let Some(mut attributes) = self.from_start.remove(&span.span_id)
+        {
+            attributes.append(&self.output.attributes);
+            self.output.attributes = attributes;
         }
+        draft
     }
 
-    fn read(&self, event: &OwnedEvent) -> Invocation {
-        let mut invocation = Invocation::read(event).unwrap_or_default();
-        if self.place == ContentPlace::None {
-            invocation.content = Default::default();
+    /// Runs the metrics emitters alone, on events whose spans are not exported.
+    pub(crate) fn measure_only(&mut self, events: &Chunk) {
+        if !self.needs.metrics {
+            return;
         }
-        invocation
-    }
-
-    /// Calls the emitters of each category that take `kind`, or all of them for `None`. Says whether
-    /// a span emitter did so without failing.
-    fn run(
-        &mut self,
-        invocation: &Invocation,
-        events: &[&OwnedEvent],
-        categories: &[Category],
-        kind: Option<Kind>,
-        call: impl Fn(&mut dyn Emitter, &mut Emission<'_>) -> Result<(), EmitError>,
-    ) -> (Draft, bool) {
-        let mut emission = Emission {
-            invocation,
-            events,
-            place: self.place,
-            logger: &self.logger,
-            logs: &mut self.logs,
-            draft: Draft::default(),
-        };
-        let mut handled = false;
-        for category in categories {
-            let takes = |running: &&mut Running| {
-                running.spec.category == *category && kind.is_none_or(|kind| running.spec.allows(kind))
+        for event in events.events() {
+            let survey = Survey::of(event);
+            let (occasion, operation) = match event.event_type() {
+                spanbus::EventType::Start => (Occasion::Start, self.operation(event, survey)),
+                _ if event.outcome().is_some() => (Occasion::End, self.closed_operation(event, survey)),
+                _ => continue,
             };
-            for Running { spec, emitter, has_failed } in self.running.iter_mut().filter(takes) {
-                let called = guarded(|| {
-                    if kind.is_none() || emitter.handles(invocation) {
-                        call(&mut **emitter, &mut emission).map(|()| true)
-                    } else {
-                        Ok(false)
-                    }
-                });
-                handled |= *category == Category::Span && called == Ok(true);
-                if let Err(cause) = called {
-                    self.errors.add(1, &[KeyValue::new("emitter", spec.name.clone())]);
-                    if !std::mem::replace(has_failed, true) {
-                        diagnose(Diagnostic::warning(
-                            "otel",
-                            format!("the emitter {} failed: {cause}", spec.name),
-                        ));
-                    }
-                }
+            if let Some(operation) = operation {
+                self.call(occasion, &[Category::Metrics], &operation);
             }
         }
-        (emission.draft, handled)
+        self.output.logs.clear();
     }
-}
 
-fn guarded<T>(call: impl FnOnce() -> Result<T, EmitError>) -> Result<T, String> {
-    isolate("an emitter", || call().map_err(|error| spanbus::scrub_credentials(&error.to_string())))
-        .unwrap_or_else(|| Err("it panicked".into()))
+    pub(crate) fn loose(&self, event: &OwnedEvent) -> SdkLogRecord {
+        self.output.log_maker.loose(event, Hidden::in_events(self.place))
+    }
+
+    pub(crate) fn evaluations(&mut self, batch: &ResultBatch) {
+        let Some(first) = batch.events.events().next() else { return };
+        let events: Vec<OwnedEvent> = batch.events.events().map(FlatEvent::to_owned).collect();
+        let mut results: Vec<_> = events.iter().filter_map(EvaluationResult::read).collect();
+        if self.place == ContentPlace::None {
+            for result in &mut results {
+                result.explanation = None;
+            }
+        }
+        let operation = Operation::new(first, Kind::Custom, self.place, Survey::of(first).has_content);
+        let mut emission = Emission::new(&operation, &events, &mut self.output);
+        self.running.call(Occasion::Results(&results), &[Category::Evaluation], &mut emission);
+    }
+
+    #[inline]
+    fn operation<'a>(&self, event: FlatEvent<'a>, survey: Survey<'_>) -> Option<Operation<'a>> {
+        Some(Operation::new(event, kind_of_operation(survey.operation?), self.place, survey.has_content))
+    }
+
+    /// Like [`operation`](Self::operation), for a span of any kind that has closed.
+    #[inline]
+    fn closed_operation<'a>(&mut self, event: FlatEvent<'a>, survey: Survey<'_>) -> Option<Operation<'a>> {
+        let mut operation = self.operation(event, survey);
+        if self.needs.metrics
+            && let Some(span_id) = event.span_id()
+        {
+            let kind = operation.as_ref().map(|operation| operation.kind);
+            let span = ClosedSpan { trace_id: event.trace_id(), span_id, parent: event.parent_span_id(), kind };
+            let usage = || operation.as_ref().map(|call| Usage::of(call.invocation())).unwrap_or_default();
+            if self.nesting.is_repeat(span, usage)
+                && let Some(call) = &mut operation
+            {
+                call.repeats_usage = true;
+            }
+        }
+        operation
+    }
+
+    #[inline]
+    fn call(&mut self, occasion: Occasion<'_>, categories: &[Category], operation: &Operation<'_>) -> Draft {
+        let mut emission = Emission::new(operation, &[], &mut self.output);
+        let was_handled = self.running.call(occasion, categories, &mut emission);
+        let mut draft = emission.draft;
+        // Unless a span emitter took the operation and chose to leave it out, its children need it.
+        draft.standard |= !was_handled && draft.others.is_empty();
+        draft
+    }
+
+    /// Appends the draft's spans to `out`, and returns their number.
+    #[inline]
+    pub(crate) fn write(&mut self, out: &mut Vec<u8>, span: &FlatSpan<'_>, survey: Survey<'_>, draft: Draft) -> u64 {
+        let mut written = 0;
+        if draft.standard {
+            self.write_standard(out, span, survey, &draft);
+            written += 1;
+        }
+        for other in &draft.others {
+            self.writer.begin(span.event);
+            for attribute in &other.attributes {
+                self.writer.attributes.add(attribute);
+            }
+            if written == 0 {
+                self.writer.attributes.append(&self.output.attributes);
+            }
+            let shape = Shape {
+                name: other.name.as_bytes(),
+                kind: SpanKind::from(other.kind.clone()) as u64,
+                span_id: derived_id(span.span_id, written),
+                has_point_events: false,
+                has_content_events: false,
+            };
+            self.writer.write(out, span, shape);
+            written += 1;
+        }
+        written
+    }
+
+    #[inline]
+    fn write_standard(&mut self, out: &mut Vec<u8>, span: &FlatSpan<'_>, survey: Survey<'_>, draft: &Draft) {
+        let mut shape = Shape::of(span);
+        shape.has_content_events = survey.has_content && self.place.in_events() && !draft.has_content_log;
+        self.writer.begin(span.event);
+        if let (Some(operation), Some(kind)) = (survey.operation, draft.kind) {
+            self.writer.add_fields(span.event, survey);
+            self.conventional_name.clear();
+            write_conventional_name(&mut self.conventional_name, span.event, operation, kind);
+            if shape.name != self.conventional_name {
+                self.writer.attributes.add_text("spanbus.name", shape.name);
+                shape.name = &self.conventional_name;
+            }
+            self.writer.attributes.append(&self.output.attributes);
+        } else {
+            // These come first, so that a field of the same key wins.
+            for (key, text) in &self.needs.on_plain_spans {
+                self.writer.attributes.add_text(key, text);
+            }
+            self.writer.add_fields(span.event, survey);
+        }
+        self.writer.write(out, span, shape);
+    }
 }
 
 /// The operation's own id for its first span, and for each further one an id derived from it, so
 /// that a replay gives the same.
-fn with_own_id(context: &SpanContext, place: u64) -> SpanContext {
-    let id =
-        (u64::from_be_bytes(context.span_id().to_bytes()) ^ place.wrapping_mul(0x9e37_79b9_7f4a_7c15)).max(1);
-    SpanContext::new(
-        context.trace_id(),
-        id.into(),
-        context.trace_flags(),
-        false,
-        context.trace_state().clone(),
-    )
+fn derived_id(own: SpanId, index: u64) -> u64 {
+    (own.get() ^ index.wrapping_mul(0x9e37_79b9_7f4a_7c15)).max(1)
 }

@@ -30,13 +30,17 @@ pub(crate) mod builtin;
 mod chain;
 mod emission;
 mod emitter;
+mod operation;
 mod plan;
+mod results;
+mod running;
 mod select;
 mod spec;
 
-pub use crate::attributes::{to_any_value, to_text};
+pub use crate::map::values::{to_any_value, to_text};
 
-pub(crate) use self::chain::Chain;
+pub(crate) use self::chain::{Chain, ChainSettings};
+pub(crate) use self::results::Results;
 pub use self::emission::Emission;
 pub use self::emitter::{EmitError, Emitter};
 pub use self::plan::Emitters;

@@ -1,3 +1,5 @@
+//! The list of emitters that sinks share, and the order that their modes and hints give it.
+
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
@@ -38,13 +40,12 @@ impl Emitters {
 
     /// Removes the emitters of this name, and says whether there was one.
     pub fn remove(&self, name: &str) -> bool {
-        self.change(|specs| {
-            Some(specs.extract_if(.., |spec| spec.is_named(name)).count())
-                .filter(|count| *count > 0)
-                .map(drop)
-                .ok_or(())
-        })
-        .is_ok()
+        let removal = self.change(|specs| {
+            let count_before = specs.len();
+            specs.retain(|spec| !spec.is_named(name));
+            if specs.len() < count_before { Ok(()) } else { Err(()) }
+        });
+        removal.is_ok()
     }
 
     fn change<E>(&self, change: impl FnOnce(&mut Vec<EmitterSpec>) -> Result<(), E>) -> Result<(), E> {
@@ -67,7 +68,9 @@ pub(super) fn insert(specs: &mut Vec<EmitterSpec>, new: Vec<EmitterSpec>, mode: 
     specs.retain(|known| mode != Mode::ReplaceCategory || known.category != category);
     for (index, spec) in new.into_iter().enumerate() {
         let twin = specs.iter().position(|known| known.category == category && known.is_named(&spec.name));
-        twin.map(|place| specs.remove(place));
+        if let Some(place) = twin {
+            drop(specs.remove(place));
+        }
         let place = match mode {
             Mode::Prepend => Some(index.min(specs.len())),
             Mode::ReplaceSameName => twin,

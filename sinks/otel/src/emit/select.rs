@@ -70,7 +70,7 @@ fn baseline(setting: &Setting, known: &[EmitterSpec]) -> Result<Vec<EmitterSpec>
     let level = |name: &str| BASELINES.iter().position(|baseline| baseline.eq_ignore_ascii_case(name));
     let chosen = names(setting.value()).filter_map(level).max();
     let mut specs = builtin::baseline(chosen.unwrap_or(0) + 1);
-    let mut extras = names(setting.value())
+    let extras = names(setting.value())
         .filter(|name| level(name).is_none())
         .map(|name| find(name, known, setting))
         .collect::<Result<Vec<_>, _>>()?;
@@ -79,7 +79,9 @@ fn baseline(setting: &Setting, known: &[EmitterSpec]) -> Result<Vec<EmitterSpec>
             !extras.iter().any(|extra| extra.replaces_when_alone && extra.category == built_in.category)
         });
     }
-    extras.drain(..).for_each(|extra| insert(&mut specs, vec![extra.clone()], extra.mode, extra.category));
+    for extra in extras {
+        join_by_own_mode(&mut specs, extra);
+    }
     order(&mut specs).map_err(|problem| setting.error(problem))?;
     Ok(specs)
 }
@@ -104,7 +106,12 @@ fn direct(
     }
     match mode {
         Some(mode) => insert(specs, new, mode, category),
-        None => new.into_iter().for_each(|spec| insert(specs, vec![spec.clone()], spec.mode, category)),
+        None => new.into_iter().for_each(|spec| join_by_own_mode(specs, spec)),
     }
     Ok(())
+}
+
+fn join_by_own_mode(specs: &mut Vec<EmitterSpec>, spec: EmitterSpec) {
+    let (mode, category) = (spec.mode, spec.category);
+    insert(specs, vec![spec], mode, category);
 }

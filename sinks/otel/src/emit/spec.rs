@@ -1,10 +1,13 @@
+//! An emitter's name, its place among the others, and how to make it.
+
 use std::fmt;
 use std::sync::Arc;
 
 use opentelemetry::metrics::Meter;
 use spanbus_genai::Kind;
 
-use super::{EmitError, Emitter};
+use super::running::Occasion;
+use super::{Emission, EmitError, Emitter};
 
 /// Which part of the telemetry an emitter makes. It decides when the emitter runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,13 +49,34 @@ pub struct Setup {
 
 type Factory = dyn Fn(&Setup) -> Result<Box<dyn Emitter>, EmitError> + Send + Sync;
 
+/// A built-in emitter that needs no state and cannot fail. It is called at each end, and reads the flat record.
+pub(super) type Direct = fn(&mut Emission<'_>);
+
+#[derive(Clone)]
+pub(super) enum Maker {
+    Direct(Direct),
+    General(Arc<Factory>),
+}
+
+/// The calls that an emitter acts on. Each needs the operation read into types, so a built-in one
+/// is spared the others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Interest {
+    All,
+    Ends,
+    Results,
+}
+
 /// How to make an emitter, and where it goes. Each sink makes its own.
 #[derive(Clone)]
 #[must_use]
 pub struct EmitterSpec {
     pub(super) name: String,
     pub(super) category: Category,
-    pub(super) factory: Arc<Factory>,
+    pub(super) maker: Maker,
+    interest: Interest,
+    /// An attribute that it gives to spans that are not typed operations.
+    pub(super) on_plain_spans: Option<(&'static str, &'static str)>,
     pub(super) mode: Mode,
     pub(super) before: Vec<String>,
     pub(super) after: Vec<String>,
@@ -68,10 +92,20 @@ impl EmitterSpec {
         factory: impl Fn(&Setup) -> Result<E, EmitError> + Send + Sync + 'static,
     ) -> Self {
         let factory: Arc<Factory> = Arc::new(move |setup| Ok(Box::new(factory(setup)?)));
+        Self::with_maker(name.into(), category, Maker::General(factory))
+    }
+
+    pub(super) fn direct(name: &str, category: Category, direct: Direct) -> Self {
+        Self::with_maker(name.into(), category, Maker::Direct(direct)).interest(Interest::Ends)
+    }
+
+    fn with_maker(name: String, category: Category, maker: Maker) -> Self {
         Self {
-            name: name.into(),
+            name,
             category,
-            factory,
+            maker,
+            interest: Interest::All,
+            on_plain_spans: None,
             mode: Mode::Append,
             before: Vec::new(),
             after: Vec::new(),
@@ -105,6 +139,17 @@ impl EmitterSpec {
     /// Makes it replace its category when the operator names it with no baseline beside it.
     pub fn replaces_when_alone(self) -> Self {
         Self { replaces_when_alone: true, ..self }
+    }
+
+    pub(super) fn interest(self, interest: Interest) -> Self {
+        Self { interest, ..self }
+    }
+
+    pub(super) fn is_called_for(&self, occasion: Occasion<'_>) -> bool {
+        matches!(
+            (self.interest, occasion),
+            (Interest::All, _) | (Interest::Ends, Occasion::End) | (Interest::Results, Occasion::Results(_))
+        )
     }
 
     pub(super) fn allows(&self, kind: Kind) -> bool {

@@ -1,16 +1,27 @@
 //! Where and how OTLP is sent.
+//!
+//! [`Otlp`] holds the settings, one [`Target`] for each signal. [`connect`] checks them and makes a
+//! delivery for each receiver, whose requests leave by [`http`] or `grpc`.
 
+mod answer;
+mod connect;
 #[cfg(feature = "grpc")]
 mod grpc;
-mod transport;
+mod http;
+mod metrics;
 
 use std::fmt;
+use std::path::Path;
 use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
+use spanbus::{Diagnostic, diagnose};
 
-pub(crate) use self::transport::Channel;
+pub(crate) use self::connect::Deliveries;
+pub(crate) use self::metrics::MetricSender;
 use crate::{ConfigError, Env, Setting};
+
+const NO_GRPC: &str = "gRPC needs the `grpc` feature; without it, http/protobuf and http/json are accepted";
 
 /// OTLP's encodings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,9 +36,20 @@ pub enum Protocol {
     Grpc,
 }
 
-/// Traces, logs and metrics: their names in variables, and their paths.
-const SIGNALS: [(&str, &str); 3] =
-    [("TRACES", "/v1/traces"), ("LOGS", "/v1/logs"), ("METRICS", "/v1/metrics")];
+/// The signals' names in variables, in the order of their targets.
+const SIGNALS: [&str; 3] = ["TRACES", "LOGS", "METRICS"];
+/// What [`Otlp::set`] takes, and the ends of the variables' names.
+const KEYS: [&str; 9] = [
+    "endpoint",
+    "protocol",
+    "headers",
+    "compression",
+    "timeout",
+    "certificate",
+    "client_certificate",
+    "client_key",
+    "insecure",
+];
 
 /// One signal's settings.
 #[derive(Clone)]
@@ -42,6 +64,10 @@ struct Target {
     gzip: bool,
     timeout: Duration,
     certificate: Option<Setting>,
+    client_certificate: Option<Setting>,
+    client_key: Option<Setting>,
+    /// Whether a gRPC endpoint that names no scheme goes without TLS.
+    insecure: bool,
 }
 
 /// An OTLP receiver. Nothing is checked until the sink is built, and later calls win.
@@ -68,6 +94,9 @@ impl Otlp {
             gzip: false,
             timeout,
             certificate: None,
+            client_certificate: None,
+            client_key: None,
+            insecure: false,
         };
         Self([target.clone(), target.clone(), target])
     }
@@ -92,19 +121,27 @@ impl Otlp {
         self.each(|target| target.gzip = gzip)
     }
 
-    /// Sets the time for one request, after which no retry begins. Default 10 s.
+    /// Sets the time for one attempt at a request. Default 10 s.
     pub fn timeout(self, timeout: Duration) -> Self {
         self.each(|target| target.timeout = timeout)
     }
 
     /// Trusts the certificates in this PEM file, in the place of the system's.
-    pub fn certificate(self, path: impl AsRef<std::path::Path>) -> Self {
+    pub fn certificate(self, path: impl AsRef<Path>) -> Self {
         let setting = Setting::in_code("certificate", path.as_ref().display());
         self.each(|target| target.certificate = Some(setting.clone()))
     }
 
-    /// Applies a setting given as text: `endpoint`, `protocol`, `headers`, `compression`, `timeout`
-    /// or `certificate`, in the form of the variable of that name.
+    /// Shows the receiver the certificate chain in one PEM file, signed for with the key in another.
+    pub fn client_certificate(self, chain: impl AsRef<Path>, key: impl AsRef<Path>) -> Self {
+        self.each(|target| {
+            target.client_certificate = Some(Setting::in_code("client_certificate", chain.as_ref().display()));
+            target.client_key = Some(Setting::in_code("client_key", key.as_ref().display()));
+        })
+    }
+
+    /// Applies a setting given as text, in the form of the variable of that name: `endpoint`, `protocol`,
+    /// `headers`, `compression`, `timeout`, `certificate`, `client_certificate`, `client_key` or `insecure`.
     ///
     /// # Errors
     /// If the key or the value is not accepted.
@@ -119,21 +156,18 @@ impl Otlp {
     /// # Errors
     /// If one is invalid.
     pub fn env(mut self, env: &Env) -> Result<Self, ConfigError> {
-        for (target, (signal, _)) in self.0.iter_mut().zip(SIGNALS) {
-            for key in ["endpoint", "protocol", "headers", "compression", "timeout", "certificate"] {
-                let variable =
-                    |signal: &str| env.get(&format!("OTEL_EXPORTER_OTLP_{signal}{}", key.to_uppercase()));
-                let own = variable(&format!("{signal}_"));
-                own.or(variable("")).map_or(Ok(()), |setting| target.set(key, setting, own.is_none()))?;
+        for (target, signal) in self.0.iter_mut().zip(SIGNALS) {
+            for key in KEYS {
+                let name = key.to_uppercase();
+                if let Some(own) = env.get(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}")) {
+                    target.set(key, own, false)?;
+                } else if let Some(general) = env.get(&format!("OTEL_EXPORTER_OTLP_{name}")) {
+                    target.set(key, general, true)?;
+                }
             }
-        }
-
-        for (target, (signal, _)) in self.0.iter_mut().zip(SIGNALS) {
-            if env
-                .get(&format!("OTEL_{signal}_EXPORTER"))
-                .is_some_and(|exporter| exporter.value().eq_ignore_ascii_case("none"))
-            {
-                target.off = true;
+            if let Some(exporters) = env.get(&format!("OTEL_{signal}_EXPORTER")) {
+                target.off |= exporters.value().eq_ignore_ascii_case("none");
+                warn_of_other_exporters(exporters);
             }
         }
         Ok(self)
@@ -154,23 +188,20 @@ impl Otlp {
         self.each(|target| target.endpoint = Some(setting.clone()))
     }
 
-    fn or_default_endpoint(self) -> Self {
-        if self.0.iter().any(|target| target.endpoint.is_some()) {
-            return self;
-        }
-        let port = |target: &Target| if target.protocol == Protocol::Grpc { 4317 } else { 4318 };
-        self.each(|target| {
-            target.endpoint = Some(Setting::new(
-                "endpoint",
-                "the default",
-                format_args!("http://localhost:{}", port(target)),
-            ))
-        })
-    }
-
     fn each(mut self, change: impl FnMut(&mut Target)) -> Self {
         self.0.iter_mut().for_each(change);
         self
+    }
+}
+
+/// An error here would stop programs that share their variables with another SDK.
+fn warn_of_other_exporters(exporters: &Setting) {
+    let is_ours = |name: &str| ["otlp", "none", ""].iter().any(|known| known.eq_ignore_ascii_case(name));
+    if let Some(other) = exporters.value().split(',').map(str::trim).find(|name| !is_ours(name)) {
+        let problem = format!(
+            "`{other:.80}` has no effect: only otlp and none are read. To print traces, use the console sink"
+        );
+        diagnose(Diagnostic::warning("otel", exporters.error(problem).to_string()));
     }
 }
 
@@ -182,7 +213,10 @@ impl Target {
 
     fn set(&mut self, key: &str, setting: &Setting, is_base: bool) -> Result<(), ConfigError> {
         match key {
-            "endpoint" => (self.endpoint, self.is_base) = (Some(setting.clone()), is_base),
+            "endpoint" => {
+ self.endpoint = Some(setting.clone());
+ self.is_base = is_base;
+}
             "protocol" => {
                 let grpc = ("grpc", Protocol::Grpc);
                 self.protocol = setting.one_of(&[
@@ -191,16 +225,19 @@ impl Target {
                     grpc,
                 ])?;
                 if self.protocol == Protocol::Grpc && cfg!(not(feature = "grpc")) {
-                    return Err(setting.error(transport::NO_GRPC));
+                    return Err(setting.error(NO_GRPC));
                 }
             }
             "compression" => self.gzip = setting.one_of(&[("gzip", true), ("none", false)])?,
             "timeout" => {
-                self.timeout = Some(setting.duration(Duration::from_millis(1))?)
-                    .filter(|time| !time.is_zero())
-                    .unwrap_or(Duration::from_secs(86_400))
+                let timeout = setting.duration(Duration::from_millis(1))?;
+                // Zero is no limit, as in OpenTelemetry's variables.
+                self.timeout = if timeout.is_zero() { Duration::from_secs(86_400) } else { timeout };
             }
             "certificate" => self.certificate = Some(setting.clone()),
+            "client_certificate" => self.client_certificate = Some(setting.clone()),
+            "client_key" => self.client_key = Some(setting.clone()),
+            "insecure" => self.insecure = is_true(setting),
             "headers" => {
                 for pair in setting.value().split(',').filter(|pair| !pair.trim().is_empty()) {
                     let (name, value) = pair
@@ -216,6 +253,14 @@ impl Target {
         }
         Ok(())
     }
+}
+
+/// As OpenTelemetry reads a flag: what is not true is false, with a warning if it is neither.
+fn is_true(setting: &Setting) -> bool {
+    setting.flag().unwrap_or_else(|error| {
+        diagnose(Diagnostic::warning("otel", error.to_string()));
+        false
+    })
 }
 
 impl fmt::Debug for Otlp {

@@ -3,12 +3,13 @@
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Histogram, Meter};
 use spanbus::Key;
-use spanbus_genai::{EvaluationResult, keys};
+use spanbus_genai::{ContentPlace, EvaluationResult, keys};
 
 use super::metrics::dimensions;
-use super::span::omitted_from_events;
-use crate::attributes::{fields, log_attributes};
+use crate::emit::spec::Interest;
 use crate::emit::{Category, Emission, EmitError, Emitter, EmitterSpec};
+use crate::map::content::Hidden;
+use crate::map::values::{fields, log_attributes};
 
 const OWN_HISTOGRAMS: [&str; 5] = ["relevance", "hallucination", "sentiment", "toxicity", "bias"];
 static DIMENSIONS: [Key; 4] = [keys::OPERATION, keys::PROVIDER, keys::REQUEST_MODEL, keys::AGENT_NAME];
@@ -20,6 +21,7 @@ pub(super) fn specs() -> [EmitterSpec; 2] {
             Ok(Events { legacy: setup.legacy_evaluation_event })
         }),
     ]
+    .map(|spec| spec.interest(Interest::Results))
 }
 
 struct Scores {
@@ -54,7 +56,7 @@ impl Emitter for Scores {
     ) -> Result<(), EmitError> {
         for (result, score) in results.iter().filter_map(|result| Some((result, result.score?))) {
             let own = OWN_HISTOGRAMS.iter().position(|name| name.eq_ignore_ascii_case(&result.metric));
-            let mut attributes = dimensions(emission.event(), &DIMENSIONS);
+            let mut attributes = dimensions(emission, &DIMENSIONS);
             attributes.push(KeyValue::new(keys::EVALUATION_NAME.to_string(), result.metric.to_string()));
             attributes.extend(
                 result.passed().map(|passed| KeyValue::new(keys::EVALUATION_PASSED.to_string(), passed)),
@@ -76,19 +78,11 @@ impl Emitter for Events {
         emission: &mut Emission<'_>,
     ) -> Result<(), EmitError> {
         // An explanation has no span left to go on, so any place but `None` lets it into the event.
-        let omits = omitted_from_events(if emission.content_place().on_span() {
-            Default::default()
-        } else {
-            emission.content_place()
-        });
-        for event in emission.events {
-            for name in [keys::EVALUATION_EVENT].into_iter().chain(self.legacy.then_some("gen_ai.evaluation"))
-            {
-                emission.log(
-                    name,
-                    None,
-                    log_attributes(fields(event).filter(|(key, value)| !omits(key, value))),
-                );
+        let hidden = if emission.content_place() == ContentPlace::None { Hidden::All } else { Hidden::Nothing };
+        for event in emission.result_events {
+            emission.log(keys::EVALUATION_EVENT, None, log_attributes(fields(event), hidden));
+            if self.legacy {
+                emission.log("gen_ai.evaluation", None, log_attributes(fields(event), hidden));
             }
         }
         Ok(())

@@ -2,11 +2,13 @@
 
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Histogram, Meter};
-use spanbus::{Key, OwnedEvent};
+use spanbus::Key;
 use spanbus_genai::{Kind, keys};
 
-use crate::attributes::flatten;
+use crate::emit::spec::Interest;
 use crate::emit::{Category, Emission, EmitError, Emitter, EmitterSpec};
+use crate::map::content::Hidden;
+use crate::map::values::span_attributes;
 
 static OF_A_CALL: [Key; 7] = [
     keys::OPERATION,
@@ -21,7 +23,7 @@ static OF_A_RUN: [Key; 5] =
     [keys::OPERATION, keys::FRAMEWORK, keys::WORKFLOW_NAME, keys::AGENT_NAME, keys::TASK_NAME];
 
 pub(super) fn spec() -> EmitterSpec {
-    EmitterSpec::new("metrics", Category::Metrics, |setup| Ok(Metrics::new(&setup.meter)))
+    EmitterSpec::new("metrics", Category::Metrics, |setup| Ok(Metrics::new(&setup.meter))).interest(Interest::Ends)
 }
 
 struct Metrics {
@@ -59,37 +61,33 @@ impl Metrics {
     }
 }
 
-/// The fields of `event` under these keys.
-pub(super) fn dimensions(event: &OwnedEvent, keys: &[Key]) -> Vec<KeyValue> {
-    let mut attributes = Vec::new();
-    keys.iter()
-        .filter_map(|key| Some((key, event.payload().get(key)?)))
-        .for_each(|(key, value)| flatten(key, value, &mut attributes));
-    attributes
+/// The operation's fields under these keys.
+pub(super) fn dimensions(emission: &Emission<'_>, keys: &[Key]) -> Vec<KeyValue> {
+    let payload = emission.operation.flat.payload();
+    span_attributes(keys.iter().filter_map(|key| Some((key.as_bytes(), payload.get(key)?))), Hidden::Nothing)
 }
 
 impl Emitter for Metrics {
     fn on_end(&mut self, emission: &mut Emission<'_>) -> Result<(), EmitError> {
-        let (invocation, event) = (emission.invocation(), emission.event());
-        let run =
-            self.runs.iter().find(|(kind, _)| *kind == invocation.kind()).map(|(_, histogram)| histogram);
-        let attributes = dimensions(event, if run.is_some() { &OF_A_RUN } else { &OF_A_CALL });
+        let (call, event) = (emission.invocation(), emission.event());
+        let run = self.runs.iter().find(|(kind, _)| *kind == call.kind()).map(|(_, histogram)| histogram);
+        let attributes = dimensions(emission, if run.is_some() { &OF_A_RUN } else { &OF_A_CALL });
         let with = |more: Option<KeyValue>| attributes.iter().cloned().chain(more).collect::<Vec<_>>();
         if let Some(duration) = event.duration() {
-            let error = event
-                .error()
-                .map(|error| KeyValue::new(keys::ERROR_TYPE.to_string(), error.name().to_owned()));
+            let error = event.error().map(|error| KeyValue::new(keys::ERROR_TYPE.to_string(), error.name().to_owned()));
             run.unwrap_or(&self.call).record(duration.as_secs_f64(), &with(error));
         }
-        if invocation.kind().is_model_call() {
-            invocation
-                .time_to_first_token
-                .iter()
-                .for_each(|time| self.first_chunk.record(time.as_secs_f64(), &attributes));
-            for (side, count) in [("input", invocation.tokens.input), ("output", invocation.tokens.output)] {
-                count.iter().for_each(|count| {
-                    self.tokens.record(*count, &with(Some(KeyValue::new("gen_ai.token.type", side))))
-                });
+        if !call.kind().is_model_call() {
+            return Ok(());
+        }
+        if let Some(time) = call.time_to_first_token {
+            self.first_chunk.record(time.as_secs_f64(), &attributes);
+        }
+        for (side, count) in [("input", call.tokens.input), ("output", call.tokens.output)] {
+            if let Some(count) = count
+                && !emission.operation.repeats_usage
+            {
+                self.tokens.record(count, &with(Some(KeyValue::new("gen_ai.token.type", side))));
             }
         }
         Ok(())

@@ -1,28 +1,22 @@
 //! What MLflow does not derive from the `gen_ai.*` attributes by itself.
 
-use opentelemetry::KeyValue;
 use spanbus_genai::Kind;
 
-use crate::emit::{Category, Emission, EmitError, Emitter, EmitterSpec};
+use crate::emit::{Category, Emission, EmitterSpec};
+
+const SPAN_TYPES: [(Kind, &str); 3] =
+    [(Kind::Retrieval, "RETRIEVER"), (Kind::Workflow, "WORKFLOW"), (Kind::Task, "TASK")];
 
 pub(crate) fn spec() -> EmitterSpec {
-    EmitterSpec::new("mlflow", Category::Span, |_| Ok(Mlflow))
+    EmitterSpec::direct("mlflow", Category::Span, translate)
 }
 
-struct Mlflow;
-
-impl Emitter for Mlflow {
-    fn on_end(&mut self, emission: &mut Emission<'_>) -> Result<(), EmitError> {
-        let span_type = match emission.invocation().kind() {
-            Kind::Retrieval => Some("RETRIEVER"),
-            Kind::Workflow => Some("WORKFLOW"),
-            Kind::Task => Some("TASK"),
-            _ => None,
-        };
-        let user = spanbus_sink::user_id(emission.event().context()).map(|id| KeyValue::new("user.id", id));
-        user.into_iter()
-            .chain(span_type.map(|name| KeyValue::new("mlflow.spanType", name)))
-            .for_each(|attribute| emission.set_attribute(attribute));
-        Ok(())
+fn translate(emission: &mut Emission<'_>) {
+    let (operation, out) = (emission.operation, &mut emission.output.attributes);
+    if let Some(user) = operation.user_id() {
+        out.add_text("user.id", user);
+    }
+    if let Some((_, name)) = SPAN_TYPES.iter().find(|(kind, _)| *kind == operation.kind) {
+        out.add_text("mlflow.spanType", name);
     }
 }

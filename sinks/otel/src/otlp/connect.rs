@@ -1,0 +1,206 @@
+//! From settings to deliveries. Signals that go to one host and port share a delivery, so that its
+//! outage or its request for a pause holds for all of them.
+
+use std::time::Duration;
+
+use ::http::{HeaderMap, HeaderName, HeaderValue, Uri};
+use spanbus::__private::is_credential_key;
+use spanbus_sink::__private::{Delivery, Link, Records, Request, Route, Tls, Transport, Verdict};
+use spanbus_sink::http::url;
+
+use super::{Otlp, Protocol, Target, http};
+use crate::proto::envelope;
+use crate::{ConfigError, Setting, Spool};
+
+/// At the usual batch size, enough for 300,000 spans a second to a receiver that takes 50 ms.
+const MAX_IN_FLIGHT: usize = 32;
+
+/// Each signal and its path over HTTP, in the order of the targets.
+const SIGNALS: [(Records, &str); 3] =
+    [(Records::Spans, "/v1/traces"), (Records::Logs, "/v1/logs"), (Records::Metrics, "/v1/metrics")];
+
+/// The delivery for each signal that is sent.
+#[derive(Default)]
+pub(crate) struct Deliveries {
+    pub(crate) traces: Option<Delivery>,
+    pub(crate) logs: Option<Delivery>,
+    pub(crate) metrics: Option<Delivery>,
+}
+
+/// One signal's settings, checked.
+pub(super) struct Endpoint {
+    pub(super) kind: Records,
+    pub(super) url: String,
+    pub(super) protocol: Protocol,
+    pub(super) headers: HeaderMap,
+    pub(super) gzip: bool,
+    pub(super) timeout: Duration,
+    pub(super) tls: Tls,
+    /// Where the URL was set, for errors.
+    #[cfg_attr(not(feature = "grpc"), expect(dead_code))]
+    pub(super) setting: Setting,
+}
+
+enum Sender {
+    Http(http::Sender),
+    #[cfg(feature = "grpc")]
+    Grpc(super::grpc::Sender),
+}
+
+/// One host and port, with a sender for each signal that it takes.
+struct Receiver {
+    origin: String,
+    identity: String,
+    senders: Vec<(Records, Sender)>,
+}
+
+impl Transport for Receiver {
+    fn send(&self, request: &Request) -> Verdict {
+        match self.senders.iter().find(|(kind, _)| *kind == request.kind) {
+            Some((_, Sender::Http(sender))) => sender.send(request),
+            #[cfg(feature = "grpc")]
+            Some((_, Sender::Grpc(sender))) => sender.send(request),
+            None => Verdict::Refused(format!("{} are not sent to this receiver", request.kind.name())),
+        }
+    }
+
+    fn split(&self, request: &Request) -> Option<[Request; 2]> {
+        envelope::split(request)
+    }
+}
+
+impl Otlp {
+    pub(crate) fn connect(&self, link: &Link, spool: Option<&Spool>) -> Result<Deliveries, ConfigError> {
+        let receivers = self.receivers()?;
+        let routes_in_sink = receivers.len();
+        let mut deliveries = Deliveries::default();
+        for receiver in receivers {
+            let kinds: Vec<Records> = receiver.senders.iter().map(|(kind, _)| *kind).collect();
+            let route = Route {
+                identity: receiver.identity.clone(),
+                transport: Box::new(receiver),
+                max_in_flight: MAX_IN_FLIGHT,
+                routes_in_sink,
+                spool: spool.cloned(),
+            };
+            let delivery = Some(Delivery::new(link, route));
+            for kind in kinds {
+                match kind {
+                    Records::Spans => deliveries.traces.clone_from(&delivery),
+                    Records::Logs => deliveries.logs.clone_from(&delivery),
+                    _ => deliveries.metrics.clone_from(&delivery),
+                }
+            }
+        }
+        Ok(deliveries)
+    }
+
+    fn receivers(&self) -> Result<Vec<Receiver>, ConfigError> {
+        let has_any_endpoint = self.0.iter().any(|target| target.endpoint.is_some());
+        let mut receivers: Vec<Receiver> = Vec::new();
+        #[cfg(feature = "grpc")]
+        let mut runtime = None;
+        for (target, (kind, path)) in self.0.iter().zip(SIGNALS) {
+            let setting = match &target.endpoint {
+                _ if target.off => continue,
+                Some(setting) => setting.clone(),
+                None if has_any_endpoint => continue,
+                None => target.default_endpoint(),
+            };
+            let endpoint = target.check(&setting, kind, path)?;
+            let (origin, identity) = (endpoint.origin(), endpoint.identity());
+            let sender = match endpoint.protocol {
+                #[cfg(feature = "grpc")]
+                Protocol::Grpc => Sender::Grpc(super::grpc::Sender::new(endpoint, &mut runtime)?),
+                #[cfg(not(feature = "grpc"))]
+                Protocol::Grpc => return Err(Setting::in_code("protocol", "").error(super::NO_GRPC)),
+                _ => Sender::Http(http::Sender::new(endpoint)),
+            };
+            match receivers.iter_mut().find(|receiver| receiver.origin == origin) {
+                Some(receiver) => {
+                    receiver.identity.push_str(&identity);
+                    receiver.senders.push((kind, sender));
+                }
+                None => receivers.push(Receiver { origin, identity, senders: vec![(kind, sender)] }),
+            }
+        }
+        Ok(receivers)
+    }
+}
+
+impl Target {
+    fn default_endpoint(&self) -> Setting {
+        let port = if self.protocol == Protocol::Grpc { 4317 } else { 4318 };
+        Setting::new("endpoint", "the default", format_args!("http://localhost:{port}"))
+    }
+
+    fn check(&self, setting: &Setting, kind: Records, path: &str) -> Result<Endpoint, ConfigError> {
+        let url = if self.protocol == Protocol::Grpc {
+            url(&self.with_scheme(setting))?.to_owned()
+        } else {
+            self.with_path(url(setting)?, path)
+        };
+        Ok(Endpoint {
+            kind,
+            url,
+            protocol: self.protocol,
+            tls: Tls::read(self.certificate.as_ref(), self.client_certificate.as_ref(), self.client_key.as_ref())?,
+            headers: self.header_map()?,
+            gzip: self.gzip,
+            timeout: self.timeout,
+            setting: setting.clone(),
+        })
+    }
+
+    /// gRPC's endpoints are often just a host and port.
+    fn with_scheme(&self, endpoint: &Setting) -> Setting {
+        if endpoint.value().contains("://") {
+            return endpoint.clone();
+        }
+        let scheme = if self.insecure { "http" } else { "https" };
+        endpoint.with_value(format_args!("{scheme}://{}", endpoint.value()))
+    }
+
+    /// A base URL that already ends in the path for traces is taken as meant.
+    fn with_path(&self, endpoint: &str, path: &str) -> String {
+        if !self.is_base {
+            return endpoint.to_owned();
+        }
+        let (base, query) = endpoint.split_at(endpoint.find('?').unwrap_or(endpoint.len()));
+        [base.trim_end_matches('/').trim_end_matches(SIGNALS[0].1), path, query].concat()
+    }
+
+    fn header_map(&self) -> Result<HeaderMap, ConfigError> {
+        let mut headers = HeaderMap::new();
+        for (name, setting) in &self.headers {
+            let Ok(name) = HeaderName::try_from(name) else {
+                return Err(setting.error("a header's name may hold only letters, digits and dashes"));
+            };
+            let value = HeaderValue::try_from(setting.value()).ok().filter(|value| value.to_str().is_ok());
+            let Some(mut value) = value else {
+                return Err(setting.error(format_args!("the header {name} may hold only printable ASCII")));
+            };
+            value.set_sensitive(true);
+            headers.insert(name, value);
+        }
+        Ok(headers)
+    }
+}
+
+impl Endpoint {
+    fn origin(&self) -> String {
+        let uri: Uri = self.url.parse().unwrap_or_default();
+        format!("{:?} {:?} {:?}", uri.scheme_str(), uri.host(), uri.port_u16())
+    }
+
+    /// What tells this endpoint's requests from others' in a spool: its URL, and headers such as a
+    /// tenant's id. Credentials are left out, so that one can be renewed between two runs.
+    fn identity(&self) -> String {
+        let mut lines = Vec::new();
+        for (name, value) in self.headers.iter().filter(|(name, _)| !is_credential_key(name.as_str())) {
+            lines.push(format!("{name}: {}\n", value.to_str().unwrap_or_default()));
+        }
+        lines.sort();
+        format!("otlp {} {}\n{}", self.kind.name(), spanbus::scrub_credentials(&self.url), lines.concat())
+    }
+}

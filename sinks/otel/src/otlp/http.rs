@@ -1,0 +1,82 @@
+//! OTLP over HTTP: one attempt at a request, and what the answer means.
+//!
+//! Requests wait and are spooled as plain protobuf. JSON and gzip are applied here, as they leave.
+
+use std::borrow::Cow;
+
+use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceRequest;
+use opentelemetry_proto::tonic::collector::metrics::v1::ExportMetricsServiceRequest;
+use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
+use prost::Message;
+use spanbus_sink::__private::answer::{is_web_page, retry_after, unanswered, with_message};
+use spanbus_sink::__private::{Records, Request, Verdict, client_for, gzip};
+use spanbus_sink::ExportError;
+use spanbus_sink::http::{Client, Reply};
+
+use super::connect::Endpoint;
+use super::{Protocol, answer};
+use crate::Env;
+
+pub(super) struct Sender {
+    client: Client,
+    endpoint: Endpoint,
+    /// What messages call the endpoint. The rest of a URL may hold a secret.
+    path: String,
+}
+
+impl Sender {
+    pub(super) fn new(endpoint: Endpoint) -> Self {
+        Self {
+            client: client_for(endpoint.timeout, &endpoint.tls, &Env::process()),
+            path: endpoint.url.parse::<http::Uri>().unwrap_or_default().path().to_owned(),
+            endpoint,
+        }
+    }
+
+    pub(super) fn send(&self, request: &Request) -> Verdict {
+        let mut body = Cow::Borrowed(&request.body[..]);
+        let mut headers = vec![("content-type", "application/x-protobuf")];
+        if self.endpoint.protocol == Protocol::HttpJson {
+            headers = vec![("content-type", "application/json")];
+            match to_json(request) {
+                Ok(json) => body = json.into(),
+                Err(error) => return Verdict::Refused(format!("a request cannot be written as JSON: {error}")),
+            }
+        }
+        if self.endpoint.gzip {
+            headers.push(("content-encoding", "gzip"));
+            body = gzip(&body).into();
+        }
+        for (name, value) in &self.endpoint.headers {
+            headers.push((name.as_str(), value.to_str().unwrap_or_default()));
+        }
+        match self.client.post(&self.endpoint.url, headers, &body) {
+            Ok(reply) => self.verdict(&reply),
+            Err(error) => unanswered(&self.path, &error),
+        }
+    }
+
+    /// As the OTLP specification reads each status.
+    fn verdict(&self, reply: &Reply) -> Verdict {
+        let answered = format_args!("{} answered {}", self.path, reply.status);
+        let cause = || with_message(answered, &answer::message_in(&reply.body));
+        match reply.status {
+            200..300 if is_web_page(reply) => {
+                Verdict::Refused(format!("{answered} with a web page, so it is not an OTLP endpoint"))
+            }
+            200..300 => answer::of_success(&reply.body),
+            413 => Verdict::TooLarge(cause()),
+            429 | 502..=504 => Verdict::Retry { pause: retry_after(reply), cause: cause() },
+            _ => Verdict::Refused(cause()),
+        }
+    }
+}
+
+fn to_json(request: &Request) -> Result<Vec<u8>, ExportError> {
+    let body = &request.body[..];
+    Ok(match request.kind {
+        Records::Spans => serde_json::to_vec(&ExportTraceServiceRequest::decode(body)?)?,
+        Records::Logs => serde_json::to_vec(&ExportLogsServiceRequest::decode(body)?)?,
+        _ => serde_json::to_vec(&ExportMetricsServiceRequest::decode(body)?)?,
+    })
+}

@@ -1,0 +1,149 @@
+//! What is done with each assembled span and event: through the emitters, into a batch.
+//!
+//! Every event that comes in is answered for once. It goes with the record that stands for it, or
+//! counts as skipped where there is none.
+
+use opentelemetry_sdk::metrics::SdkMeterProvider;
+use spanbus::__private::flat::FlatEvent;
+use spanbus_genai::keys;
+use spanbus_sink::__private::{Assembled, FlatSpan, Link};
+
+use crate::batch::{Batches, Outlet, Tally};
+use crate::emit::{Chain, Results};
+use crate::logs::Logs;
+use crate::map::span::Survey;
+
+/// Where the emitters' metrics are recorded.
+pub(crate) enum Meters {
+    /// A provider that exports to the sink's receiver, or nowhere.
+    Ours(SdkMeterProvider),
+    Applications(SdkMeterProvider),
+    /// The application's provider, in a forked child. Its threads are gone, so a flush would hang.
+    Inherited(SdkMeterProvider),
+}
+
+impl Meters {
+    pub(crate) fn provider(&self) -> &SdkMeterProvider {
+        let (Self::Ours(provider) | Self::Applications(provider) | Self::Inherited(provider)) = self;
+        provider
+    }
+}
+
+pub(crate) struct Pipeline {
+    pub(crate) link: Link,
+    pub(crate) chain: Chain,
+    pub(crate) spans: Option<Batches>,
+    pub(crate) logs: Logs,
+    pub(crate) meters: Meters,
+    pub(crate) results: Results,
+    /// Events that no record stands for, which are not yet in the sink's counts.
+    pub(crate) skipped: u64,
+}
+
+impl Pipeline {
+    #[inline]
+    pub(crate) fn add(&mut self, assembled: Assembled<'_>) {
+        match assembled {
+            Assembled::Started(event) => {
+                if self.chain.watches_starts() {
+                    self.chain.start(event);
+                    self.pass_on_logs(0);
+                }
+            }
+            Assembled::Span(span) => self.span(&span),
+            Assembled::Loose(event) => self.loose(event),
+            Assembled::Forgotten((_, span_id)) => self.chain.forget(span_id),
+        }
+    }
+
+    #[inline]
+    fn span(&mut self, span: &FlatSpan<'_>) {
+        let (survey, is_failure) = (Survey::of(span.event), span.event.error().is_some());
+        let draft = self.chain.end(span, survey);
+        let mut events = span.event_count;
+        if self.chain.has_logs() {
+            // One event goes with the first log, so that the counts show it if that is lost.
+            let for_log = u64::from(self.logs.are_sent() && events > 1);
+            events -= for_log;
+            self.pass_on_logs(for_log);
+        }
+        match &mut self.spans {
+            Some(batches) if draft.has_spans() => {
+                if batches.admits(is_failure, events) {
+                    batches.add(is_failure, |out| Tally { records: self.chain.write(out, span, survey, draft), events });
+                }
+            }
+            _ => self.skipped += events,
+        }
+        for point in span.points.clone().filter(|point| is_result(*point)) {
+            self.results.add(point, 0);
+        }
+    }
+
+    fn loose(&mut self, event: FlatEvent<'_>) {
+        if is_result(event) {
+            self.results.add(event, 1);
+        } else if self.logs.are_sent() {
+            self.logs.add(self.chain.loose(&event.to_owned()), 1, &self.link);
+        } else {
+            self.skipped += 1;
+        }
+    }
+
+    /// Passes on the logs that the emitters have made. The first stands for `events` of the bus's.
+    fn pass_on_logs(&mut self, mut events: u64) {
+        for record in self.chain.take_logs() {
+            self.logs.add(record, std::mem::take(&mut events), &self.link);
+        }
+        self.skipped += events;
+    }
+
+    fn emit_results(&mut self) {
+        for batch in self.results.take_batches() {
+            self.chain.evaluations(&batch);
+            self.pass_on_logs(batch.loose_events);
+        }
+    }
+
+    /// Brings the counts and the pressure up to date. It takes locks, so it is called once for a chunk.
+    pub(crate) fn catch_up(&mut self) {
+        if self.results.len() >= self.link.batch_spans() {
+            self.emit_results();
+        }
+        if self.skipped > 0 {
+            self.link.count(|counts| counts.skipped += std::mem::take(&mut self.skipped));
+        }
+        if let Some(batches) = &mut self.spans {
+            batches.check_pressure();
+        }
+        self.logs.check_pressure();
+    }
+
+    pub(crate) fn send_all(&mut self) {
+        self.emit_results();
+        if let Some(batches) = &mut self.spans {
+            batches.send_all();
+        }
+        self.logs.send_all(&self.link);
+        self.catch_up();
+    }
+
+    /// Also sends the metrics, and flushes the application's exporter. Says whether that went well.
+    pub(crate) fn flush(&mut self, last: bool) -> bool {
+        self.send_all();
+        // A metric exporter counts or reports its own failures.
+        let _ = match &self.meters {
+            Meters::Ours(provider) if last => provider.shutdown(),
+            Meters::Ours(provider) | Meters::Applications(provider) => provider.force_flush(),
+            Meters::Inherited(_) => Ok(()),
+        };
+        match self.spans.as_ref().map(|batches| &batches.outlet) {
+            Some(Outlet::Own(own)) => own.flush(&self.link),
+            _ => true,
+        }
+    }
+}
+
+fn is_result(event: FlatEvent<'_>) -> bool {
+    event.name() == keys::EVALUATION_EVENT.as_bytes()
+}

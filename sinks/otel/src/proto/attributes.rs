@@ -1,0 +1,242 @@
+//! A list of attributes, encoded as it is filled.
+//!
+//! Each attribute is appended to one buffer as the field that it will be in its span or event, so
+//! writing the list is one copy. OTLP forbids a key twice. That is rare, so keys are only hashed as
+//! they come, and the list is sorted out at the end if two hashes were equal.
+
+use std::hash::BuildHasher;
+use std::ops::Range;
+
+use opentelemetry::{Array, KeyValue};
+use prost::encoding::{WireType, encoded_len_varint};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::{framed, get_bytes, put_bytes, put_key, put_length, put_message, put_varint};
+
+/// The fields of `KeyValue`.
+const KEY: u32 = 1;
+const VALUE: u32 = 2;
+/// The fields of `AnyValue`, and of the `ArrayValue` in it.
+const STRING: u32 = 1;
+const BOOL: u32 = 2;
+const INT: u32 = 3;
+const DOUBLE: u32 = 4;
+const ARRAY: u32 = 5;
+const ITEM: u32 = 1;
+
+/// In a longer list, looking for an equal hash would cost more than sorting it out.
+const MAX_SEARCHED: usize = 64;
+
+/// A value that an attribute, or an array in one, can have.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Scalar<'a> {
+    Text(&'a [u8]),
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+}
+
+impl Scalar<'_> {
+    #[inline(always)]
+    fn size(self) -> usize {
+        match self {
+            Self::Text(text) => framed(text.len()),
+            Self::Bool(_) => 2,
+            Self::Int(number) => 1 + encoded_len_varint(number as u64),
+            Self::Float(_) => 9,
+        }
+    }
+
+    /// Writes it as an `AnyValue` in `field`.
+    #[inline(always)]
+    fn write(self, out: &mut Vec<u8>, field: u32) {
+        put_length(out, field, self.size());
+        match self {
+            Self::Text(text) => {
+                put_length(out, STRING, text.len());
+                out.extend_from_slice(text);
+            }
+            Self::Bool(flag) => {
+                put_key(out, BOOL, WireType::Varint);
+                out.push(flag.into());
+            }
+            Self::Int(number) => {
+                put_key(out, INT, WireType::Varint);
+                put_varint(out, number as u64);
+            }
+            Self::Float(number) => {
+                put_key(out, DOUBLE, WireType::SixtyFourBit);
+                out.extend_from_slice(&number.to_le_bytes());
+            }
+        }
+    }
+
+    /// With a text cut to at most this many characters.
+    #[inline(always)]
+    fn within(self, max_letters: usize) -> Self {
+        match self {
+            Self::Text(text) if text.len() > max_letters => {
+                let begins_a_letter = |at: &usize| text[*at] & 0xc0 != 0x80;
+                let end = (0..text.len()).filter(begins_a_letter).nth(max_letters);
+                Self::Text(&text[..end.unwrap_or(text.len())])
+            }
+            short => short,
+        }
+    }
+}
+
+/// Who set an attribute. Of two with one key the later stands, unless the first is `Status`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Source {
+    /// How the span ended, which no field may contradict.
+    Status,
+    /// The program. One field that displaces another counts as a dropped attribute.
+    Field,
+    /// The mapping or an emitter.
+    Added,
+}
+
+#[derive(Clone, Debug)]
+struct Entry {
+    /// Where it lies in the buffer.
+    bytes: Range<usize>,
+    key_hash: u64,
+    source: Source,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Attributes {
+    /// The number that attributes have in the message that this list is for.
+    field: u32,
+    max_letters: usize,
+    bytes: Vec<u8>,
+    entries: Vec<Entry>,
+    /// A bit for each key so far, by the top of its hash.
+    key_bits: u64,
+    may_repeat: bool,
+}
+
+impl Attributes {
+    pub(crate) fn new(field: u32, max_letters: usize) -> Self {
+        Self { field, max_letters, bytes: Vec::new(), entries: Vec::new(), key_bits: 0, may_repeat: false }
+    }
+
+    /// An empty list for the same kind of message.
+    pub(crate) fn sibling(&self) -> Self {
+        Self::new(self.field, self.max_letters)
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        self.bytes.clear();
+        self.entries.clear();
+        self.key_bits = 0;
+        self.may_repeat = false;
+    }
+
+    #[inline]
+    pub(crate) fn put(&mut self, key: &[u8], value: Scalar<'_>, source: Source) {
+        let (start, value) = (self.bytes.len(), value.within(self.max_letters));
+        let key_size = if key.is_empty() { 0 } else { framed(key.len()) };
+        put_length(&mut self.bytes, self.field, key_size + framed(value.size()));
+        put_bytes(&mut self.bytes, KEY, key);
+        value.write(&mut self.bytes, VALUE);
+        self.note(Entry { bytes: start..self.bytes.len(), key_hash: FxBuildHasher.hash_one(key), source });
+    }
+
+    /// Adds a text on the mapping's own account.
+    pub(crate) fn add_text(&mut self, key: &str, text: impl AsRef<[u8]>) {
+        self.put(key.as_bytes(), Scalar::Text(text.as_ref()), Source::Added);
+    }
+
+    pub(crate) fn put_array<'a>(&mut self, key: &[u8], items: impl Iterator<Item = Scalar<'a>>, source: Source) {
+        let (start, max_letters) = (self.bytes.len(), self.max_letters);
+        let write_items = |out: &mut Vec<u8>| {
+            for item in items {
+                item.within(max_letters).write(out, ITEM);
+            }
+        };
+        put_message(&mut self.bytes, self.field, |out| {
+            put_bytes(out, KEY, key);
+            put_message(out, VALUE, |out| put_message(out, ARRAY, write_items));
+        });
+        self.note(Entry { bytes: start..self.bytes.len(), key_hash: FxBuildHasher.hash_one(key), source });
+    }
+
+    /// Adds an attribute that an emitter made.
+    pub(crate) fn add(&mut self, attribute: &KeyValue) {
+        use opentelemetry::Value;
+
+        let (key, source) = (attribute.key.as_str().as_bytes(), Source::Added);
+        match &attribute.value {
+            Value::Bool(flag) => self.put(key, Scalar::Bool(*flag), source),
+            Value::I64(number) => self.put(key, Scalar::Int(*number), source),
+            Value::F64(number) => self.put(key, Scalar::Float(*number), source),
+            Value::Array(Array::Bool(all)) => self.put_array(key, all.iter().copied().map(Scalar::Bool), source),
+            Value::Array(Array::I64(all)) => self.put_array(key, all.iter().copied().map(Scalar::Int), source),
+            Value::Array(Array::F64(all)) => self.put_array(key, all.iter().copied().map(Scalar::Float), source),
+            Value::Array(Array::String(all)) => {
+                self.put_array(key, all.iter().map(|text| Scalar::Text(text.as_str().as_bytes())), source);
+            }
+            other => self.put(key, Scalar::Text(other.as_str().as_bytes()), source),
+        }
+    }
+
+    /// Adds copies of all in `other`, which must be a [`sibling`](Self::sibling).
+    #[inline]
+    pub(crate) fn append(&mut self, other: &Self) {
+        let offset = self.bytes.len();
+        self.bytes.extend_from_slice(&other.bytes);
+        for entry in &other.entries {
+            self.note(Entry { bytes: entry.bytes.start + offset..entry.bytes.end + offset, ..*entry });
+        }
+    }
+
+    #[inline(always)]
+    fn note(&mut self, entry: Entry) {
+        let bit = 1 << (entry.key_hash >> 58);
+        if self.key_bits & bit != 0 && !self.may_repeat {
+            self.may_repeat = self.entries.len() > MAX_SEARCHED
+                || self.entries.iter().any(|earlier| earlier.key_hash == entry.key_hash);
+        }
+        self.key_bits |= bit;
+        self.entries.push(entry);
+    }
+
+    /// Writes the first `most` attributes, and returns how many were dropped.
+    #[inline]
+    pub(crate) fn write(&self, out: &mut Vec<u8>, most: usize) -> u64 {
+        if self.may_repeat || self.entries.len() > most {
+            return self.write_sorted_out(out, most);
+        }
+        out.extend_from_slice(&self.bytes);
+        0
+    }
+
+    #[cold]
+    fn write_sorted_out(&self, out: &mut Vec<u8>, most: usize) -> u64 {
+        let mut standing = FxHashMap::<&[u8], usize>::default();
+        let mut dropped = 0;
+        for (index, entry) in self.entries.iter().enumerate() {
+            let key = get_bytes(get_bytes(&self.bytes[entry.bytes.clone()], self.field), KEY);
+            let holder = standing.entry(key).or_insert(index);
+            match (self.entries[*holder].source, entry.source) {
+                (Source::Status, Source::Field) => continue,
+                (Source::Field, Source::Field) if *holder != index => dropped += 1,
+                _ => {}
+            }
+            *holder = index;
+        }
+        let mut indexes: Vec<usize> = standing.into_values().collect();
+        indexes.sort_unstable();
+        for index in indexes.iter().take(most) {
+            out.extend_from_slice(&self.bytes[self.entries[*index].bytes.clone()]);
+        }
+        dropped + indexes.len().saturating_sub(most) as u64
+    }
+}

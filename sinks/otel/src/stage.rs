@@ -1,0 +1,150 @@
+//! The sink as its worker sees it: chunks of events go in, and the [`Pipeline`] gets whole spans.
+//!
+//! The stage keeps the [`Recipe`] that its pipeline was made by, since a forked child needs a new one.
+
+use std::time::Duration;
+
+use opentelemetry::KeyValue;
+use opentelemetry_sdk::Resource;
+use opentelemetry_sdk::metrics::{PeriodicReader, SdkMeterProvider, Temporality};
+use spanbus::__private::flat::Chunk;
+use spanbus_sink::__private::{Assembled, Link, OpenSpans, Records, Stage};
+
+use crate::batch::{Batches, Outlet};
+use crate::emit::{Chain, ChainSettings, Results};
+use crate::logs::Logs;
+use crate::otlp::{Deliveries, MetricSender};
+use crate::own::{OwnLogs, OwnSpans};
+use crate::pipeline::{Meters, Pipeline};
+use crate::proto::envelope::Envelope;
+use crate::{ConfigError, Otlp, Spool, resource};
+
+/// The parts of the application's own pipeline that the sink was given.
+#[derive(Default)]
+pub(crate) struct OwnParts {
+    pub(crate) spans: Option<OwnSpans>,
+    pub(crate) logs: Option<OwnLogs>,
+    pub(crate) meters: Option<Meters>,
+}
+
+pub(crate) struct Recipe {
+    pub(crate) otlp: Option<Otlp>,
+    pub(crate) spool: Option<Spool>,
+    pub(crate) resource: Vec<KeyValue>,
+    pub(crate) temporality: Temporality,
+    pub(crate) chain: ChainSettings,
+}
+
+impl Recipe {
+    fn pipeline(&self, own: OwnParts, link: &Link) -> Result<Pipeline, ConfigError> {
+        let resource = resource::build(&self.resource);
+        let envelope = Envelope::new(&resource, &crate::scope());
+        let deliveries = match &self.otlp {
+            Some(otlp) => otlp.connect(link, self.spool.as_ref())?,
+            None => Deliveries::default(),
+        };
+        let to_receiver = |delivery| Outlet::Otlp { delivery, envelope: envelope.clone() };
+        let spans = deliveries.traces.map(to_receiver).or(own.spans.map(Outlet::Own));
+        let logs = match (own.logs, deliveries.logs) {
+            (Some(own), _) => Logs::to_own(own),
+            (None, Some(delivery)) => Logs::Otlp(Box::new(Batches::new(link, Records::Logs, to_receiver(delivery)))),
+            (None, None) => Logs::Nowhere,
+        };
+        let metric_sender = deliveries.metrics.map(|delivery| MetricSender { delivery, temporality: self.temporality });
+        let meters = own.meters.unwrap_or_else(|| Meters::Ours(meter_provider(resource, metric_sender)));
+        Ok(Pipeline {
+            link: link.clone(),
+            chain: Chain::new(&self.chain, meters.provider(), logs.are_sent())?,
+            spans: spans.map(|outlet| Batches::new(link, Records::Spans, outlet)),
+            logs,
+            meters,
+            results: Results::default(),
+            skipped: 0,
+        })
+    }
+}
+
+fn meter_provider(resource: Resource, sender: Option<MetricSender>) -> SdkMeterProvider {
+    let mut builder = SdkMeterProvider::builder().with_resource(resource);
+    if let Some(sender) = sender {
+        builder = builder.with_reader(PeriodicReader::builder(sender).build());
+    }
+    builder.build()
+}
+
+pub(crate) struct OtelStage {
+    link: Link,
+    recipe: Recipe,
+    open: OpenSpans,
+    /// `None` only in a forked child that could not make its own.
+    pipeline: Option<Pipeline>,
+}
+
+impl OtelStage {
+    pub(crate) fn new(recipe: Recipe, own: OwnParts, link: &Link) -> Result<Self, ConfigError> {
+        let pipeline = Some(recipe.pipeline(own, link)?);
+        Ok(Self { link: link.clone(), recipe, open: OpenSpans::new(link), pipeline })
+    }
+}
+
+impl Stage for OtelStage {
+    fn take(&mut self, events: &Chunk, _: Duration) {
+        let Some(pipeline) = &mut self.pipeline else {
+            return self.link.count(|counts| counts.dropped += events.len() as u64);
+        };
+        pipeline.chain.refresh();
+        self.open.add(events, &mut |assembled| pipeline.add(assembled));
+        pipeline.catch_up();
+    }
+
+    /// Metrics must count all operations, and not only those in the traces that are kept.
+    fn left_out(&mut self, events: &Chunk) {
+        if let Some(pipeline) = &mut self.pipeline {
+            pipeline.chain.refresh();
+            pipeline.chain.measure_only(events);
+        }
+    }
+
+    fn tick(&mut self, _: Duration) {
+        if let Some(pipeline) = &mut self.pipeline {
+            pipeline.send_all();
+        }
+    }
+
+    fn flush(&mut self, last: bool) -> bool {
+        let Some(pipeline) = &mut self.pipeline else { return true };
+        if last {
+            self.open.finish(&mut |assembled: Assembled<'_>| pipeline.add(assembled));
+        }
+        pipeline.flush(last)
+    }
+
+    fn after_fork(&mut self, link: &Link) {
+        self.link = link.clone();
+        self.open = OpenSpans::new(link);
+        let Some(inherited) = self.pipeline.take() else { return };
+        match self.recipe.pipeline(salvage(inherited), link) {
+            Ok(pipeline) => self.pipeline = Some(pipeline),
+            Err(error) => link.warn(&format!("this forked child's events are dropped: {error}")),
+        }
+    }
+}
+
+/// Takes the application's parts out of a parent's pipeline, and leaks the rest: its threads are
+/// gone, and its connections are still the parent's.
+fn salvage(mut inherited: Pipeline) -> OwnParts {
+    let mut own = OwnParts::default();
+    match inherited.spans.take() {
+        Some(Batches { outlet: Outlet::Own(spans), .. }) => own.spans = Some(spans),
+        other => std::mem::forget(other),
+    }
+    match std::mem::replace(&mut inherited.logs, Logs::Nowhere) {
+        Logs::Own { own: logs, .. } => own.logs = Some(logs),
+        other => std::mem::forget(other),
+    }
+    if !matches!(inherited.meters, Meters::Ours(_)) {
+        own.meters = Some(Meters::Inherited(inherited.meters.provider().clone()));
+    }
+    std::mem::forget(inherited);
+    own
+}
