@@ -2,23 +2,30 @@
 //! of the API: only crates of exactly this version may use it.
 
 use std::any::type_name;
+use std::error::Error;
 use std::fmt::Display;
+use std::ops::Deref;
 
 pub use futures_core::Stream;
 
 pub use crate::bus::flush::block_on;
 pub use crate::event::flat;
 pub use crate::ground::lock;
-use crate::payload::error_info::{ErrorInfo, short_name};
+use crate::payload::error_info::ErrorInfo;
+use crate::payload::error_info::name::short_name;
+pub use crate::payload::error_info::panic::note as note_panic;
 pub use crate::payload::literal::{Blank, Literal, distinct};
 pub use crate::payload::to_value::Constant;
 use crate::payload::{Payload, UserContext};
+pub use crate::privacy::policy::withholding_all;
 use crate::span::context::Context;
 use crate::span::handle::Span;
 use crate::span::operation::Operation;
+pub use crate::span::quotes::{text_without_quotes, without_quotes};
 pub use crate::span::sampler::{Share, keeps_share};
 use crate::span::traced::{Judge, Traced};
-use crate::value::key::{Class, classify};
+pub use crate::span::unstarted::{Unstarted, unstarted};
+use crate::value::class::{Class, classify};
 
 /// Whether the built-in list takes a field of this name for content.
 pub fn is_content_key(key: &str) -> bool {
@@ -37,6 +44,28 @@ pub fn user_context(payload: Payload) -> UserContext {
 /// Whether anyone would hear of it if the context's span failed, even in a trace that is not sampled.
 pub fn can_fail(context: &Context) -> bool {
     context.can_fail()
+}
+
+/// `parts` as one text. A short one takes no allocation on the way.
+#[inline]
+pub fn joined_text(parts: &[&str]) -> crate::Text {
+    crate::Text::joined(parts)
+}
+
+/// [`ErrorInfo::of_error`] with a name of the caller's choosing.
+pub fn named_error(name: &'static str, error: &dyn Error) -> ErrorInfo {
+    ErrorInfo::with_sources(name, &error, || error.source())
+}
+
+/// Makes the context's span watch its errors for the content in `payload`, which it will record later.
+pub fn watch_for_quotes(context: &Context, payload: &Payload) {
+    if !payload.prints().is_empty() {
+        context.add_prints(payload.prints());
+    }
+}
+
+pub fn installed_sampler() -> crate::Sampler {
+    crate::Sampler::installed()
 }
 
 #[inline(always)]
@@ -79,9 +108,18 @@ pub fn cover_stream<W: Stream>(span: Span, work: W, judge: Judge<W::Item>) -> Tr
 }
 
 /// Tells a `Result` from other values by its type, so that an alias makes no difference.
-/// `(&&&Probe(value)).failure()` finds the first of the three traits below that applies.
+/// `(&&&&&Probe(value)).failure()` finds the first of the five traits below that applies.
 #[derive(Debug)]
 pub struct Probe<'a, T>(pub &'a T);
+
+pub trait StandardError {
+    fn failure(&self) -> Option<ErrorInfo>;
+}
+
+/// A `Box<dyn Error>` or an `anyhow::Error`, which is no `Error` itself.
+pub trait BoxedError {
+    fn failure(&self) -> Option<ErrorInfo>;
+}
 
 pub trait DisplayedError {
     fn failure(&self) -> Option<ErrorInfo>;
@@ -94,6 +132,19 @@ pub trait OpaqueError {
 pub trait NoError {
     fn failure(&self) -> Option<ErrorInfo> {
         None
+    }
+}
+
+impl<T, E: Error> StandardError for &&&&Probe<'_, Result<T, E>> {
+    fn failure(&self) -> Option<ErrorInfo> {
+        self.0.as_ref().err().map(ErrorInfo::of_error)
+    }
+}
+
+impl<T, E: Display + Deref<Target: Error>> BoxedError for &&&Probe<'_, Result<T, E>> {
+    fn failure(&self) -> Option<ErrorInfo> {
+        let error = self.0.as_ref().err()?;
+        Some(ErrorInfo::with_sources(type_name::<E>(), error, || (**error).source()))
     }
 }
 

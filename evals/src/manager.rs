@@ -2,6 +2,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
+use spanbus::__private::{Share, keeps_share};
 use spanbus::{Outcome, Sampler, SinkReport, Subscription};
 
 use crate::on_bus::OnBus;
@@ -42,7 +43,7 @@ impl Builder {
     }
 
     setters! {
-        /// Evaluates only the traces that `sampler` keeps, each of them whole. Default: all.
+        /// Evaluates only the share of the sampled traces that `sampler` keeps, each of them whole. Default: all.
         sampler: Sampler;
         /// Sends an operation's results as one batch, and not one per evaluator. Default off.
         aggregate: bool;
@@ -85,25 +86,24 @@ impl Builder {
             workers,
             if self.aggregate { self.interval } else { Duration::ZERO },
         ));
-        let mut evaluations = Evaluations { schedule: schedule.clone(), subscriptions: Vec::new() };
+        let mut evaluations = Evaluations { schedule: schedule.clone(), intake: None, on_bus: None };
         if self.plan.is_empty() {
             return Ok(evaluations);
         }
-        for job in std::iter::repeat_n(Schedule::work as fn(Arc<Schedule>), workers)
-            .chain([Schedule::keep_time as _])
-        {
-            schedule.spawn(job).map_err(|error| PlanError(format!("cannot start a thread: {error}")))?;
+        let cannot_start = |error| PlanError(format!("cannot start a thread: {error}"));
+        for _ in 0..workers {
+            schedule.spawn(Schedule::work).map_err(cannot_start)?;
         }
+        schedule.spawn(Schedule::keep_time).map_err(cannot_start)?;
         lock(&RUNNING).push(Arc::downgrade(&schedule));
-        let on_bus = spanbus::attach(OnBus(schedule.clone()));
-        evaluations.subscriptions.push(spanbus_genai::on_completion(move |completed| {
+        evaluations.on_bus = Some(spanbus::attach(OnBus(schedule.clone())));
+        evaluations.intake = Some(spanbus_genai::on_completion(move |completed| {
             if completed.event().outcome() == Some(Outcome::Ok)
-                && self.sampler.keeps(completed.event().trace_id())
+                && keeps_share(&self.sampler, completed.event().trace_id(), Share::Evaluation)
             {
                 schedule.offer(completed);
             }
         }));
-        evaluations.subscriptions.push(on_bus);
         Ok(evaluations)
     }
 }
@@ -114,7 +114,10 @@ impl Builder {
 #[must_use = "dropping it stops the evaluations"]
 pub struct Evaluations {
     schedule: Arc<Schedule>,
-    subscriptions: Vec<Subscription>,
+    /// Offers each operation that closes to the schedule.
+    intake: Option<Subscription>,
+    /// Makes the bus's flush wait for the schedule.
+    on_bus: Option<Subscription>,
 }
 
 impl Evaluations {
@@ -146,9 +149,9 @@ impl Evaluations {
     }
 
     fn stop(&mut self, timeout: Duration) {
-        self.subscriptions.drain(..self.subscriptions.len().min(1));
+        self.intake = None;
         self.schedule.wait(timeout);
-        self.subscriptions.clear();
+        self.on_bus = None;
         self.schedule.stop();
         lock(&RUNNING).retain(|schedule| !schedule.ptr_eq(&Arc::downgrade(&self.schedule)));
     }

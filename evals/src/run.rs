@@ -58,7 +58,8 @@ impl Chosen {
             metrics.map(|metric| EvaluationResult::new(metric).error(error.clone())).collect()
         });
         for result in &mut results {
-            (result.evaluator, result.latency) = (Some((&self.name).into()), Some(latency));
+            result.evaluator = Some((&self.name).into());
+            result.latency = Some(latency);
         }
         results
     }

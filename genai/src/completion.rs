@@ -1,3 +1,5 @@
+//! Callbacks for typed operations that have closed. They get the content that events may not.
+
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -14,23 +16,29 @@ static COUNT: AtomicUsize = AtomicUsize::new(0);
 
 /// A typed operation that has closed. It is cheap to clone.
 #[derive(Clone)]
-pub struct Completed(Arc<(Invocation, OwnedEvent, Context)>);
+pub struct Completed(Arc<Parts>);
+
+struct Parts {
+    invocation: Invocation,
+    event: OwnedEvent,
+    context: Context,
+}
 
 impl Completed {
     /// The invocation, with its content as it was given: whether or not it was captured, and
     /// without redaction. Keep it in the process.
     pub fn invocation(&self) -> &Invocation {
-        &self.0.0
+        &self.0.invocation
     }
 
     /// The closing event, with the ids, outcome, error and duration.
     pub fn event(&self) -> &OwnedEvent {
-        &self.0.1
+        &self.0.event
     }
 
     /// The closed span's context.
     pub fn context(&self) -> &Context {
-        &self.0.2
+        &self.0.context
     }
 }
 
@@ -80,11 +88,11 @@ pub(crate) fn is_awaited() -> bool {
 
 pub(crate) fn complete(context: &Context, event: &Event<'_>, capture: Option<bool>, content: Contents) {
     let Some(invocation) = Invocation::read(event) else { return };
-    let completed = Completed(Arc::new((
-        Invocation { content, capture, ..invocation },
-        event.to_owned(),
-        context.clone(),
-    )));
+    let completed = Completed(Arc::new(Parts {
+        invocation: Invocation { content, capture, ..invocation },
+        event: event.to_owned(),
+        context: context.clone(),
+    }));
     let callbacks: Vec<_> = lock(&CALLBACKS).iter().filter_map(Weak::upgrade).collect();
     let outer = IN_CALLBACK.replace(true);
     for callback in callbacks {

@@ -3,12 +3,14 @@
 use std::fmt::Display;
 use std::sync::atomic::Ordering::Relaxed;
 
-use spanbus::{Content, Context, ErrorInfo, Payload, UserContext, has_subscribers};
+use spanbus::__private::{can_fail, watch_for_quotes};
+use spanbus::{Context, ErrorInfo, Payload, UserContext, has_subscribers};
 
+use crate::capturing::Capturing;
 use crate::content::write::WithoutBlobs;
 use crate::content::{Side, write_finish_reasons};
 use crate::settings::{warn, with_settings};
-use crate::state::{State, captures};
+use crate::state::State;
 use crate::wire::{NOT_NEGATIVE, write_if};
 use crate::{Contents, Kind, ToContent, Tokens, keys, lock};
 
@@ -25,17 +27,21 @@ impl Target<'_> {
         let mut payload = Payload::new();
         fill(&mut payload);
         match self.state {
-            Some(state) => state.record(payload),
+            Some(state) => {
+                watch_for_quotes(self.context, &payload);
+                state.record(payload);
+            }
             None => self.context.record(payload),
         }
     }
 
-    fn captures(&self, value: &(impl ToContent + ?Sized)) -> bool {
+    fn capturing(&self, value: &(impl ToContent + ?Sized)) -> Capturing {
         let choice = value.capture().or(self.capture);
         if let (Some(false), Some(state)) = (choice, self.state) {
             state.opted_out.store(true, Relaxed);
         }
-        captures(choice)
+        // A span that is not sampled is heard of only if it fails, and then without its content.
+        if self.context.is_sampled() { Capturing::of(choice) } else { Capturing::Off }
     }
 
     fn span(&self) -> Context {
@@ -47,7 +53,7 @@ impl Target<'_> {
 fn with_operation(f: impl FnOnce(Target<'_>)) {
     if has_subscribers() {
         let context = Context::current();
-        if context.is_recording() {
+        if can_fail(&context) {
             let nearest = context.value::<State>();
             let state = nearest.filter(|state| state.covers(&context));
             let capture =
@@ -86,13 +92,14 @@ pub fn set_output(output: &(impl ToContent + ?Sized)) {
 
 fn set_content(side: Side, value: &(impl ToContent + ?Sized)) {
     with_operation(|target| {
-        let (kind, capture) = (target.state.map_or(Kind::Custom, |state| state.kind), target.captures(value));
-        let wanted = capture || target.state.is_some_and(|state| state.keeps_content);
-        let content = wanted.then(|| Contents::of(value.to_data(), side, kind));
+        let kind = target.state.map_or(Kind::Custom, |state| state.kind);
+        let capturing = target.capturing(value);
+        let is_wanted = capturing.is_on() || target.state.is_some_and(|state| state.keeps_content);
+        let content = is_wanted.then(|| Contents::of(value.to_data(), side, kind));
         target.record(|payload| {
-            match content.as_ref().filter(|_| capture) {
-                Some(content) => content.write(true, payload),
-                None => payload.insert(side.key(kind), &Content::new(value).capture(false)),
+            match &content {
+                Some(content) if capturing.is_on() => content.write(capturing, payload),
+                _ => payload.insert(side.key(kind), &capturing.mark(value)),
             }
             if side == Side::Output {
                 write_finish_reasons(value.as_messages(), payload);
@@ -120,8 +127,8 @@ pub fn set_model(model: impl AsRef<str>) {
 }
 
 /// Sets token counts on the model call that this is in, however deep, unless a tool or agent is
-/// nearer. Counts that `tokens` lacks
-/// stay as they were, so a stream can report them as they come.
+/// nearer. Counts that `tokens` lacks stay as they were, so
+/// a stream can report them as they come.
 pub fn set_tokens(tokens: Tokens) {
     with_model_call(|target| target.record(|payload| tokens.write_keyed(payload)));
 }
@@ -132,6 +139,21 @@ pub fn set_cost(dollars: f64) {
     with_model_call(|target| {
         target.record(|payload| write_if(is_valid(&dollars), expected, keys::COST, &dollars, payload))
     });
+}
+
+/// Sets the HTTP status that answered the model call that this is in. It does not fail the call.
+pub fn set_status_code(status: u16) {
+    with_model_call(|target| target.record(|payload| payload.insert(keys::STATUS_CODE, &status)));
+}
+
+/// Sets how many attempts followed the first, on the model call that this is in.
+pub fn set_retry_count(retries: u64) {
+    with_model_call(|target| target.record(|payload| payload.insert(keys::RETRY_COUNT, &retries)));
+}
+
+/// Sets whether the model call that this is in ran out of time. It does not fail the call.
+pub fn set_timed_out(timed_out: bool) {
+    with_model_call(|target| target.record(|payload| payload.insert(keys::TIMED_OUT, &timed_out)));
 }
 
 /// Makes the current operation close with `error`, even if its function returns normally.
@@ -151,19 +173,21 @@ pub fn set_metadata(metadata: impl Into<Payload>) {
 /// first token. Unless an output is set, the text pieces together become it.
 pub fn emit_chunk(chunk: &(impl ToContent + ?Sized)) {
     with_model_call(|target| {
-        let (capture, mut payload) = (target.captures(chunk), Payload::new());
+        let capturing = target.capturing(chunk);
+        let mut payload = Payload::new();
         if let Some(state) = target.state {
             state.note_first_chunk();
-            chunk.as_text().into_iter().for_each(|text| state.note_streamed(text, capture));
+            if let Some(text) = chunk.as_text() {
+                state.note_streamed(text, capturing);
+            }
             let mut open = lock(&state.open);
             payload.insert(keys::CHUNK_INDEX, &open.chunks);
             open.chunks += 1;
         }
-        match capture.then(|| chunk.to_data().into_json()) {
-            Some(json) => {
-                payload.insert(keys::CHUNK_CONTENT, &Content::new(WithoutBlobs(&json)).capture(true))
-            }
-            None => payload.insert(keys::CHUNK_CONTENT, &Content::new(chunk).capture(false)),
+        if capturing.is_on() {
+            payload.insert(keys::CHUNK_CONTENT, &capturing.mark(WithoutBlobs(&chunk.to_data().into_json())));
+        } else {
+            payload.insert(keys::CHUNK_CONTENT, &capturing.mark(chunk));
         }
         target.span().emit(keys::CHUNK_EVENT, payload);
     });

@@ -1,9 +1,13 @@
+//! Evaluation results, as point events on the span that they are about.
+
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use spanbus::{Content, Context, ErrorInfo, Event, Payload, Text, Value};
+use spanbus::__private::without_quotes;
+use spanbus::{Context, ErrorInfo, Event, Payload, Text, Value};
 
-use crate::state::{State, captures};
+use crate::capturing::Capturing;
+use crate::state::State;
 use crate::wire::{self, keyed, setters};
 use crate::{Completed, Invocation, keys};
 
@@ -111,11 +115,13 @@ impl EvaluationResult {
                 .into(),
             ..Self::default()
         };
-        fields.iter().for_each(|(key, value)| _ = result.read_keyed(key, value));
+        for (key, value) in fields.iter() {
+            result.read_keyed(key, value);
+        }
         Some(result)
     }
 
-    fn payload(&self, capture: bool) -> Payload {
+    fn payload(&self, capturing: Capturing) -> Payload {
         let mut payload = Payload::new();
         payload.insert(keys::EVALUATION_NAME, &self.metric);
         payload.insert(keys::EVALUATION_UNITS, &self.score.map(|_| "score"));
@@ -123,10 +129,9 @@ impl EvaluationResult {
         payload.insert(keys::EVALUATION_PASSED, &self.passed());
         payload.insert(
             keys::EVALUATION_EXPLANATION,
-            &self.explanation.as_ref().map(|text| Content::new(text).capture(capture)),
+            &self.explanation.as_ref().map(|text| capturing.mark(text)),
         );
         payload.insert(keys::ERROR_TYPE, &self.error.as_ref().map(ErrorInfo::name));
-        payload.insert(keys::ERROR_MESSAGE, &self.error.as_ref().map(ErrorInfo::message));
         payload.insert(
             keys::EVALUATION_ATTRIBUTES,
             &Some(&self.attributes).filter(|attributes| !attributes.fields().is_empty()),
@@ -138,8 +143,11 @@ impl EvaluationResult {
 /// Emits `results`, as one batch, on the span of `context`: one that is open, one that has closed,
 /// or one known only by its ids through [`Context::with_remote_parent`].
 pub fn submit_evaluations(context: &Context, results: &[EvaluationResult]) {
-    let (state, mut about) = (context.value::<State>(), Invocation::default());
-    state.iter().for_each(|state| state.fill_identity(&mut about));
+    let state = context.value::<State>();
+    let mut about = Invocation::default();
+    if let Some(state) = state {
+        state.fill_identity(&mut about);
+    }
     let mut identity = Payload::new();
     about.write_keyed(&mut identity);
     submit(context, identity, state.and_then(State::capture_of_results), results);
@@ -161,7 +169,11 @@ fn submit(context: &Context, mut shared: Payload, capture: Option<bool>, results
     shared.insert(keys::BATCH_SIZE, &results.len());
     shared.insert(keys::BATCH_ERRORS, &results.iter().filter(|result| result.error.is_some()).count());
     for result in results {
-        let mut payload = result.payload(captures(capture));
+        let mut payload = result.payload(Capturing::of(capture));
+        if let Some(error) = &result.error {
+            // A judge's refusal can quote what it was asked to judge.
+            payload.insert(keys::ERROR_MESSAGE, without_quotes(error, context).message());
+        }
         payload.merge(shared.clone());
         context.emit(keys::EVALUATION_EVENT, payload);
     }

@@ -1,12 +1,16 @@
+//! Operations that start in one function and end in another.
+
 use std::collections::HashMap;
 use std::fmt::{self, Display};
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex};
 
+use spanbus::__private::can_fail;
 use spanbus::{Context, Payload, Span};
 use uuid::Uuid;
 
-use crate::state::{State, captures, prepare};
+use crate::capturing::Capturing;
+use crate::state::{State, prepare};
 use crate::{Invocation, lock};
 
 type Runs = Arc<Mutex<HashMap<Uuid, Context>>>;
@@ -68,7 +72,7 @@ impl Running {
             Self { invocation: Box::new(invocation), context: parent, span: None, live: None, listed: None };
         if spanbus::has_subscribers() {
             let (operation, state) = prepare(&mut running.invocation, running.context.clone());
-            let payload = running.payload(captures(running.capture));
+            let payload = running.payload(Capturing::of(running.capture));
             let span = operation.payload(payload.clone()).extension(state.clone()).start();
             running.context = span.context().clone();
             running.live = running.context.is_recording().then_some((state, payload));
@@ -85,12 +89,16 @@ impl Running {
 
     /// Closes it as a success.
     pub fn finish(mut self) {
-        self.settle().into_iter().for_each(Span::finish);
+        if let Some(span) = self.settle() {
+            span.finish();
+        }
     }
 
     /// Closes it with `error`, named after its type.
     pub fn fail<E: Display + ?Sized>(mut self, error: &E) {
-        self.settle().into_iter().for_each(|span| span.fail(error));
+        if let Some(span) = self.settle() {
+            span.fail(error);
+        }
     }
 
     /// Records what has changed since the start, so that what was enriched meanwhile stands.
@@ -99,7 +107,7 @@ impl Running {
             let _context = lock(&runs).remove(&id);
         }
         if let Some((state, started)) = self.live.take() {
-            let mut changed = self.payload(captures(self.capture));
+            let mut changed = self.payload(Capturing::of(self.capture));
             changed.retain(|key, value| started.fields().get(key) != Some(value));
             state.record(changed);
             let mut open = lock(&state.open);
@@ -107,7 +115,13 @@ impl Running {
             let enriched = open.content.take();
             drop(open);
             state.keep(std::mem::take(&mut self.content));
-            enriched.into_iter().for_each(|content| state.keep(*content));
+            if let Some(content) = enriched {
+                state.keep(*content);
+            }
+        }
+        if !self.context.is_recording() && can_fail(&self.context) {
+            // In a trace that is not sampled, an error must still not quote what was set meanwhile.
+            self.context.record(self.payload(Capturing::Off));
         }
         self.context = Context::default();
         self.span.take()

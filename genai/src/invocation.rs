@@ -1,8 +1,11 @@
+//! The one struct that every typed operation is, and how it becomes a payload and comes back.
+
 use std::time::Duration;
 
 use spanbus::{Event, Operation, Payload, SpanKind, Text};
 use uuid::Uuid;
 
+use crate::capturing::Capturing;
 use crate::wire::{self, keyed, setters};
 use crate::{Contents, Kind, keys};
 
@@ -142,6 +145,12 @@ keyed! {
         response_id: Text = RESPONSE_ID,
         /// Why each reply ended.
         finish_reasons: Vec<Text> = FINISH_REASONS,
+        /// The HTTP status of the last attempt's answer.
+        status_code: u16 = STATUS_CODE,
+        /// How many attempts followed the first.
+        retry_count: u64 = RETRY_COUNT,
+        /// Whether it ran out of time.
+        timed_out: bool = TIMED_OUT,
         /// From the start to the first chunk. Measured by itself.
         time_to_first_token: Duration = TIME_TO_FIRST_TOKEN_MS,
         /// What it cost, in US dollars.
@@ -208,10 +217,10 @@ impl Invocation {
 
     /// The span name that the conventions ask for, such as `chat gpt-4o`.
     pub fn conventional_name(&self) -> Text {
-        self.subject().map_or_else(
-            || self.operation_name.clone(),
-            |subject| [&self.operation_name, " ", subject].concat().into(),
-        )
+        match self.subject() {
+            Some(subject) => spanbus::__private::joined_text(&[&self.operation_name, " ", subject]),
+            None => self.operation_name.clone(),
+        }
     }
 
     /// The operation to run the work in.
@@ -226,12 +235,12 @@ impl Invocation {
         crate::state::operation(&mut self, Some(parent))
     }
 
-    pub(crate) fn payload(&self, capture: bool) -> Payload {
+    pub(crate) fn payload(&self, capturing: Capturing) -> Payload {
         let mut payload = Payload::new();
         payload.insert(keys::OPERATION, &self.operation_name);
         self.write_keyed(&mut payload);
         self.tokens.write_keyed(&mut payload);
-        self.content.write(capture, &mut payload);
+        self.content.write(capturing, &mut payload);
         if self.finish_reasons.is_none() {
             self.content.write_finish_reasons(&mut payload);
         }

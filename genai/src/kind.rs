@@ -1,3 +1,5 @@
+//! The kinds of typed operation, and the conventions' names for them.
+
 use spanbus::{Event, Key, SpanKind};
 
 use crate::keys;

@@ -24,11 +24,13 @@
 //! `#[llm(model = "gpt-4o", provider = "openai")]` on the function does the same. Frameworks that
 //! report through callbacks use a [`Handler`], and [`providers`] reads a provider's own JSON.
 
+mod capturing;
 mod completion;
 mod content;
 mod enrich;
 mod evaluation;
 mod handler;
+mod identity;
 mod invocation;
 pub mod keys;
 mod kind;
@@ -54,7 +56,7 @@ pub use crate::content::given::{Capture, ToContent};
 pub use crate::content::message::{Document, Message, Part, ToolDefinition};
 pub use crate::enrich::{
     custom_attributes, emit_chunk, session, set_cost, set_error, set_input, set_metadata, set_model,
-    set_output, set_tokens,
+    set_output, set_retry_count, set_status_code, set_timed_out, set_tokens,
 };
 pub use crate::evaluation::{EvaluationResult, submit_evaluations};
 pub use crate::handler::{Handler, Running};
@@ -72,6 +74,11 @@ pub use crate::typed::{
 pub mod __private {
     use crate::Kind;
     pub use crate::nesting::{ClosedSpan, Nesting, Usage};
+
+    /// Whether [`Settings::withhold_all`](crate::Settings::withhold_all) is in force.
+    pub fn withholds_all() -> bool {
+        crate::settings::with_settings(|settings| settings.withhold_all)
+    }
 
     pub fn kind_of_operation(operation: &str) -> Kind {
         Kind::of_operation(operation)

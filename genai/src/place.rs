@@ -1,3 +1,5 @@
+//! Where content goes, and the standard variables that choose that.
+
 use spanbus::{Diagnostic, diagnose};
 
 const OPT_IN: &str = "OTEL_SEMCONV_STABILITY_OPT_IN";
@@ -51,15 +53,16 @@ impl ContentPlace {
             })
         };
         let (name, value) = set(MESSAGES).or_else(|| set(OLDER))?;
+        let place = match value.as_str() {
+            "true" | "1" | "yes" | "on" if name == OLDER => set(OLDER_MODE).map_or(Self::Both, named),
+            "false" | "0" | "no" | "off" => Self::None,
+            _ => named((name, value)),
+        };
         if !set(OPT_IN).is_some_and(|(_, list)| list.split(',').any(|item| item.trim() == EXPERIMENTAL)) {
             warn(format!("{name} has no effect without {EXPERIMENTAL} in {OPT_IN}"));
             return None;
         }
-        Some(match value.as_str() {
-            "true" | "1" | "yes" | "on" if name == OLDER => set(OLDER_MODE).map_or(Self::Both, named),
-            "false" | "0" | "no" | "off" => Self::None,
-            _ => named((name, value)),
-        })
+        Some(place)
     }
 
     /// Whether content goes in attributes.

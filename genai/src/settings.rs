@@ -1,3 +1,5 @@
+//! The process's settings for typed operations, and the warnings that they govern.
+
 use std::collections::BTreeSet;
 use std::sync::Mutex;
 
@@ -18,7 +20,8 @@ pub enum Validation {
     /// skipped.
     #[default]
     Permissive,
-    /// Also warns of a model call with no model and of a tool with no name.
+    /// Makes an unknown kind a violation, which the test capture or the shutdown report then lists. Also
+    /// warns of a model call with no model and of a tool with no name.
     Strict,
 }
 
@@ -82,6 +85,16 @@ pub fn configure(settings: Settings) {
 
 pub(crate) fn with_settings<R>(f: impl FnOnce(&Settings) -> R) -> R {
     f(SETTINGS.load().as_deref().unwrap_or(&DEFAULTS))
+}
+
+/// A warning, which strict validation makes a violation.
+#[cold]
+pub(crate) fn warn_or_violate(message: String) {
+    if with_settings(|settings| settings.validation) == Validation::Strict {
+        diagnose(Diagnostic::violation("genai", message));
+    } else {
+        warn(message);
+    }
 }
 
 /// A plain warning is given once, and only so many of them, since a faulty call site repeats.

@@ -1,14 +1,19 @@
 //! What is kept with a typed operation's span while it is open.
+//!
+//! The [`State`] is the span's extension, so code anywhere inside finds it in its context, even under
+//! plain spans. The enrichment functions write to it, and it records all that just before the close.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 
-use spanbus::{Context, Event, Extension, Operation, Payload, Privacy, Text};
+use spanbus::{Context, Event, Extension, Operation, Payload};
 use uuid::Uuid;
 
+use crate::capturing::Capturing;
 use crate::content::Side;
 use crate::content::given::Data;
-use crate::settings::{warn, with_settings};
+use crate::identity::Identity;
+use crate::settings::{warn, warn_or_violate, with_settings};
 use crate::wire::Wire;
 use crate::{Contents, Invocation, Kind, Validation, completion, keys, lock};
 
@@ -24,7 +29,7 @@ pub(crate) struct State {
     /// Whether any call kept content from being captured, which an explanation might then quote.
     pub(crate) opted_out: AtomicBool,
     has_first_chunk: AtomicBool,
-    inherited: Inherited,
+    identity: Identity,
     run_id: Option<Uuid>,
     /// This operation if it is a model call, or else the nearest one around it.
     pub(crate) model_call: Weak<State>,
@@ -40,48 +45,24 @@ pub(crate) struct Open {
     pub(crate) content: Option<Box<Contents>>,
     pub(crate) has_output: bool,
     pub(crate) chunks: u64,
-    /// The chunks' text, and whether every one of them was captured.
-    streamed: Option<(String, bool)>,
+    streamed: Option<Streamed>,
 }
 
-/// Who is acting, as operations pass it on to those inside them.
-pub(crate) struct Inherited([[Option<Text>; 2]; 3]);
-
-impl Inherited {
-    fn slots(invocation: &mut Invocation) -> [[Option<&mut Option<Text>>; 2]; 3] {
-        let Invocation { agent_name, agent_id, workflow_name, workflow_id, conversation_id, .. } = invocation;
-        [
-            [Some(agent_name), Some(agent_id)],
-            [Some(workflow_name), Some(workflow_id)],
-            [Some(conversation_id), None],
-        ]
-    }
-
-    fn of(invocation: &mut Invocation) -> Self {
-        Self(Self::slots(invocation).map(|pair| pair.map(|slot| slot?.clone())))
-    }
-
-    /// A name and its id go together: an inner agent does not take the outer one's id.
-    pub(crate) fn fill(&self, invocation: &mut Invocation) {
-        for (slots, values) in Self::slots(invocation).into_iter().zip(&self.0) {
-            if values.iter().any(Option::is_some) && slots.iter().flatten().all(|slot| slot.is_none()) {
-                slots.into_iter().flatten().zip(values).for_each(|(slot, value)| slot.clone_from(value));
-            }
-        }
-    }
-}
-
-pub(crate) fn captures(choice: Option<bool>) -> bool {
-    choice.unwrap_or_else(Privacy::is_capturing) && !with_settings(|settings| settings.withhold_all)
+/// The text of a reply's chunks, so far.
+struct Streamed {
+    text: String,
+    /// That of the chunk that was treated with the most care.
+    capturing: Capturing,
 }
 
 /// The operation for an invocation, whose content it takes.
 pub(crate) fn operation(invocation: &mut Invocation, parent: Option<Context>) -> Operation {
     if !spanbus::has_subscribers() {
-        return parent.into_iter().fold(Operation::new(""), Operation::parent);
+        let unheard = Operation::new("");
+        return if let Some(parent) = parent { unheard.parent(parent) } else { unheard };
     }
     let (operation, state) = prepare(invocation, parent.unwrap_or_else(Context::current));
-    let operation = operation.payload(invocation.payload(captures(invocation.capture)));
+    let operation = operation.payload(invocation.payload(Capturing::of(invocation.capture)));
     if state.keeps_content {
         lock(&state.open).content = Some(Box::new(std::mem::take(&mut invocation.content)));
     }
@@ -92,14 +73,14 @@ pub(crate) fn operation(invocation: &mut Invocation, parent: Option<Context>) ->
 pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Operation, Arc<State>) {
     let kind = invocation.kind();
     if kind == Kind::Custom {
-        warn(format!(
+        warn_or_violate(format!(
             "`{:.100}` is not a known operation, and becomes a custom span",
             invocation.operation_name
         ));
     }
     let outer = parent.value::<State>();
     if let Some(outer) = outer {
-        outer.inherited.fill(invocation);
+        outer.identity.fill(invocation);
         invocation.capture = invocation.capture.or(outer.capture.filter(|capture| !capture));
         invocation.parent_run_id = invocation.parent_run_id.or(invocation.run_id.and(outer.run_id));
     }
@@ -110,7 +91,7 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
         has_model: invocation.request_model.is_some().into(),
         has_first_chunk: false.into(),
         opted_out: false.into(),
-        inherited: Inherited::of(invocation),
+        identity: Identity::of(invocation),
         run_id: invocation.run_id,
         model_call: match kind {
             Kind::Llm | Kind::Embedding => this.clone(),
@@ -151,28 +132,27 @@ impl State {
     }
 
     pub(crate) fn fill_identity(&self, invocation: &mut Invocation) {
-        self.inherited.fill(invocation);
+        self.identity.fill(invocation);
     }
 
     pub(crate) fn note_first_chunk(&self) {
         if !self.has_first_chunk.swap(true, Relaxed) {
-            let (context, mut payload) = (lock(&self.open).context.clone(), Payload::new());
-            context
-                .and_then(|context| context.elapsed())
-                .iter()
-                .for_each(|time| time.write(keys::TIME_TO_FIRST_TOKEN_MS, &mut payload));
-            self.record(payload);
+            let context = lock(&self.open).context.clone();
+            if let Some(time) = context.and_then(|context| context.elapsed()) {
+                let mut payload = Payload::new();
+                time.write(keys::TIME_TO_FIRST_TOKEN_MS, &mut payload);
+                self.record(payload);
+            }
         }
     }
 
-    pub(crate) fn note_streamed(&self, text: &str, captured: bool) {
-        if captured || self.keeps_content || captures(self.capture) {
+    pub(crate) fn note_streamed(&self, text: &str, capturing: Capturing) {
+        if capturing.is_on() || self.keeps_content || Capturing::of(self.capture).is_on() {
             let mut open = lock(&self.open);
-            let (streamed, all_captured) = open.streamed.get_or_insert((String::new(), true));
-            streamed.push_str(
-                &text[..text.floor_char_boundary(MAX_STREAMED_BYTES.saturating_sub(streamed.len()))],
-            );
-            *all_captured &= captured;
+            let streamed = open.streamed.get_or_insert(Streamed { text: String::new(), capturing });
+            let room = MAX_STREAMED_BYTES.saturating_sub(streamed.text.len());
+            streamed.text.push_str(&text[..text.floor_char_boundary(room)]);
+            streamed.capturing = streamed.capturing.min(capturing);
         }
     }
 
@@ -204,13 +184,14 @@ impl Extension for State {
 
     fn before_close(&self) {
         let mut open = lock(&self.open);
-        let (context, mut recorded) = (open.context.take(), std::mem::take(&mut open.recorded));
+        let context = open.context.take();
+        let mut recorded = std::mem::take(&mut open.recorded);
         let streamed = open.streamed.take().filter(|_| !open.has_output);
         open.closed = true;
         drop(open);
-        if let Some((text, captured)) = streamed {
+        if let Some(Streamed { text, capturing }) = streamed {
             let content = Contents::of(Data::Json(text.into()), Side::Output, self.kind);
-            content.write(captured, &mut recorded);
+            content.write(capturing, &mut recorded);
             self.keep(content);
         }
         context.unwrap_or_else(Context::current).record(recorded);

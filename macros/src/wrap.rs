@@ -1,4 +1,8 @@
 //! Rewrites a function so that its body runs in an operation.
+//!
+//! The body becomes a closure or an async block. Left alone, that would capture only the arguments that
+//! it uses, and drop them in the order of their first use. So all are moved in and bound again, which
+//! drops them just as the plain function would.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
@@ -43,28 +47,31 @@ pub(crate) fn wrap(mut function: ItemFn, core: &TokenStream, operation: &TokenSt
         ReturnType::Default => parse_quote!(()),
     };
     let writer = Writer { private: quote!(#core::__private), lazy: shape::lazy(&output), output };
-    let (held, statements) = (local("operation"), &function.block.stmts);
-    let body = quote!(#(#statements)*);
+    let original = function.clone();
+    let Arguments { views, moves } = take_arguments(&mut function.sig);
+    let (held, block) = (local("operation"), &original.block);
+    let open = quote!(let #held = { #views #operation };);
+    // As a statement of its own, the block drops its last temporaries before the arguments.
+    let body = quote!(#moves #[allow(unreachable_code, unused_braces, clippy::diverging_sub_expression)] return #block;);
     if function.sig.asyncness.is_none() {
         let run = writer.sync(&body);
-        function.block = parse_quote!({ let #held = #operation; #run });
+        function.block = parse_quote!({ #open #run });
         return Ok(function.into_token_stream());
     }
-    let inert = |attribute: &syn::Attribute| {
-        attribute.path().segments.first().is_some_and(|first| INERT.iter().any(|name| first.ident == name))
-    };
-    if !function.attrs.iter().all(inert) || matches!(writer.output, Type::Never(_)) {
-        let future = writer.asynchronous(&body);
-        function.block = parse_quote!({ let #held = #operation; #future.await });
+    let future = writer.asynchronous(&body);
+    if !function.attrs.iter().all(is_inert) || matches!(writer.output, Type::Never(_)) {
+        function.block = parse_quote!({ #open #future.await });
         return Ok(function.into_token_stream());
     }
-    let original = function.clone();
-    let (patterns, moves) = take_arguments(&mut function.sig);
-    let (future, output) = (writer.asynchronous(&quote!(#moves #body)), &writer.output);
+    let output = &writer.output;
     function.sig.asyncness = None;
     function.sig.output = parse_quote!(-> impl ::core::future::Future<Output = #output>);
-    function.block = parse_quote!({ let #held = { #patterns #operation }; #future });
+    function.block = parse_quote!({ #open #future });
     Ok(quote!(#[cfg(doc)] #original #[cfg(not(doc))] #function))
+}
+
+fn is_inert(attribute: &syn::Attribute) -> bool {
+    attribute.path().segments.first().is_some_and(|first| INERT.iter().any(|name| first.ident == name))
 }
 
 /// A variable that the user's code can neither see nor hide.
@@ -72,10 +79,18 @@ fn local(name: &str) -> Ident {
     Ident::new(name, Span::mixed_site())
 }
 
-/// An `async fn` owns all its arguments, used or not, until it ends. Returns the statements that
-/// show the arguments' patterns to the fields, and those that move every argument into the future.
-fn take_arguments(signature: &mut Signature) -> (TokenStream, TokenStream) {
-    let (mut patterns, mut moves) = (TokenStream::new(), TokenStream::new());
+/// Statements that stand in for a function's own binding of its arguments.
+struct Arguments {
+    /// Show the arguments' patterns to the operation's fields.
+    views: TokenStream,
+    /// Move every argument into the body, used or not, and bind its pattern there.
+    moves: TokenStream,
+}
+
+/// Leaves each argument in `signature` with a plain name.
+fn take_arguments(signature: &mut Signature) -> Arguments {
+    let mut views = TokenStream::new();
+    let mut moves = TokenStream::new();
     for (index, argument) in signature.inputs.iter_mut().enumerate() {
         let argument = match argument {
             FnArg::Typed(argument) => argument,
@@ -90,7 +105,7 @@ fn take_arguments(signature: &mut Signature) -> (TokenStream, TokenStream) {
             Pat::Ident(plain) if plain.by_ref.is_none() && plain.subpat.is_none() => plain.ident.clone(),
             _ => {
                 let (name, view) = (local(&format!("argument{index}")), borrowed(&pattern));
-                patterns.extend(quote!(#(#attributes)* #[allow(unused_variables)] let #view = &#name;));
+                views.extend(quote!(#(#attributes)* #[allow(unused_variables)] let #view = &#name;));
                 moves.extend(quote!(#(#attributes)* #[allow(unused_mut)] let mut #name = #name;));
                 name
             }
@@ -98,7 +113,7 @@ fn take_arguments(signature: &mut Signature) -> (TokenStream, TokenStream) {
         moves.extend(quote!(#(#attributes)* #[allow(unused_variables)] let #pattern = #name;));
         *argument.pat = parse_quote!(#name);
     }
-    (patterns, moves)
+    Arguments { views, moves }
 }
 
 /// `pattern` without `mut` and `ref`, to be matched against a reference, which moves nothing.
@@ -111,7 +126,8 @@ fn borrowed(pattern: &Pat) -> Pat {
                 *part = (*reference.pat).clone();
             }
             if let Pat::Ident(binding) = part {
-                (binding.by_ref, binding.mutability) = (None, None);
+                binding.by_ref = None;
+                binding.mutability = None;
             }
             visit_mut::visit_pat_mut(self, part);
         }
@@ -135,8 +151,8 @@ impl Writer {
         let known = known.map(shape::nameable).map(|known| quote!(: &#known));
         quote!(|#value #known| {
             #[allow(unused_imports)]
-            use #private::{DisplayedError as _, NoError as _, OpaqueError as _};
-            (&&&#private::Probe(#value)).failure()
+            use #private::{BoxedError as _, DisplayedError as _, NoError as _, OpaqueError as _, StandardError as _};
+            (&&&&&#private::Probe(#value)).failure()
         })
     }
 
@@ -166,7 +182,7 @@ impl Writer {
                 let #hint: #output = loop {};
                 return #hint;
             }
-            { #body }
+            #body
         });
         match self.lazy.as_ref().filter(|lazy| lazy.work != Work::Future) {
             None => {

@@ -1,3 +1,5 @@
+//! The types of backend with their keys, and one backend's settings from every layer.
+
 use std::fmt::Display;
 use std::path::Path;
 
@@ -18,32 +20,83 @@ pub(crate) struct Kind {
     pub(crate) receiver_variables: &'static [&'static str],
 }
 
-macro_rules! kinds {
-    ($($constant:ident = $name:literal { $($key:ident $(= $variable:literal)?),* } [$($receiver:literal),*];)*) => {
-        $(const $constant: &Kind = &Kind {
-            name: $name,
-            keys: &[$((stringify!($key), kinds!(@variable $($variable)?))),*],
-            receiver_variables: &[$($receiver),*],
-        };)*
+/// The keys that every type has.
+const QUEUE_KEYS: [&str; 3] = ["queue.events", "queue.bytes", "queue.when_full"];
 
-        pub(crate) const KINDS: &[&Kind] = &[$($constant),*];
-    };
-    (@variable) => { None };
-    (@variable $variable:literal) => { Some($variable) };
-}
+const CONSOLE: &Kind =
+    &Kind { name: "console", keys: &[("stream", None), ("color", None)], receiver_variables: &[] };
 
-kinds! {
-    CONSOLE = "console" { stream, color } [];
-    JSON = "json" { path = "SPANBUS_JSON_PATH" } ["SPANBUS_JSON_PATH"];
-    OTLP = "otlp" { endpoint, protocol, headers, compression, timeout, certificate }
-        ["OTEL_EXPORTER_OTLP_ENDPOINT", "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"];
-    PHOENIX = "phoenix" { endpoint = "SPANBUS_PHOENIX_ENDPOINT", project = "SPANBUS_PHOENIX_PROJECT", headers, timeout, certificate }
-        ["SPANBUS_PHOENIX_ENDPOINT"];
-    MLFLOW = "mlflow" { endpoint = "SPANBUS_MLFLOW_ENDPOINT", experiment_id = "SPANBUS_MLFLOW_EXPERIMENT_ID", headers, timeout, certificate }
-        ["SPANBUS_MLFLOW_ENDPOINT"];
-    SENTRY = "sentry" {
-        dsn = "SENTRY_DSN", release = "SENTRY_RELEASE", environment = "SENTRY_ENVIRONMENT", sample_rate = "SENTRY_TRACES_SAMPLE_RATE", timeout
-    } ["SENTRY_DSN"];
+const JSON: &Kind = &Kind {
+    name: "json",
+    keys: &[("path", Some("SPANBUS_JSON_PATH")), ("rotate.max_bytes", None), ("rotate.keep", None)],
+    receiver_variables: &["SPANBUS_JSON_PATH"],
+};
+
+const OTLP: &Kind = &Kind {
+    name: "otlp",
+    keys: &[
+        ("endpoint", None),
+        ("protocol", None),
+        ("headers", None),
+        ("compression", None),
+        ("timeout", None),
+        ("certificate", None),
+        ("client_certificate", None),
+        ("client_key", None),
+        ("insecure", None),
+    ],
+    receiver_variables: &["OTEL_EXPORTER_OTLP_ENDPOINT", "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"],
+};
+
+const PHOENIX: &Kind = &Kind {
+    name: "phoenix",
+    keys: &[
+        ("endpoint", Some("SPANBUS_PHOENIX_ENDPOINT")),
+        ("project", Some("SPANBUS_PHOENIX_PROJECT")),
+        ("headers", None),
+        ("timeout", None),
+        ("certificate", None),
+        ("client_certificate", None),
+        ("client_key", None),
+    ],
+    receiver_variables: &["SPANBUS_PHOENIX_ENDPOINT"],
+};
+
+const MLFLOW: &Kind = &Kind {
+    name: "mlflow",
+    keys: &[
+        ("endpoint", Some("SPANBUS_MLFLOW_ENDPOINT")),
+        ("experiment_id", Some("SPANBUS_MLFLOW_EXPERIMENT_ID")),
+        ("headers", None),
+        ("timeout", None),
+        ("certificate", None),
+        ("client_certificate", None),
+        ("client_key", None),
+    ],
+    receiver_variables: &["SPANBUS_MLFLOW_ENDPOINT"],
+};
+
+const SENTRY: &Kind = &Kind {
+    name: "sentry",
+    keys: &[
+        ("dsn", Some("SENTRY_DSN")),
+        ("release", Some("SENTRY_RELEASE")),
+        ("environment", Some("SENTRY_ENVIRONMENT")),
+        ("sample_rate", Some("SENTRY_TRACES_SAMPLE_RATE")),
+        ("timeout", None),
+    ],
+    receiver_variables: &["SENTRY_DSN"],
+};
+
+pub(crate) const KINDS: &[&Kind] = &[CONSOLE, JSON, OTLP, PHOENIX, MLFLOW, SENTRY];
+
+/// One value that a backend was given.
+#[derive(Clone, Debug)]
+pub(crate) struct Given {
+    pub(crate) layer: Layer,
+    /// A key, or a header's name.
+    pub(crate) name: String,
+    pub(crate) setting: Setting,
 }
 
 /// A place for events to go, named in code. It overrides the settings of the first backend of its
@@ -54,8 +107,8 @@ pub struct Backend {
     pub(crate) kind: &'static Kind,
     /// Where it was named.
     pub(crate) origin: Setting,
-    pub(crate) values: Vec<(Layer, String, Setting)>,
-    pub(crate) headers: Vec<(Layer, String, Setting)>,
+    pub(crate) values: Vec<Given>,
+    pub(crate) headers: Vec<Given>,
 }
 
 impl Backend {
@@ -89,7 +142,7 @@ impl Backend {
         Self::in_code(SENTRY).set("dsn", dsn)
     }
 
-    /// Sets a key that this type has in the config file, such as `protocol` or `project`. An unknown
+    /// Sets a key that this type has in the config file, such as `protocol` or `queue.bytes`. An unknown
     /// one fails at start-up.
     pub fn set(mut self, key: &str, value: impl Display) -> Self {
         self.put(Layer::Code, key, Setting::in_code(format!("{}.{key}", self.kind.name), value));
@@ -98,11 +151,8 @@ impl Backend {
 
     /// Adds a header to its requests.
     pub fn header(mut self, name: &str, value: impl Display) -> Self {
-        self.headers.push((
-            Layer::Code,
-            name.to_owned(),
-            Setting::in_code(format!("{}.headers", self.kind.name), value),
-        ));
+        let setting = Setting::in_code(format!("{}.headers", self.kind.name), value);
+        self.headers.push(Given { layer: Layer::Code, name: name.to_owned(), setting });
         self
     }
 
@@ -123,27 +173,35 @@ impl Backend {
         Ok(Self { origin: name, ..Self::in_code(kind) })
     }
 
+    fn keys(&self) -> impl Iterator<Item = &'static str> {
+        self.kind.keys.iter().map(|(key, _)| *key).chain(QUEUE_KEYS)
+    }
+
+    /// Whether it has keys that begin with `name` and a dot.
+    pub(crate) fn has_section(&self, name: &str) -> bool {
+        self.keys().any(|key| key.split_once('.').is_some_and(|(section, _)| section == name))
+    }
+
     pub(crate) fn check_key(&self, key: &str, at: &Setting) -> Result<(), ConfigError> {
-        let keys = self.kind.keys.iter().map(|(key, _)| *key);
-        if keys.clone().any(|known| known == key) {
-            Ok(())
-        } else {
-            Err(at.error(unknown(&format!("key for {}", self.kind.name), key, keys)))
+        if self.keys().any(|known| known == key) {
+            return Ok(());
         }
+        Err(at.error(unknown(&format!("key for {}", self.kind.name), key, self.keys())))
     }
 
     pub(crate) fn check_keys(&self) -> Result<(), ConfigError> {
-        let headers = self.headers.iter().map(|(.., setting)| ("headers", setting));
-        self.values
-            .iter()
-            .map(|(_, key, setting)| (key.as_str(), setting))
-            .chain(headers)
-            .try_for_each(|(key, at)| self.check_key(key, at))
+        for value in &self.values {
+            self.check_key(&value.name, &value.setting)?;
+        }
+        for header in &self.headers {
+            self.check_key("headers", &header.setting)?;
+        }
+        Ok(())
     }
 
     pub(crate) fn put(&mut self, layer: Layer, key: &str, setting: Setting) {
         if layer == Layer::Code || !setting.value().is_empty() {
-            self.values.push((layer, key.to_owned(), setting));
+            self.values.push(Given { layer, name: key.to_owned(), setting });
         }
     }
 
@@ -153,20 +211,20 @@ impl Backend {
     }
 
     pub(crate) fn read_variables(&mut self, env: &Env) {
-        for (key, setting) in
-            self.kind.keys.iter().filter_map(|(key, variable)| Some((key, env.get((*variable)?)?)))
-        {
-            self.put(Layer::Environment, key, setting.clone());
+        for (key, variable) in self.kind.keys {
+            if let Some(setting) = variable.and_then(|name| env.get(name)) {
+                self.put(Layer::Environment, key, setting.clone());
+            }
         }
     }
 
-    #[allow(dead_code, reason = "a build may have no backend")]
+    /// The value of `key` in the latest layer that has one.
+    pub(crate) fn given(&self, key: &str) -> Option<&Given> {
+        self.values.iter().filter(|value| value.name == key).max_by_key(|value| value.layer)
+    }
+
     pub(crate) fn get(&self, key: &str) -> Option<&Setting> {
-        self.values
-            .iter()
-            .filter(|(_, known, _)| known == key)
-            .max_by_key(|(layer, ..)| *layer)
-            .map(|(.., setting)| setting)
+        self.given(key).map(|value| &value.setting)
     }
 
     #[allow(dead_code, reason = "a build may have no backend that needs a key")]

@@ -1,3 +1,5 @@
+//! The code's layer of settings.
+
 use std::fmt::{self, Display};
 use std::path::Path;
 

@@ -1,12 +1,56 @@
 //! The settings for evaluations.
 
-use crate::ConfigError;
-use crate::config::Config;
+use spanbus_sink::settings::Setting;
 
-/// Fails if evaluations are asked for and this build has none.
-pub(crate) fn check_features(config: &Config) -> Result<(), ConfigError> {
+use crate::ConfigError;
+use crate::config::schema::*;
+use crate::config::{Config, warn};
+
+/// The settings that are not about which evaluators run.
+#[cfg_attr(not(feature = "evals"), expect(dead_code))]
+struct Tuning {
+    aggregate: Option<bool>,
+    sampler: Option<spanbus::Sampler>,
+    interval: Option<std::time::Duration>,
+    timeout: Option<std::time::Duration>,
+    concurrency: Option<usize>,
+    queue: Option<usize>,
+}
+
+impl Tuning {
+    fn read(config: &Config) -> Result<Self, ConfigError> {
+        let count = |key| config.get(key).map(|count| count.count(1)).transpose();
+        Ok(Self {
+            aggregate: config.flag(&AGGREGATION)?,
+            sampler: config.get(&EVALUATION_RATE).map(Setting::ratio).transpose()?,
+            interval: config.seconds(&INTERVAL)?,
+            timeout: config.seconds(&EVALUATION_TIMEOUT)?,
+            concurrency: count(&CONCURRENCY)?,
+            queue: count(&EVALUATION_QUEUE)?,
+        })
+    }
+}
+
+/// Fails if evaluations are asked for and this build has none. Warns of a bad setting that nothing will use.
+pub(crate) fn check(config: &Config) -> Result<(), ConfigError> {
     config.needs_feature("evaluations.evaluators", "evals", cfg!(feature = "evals"))?;
-    config.needs_feature("evaluations.judge", "judge", cfg!(feature = "judge"))
+    config.needs_feature("evaluations.judge", "judge", cfg!(feature = "judge"))?;
+    if cfg!(not(feature = "evals"))
+        && let Err(problem) = Tuning::read(config)
+    {
+        warn(&problem);
+    }
+    match (config.get(&JUDGE_ENDPOINT), config.under("evaluations.judge").next()) {
+        #[cfg(feature = "judge")]
+        (Some(endpoint), _) => {
+            if let Err(problem) = spanbus_sink::http::url(endpoint) {
+                warn(&problem);
+            }
+        }
+        (None, Some(other)) => warn(&other.error("it has no effect without `evaluations.judge.endpoint`")),
+        _ => {}
+    }
+    Ok(())
 }
 
 #[cfg(feature = "evals")]
@@ -15,42 +59,57 @@ pub(crate) fn start(
     specs: Vec<spanbus_evals::EvaluatorSpec>,
     test_mode: bool,
 ) -> Result<Option<spanbus_evals::Evaluations>, ConfigError> {
-    use spanbus_evals::{Builder, Evaluations, Plan};
-    use spanbus_sink::settings::Setting;
-
-    use crate::config::schema::*;
-
     let chosen = config.get(&EVALUATORS);
-    let plan = chosen
-        .map_or(Ok(Plan::default()), |chosen| chosen.value().parse().map_err(|error| chosen.error(error)))?;
-    let seconds =
-        |key| config.get(key).map(|time| time.duration(std::time::Duration::from_secs(1))).transpose();
-    let count = |key| config.get(key).map(|count| count.count(1)).transpose();
-    let mut builder = specs.into_iter().fold(Evaluations::builder(plan.clone()), Builder::evaluator);
-    builder = config.flag(&AGGREGATION)?.into_iter().fold(builder, Builder::aggregate);
-    builder = config
-        .get(&EVALUATION_RATE)
-        .map(Setting::ratio)
-        .transpose()?
-        .into_iter()
-        .fold(builder, Builder::sampler);
-    builder = seconds(&INTERVAL)?.into_iter().fold(builder, Builder::interval);
-    builder = seconds(&EVALUATION_TIMEOUT)?.into_iter().fold(builder, Builder::timeout);
-    builder = count(&CONCURRENCY)?.into_iter().fold(builder, Builder::concurrency);
-    builder = count(&EVALUATION_QUEUE)?.into_iter().fold(builder, Builder::queue);
+    let plan: spanbus_evals::Plan = match chosen {
+        Some(chosen) => chosen.value().parse().map_err(|error| chosen.error(error))?,
+        None => Default::default(),
+    };
+    let mut builder = tuned(spanbus_evals::Evaluations::builder(plan.clone()), &Tuning::read(config)?);
+    for spec in specs {
+        builder = builder.evaluator(spec);
+    }
     #[cfg(feature = "judge")]
     if let Some(endpoint) = config.get(&JUDGE_ENDPOINT) {
-        let model = config.get(&JUDGE_MODEL).ok_or_else(|| {
-            endpoint.error("the judge also needs `evaluations.judge.model` or SPANBUS_JUDGE_MODEL")
-        })?;
-        let judge = spanbus_evals::Judge::new(endpoint.value(), model.value());
-        builder = builder.evaluator(
-            config.get(&JUDGE_KEY).iter().fold(judge, |judge, key| judge.api_key(key.value())).spec(),
-        );
+        builder = builder.evaluator(judge(config, endpoint)?.spec());
     }
-    let started = chosen
-        .filter(|_| !plan.is_empty())
-        .map(|chosen| builder.start().map_err(|error| chosen.error(error)));
+    let Some(chosen) = chosen.filter(|_| !plan.is_empty()) else { return Ok(None) };
+    let started = builder.start().map_err(|error| chosen.error(error))?;
     // A test must not send content to a judge, but its settings are checked like any others.
-    Ok(started.transpose()?.filter(|_| !test_mode || config.get(&JUDGE_ENDPOINT).is_none()))
+    let would_ask_a_judge = test_mode && config.get(&JUDGE_ENDPOINT).is_some();
+    Ok((!would_ask_a_judge).then_some(started))
+}
+
+#[cfg(feature = "evals")]
+fn tuned(mut builder: spanbus_evals::Builder, tuning: &Tuning) -> spanbus_evals::Builder {
+    if let Some(aggregate) = tuning.aggregate {
+        builder = builder.aggregate(aggregate);
+    }
+    if let Some(sampler) = tuning.sampler {
+        builder = builder.sampler(sampler);
+    }
+    if let Some(interval) = tuning.interval {
+        builder = builder.interval(interval);
+    }
+    if let Some(timeout) = tuning.timeout {
+        builder = builder.timeout(timeout);
+    }
+    if let Some(concurrency) = tuning.concurrency {
+        builder = builder.concurrency(concurrency);
+    }
+    if let Some(queue) = tuning.queue {
+        builder = builder.queue(queue);
+    }
+    builder
+}
+
+#[cfg(feature = "judge")]
+fn judge(config: &Config, endpoint: &Setting) -> Result<spanbus_evals::Judge, ConfigError> {
+    let Some(model) = config.get(&JUDGE_MODEL) else {
+        return Err(endpoint.error("the judge also needs `evaluations.judge.model` or SPANBUS_JUDGE_MODEL"));
+    };
+    let judge = spanbus_evals::Judge::new(endpoint.value(), model.value());
+    Ok(match config.get(&JUDGE_KEY) {
+        Some(key) => judge.api_key(key.value()),
+        None => judge,
+    })
 }

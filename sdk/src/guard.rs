@@ -1,43 +1,38 @@
-use std::fmt;
+//! The application's handle on what `init` started.
 
+use std::fmt;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::{self, ThreadId};
-use std::time::{Duration, Instant};
 
+use spanbus::__private::lock;
 use spanbus::testing::Captured;
-use spanbus::{OwnedEvent, Report, Subscriber, Subscription};
-use spanbus_sink::Sink;
+use spanbus::{OwnedEvent, Report, Subscription};
 
 use crate::ConfigError;
+use crate::running::Running;
 
 /// Keeps the backends running. Dropping it, in a panic too, waits for evaluations and flushes
-/// every backend, within the shutdown timeout.
+/// every backend, within the shutdown timeout. So does `std::process::exit`.
 #[must_use = "dropping the guard shuts the backends down: bind it to a name, as in `let _guard = …`"]
 pub struct Guard {
-    pub(crate) sinks: Vec<(Arc<Sink>, Subscription)>,
-    pub(crate) memory: Option<Memory>,
-    pub(crate) timeout: Duration,
+    pub(crate) running: Arc<Running>,
+    pub(crate) memory: Memory,
     pub(crate) _policy: crate::policy::Installed,
     pub(crate) _sole: Sole,
     #[cfg(feature = "otlp")]
     pub(crate) emitters: spanbus_otel::emit::Emitters,
-    #[cfg(feature = "evals")]
-    pub(crate) evaluations: Option<spanbus_evals::Evaluations>,
 }
 
 impl Guard {
     /// What dropping does, with a report.
-    pub fn shutdown(mut self) -> Report {
-        self.close()
+    pub fn shutdown(self) -> Report {
+        self.running.close()
     }
 
     /// In test mode, the events since the last call: those of the whole process, up to a million.
     /// Otherwise nothing.
     pub fn captured(&self) -> Captured {
-        let take = |memory: &Memory| {
-            std::mem::take(&mut *memory.events.lock().unwrap_or_else(PoisonError::into_inner))
-        };
-        self.memory.as_ref().map(take).unwrap_or_default().into()
+        std::mem::take(&mut *lock(&self.memory.0)).into()
     }
 
     /// The OTLP backends' emitters, to list and change while running.
@@ -45,66 +40,36 @@ impl Guard {
     pub fn emitters(&self) -> &spanbus_otel::emit::Emitters {
         &self.emitters
     }
-
-    fn close(&mut self) -> Report {
-        let (began, mut report) = (Instant::now(), Report::default());
-        // Results have to reach the sinks, so evaluations get only half the time.
-        #[cfg(feature = "evals")]
-        let evaluated = self.evaluations.take().map(|evaluations| evaluations.shutdown(self.timeout / 2));
-        let left = self.timeout.saturating_sub(began.elapsed());
-        // All are started before any is waited for, so that a dead backend delays no other.
-        self.sinks.iter().for_each(|(sink, _)| drop(sink.shutdown(left)));
-        let began = Instant::now();
-        let subscriptions = self
-            .sinks
-            .drain(..)
-            .map(|(_, subscription)| subscription)
-            .chain(self.memory.take().map(|memory| memory.subscription));
-        for one in
-            subscriptions.map(|subscription| subscription.shutdown(left.saturating_sub(began.elapsed())))
-        {
-            report.sinks.extend(one.sinks);
-            report.incomplete |= one.incomplete;
-            report.violations = one.violations;
-        }
-        #[cfg(feature = "evals")]
-        report.sinks.extend(evaluated);
-
-        report
-    }
 }
 
 impl Drop for Guard {
     fn drop(&mut self) {
-        self.close();
+        self.running.close();
     }
 }
 
 impl fmt::Debug for Guard {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Guard").field(&self.sinks.iter().map(|(sink, _)| sink).collect::<Vec<_>>()).finish()
+        let sinks = self.running.attached.try_lock().map(|attached| attached.sinks.clone());
+        f.debug_tuple("Guard").field(&sinks.unwrap_or_default()).finish()
     }
 }
 
 /// Test mode's only backend.
-pub(crate) struct Memory {
-    events: Arc<Mutex<Vec<OwnedEvent>>>,
-    subscription: Subscription,
-}
+#[derive(Default)]
+pub(crate) struct Memory(Arc<Mutex<Vec<OwnedEvent>>>);
 
 impl Memory {
     const MAX_EVENTS: usize = 1_000_000;
 
-    pub(crate) fn attach() -> Self {
-        let events = Arc::<Mutex<Vec<OwnedEvent>>>::default();
-        let kept = events.clone();
-        let subscription = spanbus::subscribe(move |event| {
-            let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
-            if kept.len() < Self::MAX_EVENTS {
-                kept.push(event.to_owned());
+    pub(crate) fn attach(&self) -> Subscription {
+        let events = self.0.clone();
+        spanbus::subscribe(move |event| {
+            let mut events = lock(&events);
+            if events.len() < Self::MAX_EVENTS {
+                events.push(event.to_owned());
             }
-        });
-        Self { events, subscription }
+        })
     }
 }
 
@@ -112,20 +77,25 @@ impl Memory {
 /// policy.
 pub(crate) struct Sole(());
 
-/// The thread that made the living guard, and whether that is in test mode.
-static HOLDER: Mutex<Option<(ThreadId, bool)>> = Mutex::new(None);
+/// Who made the living guard.
+struct Holder {
+    thread: ThreadId,
+    is_in_test_mode: bool,
+}
+
+static HOLDER: Mutex<Option<Holder>> = Mutex::new(None);
 static FREED: Condvar = Condvar::new();
 
 impl Sole {
     /// Tests that run side by side take turns.
-    pub(crate) fn claim(test_mode: bool) -> Result<Self, ConfigError> {
-        let this = thread::current().id();
-        let waits = |holder: &mut Option<(ThreadId, bool)>| {
-            holder.is_some_and(|(thread, is_test)| test_mode && is_test && thread != this)
+    pub(crate) fn claim(is_in_test_mode: bool) -> Result<Self, ConfigError> {
+        let thread = thread::current().id();
+        let must_wait = |holder: &mut Option<Holder>| {
+            holder
+                .as_ref()
+                .is_some_and(|other| is_in_test_mode && other.is_in_test_mode && other.thread != thread)
         };
-        let mut holder = FREED
-            .wait_while(HOLDER.lock().unwrap_or_else(PoisonError::into_inner), waits)
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut holder = FREED.wait_while(lock(&HOLDER), must_wait).unwrap_or_else(PoisonError::into_inner);
         if holder.is_some() {
             return Err(ConfigError::new(
                 "init",
@@ -133,14 +103,14 @@ impl Sole {
                 "an earlier guard is still alive; drop it first",
             ));
         }
-        *holder = Some((this, test_mode));
+        *holder = Some(Holder { thread, is_in_test_mode });
         Ok(Self(()))
     }
 }
 
 impl Drop for Sole {
     fn drop(&mut self) {
-        *HOLDER.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        *lock(&HOLDER) = None;
         FREED.notify_all();
     }
 }

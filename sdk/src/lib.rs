@@ -23,10 +23,11 @@
 mod backend;
 mod builder;
 mod config;
-mod crash;
 mod evaluations;
+mod exit;
 mod guard;
 mod policy;
+mod running;
 mod sinks;
 mod start;
 

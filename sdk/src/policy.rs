@@ -1,7 +1,9 @@
-//! The settings that belong to the bus itself.
+//! The settings that belong to the bus itself. They are read and checked first, put in force once all
+//! else has started, and undone when the guard drops.
 
 use std::time::Duration;
 
+use spanbus::__private::{installed_sampler, withholding_all};
 use spanbus::{Privacy, Sampler};
 use spanbus_genai::{ContentPlace, Settings, Validation};
 use spanbus_sink::TailSampling;
@@ -18,74 +20,107 @@ pub(crate) struct Policy {
     genai: Settings,
     #[cfg_attr(not(feature = "otlp"), expect(dead_code))]
     pub(crate) place: ContentPlace,
-    #[allow(dead_code, reason = "a build may have no backend")]
     pub(crate) tail: Option<TailSampling>,
 }
 
 impl Policy {
     pub(crate) fn read(config: &Config, base: Option<Privacy>) -> Result<Self, ConfigError> {
+        let place = place(config)?;
         let ratio = |layer| config.from(&RATIO, layer).map(Setting::ratio).transpose();
-        let privacy = base.unwrap_or_else(Privacy::current);
-        let privacy = config.flag(&CAPTURE)?.into_iter().fold(privacy, Privacy::capture_content);
-        let modes = [("permissive", Validation::Permissive), ("strict", Validation::Strict)];
-        let genai =
-            config.flag(&FAIL_ON_WARNINGS)?.into_iter().fold(Settings::current(), Settings::fail_on_warnings);
-        let genai = config
-            .get(&VALIDATION)
-            .map(|mode| mode.one_of(&modes))
-            .transpose()?
-            .into_iter()
-            .fold(genai, Settings::validation);
-        let is_key = |name: &str| {
-            name.chars()
-                .all(|letter| letter.is_alphanumeric() || "_-.".contains(letter))
-                .then(|| name.trim_end_matches('.').to_owned())
-        };
-        let namespace = config
-            .get(&NAMESPACE)
-            .map(|name| name.read("letters, digits, dots, dashes and underscores", is_key))
-            .transpose()?;
-        let place = config
-            .get(&CONTENT_PLACE)
-            .map(|place| place.read("span, events, both or none", ContentPlace::from_name))
-            .transpose()?;
-        let genai =
-            place.map(|place| place == ContentPlace::None).into_iter().fold(genai, Settings::withhold_all);
-        let rest = config.get(&TAIL_RATIO).map(Setting::ratio).transpose()?;
-        let slow = config.get(&TAIL_SLOW).map(|slow| slow.duration(Duration::from_secs(1))).transpose()?;
-        let tail = (rest.is_some() || slow.is_some())
-            .then(|| TailSampling::new(rest.unwrap_or(Sampler::NEVER)).slow(slow.unwrap_or(Duration::MAX)));
         Ok(Self {
             sampler: ratio(Layer::Environment)?.or(config.env.sampler()?).or(ratio(Layer::Defaults)?),
-            privacy: config.flag(&ERROR_MESSAGES)?.into_iter().fold(privacy, Privacy::error_messages),
-            genai: namespace.into_iter().fold(genai, Settings::namespace),
+            privacy: privacy(config, base.unwrap_or_else(Privacy::current), place)?,
+            genai: genai(config, place)?,
             place: place.unwrap_or_default(),
-            tail,
+            tail: tail(config)?,
         })
     }
 
     pub(crate) fn install(self) -> Installed {
-        let undo = spanbus::Config::new().privacy(Privacy::current());
-        let installed = Installed(
-            if self.sampler.is_some() { undo.sampler(Sampler::ALWAYS) } else { undo },
-            Settings::current(),
-        );
-        spanbus::configure(
-            self.sampler
-                .into_iter()
-                .fold(spanbus::Config::new().privacy(self.privacy), spanbus::Config::sampler),
-        );
+        let mut change = spanbus::Config::new().privacy(self.privacy);
+        let mut undo = spanbus::Config::new().privacy(Privacy::current());
+        if let Some(sampler) = self.sampler {
+            change = change.sampler(sampler);
+            undo = undo.sampler(installed_sampler());
+        }
+        let installed = Installed { earlier_bus: undo, earlier_genai: Settings::current() };
+        spanbus::configure(change);
         spanbus_genai::configure(self.genai);
         installed
     }
 }
 
-/// Puts the earlier policy and the default sampler back when it drops.
-pub(crate) struct Installed(spanbus::Config, Settings);
+fn place(config: &Config) -> Result<Option<ContentPlace>, ConfigError> {
+    // OpenTelemetry's `none` is a place too, unless one of our own settings has turned capture back on.
+    let is_off_by_standard = config.standard_place == Some(ContentPlace::None)
+        && config.flag(&CAPTURE)? == Some(false)
+        && config.from(&CONTENT_PLACE, Layer::Environment).is_none();
+    let own = config
+        .get(&CONTENT_PLACE)
+        .map(|place| place.read("span, events, both or none", ContentPlace::from_name));
+    let own = own.transpose()?;
+    Ok(if is_off_by_standard { Some(ContentPlace::None) } else { own })
+}
+
+fn privacy(
+    config: &Config,
+    mut privacy: Privacy,
+    place: Option<ContentPlace>,
+) -> Result<Privacy, ConfigError> {
+    if let Some(capture) = config.flag(&CAPTURE)? {
+        privacy = privacy.capture_content(capture);
+    }
+    if let Some(messages) = config.flag(&ERROR_MESSAGES)? {
+        privacy = privacy.error_messages(messages);
+    }
+    if let Some(keys) = config.get(&EXEMPT_KEYS) {
+        for key in keys.value().split(',').map(str::trim).filter(|key| !key.is_empty()) {
+            privacy = privacy.exempt_key(key);
+        }
+    }
+    Ok(if place == Some(ContentPlace::None) { withholding_all(privacy) } else { privacy })
+}
+
+fn genai(config: &Config, place: Option<ContentPlace>) -> Result<Settings, ConfigError> {
+    let mut settings = Settings::current();
+    if let Some(fail) = config.flag(&FAIL_ON_WARNINGS)? {
+        settings = settings.fail_on_warnings(fail);
+    }
+    if let Some(mode) = config.get(&VALIDATION) {
+        settings = settings.validation(
+            mode.one_of(&[("permissive", Validation::Permissive), ("strict", Validation::Strict)])?,
+        );
+    }
+    if let Some(name) = config.get(&NAMESPACE) {
+        let is_key =
+            |name: &str| name.chars().all(|letter| letter.is_alphanumeric() || "_-.".contains(letter));
+        let read = |name: &str| is_key(name).then(|| name.trim_end_matches('.').to_owned());
+        settings = settings.namespace(name.read("letters, digits, dots, dashes and underscores", read)?);
+    }
+    if let Some(place) = place {
+        settings = settings.withhold_all(place == ContentPlace::None);
+    }
+    Ok(settings)
+}
+
+fn tail(config: &Config) -> Result<Option<TailSampling>, ConfigError> {
+    let rest = config.get(&TAIL_RATIO).map(Setting::ratio).transpose()?;
+    let slow = config.seconds(&TAIL_SLOW)?;
+    if rest.is_none() && slow.is_none() {
+        return Ok(None);
+    }
+    Ok(Some(TailSampling::new(rest.unwrap_or(Sampler::NEVER)).slow(slow.unwrap_or(Duration::MAX))))
+}
+
+/// Puts the earlier settings back when it drops.
+pub(crate) struct Installed {
+    earlier_bus: spanbus::Config,
+    earlier_genai: Settings,
+}
 
 impl Drop for Installed {
     fn drop(&mut self) {
-        spanbus::configure(std::mem::take(&mut self.0));
-        spanbus_genai::configure(std::mem::take(&mut self.1));
+        spanbus::configure(std::mem::take(&mut self.earlier_bus));
+        spanbus_genai::configure(std::mem::take(&mut self.earlier_genai));
     }
 }

@@ -1,38 +1,45 @@
 //! From a builder to a guard: all is checked before anything is put on the bus.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use spanbus_sink::settings::Env;
 
-use crate::config::schema::{SERVICE_NAME, SHUTDOWN_TIMEOUT, TEST_MODE};
+use crate::config::schema::{FLUSH_ON_SIGNAL, SERVICE_NAME, SHUTDOWN_TIMEOUT, TEST_MODE};
 use crate::config::{Config, Layer};
 use crate::guard::{Guard, Memory, Sole};
 use crate::policy::Policy;
+use crate::running::{Attached, Running};
 use crate::sinks::Sinks;
-use crate::{Builder, ConfigError, crash, evaluations};
+use crate::{Builder, ConfigError, evaluations, exit};
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     let mut config =
         Config::load(builder.defaults.as_deref(), builder.file, builder.env.unwrap_or_else(Env::process))?;
-    builder.values.into_iter().for_each(|(key, setting)| config.set(key, Layer::Code, setting));
+    for (key, setting) in builder.values {
+        config.set(key, Layer::Code, setting);
+    }
     config.merge_backends(builder.backends);
     let test_mode = config.flag(&TEST_MODE)?.unwrap_or(false);
-    let timeout = config
-        .get(&SHUTDOWN_TIMEOUT)
-        .map_or(Ok(Duration::from_secs(5)), |timeout| timeout.duration(Duration::from_secs(1)))?;
+    let timeout = config.seconds(&SHUTDOWN_TIMEOUT)?.unwrap_or(DEFAULT_TIMEOUT);
+    let flush_on_signal = config.flag(&FLUSH_ON_SIGNAL)?.unwrap_or(false) && !test_mode;
     let sole = Sole::claim(test_mode)?;
     let policy = Policy::read(&config, builder.privacy)?;
     config.needs_feature("emitters.", "otlp", cfg!(feature = "otlp"))?;
-    evaluations::check_features(&config)?;
+    evaluations::check(&config)?;
     if !test_mode {
         check_required(&config)?;
     }
 
+    let mut attached = Attached::default();
     #[cfg(feature = "otlp")]
     let emitters = spanbus_otel::emit::Emitters::from_env(&config.as_env(), &builder.emitter_specs)?;
     #[cfg(feature = "evals")]
-    let evaluations = evaluations::start(&config, builder.evaluator_specs, test_mode)?;
+    {
+        attached.evaluations = evaluations::start(&config, builder.evaluator_specs, test_mode)?;
+    }
     let sinks = Sinks {
         config: &config,
         policy: &policy,
@@ -43,18 +50,22 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     let sinks = sinks.build_all()?;
 
     let _policy = policy.install();
-    crash::flush_on_abort(timeout);
-    let sinks = sinks.into_iter().filter(|_| !test_mode).map(Arc::new);
+    let memory = Memory::default();
+    if test_mode {
+        attached.subscriptions.push(memory.attach());
+    } else {
+        attached.sinks = sinks.into_iter().map(Arc::new).collect();
+        attached.subscriptions = attached.sinks.iter().cloned().map(spanbus::attach).collect();
+    }
+    let running = Arc::new(Running { timeout, flush_on_signal, attached: Mutex::new(attached) });
+    exit::watch(&running);
     Ok(Guard {
-        sinks: sinks.map(|sink| (sink.clone(), spanbus::attach(sink))).collect(),
-        memory: test_mode.then(Memory::attach),
-        timeout,
+        running,
+        memory,
         _policy,
         _sole: sole,
         #[cfg(feature = "otlp")]
         emitters,
-        #[cfg(feature = "evals")]
-        evaluations,
     })
 }
 

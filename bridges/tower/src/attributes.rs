@@ -1,9 +1,12 @@
 //! The attributes of OpenTelemetry's HTTP conventions.
 
+use http::uri::Authority;
 use http::{Request, Version};
 use spanbus::{Payload, payload};
 
 const METHODS: [&str; 9] = ["GET", "POST", "PUT", "DELETE", "PATCH", "HEAD", "OPTIONS", "CONNECT", "TRACE"];
+/// The longest name in DNS, and a port.
+const MAX_AUTHORITY_BYTES: usize = 260;
 const VERSIONS: [(Version, &str); 4] =
     [(Version::HTTP_10, "1.0"), (Version::HTTP_11, "1.1"), (Version::HTTP_2, "2"), (Version::HTTP_3, "3")];
 
@@ -16,25 +19,60 @@ pub(crate) fn span_name<B>(request: &Request<B>, route: Option<&str>) -> String 
     [method(request).unwrap_or("HTTP")].into_iter().chain(route).collect::<Vec<_>>().join(" ")
 }
 
-fn shared<B>(request: &Request<B>) -> Payload {
-    let uri = request.uri();
-    let default_port = uri.scheme_str().map(|scheme| if scheme == "https" { 443 } else { 80 });
+/// Where a request was sent, as its client saw that.
+struct Destination<'a> {
+    scheme: Option<&'a str>,
+    authority: Option<Authority>,
+}
+
+fn shared<B>(request: &Request<B>, to: &Destination<'_>) -> Payload {
+    let version = VERSIONS.iter().find(|(version, _)| *version == request.version());
+    let usual_port = to.scheme.map(|scheme| if scheme == "https" { 443 } else { 80 });
     payload! {
         "http.request.method" => method(request).unwrap_or("_OTHER"),
-        "network.protocol.version" => VERSIONS.iter().find(|(version, _)| *version == request.version()).map(|(_, name)| name),
-        "server.address" => uri.host(),
-        "server.port" => uri.port_u16().or(default_port),
+        "network.protocol.version" => version.map(|(_, name)| name),
+        "server.address" => to.authority.as_ref().map(|authority| authority.host().trim_matches(['[', ']'])),
+        "server.port" => to.authority.as_ref().and_then(|authority| authority.port_u16().or(usual_port)),
     }
 }
 
+/// The first in the list that a header has, which the proxy nearest the client put there.
+fn first_in<'a, B>(request: &'a Request<B>, header: &str) -> Option<&'a str> {
+    Some(request.headers().get(header)?.to_str().ok()?.split(',').next()?.trim())
+}
+
+/// A parameter of the standard `Forwarded` header.
+fn forwarded<'a, B>(request: &'a Request<B>, parameter: &str) -> Option<&'a str> {
+    let mut pairs = first_in(request, "forwarded")?.split(';').filter_map(|pair| pair.trim().split_once('='));
+    pairs.find(|(name, _)| name.eq_ignore_ascii_case(parameter)).map(|(_, value)| value.trim_matches('"'))
+}
+
 pub(crate) fn of_server<B>(request: &Request<B>, route: Option<&str>) -> Payload {
-    let mut fields = shared(request);
-    fields.merge(payload! { "url.scheme" => request.uri().scheme_str().unwrap_or("http"), "url.path" => request.uri().path(), "http.route" => route });
+    let uri = request.uri();
+    // Anyone can write these headers, so only a well-formed value is taken.
+    let known_scheme =
+        |named: &str| ["http", "https"].into_iter().find(|known| known.eq_ignore_ascii_case(named));
+    let authority = |named: &str| named.parse().ok().filter(|_| named.len() <= MAX_AUTHORITY_BYTES);
+    let schemes = [forwarded(request, "proto"), first_in(request, "x-forwarded-proto")];
+    let hosts = [
+        forwarded(request, "host"),
+        first_in(request, "x-forwarded-host"),
+        uri.authority().map(Authority::as_str),
+        first_in(request, "host"),
+    ];
+    let to = Destination {
+        scheme: schemes.into_iter().flatten().find_map(known_scheme).or(uri.scheme_str()).or(Some("http")),
+        authority: hosts.into_iter().flatten().find_map(authority),
+    };
+    let mut fields = shared(request, &to);
+    fields.merge(payload! { "url.scheme" => to.scheme, "url.path" => uri.path(), "http.route" => route });
     fields
 }
 
 pub(crate) fn of_client<B>(request: &Request<B>) -> Payload {
-    let (mut fields, uri) = (shared(request), request.uri());
+    let uri = request.uri();
+    let mut fields =
+        shared(request, &Destination { scheme: uri.scheme_str(), authority: uri.authority().cloned() });
     let host = uri.authority().and_then(|authority| authority.as_str().rsplit('@').next());
     let origin = uri.scheme_str().zip(host).map(|(scheme, host)| format!("{scheme}://{host}"));
     fields.merge(payload! { "url.full" => origin.unwrap_or_default() + uri.path() });

@@ -1,3 +1,5 @@
+//! A request's span while the response's body is sent or read.
+
 use std::fmt::Display;
 use std::pin::Pin;
 use std::task::{self, Poll};
@@ -24,7 +26,9 @@ pin_project! {
 
 impl<B: Body> TracedBody<B> {
     pub(crate) fn new(body: B, context: Context, mut span: Option<Span>, length: Option<u64>) -> Self {
-        span.take_if(|_| length == Some(0) || body.is_end_stream()).into_iter().for_each(Span::finish);
+        if let Some(span) = span.take_if(|_| length == Some(0) || body.is_end_stream()) {
+            span.finish();
+        }
         Self { body, context, span, left: length }
     }
 }

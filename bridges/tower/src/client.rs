@@ -1,3 +1,5 @@
+//! The layer for a client: one span for each request that goes out.
+
 use std::fmt::Display;
 use std::task::{self, Poll};
 

@@ -1,3 +1,5 @@
+//! A request's span until the response's head has come. The body then takes the span over.
+
 use std::fmt::Display;
 use std::pin::Pin;
 use std::task::{self, Poll};
@@ -5,6 +7,7 @@ use std::task::{self, Poll};
 use http::{Method, Response, StatusCode, header};
 use http_body::Body;
 use pin_project_lite::pin_project;
+use spanbus::__private::can_fail;
 use spanbus::{Context, ErrorInfo, Operation, Span};
 
 use crate::{TracedBody, attributes};
@@ -37,7 +40,7 @@ impl<F> ResponseFuture<F> {
         Self {
             response,
             context: span.context().clone(),
-            span: Some(span).filter(|span| span.is_recording()),
+            span: Some(span).filter(|span| can_fail(span.context())),
             fails_from,
             is_head: method == Method::HEAD,
         }
@@ -54,7 +57,9 @@ impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E: Display> Future for
         let response = match this.response.poll(task) {
             Poll::Ready(Ok(response)) => response,
             Poll::Ready(Err(error)) => {
-                span.into_iter().for_each(|span| span.fail(&error));
+                if let Some(span) = span {
+                    span.fail(&error);
+                }
                 return Poll::Ready(Err(error));
             }
             Poll::Pending => {

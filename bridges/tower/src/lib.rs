@@ -19,6 +19,7 @@ mod body;
 mod client;
 mod future;
 mod propagator;
+mod sentry;
 mod server;
 
 pub use crate::body::TracedBody;

@@ -1,9 +1,11 @@
+//! The trace and the user context, to and from a request's headers.
+
 use std::sync::Arc;
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 use spanbus::Context;
 
-use crate::baggage;
+use crate::{baggage, sentry};
 
 const TRACEPARENT: &str = "traceparent";
 const TRACESTATE: &str = "tracestate";
@@ -11,7 +13,7 @@ const BAGGAGE: &str = "baggage";
 /// No valid `tracestate` needs more headers than it has members.
 const MAX_TRACESTATE_HEADERS: usize = 64;
 
-/// Reads and writes W3C trace context, and as baggage the user context on its allow-list.
+/// Reads and writes W3C trace context and Sentry's, and as baggage the user context on its allow-list.
 #[derive(Clone, Debug, Default)]
 pub struct Propagator {
     allowed: Arc<[String]>,
@@ -36,39 +38,67 @@ impl Propagator {
     /// Writes `context` into `headers`, in the place of any trace headers there. With an allow-list,
     /// it replaces `baggage` too.
     pub fn inject(&self, context: &Context, headers: &mut HeaderMap) {
-        let mut set = |name, value: Option<&str>| match value
-            .filter(|value| !value.is_empty())
-            .map(HeaderValue::from_str)
-        {
-            Some(Ok(value)) => drop(headers.try_insert(HeaderName::from_static(name), value)),
-            _ => drop(headers.remove(name)),
-        };
         if let Some(traceparent) = context.traceparent() {
-            set(TRACEPARENT, Some(&traceparent));
-            set(TRACESTATE, context.tracestate());
+            set(headers, TRACEPARENT, &traceparent);
+            set(headers, TRACESTATE, context.tracestate().unwrap_or_default());
+            set(headers, sentry::HEADER, &sentry::header(context).unwrap_or_default());
         }
-        if !self.allowed.is_empty() {
-            set(BAGGAGE, Some(&baggage::write(context.user(), &self.allowed)));
+        let of_sentry = sentry::members(context);
+        if self.allowed.is_empty() && of_sentry.is_empty() {
+            return;
         }
+        let mut members = baggage::of_user(context.user(), &self.allowed);
+        if self.allowed.is_empty() {
+            let own = baggage::members(baggage_in(headers)).filter(|member| !sentry::is_member(member));
+            members.extend(own.map(String::from));
+        }
+        members.extend_from_slice(of_sentry);
+        set(headers, BAGGAGE, &baggage::header(&members));
     }
 
     /// The current user context with the allowed baggage, in the caller's trace. If the headers name
     /// none, or are invalid, it is in no trace, so the next operation starts one.
     pub fn extract(&self, headers: &HeaderMap) -> Context {
-        let all = |name| headers.get_all(name).into_iter();
         let mut context = Context::current().without_span();
         if !self.allowed.is_empty() {
-            context =
-                context.with_user(baggage::read(all(BAGGAGE).map(HeaderValue::as_bytes), &self.allowed));
+            context = context.with_user(baggage::read(baggage_in(headers), &self.allowed));
         }
-        let mut parents = all(TRACEPARENT);
-        let (Some(Ok(traceparent)), None) = (parents.next().map(HeaderValue::to_str), parents.next()) else {
-            return context;
-        };
-        let states = all(TRACESTATE)
-            .enumerate()
-            .map(|(index, state)| state.to_str().ok().filter(|_| index < MAX_TRACESTATE_HEADERS));
-        let state = states.collect::<Option<Vec<_>>>().map(|states| states.join(","));
-        context.with_traceparent(traceparent, state.as_deref()).unwrap_or(context)
+        let by_w3c = only(headers, TRACEPARENT)
+            .and_then(|parent| context.with_traceparent(parent, tracestate_in(headers).as_deref()).ok());
+        let by_sentry = || sentry::continue_trace(&context, only(headers, sentry::HEADER)?);
+        match by_w3c.or_else(by_sentry) {
+            Some(continued) => sentry::with_baggage(continued, baggage_in(headers)),
+            None => context,
+        }
     }
+}
+
+/// Sets a header, or removes it if `value` is empty or cannot be one.
+fn set(headers: &mut HeaderMap, name: &'static str, value: &str) {
+    match HeaderValue::from_str(value) {
+        // A map that is full keeps what it has.
+        Ok(value) if !value.is_empty() => drop(headers.try_insert(HeaderName::from_static(name), value)),
+        _ => drop(headers.remove(name)),
+    }
+}
+
+/// The header of this name, if there is exactly one.
+fn only<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    let mut all = headers.get_all(name).into_iter();
+    all.next().filter(|_| all.next().is_none())?.to_str().ok()
+}
+
+fn baggage_in(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
+    headers.get_all(BAGGAGE).into_iter().map(HeaderValue::as_bytes)
+}
+
+fn tracestate_in(headers: &HeaderMap) -> Option<String> {
+    let mut states = Vec::new();
+    for state in headers.get_all(TRACESTATE) {
+        if states.len() == MAX_TRACESTATE_HEADERS {
+            return None;
+        }
+        states.push(state.to_str().ok()?);
+    }
+    Some(states.join(","))
 }

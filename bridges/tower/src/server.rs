@@ -1,3 +1,5 @@
+//! The layer for a server: one span for each request that comes in.
+
 use std::fmt::Display;
 use std::task::{self, Poll};
 
@@ -7,7 +9,7 @@ use spanbus::{Context, Operation, SpanKind};
 use tower_layer::Layer;
 use tower_service::Service;
 
-use crate::{Propagator, ResponseFuture, TracedBody, attributes};
+use crate::{Propagator, ResponseFuture, TracedBody, attributes, sentry};
 
 type Route = for<'a> fn(&'a Uri, &'a Extensions) -> Option<&'a str>;
 
@@ -84,15 +86,13 @@ impl<S: Service<Request<A>, Response = Response<B>, Error: Display>, A, B: Body>
     }
 
     fn call(&mut self, request: Request<A>) -> Self::Future {
-        let (caller, route) = (
-            self.layer.propagator.extract(request.headers()),
-            (self.layer.route)(request.uri(), request.extensions()),
-        );
+        let caller = self.layer.propagator.extract(request.headers());
+        let route = (self.layer.route)(request.uri(), request.extensions());
         let operation = Operation::new(attributes::span_name(&request, route))
             .kind(SpanKind::Server)
             .payload(attributes::of_server(&request, route));
         let (operation, parent) = if self.layer.trusts_callers {
-            (operation, caller)
+            (operation.payload(sentry::field(&caller)), caller)
         } else {
             (operation.link(&caller), Context::current().without_span())
         };

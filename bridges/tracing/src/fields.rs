@@ -1,9 +1,17 @@
 //! `tracing`'s fields as a payload.
+//!
+//! Most are text by the time they come here, in which the privacy pass can see no keys. So formatted
+//! values are scrubbed, and GenAI content that is JSON is parsed.
 
+use std::error::Error;
 use std::fmt::{self, Write};
 
 use serde::{Serialize, Serializer};
-use spanbus::{ErrorInfo, Payload, Serde, SpanKind, scrub_debug};
+use spanbus::__private::{text_without_quotes, without_quotes};
+use spanbus::{Content, Context, ErrorInfo, Payload, Serde, SpanKind, scrub_debug};
+use spanbus_genai::__private::withholds_all;
+use spanbus_genai::keys;
+use tracing::Level;
 use tracing::field::{Field, Visit};
 
 /// More than the bus keeps of a string by default, so that the cut and its mark are the bus's.
@@ -18,26 +26,66 @@ pub(crate) struct Fields {
     pub(crate) name: Option<String>,
     pub(crate) kind: Option<SpanKind>,
     pub(crate) error: Option<ErrorInfo>,
+    /// For a warning or an error, the span whose content its message may quote.
+    complains_in: Option<Context>,
 }
 
-/// Formatted text has no keys for the privacy pass to see, so it is scrubbed.
-struct Scrubbed<'a>(&'a dyn fmt::Debug);
+impl Fields {
+    pub(crate) fn of_event(parent: &Context, level: Level) -> Self {
+        Self { complains_in: (level <= Level::WARN).then(|| parent.clone()), ..Self::default() }
+    }
+
+    fn put_content(&mut self, key: &str, text: &str) {
+        let parsed = text.trim_start().starts_with(['[', '{']).then(|| serde_json::from_str(text).ok());
+        let value: serde_json::Value = parsed.flatten().unwrap_or_else(|| text.into());
+        let content = Content::new(value);
+        self.payload.insert(key, &if withholds_all() { content.capture(false) } else { content });
+    }
+
+    fn put_error(&mut self, mut error: ErrorInfo) {
+        if let Some(context) = &self.complains_in {
+            error = without_quotes(&error, context);
+        }
+        self.payload.insert("error", error.message());
+        self.error = Some(error);
+    }
+}
+
+/// The conventions' keys for content, and the older ones that frameworks still use.
+fn is_genai_content(key: &str) -> bool {
+    keys::is_content(key) || (key.starts_with("gen_ai.") && spanbus::__private::is_content_key(key))
+}
+
+/// The start of what `value` prints.
+fn formatted(value: &dyn fmt::Debug) -> String {
+    struct Bounded(String);
+
+    impl Write for Bounded {
+        fn write_str(&mut self, piece: &str) -> fmt::Result {
+            self.0.push_str(&piece[..piece.ceil_char_boundary(MAX_FORMATTED_BYTES)]);
+            if self.0.len() < MAX_FORMATTED_BYTES { Ok(()) } else { Err(fmt::Error) }
+        }
+    }
+
+    let mut text = Bounded(String::new());
+    // An error is the bound's stop signal; what was written stands.
+    let _ = write!(text, "{value:?}");
+    text.0
+}
+
+/// It is formatted only if the privacy pass does not mask it.
+struct Scrubbed<'a> {
+    value: &'a dyn fmt::Debug,
+    complains_in: Option<&'a Context>,
+}
 
 impl Serialize for Scrubbed<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        struct Bounded(String);
-
-        impl Write for Bounded {
-            fn write_str(&mut self, piece: &str) -> fmt::Result {
-                self.0.push_str(&piece[..piece.ceil_char_boundary(MAX_FORMATTED_BYTES)]);
-                if self.0.len() < MAX_FORMATTED_BYTES { Ok(()) } else { Err(fmt::Error) }
-            }
+        let mut text = formatted(self.value);
+        if let Some(context) = self.complains_in {
+            text = text_without_quotes(&text, context).unwrap_or(text);
         }
-
-        let mut text = Bounded(String::new());
-        // An error is the bound's stop signal; what was written stands.
-        let _ = write!(text, "{:?}", self.0);
-        out.serialize_str(&scrub_debug(&text.0))
+        out.serialize_str(&scrub_debug(&text))
     }
 }
 
@@ -59,6 +107,7 @@ impl Visit for Fields {
                 self.kind = KINDS.into_iter().find(|kind| kind.as_str().eq_ignore_ascii_case(value))
             }
             "message" | "error" => self.record_debug(field, &format_args!("{value}")),
+            name if is_genai_content(name) => self.put_content(name, value),
             name => self.payload.insert(name, value),
         }
     }
@@ -67,16 +116,25 @@ impl Visit for Fields {
         self.payload.insert(field.name(), &serde_json::json!({ "type": "bytes", "length": value.len() }));
     }
 
+    fn record_error(&mut self, field: &Field, value: &(dyn Error + 'static)) {
+        if field.name() == "error" {
+            self.put_error(spanbus::__private::named_error("error", value));
+        } else {
+            self.record_debug(field, &format_args!("{value}"));
+        }
+    }
+
     fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
         match field.name() {
-            "otel.name" | "otel.kind" => spanbus::isolate("a field's Debug", || format!("{value:?}"))
-                .iter()
-                .for_each(|text| self.record_str(field, text)),
-            "error" => {
-                let error = self.error.insert(ErrorInfo::new("error", format_args!("{value:?}")));
-                self.payload.insert("error", error.message());
+            "error" => self.put_error(ErrorInfo::new("error", format_args!("{value:?}"))),
+            name if matches!(name, "otel.name" | "otel.kind") || is_genai_content(name) => {
+                if let Some(text) = spanbus::isolate("a field's Debug", || formatted(value)) {
+                    self.record_str(field, &text);
+                }
             }
-            name => self.payload.insert(name, &Serde(Scrubbed(value))),
+            name => self
+                .payload
+                .insert(name, &Serde(Scrubbed { value, complains_in: self.complains_in.as_ref() })),
         }
     }
 }

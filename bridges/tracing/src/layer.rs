@@ -1,9 +1,13 @@
+//! From `tracing` to the bus: each span that the layer takes gets a span of ours, kept in its extensions.
+
+use spanbus::__private::can_fail;
 use spanbus::{Config, Context, Operation, Text, has_subscribers};
 use tracing::span::{Attributes, Record};
-use tracing::{Event, Id, Level, Metadata, Subscriber};
+use tracing::{Dispatch, Event, Id, Level, Metadata, Subscriber};
 use tracing_subscriber::layer::{self, Layer};
 use tracing_subscriber::registry::LookupSpan;
 
+use crate::ancestors::Ancestors;
 use crate::fields::Fields;
 use crate::{TARGET, entered, mirror};
 
@@ -11,8 +15,9 @@ use crate::{TARGET, entered, mirror};
 ///
 /// This call also installs the adapter by which an operation inside a `tracing` span is its child.
 pub fn layer() -> BusLayer {
-    spanbus::configure(Config::new().adapter(entered::Adapter));
-    BusLayer(())
+    let ancestors = Ancestors::default();
+    spanbus::configure(Config::new().adapter(entered::Adapter(ancestors.clone())));
+    BusLayer { ancestors }
 }
 
 /// Made by [`layer()`].
@@ -21,10 +26,15 @@ pub fn layer() -> BusLayer {
 /// messages are scrubbed. An error event whose only field is `error`, as from
 /// `#[instrument(err)]`, fails its span.
 #[derive(Debug)]
-pub struct BusLayer(());
+pub struct BusLayer {
+    ancestors: Ancestors,
+}
 
-/// Our span, in the `tracing` span's extensions, and whether a panic was under way at its start.
-struct Bridged(spanbus::Span, bool);
+pub(crate) struct Bridged {
+    pub(crate) span: spanbus::Span,
+    /// Whether a destructor started it during a panic, which is then not this span's.
+    began_in_a_panic: bool,
+}
 
 /// Our own spans, and the OpenTelemetry SDK's account of exporting them, must not come back.
 fn is_foreign(metadata: &Metadata<'_>) -> bool {
@@ -35,45 +45,49 @@ fn context_of<S: Subscriber + for<'a> LookupSpan<'a>>(
     id: &Id,
     spans: &layer::Context<'_, S>,
 ) -> Option<Context> {
-    spans.span(id)?.extensions().get::<Bridged>().map(|bridged| bridged.0.context().clone())
+    spans.span(id)?.extensions().get::<Bridged>().map(|bridged| bridged.span.context().clone())
 }
 
-fn parent<S>(explicit: Option<&Id>, is_root: bool, spans: &layer::Context<'_, S>) -> Context
-where
-    S: Subscriber + for<'a> LookupSpan<'a>,
-{
-    let current = Context::current();
-    match explicit.and_then(|id| context_of(id, spans)) {
-        Some(explicit) if !current.is_untraced() => explicit,
-        _ if is_root => current.without_span(),
-        _ => current,
+impl BusLayer {
+    fn parent<S>(&self, explicit: Option<&Id>, is_root: bool, spans: &layer::Context<'_, S>) -> Context
+    where
+        S: Subscriber + for<'a> LookupSpan<'a>,
+    {
+        let current = Context::current();
+        match explicit.and_then(|id| context_of(id, spans).or_else(|| self.ancestors.nearest(id))) {
+            Some(explicit) if !current.is_untraced() => explicit,
+            _ if is_root => current.without_span(),
+            _ => current,
+        }
     }
 }
 
 impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
+    fn on_register_dispatch(&self, dispatch: &Dispatch) {
+        self.ancestors.set(dispatch);
+    }
+
     fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, spans: layer::Context<'_, S>) {
-        let Some(span) = spans.span(id).filter(|_| has_subscribers() && is_foreign(attributes.metadata()))
-        else {
+        if !has_subscribers() || !is_foreign(attributes.metadata()) {
             return;
-        };
-        let (parent, mut fields) =
-            (parent(attributes.parent(), attributes.is_root(), &spans), Fields::default());
+        }
+        let Some(span) = spans.span(id) else { return };
+        let parent = self.parent(attributes.parent(), attributes.is_root(), &spans);
+        let mut fields = Fields::default();
         if !parent.is_untraced() {
             attributes.record(&mut fields);
         }
         let name = fields.name.map_or_else(|| attributes.metadata().name().into(), Text::from);
-        let operation = fields
-            .kind
-            .into_iter()
-            .fold(Operation::new(name), Operation::kind)
-            .payload(fields.payload)
-            .parent(parent);
-        let bridged = Bridged(mirror::from_tracing(|| operation.start()), std::thread::panicking());
-        span.extensions_mut().replace(bridged);
+        let mut operation = Operation::new(name).payload(fields.payload).parent(parent);
+        if let Some(kind) = fields.kind {
+            operation = operation.kind(kind);
+        }
+        let ours = mirror::from_tracing(|| operation.start());
+        span.extensions_mut().replace(Bridged { span: ours, began_in_a_panic: std::thread::panicking() });
     }
 
     fn on_record(&self, id: &Id, values: &Record<'_>, spans: layer::Context<'_, S>) {
-        if let Some(context) = context_of(id, &spans).filter(Context::is_recording) {
+        if let Some(context) = context_of(id, &spans).filter(can_fail) {
             let mut fields = Fields::default();
             values.record(&mut fields);
             context.record(fields.payload);
@@ -82,15 +96,14 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
 
     fn on_event(&self, event: &Event<'_>, spans: layer::Context<'_, S>) {
         let metadata = event.metadata();
-        let Some(parent) = (has_subscribers() && is_foreign(metadata))
-            .then(|| parent(event.parent(), event.is_root(), &spans))
-        else {
+        if !has_subscribers() || !is_foreign(metadata) {
             return;
-        };
+        }
+        let parent = self.parent(event.parent(), event.is_root(), &spans);
         if parent.is_untraced() {
             return;
         }
-        let mut fields = Fields::default();
+        let mut fields = Fields::of_event(&parent, *metadata.level());
         event.record(&mut fields);
         // `#[instrument(err)]` reports by an error event with this one field.
         if *metadata.level() == Level::ERROR
@@ -105,7 +118,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     }
 
     fn on_enter(&self, id: &Id, spans: layer::Context<'_, S>) {
-        context_of(id, &spans).into_iter().for_each(|context| entered::enter(id, context));
+        if let Some(context) = context_of(id, &spans) {
+            entered::enter(id, context);
+        }
     }
 
     fn on_exit(&self, id: &Id, _: layer::Context<'_, S>) {
@@ -114,10 +129,11 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
 
     fn on_close(&self, id: Id, spans: layer::Context<'_, S>) {
         let bridged = spans.span(&id).and_then(|span| span.extensions_mut().remove::<Bridged>());
-        // In a panic, dropping it says so.
-        bridged
-            .filter(|bridged| bridged.1 || !std::thread::panicking())
-            .into_iter()
-            .for_each(|bridged| bridged.0.finish());
+        // In a panic of its own, dropping it says so.
+        if let Some(bridged) = bridged
+            && (bridged.began_in_a_panic || !std::thread::panicking())
+        {
+            bridged.span.finish();
+        }
     }
 }

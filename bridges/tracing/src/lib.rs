@@ -17,6 +17,7 @@
 //!
 //! With both installed, each side hears everything once.
 
+mod ancestors;
 mod entered;
 mod fields;
 mod layer;

@@ -1,16 +1,22 @@
+//! From the bus to `tracing`: each operation gets a *mirror*, a `tracing` span that lives as long as it.
+//!
+//! The subscriber makes and closes mirrors as it hears events. The adapter enters an operation's mirror
+//! whenever its work runs, so that what the application logs falls inside it.
+
 use std::cell::Cell;
 use std::collections::HashMap;
 use std::fmt;
 use std::sync::{Arc, Mutex, Weak};
 
-use spanbus::__private::lock;
-use spanbus::{Config, Context, ContextAdapter, Event, EventType, Fields, SpanId, Subscriber};
+use spanbus::__private::{lock, unstarted};
+use spanbus::{Config, Context, ContextAdapter, Event, EventType, Fields, SpanId, SpanKind, Subscriber};
 use tracing::field::{DisplayValue, Empty, display};
 use tracing::{Id, Span};
 
 use crate::TARGET;
 
-type Mirrors = Mutex<HashMap<SpanId, Span>>;
+#[derive(Debug, Default)]
+struct Mirrors(Mutex<HashMap<SpanId, Span>>);
 
 thread_local! {
     /// The event being delivered came from `tracing`, which has heard it already.
@@ -55,49 +61,101 @@ fn json(fields: &Fields) -> Option<DisplayValue<Json<'_>>> {
     (!fields.is_empty()).then(|| display(Json(fields)))
 }
 
-impl ToTracing {
+impl Mirrors {
+    fn get(&self, id: SpanId) -> Option<Span> {
+        lock(&self.0).get(&id).cloned()
+    }
+
+    fn remove(&self, id: SpanId) -> Option<Span> {
+        lock(&self.0).remove(&id)
+    }
+
     /// Where the work runs inside `parent`, `tracing`'s current span is that or a span within it.
     fn under(&self, parent: Option<SpanId>) -> Option<Id> {
-        let mirror =
-            parent.filter(|_| parent != ENTERED.get()).and_then(|parent| lock(&self.0).get(&parent)?.id());
+        let mirror = parent.filter(|_| parent != ENTERED.get()).and_then(|parent| self.get(parent)?.id());
         mirror.or_else(|| Span::current().id())
+    }
+
+    fn open(
+        &self,
+        id: SpanId,
+        name: &str,
+        kind: Option<SpanKind>,
+        parent: Option<SpanId>,
+        user: &Fields,
+    ) -> Span {
+        let mirror = tracing::info_span!(
+            target: TARGET,
+            parent: self.under(parent),
+            "operation",
+            otel.name = name,
+            otel.kind = kind.map(|kind| kind.as_str()),
+            context = json(user),
+            payload = Empty,
+            outcome = Empty,
+            otel.status_code = Empty,
+        );
+        let _dropped_outside_the_lock = lock(&self.0).insert(id, mirror.clone());
+        mirror
+    }
+
+    fn close(&self, id: SpanId, event: &Event<'_>) {
+        let Some(mirror) = self.remove(id) else { return };
+        mirror.record("payload", json(event.payload()));
+        mirror.record("outcome", event.outcome().map(|outcome| outcome.as_str()));
+        if let Some(error) = event.error() {
+            mirror.record("otel.status_code", "ERROR");
+            tracing::error!(target: TARGET, parent: &mirror, error = format!("{error:#}"));
+        }
     }
 }
 
 impl Subscriber for ToTracing {
     fn on_event(&self, event: &Event<'_>) {
-        let (name, payload) = (event.name(), json(event.payload()));
+        let (mirrors, name) = (&self.0, event.name());
         match (event.event_type(), event.span_id()) {
             (EventType::Start | EventType::Event, _) if FROM_TRACING.get() => {}
             (EventType::Event, span) => {
-                tracing::info!(target: TARGET, parent: self.under(span), name, payload)
+                tracing::info!(target: TARGET, parent: mirrors.under(span), name, payload = json(event.payload()));
             }
-            (EventType::Start, Some(id)) => {
-                let (parent, context, kind) = (
-                    self.under(event.parent_span_id()),
-                    json(event.context()),
-                    event.kind().map(|kind| kind.as_str()),
-                );
-                let span = tracing::info_span!(
-                    target: TARGET, parent: parent, "operation",
-                    otel.name = name, otel.kind = kind, context, payload = Empty, outcome = Empty, otel.status_code = Empty,
-                );
-                let _earlier = lock(&self.0).insert(id, span);
+            (EventType::Start, Some(id)) if mirrors.get(id).is_none() => {
+                mirrors.open(id, name, event.kind(), event.parent_span_id(), event.context());
             }
-            (_, id) => {
-                let Some(span) = id.and_then(|id| lock(&self.0).remove(&id)) else { return };
-                span.record("payload", payload)
-                    .record("outcome", event.outcome().map(|outcome| outcome.as_str()));
-                if let Some(error) = event.error() {
-                    span.record("otel.status_code", "ERROR");
-                    tracing::error!(target: TARGET, parent: &span, error = error.to_string());
-                }
-            }
+            (_, Some(id)) if event.outcome().is_some() => mirrors.close(id, event),
+            _ => {}
+        }
+    }
+}
+
+/// Removes the mirror of a future's span, which no event will close if it is never polled.
+struct Removal {
+    mirrors: Weak<Mirrors>,
+    id: SpanId,
+}
+
+impl Drop for Removal {
+    fn drop(&mut self) {
+        if let Some(mirrors) = self.mirrors.upgrade() {
+            mirrors.remove(self.id);
         }
     }
 }
 
 struct Adapter(Weak<Mirrors>);
+
+impl Adapter {
+    /// A future's span starts at its first poll, but the closure that makes the future needs its mirror now.
+    fn mirror_of(&self, context: &Context) -> Option<Span> {
+        let (mirrors, id) = (self.0.upgrade()?, context.span_id()?);
+        mirrors.get(id).or_else(|| {
+            let span = unstarted(context)?;
+            span.keep(Removal { mirrors: self.0.clone(), id });
+            spanbus::isolate("a tracing subscriber", || {
+                mirrors.open(id, span.name(), span.kind(), span.parent(), context.user())
+            })
+        })
+    }
+}
 
 impl ContextAdapter for Adapter {
     fn current(&self, _: &Context) -> Option<Context> {
@@ -105,12 +163,8 @@ impl ContextAdapter for Adapter {
     }
 
     fn enter(&self, context: &Context, run: &mut dyn FnMut()) {
-        let mirror = self
-            .0
-            .upgrade()
-            .zip(context.span_id())
-            .and_then(|(mirrors, id)| lock(&mirrors).get(&id).cloned());
-        let (_entered, outer) = (mirror.map(Span::entered), ENTERED.replace(context.span_id()));
+        let _entered = self.mirror_of(context).map(Span::entered);
+        let outer = ENTERED.replace(context.span_id());
         run();
         ENTERED.set(outer);
     }

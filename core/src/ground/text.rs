@@ -5,7 +5,7 @@ use std::fmt;
 use std::ops::Deref;
 
 use serde::{Serialize, Serializer};
-use smol_str::SmolStr;
+use smol_str::{SmolStr, SmolStrBuilder};
 
 use super::diagnostics::VALUES_CUT;
 
@@ -35,6 +35,15 @@ impl Text {
     #[inline]
     pub fn as_str(&self) -> &str {
         self.0.as_str()
+    }
+
+    #[inline]
+    pub(crate) fn joined(parts: &[&str]) -> Self {
+        let mut joined = SmolStrBuilder::new();
+        for part in parts {
+            joined.push_str(part);
+        }
+        Self(joined.finish())
     }
 
     /// Equality for keys. Those of one length often share their start, so the end is tried first.

@@ -6,9 +6,11 @@
 use super::to_value::{Scalar, ToValue};
 use crate::ground::limits::TEXT_BYTES;
 use crate::ground::text::Text;
+use crate::privacy::quotes::Prints;
+use crate::privacy::scrub::may_hold_address_secret;
 use crate::privacy::{pass, policy};
 use crate::value::Value;
-use crate::value::key::Class;
+use crate::value::class::Class;
 
 /// What decides whether a field can skip the pass. It is read once for all the fields of a macro.
 #[derive(Clone, Copy, Debug)]
@@ -34,10 +36,13 @@ pub(super) fn write(
     value: &(impl ToValue + ?Sized),
     shortcut: Shortcut,
     slot: &mut Value,
+    prints: &mut Prints,
 ) {
     // `Null` owns nothing, so there is nothing to drop.
     let mut put = |value| std::mem::forget(std::mem::replace(slot, value));
     let is_ordinary = class == Class::Plain && shortcut.is_open;
+    let is_plain =
+        |text: &str| is_ordinary && text.len() <= shortcut.max_text && !may_hold_address_secret(text);
     match value.scalar() {
         Some(Scalar::Absent) => {}
         Some(Scalar::Bool(flag)) if is_ordinary => put(Value::Bool(flag)),
@@ -46,10 +51,8 @@ pub(super) fn write(
             put(Value::Int(number as i64))
         }
         Some(Scalar::Float(number)) if is_ordinary && number.is_finite() => put(Value::Float(number)),
-        Some(Scalar::Literal(text)) if is_ordinary && text.len() <= shortcut.max_text => {
-            put(Value::Text(Text::from_static(text)))
-        }
-        Some(Scalar::Str(text)) if is_ordinary => put(Value::Text(Text::bounded(text, shortcut.max_text))),
-        _ => put(pass::field(key, class, value)),
+        Some(Scalar::Literal(text)) if is_plain(text) => put(Value::Text(Text::from_static(text))),
+        Some(Scalar::Str(text)) if is_plain(text) => put(Value::Text(Text::new(text))),
+        _ => put(pass::field(key, class, value, prints)),
     }
 }

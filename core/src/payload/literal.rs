@@ -6,12 +6,11 @@ use std::mem::ManuallyDrop;
 
 use super::field::{self, Shortcut};
 use super::to_value::ToValue;
-use super::{Payload, spare_fields};
+use super::{Body, Payload, spare_body};
 use crate::ground::limits::FIELDS;
 use crate::ground::text::Text;
 use crate::value::Value;
-use crate::value::fields::Fields;
-use crate::value::key::{Class, classify};
+use crate::value::class::{Class, classify};
 
 /// A literal key, with an empty value beside it. As a constant, it is copied into the list whole,
 /// where a value made at run time would be put together on the stack first.
@@ -32,7 +31,7 @@ impl Blank {
 /// A payload under construction.
 #[derive(Debug)]
 pub struct Literal {
-    fields: Box<Fields>,
+    body: Box<Body>,
     shortcut: Shortcut,
 }
 
@@ -40,20 +39,21 @@ impl Literal {
     /// Makes room for exactly `count` fields, since an open span keeps the list.
     #[inline(always)]
     pub fn begin(count: usize) -> Self {
-        let mut fields = spare_fields();
-        fields.entries.reserve_exact(count);
-        Self { fields, shortcut: Shortcut::current() }
+        let mut body = spare_body();
+        body.fields.entries.reserve_exact(count);
+        Self { body, shortcut: Shortcut::current() }
     }
 
     /// Adds one field.
     #[inline(always)]
     pub fn push(&mut self, blank: impl Fn() -> Blank, value: &(impl ToValue + ?Sized)) {
-        let entries = &mut self.fields.entries;
+        let Body { fields, prints } = &mut *self.body;
+        let entries = &mut fields.entries;
         // Unlike `push`, this makes room before it asks for the entry.
         entries.extend(std::iter::once(()).map(|()| blank().entry));
         let Some((_, slot)) = entries.last_mut() else { return };
         let blank = ManuallyDrop::new(blank());
-        field::write(blank.key, blank.class, value, self.shortcut, slot);
+        field::write(blank.key, blank.class, value, self.shortcut, slot, prints);
         if matches!(slot, Value::Null) {
             // Neither a literal key nor `Null` owns anything.
             std::mem::forget(entries.pop());
@@ -64,10 +64,10 @@ impl Literal {
     #[inline(always)]
     pub fn end(mut self) -> Payload {
         let max = FIELDS.get();
-        if self.fields.len() > max {
-            self.fields.cut_to(max);
+        if self.body.fields.len() > max {
+            self.body.fields.cut_to(max);
         }
-        Payload::of(self.fields)
+        Payload::of(self.body)
     }
 }
 

@@ -21,26 +21,37 @@ use crate::ground::limits::FIELDS;
 use crate::ground::spares::{self, Spares};
 use crate::privacy::pass;
 use crate::privacy::policy::with_policy;
+use crate::privacy::quotes::{Print, Prints};
+use crate::value::class::classify;
 use crate::value::fields::{Fields, NO_FIELDS};
-use crate::value::key::{Key, classify};
+use crate::value::key::Key;
 use crate::value::{Value, marker};
 
 /// A longer list is freed, so that one large payload does not stay in memory for good.
 const MAX_SPARE_CAPACITY: usize = 32;
 
+/// What a payload that is not empty holds.
+#[derive(Clone, Debug, Default)]
+struct Body {
+    fields: Fields,
+    /// Of the content in the fields, whether or not it was captured.
+    prints: Prints,
+}
+
 thread_local! {
-    static SPARE_FIELDS: Spares<Box<Fields>> = const { Spares::new() };
+    static SPARE_BODIES: Spares<Box<Body>> = const { Spares::new() };
 }
 
 #[inline]
-fn spare_fields() -> Box<Fields> {
-    spares::take(&SPARE_FIELDS).unwrap_or_default()
+fn spare_body() -> Box<Body> {
+    spares::take(&SPARE_BODIES).unwrap_or_default()
 }
 
-fn recycle(mut fields: Box<Fields>) {
-    if fields.entries.capacity() <= MAX_SPARE_CAPACITY {
-        fields.clear();
-        spares::keep(&SPARE_FIELDS, fields);
+fn recycle(mut body: Box<Body>) {
+    if body.fields.entries.capacity() <= MAX_SPARE_CAPACITY {
+        body.fields.clear();
+        body.prints.clear();
+        spares::keep(&SPARE_BODIES, body);
     }
 }
 
@@ -51,7 +62,7 @@ fn recycle(mut fields: Box<Fields>) {
 #[derive(Clone, Default)]
 pub struct Payload(
     /// One word, so that the empty payload of a silent bus costs nothing to pass or drop.
-    ManuallyDrop<Option<Box<Fields>>>,
+    ManuallyDrop<Option<Box<Body>>>,
 );
 
 /// Fields that go on every event made inside [`run_with_context`](crate::run_with_context). Make
@@ -70,9 +81,10 @@ impl Payload {
     pub fn insert(&mut self, key: impl Into<Key>, value: &(impl ToValue + ?Sized)) {
         let key = key.into();
         let mut slot = Value::Null;
-        field::write(&key, key.class, value, field::Shortcut::current(), &mut slot);
+        let body = self.0.get_or_insert_with(spare_body);
+        field::write(&key, key.class, value, field::Shortcut::current(), &mut slot, &mut body.prints);
         if !matches!(slot, Value::Null) {
-            self.0.get_or_insert_with(spare_fields).set(key.text, slot, FIELDS.get());
+            body.fields.set(key.text, slot, FIELDS.get());
         }
     }
 
@@ -80,7 +92,10 @@ impl Payload {
     #[inline]
     pub fn merge(&mut self, mut newer: Self) {
         match (&mut *self.0, &mut *newer.0) {
-            (Some(older), Some(newer)) => older.merge(newer, FIELDS.get()),
+            (Some(older), Some(newer)) => {
+                older.fields.merge(&mut newer.fields, FIELDS.get());
+                older.prints.extend(newer.prints.as_slice());
+            }
             (None, _) => *self = newer,
             (_, None) => {}
         }
@@ -88,22 +103,22 @@ impl Payload {
 
     /// Keeps only the fields for which `keep` is true.
     pub fn retain(&mut self, mut keep: impl FnMut(&str, &Value) -> bool) {
-        if let Some(fields) = &mut *self.0 {
-            fields.entries.retain(|(key, value)| keep(key, value));
+        if let Some(body) = &mut *self.0 {
+            body.fields.entries.retain(|(key, value)| keep(key, value));
         }
     }
 
     /// The same fields, with `namespace` and a dot before each key.
     #[must_use]
     pub fn under(mut self, namespace: &str) -> Self {
-        let Some(fields) = &mut *self.0 else { return self };
+        let Some(Body { fields, prints }) = self.0.as_deref_mut() else { return self };
         with_policy(|policy| {
             for (key, value) in &mut fields.entries {
                 let longer = Key::from([namespace, ".", key].concat());
                 // With the namespace, a key can match a name that it did not match alone.
                 let class = policy.class_of(&longer, longer.class);
                 if class > policy.class_of(key, classify(key)) {
-                    *value = pass::run(policy, class, value);
+                    *value = pass::run(policy, class, value, prints);
                 }
                 *key = longer.text;
             }
@@ -114,7 +129,16 @@ impl Payload {
     /// The fields as listeners will see them.
     #[inline(always)]
     pub fn fields(&self) -> &Fields {
-        self.0.as_deref().unwrap_or(&NO_FIELDS)
+        self.0.as_deref().map_or(&NO_FIELDS, |body| &body.fields)
+    }
+
+    #[inline(always)]
+    pub(crate) fn prints(&self) -> &[Print] {
+        self.0.as_deref().map_or(&[], |body| body.prints.as_slice())
+    }
+
+    pub(crate) fn add_prints(&mut self, prints: &[Print]) {
+        self.0.get_or_insert_with(spare_body).prints.extend(prints);
     }
 
     #[inline(always)]
@@ -123,20 +147,20 @@ impl Payload {
     }
 
     #[inline(always)]
-    fn of(fields: Box<Fields>) -> Self {
-        Self(ManuallyDrop::new(Some(fields)))
+    fn of(body: Box<Body>) -> Self {
+        Self(ManuallyDrop::new(Some(body)))
     }
 
     pub(crate) fn into_fields(mut self) -> Fields {
-        self.0.as_deref_mut().map(std::mem::take).unwrap_or_default()
+        self.0.as_deref_mut().map(|body| std::mem::take(&mut body.fields)).unwrap_or_default()
     }
 }
 
 impl Drop for Payload {
     #[inline(always)]
     fn drop(&mut self) {
-        if let Some(fields) = self.0.take() {
-            recycle(fields);
+        if let Some(body) = self.0.take() {
+            recycle(body);
         }
     }
 }
@@ -174,7 +198,7 @@ impl UserContext {
 impl From<Fields> for Payload {
     /// Fields of an event have been through the privacy pass, and do not go through it again.
     fn from(fields: Fields) -> Self {
-        Self::of(Box::new(fields))
+        Self::of(Box::new(Body { fields, prints: Prints::NONE }))
     }
 }
 
@@ -199,7 +223,9 @@ macro_rules! from_maps {
     (@one [$($generics:tt)*] $map:ty) => {
         impl<$($generics)*> From<$map> for Payload {
             fn from(map: $map) -> Self {
-                Self::of(Box::new(pass::whole(&map)))
+                let mut prints = Prints::NONE;
+                let fields = pass::whole(&map, &mut prints);
+                Self::of(Box::new(Body { fields, prints }))
             }
         }
 

@@ -9,16 +9,23 @@ use serde::{Serialize, Serializer};
 
 use super::MASK;
 use super::policy::{Privacy, with_policy};
+use super::quotes::Prints;
+use super::scrub;
 use super::serializer::Halt;
 use crate::ground::callback::isolate;
 use crate::ground::limits::{LOOKAHEAD, MAX_NAME, TEXT_BYTES, VALUE_BYTES};
 use crate::ground::text::{Text, prefix};
+use crate::value::class::Class;
 use crate::value::fields::Fields;
-use crate::value::key::Class;
 use crate::value::{Shape, Value, marker};
 
 /// Stands in for a value whose `Serialize` failed or panicked.
 const UNSERIALIZABLE: &str = "[unserializable]";
+
+/// How many parts of one withheld value are looked at for their prints.
+const MAX_PARTS_PRINTED: usize = 8192;
+/// A number with fewer digits turns up in errors by chance.
+const SMALLEST_PRINTED: u64 = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Mode {
@@ -27,6 +34,8 @@ pub(super) enum Mode {
     HideText,
     /// Marked as content: nothing stays.
     HideAll,
+    /// Inside what is hidden: only prints are taken.
+    PrintOnly,
     Captured,
     /// Has been through the pass before.
     Clean,
@@ -40,17 +49,29 @@ pub(super) struct Pass<'a> {
     pub(super) depth: usize,
     /// Bytes that the value may still grow by.
     pub(super) room: usize,
+    pub(super) prints: &'a mut Prints,
+    /// How many more parts of what is hidden may be looked at.
+    pub(super) parts_to_print: usize,
+    /// The type and length that a hidden list or map stated, which stand even if its parts then fail.
+    pub(super) measure: Option<Value>,
+    /// Whether the part in hand is a label such as a message's role, which is no quote where an error has it.
+    pub(super) is_label: bool,
 }
 
 /// What listeners get for `value` under a key of this name and built-in class.
 #[inline(never)]
-pub(crate) fn field(key: &str, built_in: Class, value: &(impl Serialize + ?Sized)) -> Value {
-    with_policy(|policy| run(policy, policy.class_of(key, built_in), value))
+pub(crate) fn field(
+    key: &str,
+    built_in: Class,
+    value: &(impl Serialize + ?Sized),
+    prints: &mut Prints,
+) -> Value {
+    with_policy(|policy| run(policy, policy.class_of(key, built_in), value, prints))
 }
 
 /// A map or struct as a whole payload. Anything else goes under the key `value`.
-pub(crate) fn whole(map: &impl Serialize) -> Fields {
-    let mut fields = match with_policy(|policy| run(policy, Class::Plain, map)) {
+pub(crate) fn whole(map: &impl Serialize, prints: &mut Prints) -> Fields {
+    let mut fields = match with_policy(|policy| run(policy, Class::Plain, map, prints)) {
         Value::Map(fields) => *fields,
         Value::Withheld(withheld) => withheld.into_fields(),
         value => Fields::of_one("value".into(), value),
@@ -60,8 +81,13 @@ pub(crate) fn whole(map: &impl Serialize) -> Fields {
 }
 
 /// What listeners get for `value` under a key of this class.
-pub(crate) fn run(policy: &Privacy, class: Class, value: &(impl Serialize + ?Sized)) -> Value {
-    let mut pass = Pass { policy, mode: Mode::Plain, depth: 0, room: VALUE_BYTES.get() };
+pub(crate) fn run(
+    policy: &Privacy,
+    class: Class,
+    value: &(impl Serialize + ?Sized),
+    prints: &mut Prints,
+) -> Value {
+    let mut pass = Pass::new(policy, Mode::Plain, prints);
     isolate("a value's Serialize", || pass.entry(class, value)).unwrap_or(Value::Text(UNSERIALIZABLE.into()))
 }
 
@@ -78,7 +104,21 @@ pub(crate) fn wraps_the_pass<S: Serializer>() -> bool {
     type_name::<S::Error>() == type_name::<Halt>()
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
+    pub(super) fn new(policy: &'a Privacy, mode: Mode, prints: &'a mut Prints) -> Self {
+        let room = VALUE_BYTES.get();
+        Self {
+            policy,
+            mode,
+            depth: 0,
+            room,
+            prints,
+            parts_to_print: MAX_PARTS_PRINTED,
+            measure: None,
+            is_label: false,
+        }
+    }
+
     /// The mode for what is under a key of this class, or `None` if it is to be masked.
     pub(super) fn mode_under(&self, class: Class) -> Option<Mode> {
         match (self.mode, class) {
@@ -98,7 +138,10 @@ impl Pass<'_> {
     /// The value inside a newtype, which may be one of our markers.
     pub(super) fn newtype(&mut self, name: &str, value: &(impl Serialize + ?Sized)) -> Value {
         let mode = match (name, self.mode) {
+            (marker::VERBATIM | marker::WITHHELD, Mode::PrintOnly) => return Value::Null,
+            (_, Mode::PrintOnly) => Mode::PrintOnly,
             (marker::WITHHELD, _) | (marker::CLEAN, Mode::Plain) => Mode::Clean,
+            (marker::SHOWN, _) if self.policy.withholds_all => Mode::HideAll,
             (marker::SHOWN, _) | (marker::CONTENT, Mode::Captured) => Mode::Captured,
             (marker::CONTENT, Mode::Plain | Mode::HideText) if self.policy.capture => Mode::Captured,
             (marker::CONTENT | marker::HIDDEN, _) => Mode::HideAll,
@@ -112,7 +155,12 @@ impl Pass<'_> {
         let (outer_mode, outer_depth) = (self.mode, self.depth);
         self.mode = mode;
         self.room = self.room.saturating_sub(size_of::<Value>());
-        let result = value.serialize(&mut *self);
+        let result = if matches!(mode, Mode::HideText | Mode::HideAll) {
+            let walked = isolate("a value's Serialize", || value.serialize(&mut *self));
+            self.measure.take().map(Ok).or(walked).unwrap_or(Err(Halt::Failed))
+        } else {
+            value.serialize(&mut *self)
+        };
         self.mode = outer_mode;
         self.depth = outer_depth;
         match result {
@@ -122,10 +170,23 @@ impl Pass<'_> {
     }
 
     pub(super) fn hides(&self) -> bool {
-        matches!(self.mode, Mode::HideText | Mode::HideAll)
+        matches!(self.mode, Mode::HideText | Mode::HideAll | Mode::PrintOnly)
+    }
+
+    /// Takes the prints of a part of what is hidden, which adds nothing to the value.
+    pub(super) fn print(&mut self, part: &(impl Serialize + ?Sized)) {
+        let room = self.room;
+        self.parts_to_print = self.parts_to_print.saturating_sub(1);
+        self.in_mode(Mode::PrintOnly, part);
+        self.room = room;
     }
 
     pub(super) fn scalar(&mut self, shape: Shape, value: Value) -> Value {
+        if matches!(self.mode, Mode::HideAll | Mode::PrintOnly | Mode::Captured)
+            && let Some(number @ SMALLEST_PRINTED..) = value.as_u64()
+        {
+            self.prints.add(&number.to_string());
+        }
         match (self.mode, &value) {
             (Mode::HideAll, _) => Value::withheld(shape, 1),
             // A card or phone number is as private without its quotes.
@@ -148,11 +209,15 @@ impl Pass<'_> {
 
     /// A string, of which `cut` says that this is only the start.
     pub(super) fn text(&mut self, text: &str, cut: bool) -> Value {
+        if (self.hides() || self.mode == Mode::Captured) && !self.is_label {
+            self.prints.add(text);
+        }
         if self.hides() {
             return Value::withheld(Shape::String, text.len());
         }
         if self.mode == Mode::Key {
-            return Value::Text(if text.len() <= 2 * MAX_NAME { Text::new(text) } else { both_ends(text) });
+            let key = if text.len() <= 2 * MAX_NAME { Text::new(text) } else { both_ends(text) };
+            return Value::Text(scrub::addresses(&key, self.policy).map_or(key, Text::from));
         }
         let read = prefix(text, self.readable());
         let redacted = match self.mode {
@@ -164,6 +229,8 @@ impl Pass<'_> {
             Redacted::Changed(text) => text,
             Redacted::Failed => return Value::withheld(Shape::String, text.len()),
         };
+        let scrubbed = if self.mode == Mode::Clean { None } else { scrub::addresses(kept, self.policy) };
+        let kept = scrubbed.as_deref().unwrap_or(kept);
         let max = self.text_room();
         let kept =
             if cut || read.len() < text.len() { Text::cut(kept, max) } else { Text::bounded(kept, max) };

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::ground::installed::Installed;
-use crate::value::key::{Class, Suffixes};
+use crate::value::class::{Boundary, Class, Endings};
 
 type Hook = Arc<dyn Fn(&str) -> String + Send + Sync>;
 
@@ -34,14 +34,22 @@ static HAS_OWN_KEYS: AtomicBool = AtomicBool::new(false);
 #[must_use]
 pub struct Privacy {
     pub(super) capture: bool,
+    /// Whether even a value that asks to be captured is withheld, as under the content place `none`.
+    pub(super) withholds_all: bool,
     pub(crate) error_messages: bool,
-    /// The application's own keys, by their hash.
+    /// The application's own keys, by their hash. A plain one is exempt from being a credential.
     keys: Vec<(u64, Class)>,
     pub(super) hooks: Vec<Hook>,
 }
 
 impl Privacy {
-    const DEFAULT: Self = Self { capture: false, error_messages: true, keys: Vec::new(), hooks: Vec::new() };
+    const DEFAULT: Self = Self {
+        capture: false,
+        withholds_all: false,
+        error_messages: true,
+        keys: Vec::new(),
+        hooks: Vec::new(),
+    };
 
     /// The default: content is withheld, and error messages are kept but scrubbed.
     pub fn new() -> Self {
@@ -61,7 +69,7 @@ impl Privacy {
 
     /// Keeps content, after the redaction hooks, in place of its type and length.
     pub fn capture_content(self, capture: bool) -> Self {
-        Self { capture, ..self }
+        Self { capture, withholds_all: self.withholds_all && !capture, ..self }
     }
 
     /// With `false`, errors keep only their name.
@@ -76,18 +84,24 @@ impl Privacy {
         self
     }
 
-    /// Also masks values under `key`, matched like the built-in keys.
+    /// Also masks values under keys whose last words are `key`.
     pub fn credential_key(self, key: &str) -> Self {
         self.key(key, Class::Credential)
     }
 
-    /// Also treats values under `key` as content, matched like the built-in keys.
+    /// Also treats values as content under `key`, alone or after a dot.
     pub fn content_key(self, key: &str) -> Self {
         self.key(key, Class::Content)
     }
 
+    /// Keeps values under `key`, alone or after a dot, where the built-in list would take it for a
+    /// credential: a parser's `current_token`, say.
+    pub fn exempt_key(self, key: &str) -> Self {
+        self.key(key, Class::Plain)
+    }
+
     fn key(mut self, key: &str, class: Class) -> Self {
-        self.keys.push((Suffixes::of(key).whole(), class));
+        self.keys.push((Endings::of(key).whole(), class));
         self
     }
 
@@ -99,23 +113,33 @@ impl Privacy {
         earlier
     }
 
-    /// The class of a key, which is `built_in` unless one of the application's keys is stricter.
+    /// The class of a key, which is `built_in` unless the application's keys say otherwise.
     #[inline]
     pub(crate) fn class_of(&self, name: &str, built_in: Class) -> Class {
-        let mut class = built_in;
-        if self.keys.is_empty() {
-            return class;
-        }
-        let mut suffixes = Suffixes::of(name);
-        while let Some(suffix) = suffixes.next() {
-            for (own, own_class) in &self.keys {
-                if *own == suffix {
-                    class = class.max(*own_class);
+        if self.keys.is_empty() { built_in } else { self.class_by_own_keys(name, built_in) }
+    }
+
+    fn class_by_own_keys(&self, name: &str, mut built_in: Class) -> Class {
+        let mut own = Class::Plain;
+        let mut endings = Endings::of(name);
+        while let Some(ending) = endings.next() {
+            for (_, class) in self.keys.iter().filter(|(hash, _)| *hash == ending.hash) {
+                match (class, ending.boundary) {
+                    (Class::Plain, Boundary::Part) if built_in == Class::Credential => {
+                        built_in = Class::Plain
+                    }
+                    (_, Boundary::Part) | (Class::Credential, Boundary::Word) => own = own.max(*class),
+                    _ => {}
                 }
             }
         }
-        class
+        own.max(built_in)
     }
+}
+
+/// `policy` with capture off, even for a value that asks for it.
+pub fn withholding_all(policy: Privacy) -> Privacy {
+    Privacy { capture: false, withholds_all: true, ..policy }
 }
 
 /// Lends `f` the policy in force.

@@ -6,6 +6,7 @@ use serde::ser::{self, Serialize};
 
 use super::MASK;
 use super::pass::{Mode, Pass};
+use super::quotes::Prints;
 use crate::ground::diagnostics::VALUES_CUT;
 use crate::ground::limits::{DEPTH, FIELDS, LIST_ITEMS};
 use crate::ground::text::{CUT, format_prefix};
@@ -41,6 +42,11 @@ fn cut_mark() -> Value {
     Value::Text(CUT.into())
 }
 
+/// Whether values under this key say what kind of thing a message or part is.
+fn is_label(key: &str) -> bool {
+    matches!(key, "role" | "type")
+}
+
 /// A list or map under construction.
 pub(super) struct Nested<'a, 'policy> {
     pass: &'a mut Pass<'policy>,
@@ -48,26 +54,34 @@ pub(super) struct Nested<'a, 'policy> {
     items: Vec<Value>,
     fields: Fields,
     key: Option<Key>,
-    /// Entries passed over, for withheld content that did not state its length.
-    skipped: usize,
+    /// For withheld content, the length that it stated, and the entries that it has given so far.
+    stated_length: Option<usize>,
+    hidden_entries: usize,
+    /// Whether the withheld map's next value is a label.
+    is_label_next: bool,
     /// The enum variant that this is the data of.
     variant: Option<Key>,
 }
 
 impl<'policy> Pass<'policy> {
     fn open(&mut self, shape: Shape, length: Option<usize>) -> Walk<Nested<'_, 'policy>> {
-        match length {
-            Some(length) if self.hides() => return Err(Halt::Done(Value::withheld(shape, length))),
-            _ if self.depth >= DEPTH.get() => return Err(Halt::Done(cut_mark())),
-            _ => self.depth += 1,
+        if let (Mode::HideText | Mode::HideAll, Some(length)) = (self.mode, length) {
+            self.measure = Some(Value::withheld(shape, length));
         }
+        if self.depth >= DEPTH.get() {
+            let rest = if self.hides() { Value::withheld(shape, length.unwrap_or(0)) } else { cut_mark() };
+            return Err(Halt::Done(rest));
+        }
+        self.depth += 1;
         Ok(Nested {
             pass: self,
             shape,
             items: Vec::new(),
             fields: Fields::new(),
             key: None,
-            skipped: 0,
+            stated_length: length,
+            hidden_entries: 0,
+            is_label_next: false,
             variant: None,
         })
     }
@@ -79,33 +93,40 @@ impl<'policy> Pass<'policy> {
         shape: Shape,
         length: usize,
     ) -> Walk<Nested<'_, 'policy>> {
+        if self.hides() {
+            return Ok(Nested { stated_length: Some(1), ..self.open(Shape::Object, None)? });
+        }
         let key = Key::from_static(variant);
         self.open(Shape::Object, Some(1))?;
-        let hidden = match self.mode_under(self.policy.class_of(&key, key.class)) {
-            None => Some(Value::Text(MASK.into())),
-            Some(Mode::HideText) => Some(Value::withheld(shape, length)),
-            Some(mode) => {
-                self.mode = mode;
-                None
-            }
+        let Some(mode) = self.mode_under(self.policy.class_of(&key, key.class)) else {
+            return Err(Halt::Done(Value::map(Fields::of_one(key.text, Value::Text(MASK.into())))));
         };
-        if let Some(value) = hidden {
-            return Err(Halt::Done(Value::map(Fields::of_one(key.text, value))));
-        }
-        Ok(Nested { variant: Some(key), ..self.open(shape, Some(length))? })
+        self.mode = mode;
+        let nested = self.open(shape, Some(length))?;
+        nested.pass.measure = None;
+        Ok(Nested { variant: Some(key), ..nested })
     }
 }
 
 impl Nested<'_, '_> {
-    fn skips(&mut self) -> Walk<bool> {
-        self.skipped += usize::from(self.pass.hides());
+    /// Takes an entry of withheld content, which is only counted and printed.
+    fn hidden_entry(&mut self, is_label: bool, value: &(impl Serialize + ?Sized)) -> Walk<()> {
+        self.hidden_entries += 1;
+        let is_out_of_prints = self.pass.parts_to_print == 0;
+        if !is_label && !is_out_of_prints {
+            self.pass.print(value);
+        }
+        let needs_counting = self.stated_length.is_none() && self.pass.mode != Mode::PrintOnly;
         // An endless sequence must end here too.
-        if self.skipped > 1 << 24 { Err(Halt::Done(self.finish())) } else { Ok(self.pass.hides()) }
+        if (is_out_of_prints && !needs_counting) || self.hidden_entries > 1 << 24 {
+            return Err(Halt::Done(self.finish()));
+        }
+        Ok(())
     }
 
     fn item(&mut self, value: &(impl Serialize + ?Sized)) -> Walk<()> {
-        if self.skips()? {
-            return Ok(());
+        if self.pass.hides() {
+            return self.hidden_entry(false, value);
         }
         if self.items.len() >= LIST_ITEMS.get() || self.pass.room == 0 {
             self.items.push(cut_mark());
@@ -115,23 +136,32 @@ impl Nested<'_, '_> {
         Ok(())
     }
 
-    fn field(&mut self, key: Key, value: &(impl Serialize + ?Sized)) -> Walk<()> {
-        if self.skips()? {
-            return Ok(());
+    fn named_field(&mut self, name: &'static str, value: &(impl Serialize + ?Sized)) -> Walk<()> {
+        if self.pass.hides() {
+            self.hidden_entry(is_label(name), value)
+        } else {
+            self.field(Key::from_static(name), value)
         }
+    }
+
+    fn field(&mut self, key: Key, value: &(impl Serialize + ?Sized)) -> Walk<()> {
         if self.fields.len() >= FIELDS.get() || self.pass.room == 0 {
             self.fields.mark_cut();
             return Err(Halt::Done(self.finish()));
         }
         self.pass.room = self.pass.room.saturating_sub(size_of::<Key>() + key.len());
+        self.pass.is_label = is_label(&key);
         let value = self.pass.entry(self.pass.policy.class_of(&key, key.class), value);
+        self.pass.is_label = false;
         self.fields.set(key.text, value, usize::MAX);
         Ok(())
     }
 
     fn finish(&mut self) -> Value {
         let value = match self.shape {
-            shape if self.pass.hides() => Value::withheld(shape, self.skipped),
+            shape if self.pass.hides() => {
+                Value::withheld(shape, self.stated_length.unwrap_or(self.hidden_entries))
+            }
             Shape::Array => Value::List(std::mem::take(&mut self.items).into()),
             _ => match self.fields.get(marker::JSON_NUMBER).and_then(Value::as_str) {
                 Some(digits) => {
@@ -254,7 +284,7 @@ impl<'a, 'policy> ser::Serializer for &'a mut Pass<'policy> {
         value: &T,
     ) -> Walk {
         let mut map = self.open(Shape::Object, Some(1))?;
-        map.field(Key::from_static(variant), value)?;
+        map.named_field(variant, value)?;
         Ok(map.finish())
     }
 
@@ -306,7 +336,7 @@ macro_rules! compound {
             type Error = Halt;
 
             fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? value: &T) -> Walk<()> {
-                self.$add($(Key::from_static($key),)? value)
+                self.$add($($key,)? value)
             }
 
             fn end(mut self) -> Walk {
@@ -321,8 +351,8 @@ compound! {
     SerializeTuple::serialize_element() => item;
     SerializeTupleStruct::serialize_field() => item;
     SerializeTupleVariant::serialize_field() => item;
-    SerializeStruct::serialize_field(key) => field;
-    SerializeStructVariant::serialize_field(key) => field;
+    SerializeStruct::serialize_field(key) => named_field;
+    SerializeStructVariant::serialize_field(key) => named_field;
 }
 
 impl ser::SerializeMap for Nested<'_, '_> {
@@ -330,8 +360,14 @@ impl ser::SerializeMap for Nested<'_, '_> {
     type Error = Halt;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Walk<()> {
-        let mut pass = Pass { policy: self.pass.policy, mode: Mode::Key, depth: 0, room: 0 };
-        self.key = Some(match pass.in_mode(Mode::Key, key) {
+        let mut no_prints = Prints::NONE;
+        let mut pass = Pass { room: 0, ..Pass::new(self.pass.policy, Mode::Key, &mut no_prints) };
+        let key = pass.in_mode(Mode::Key, key);
+        if self.pass.hides() {
+            self.is_label_next = key.as_str().is_some_and(is_label);
+            return Ok(());
+        }
+        self.key = Some(match key {
             Value::Text(text) => text.as_str().into(),
             Value::Int(number) => number.to_string().into(),
             Value::UInt(number) => number.to_string().into(),
@@ -342,6 +378,9 @@ impl ser::SerializeMap for Nested<'_, '_> {
     }
 
     fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Walk<()> {
+        if self.pass.hides() {
+            return self.hidden_entry(self.is_label_next, value);
+        }
         let key = self.key.take().ok_or(Halt::Failed)?;
         self.field(key, value)
     }

@@ -9,8 +9,8 @@ use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
-use super::node::{Late, Node, NodeRef};
-use super::{deliver, extension, start};
+use super::node::{Added, Node, NodeRef};
+use super::{deliver, extension, quotes, start};
 use crate::bus::registry::Subscribers;
 use crate::event::{Event, Outcome};
 use crate::ground::callback::Inside;
@@ -47,6 +47,9 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     let Some(mut node) = context.node.take() else { return };
     let mut ending = Ending { outcome, error, dropped_events: 0, merged: None };
     ending.take_late(&mut node);
+    if ending.error.is_some() || node.has_prints() {
+        ending.guard_content(&node);
+    }
     if !node.is_watched || ending.error.is_some() {
         announce(&node, context, &ending);
     }
@@ -80,13 +83,32 @@ impl Ending {
         }
     }
 
+    /// Keeps the span's content out of its error, and out of its parent's.
+    #[inline(never)]
+    fn guard_content(&mut self, node: &Node) {
+        let own = self.merged.as_ref().unwrap_or(&node.payload).prints();
+        if let Some(error) = &mut self.error {
+            quotes::search(node, own, |search| error.strip_quotes(search));
+        }
+        if !own.is_empty() {
+            quotes::hand_up(node, own);
+        }
+    }
+
     #[inline(never)]
     fn take_late_if_any(&mut self, shared: &mut NodeRef) {
         shared.closed.store(true, Relaxed);
-        let Late { recorded, error, point_events, .. } = shared.take_late();
+        let Added { recorded, error, point_events } = match NodeRef::get_mut(shared) {
+            Some(node) => node.late_mut().as_mut().map(|late| late.take_ending()).unwrap_or_default(),
+            None => shared.take_added(),
+        };
         if let Some(node) = NodeRef::get_mut(shared) {
             node.payload.merge(recorded);
         } else if !recorded.fields().is_empty() {
+            // A child that opens later still needs the prints.
+            if !recorded.prints().is_empty() {
+                shared.with_late(|late| late.recorded.add_prints(recorded.prints()));
+            }
             // While others hold the node, its payload cannot change.
             self.merged.insert(shared.payload.clone()).merge(recorded);
         }

@@ -18,6 +18,7 @@ use crate::ground::text::Text;
 use crate::ground::{clock, random};
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
+use crate::privacy::quotes::Print;
 
 /// Adds fields to the current span's closing event. The last write of a key wins. Outside a span
 /// it does nothing.
@@ -48,7 +49,17 @@ impl Context {
     pub fn record(&self, payload: impl Into<Payload>) {
         if let Some(node) = self.node_that_can_fail() {
             let payload = payload.into();
+            if !payload.prints().is_empty() {
+                node.has_prints.store(true, Relaxed);
+            }
             node.with_late(|late| late.recorded.merge(payload));
+        }
+    }
+
+    pub(crate) fn add_prints(&self, prints: &[Print]) {
+        if let Some(node) = self.node_that_can_fail() {
+            node.has_prints.store(true, Relaxed);
+            node.with_late(|late| late.recorded.add_prints(prints));
         }
     }
 

@@ -26,8 +26,11 @@ pub(crate) mod inside;
 mod node;
 mod open;
 pub(crate) mod operation;
+pub(crate) mod quotes;
 pub(crate) mod sampler;
 mod start;
 pub(crate) mod trace;
 pub(crate) mod traced;
+#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+pub(crate) mod unstarted;
 mod w3c;

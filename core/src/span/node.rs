@@ -1,12 +1,14 @@
 //! The state of one span, shared by every context that points at it.
 //!
-//! A node is written freely while `open` alone holds it. After that only `start`, `closed` and
+//! A node is written freely while `open` alone holds it. After that only its atomics and
 //! `late` change. It holds its parent's id and not its parent, so a child keeps no ancestor alive.
 //! What few spans have is behind two boxes, which keeps an open span small.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::mem::ManuallyDrop;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::context::Context;
@@ -19,6 +21,7 @@ use crate::ground::spares::{self, Spares};
 use crate::ground::text::Text;
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
+use crate::privacy::quotes::Prints;
 
 /// Without weak references, seeing that there is one holder takes a plain load.
 pub(super) type NodeRef = triomphe::Arc<Node>;
@@ -36,10 +39,12 @@ pub(super) struct Node {
     pub(super) has_remote_parent: bool,
     /// Whether `late` was given a parent that must start first.
     pub(super) waits_for_parent: bool,
-    /// Wall clock minus monotonic clock, in nanoseconds, as read at the local root.
-    pub(super) clock_offset: u64,
+    /// Wall clock minus monotonic clock, in nanoseconds, as the trace has it: see `start`.
+    pub(super) clock_offset: AtomicU64,
     pub(super) start: StartTime,
     pub(super) closed: AtomicBool,
+    /// Whether it has content that an error could quote, of its own or from above.
+    pub(super) has_prints: AtomicBool,
     /// The id of the newest subscriber when the span was made. Later ones never hear of it.
     pub(super) newest_subscriber: u64,
     pub(super) name: Text,
@@ -65,8 +70,31 @@ pub(super) struct Late {
     pub(super) error: Option<ErrorInfo>,
     /// How many point events were offered, those over the limit included.
     pub(super) point_events: u32,
+    /// The prints of content that is not its own: see `quotes`.
+    pub(super) of_ancestors: Prints,
+    pub(super) of_children: Prints,
+    /// See `Unstarted::keep`.
+    pub(super) kept: Vec<Box<dyn Any + Send>>,
     /// A parent future that has not been polled yet.
     pub(super) unstarted_parent: Option<Context>,
+}
+
+/// What was added to a span for its closing event.
+#[derive(Default)]
+pub(super) struct Added {
+    pub(super) recorded: Payload,
+    pub(super) error: Option<ErrorInfo>,
+    pub(super) point_events: u32,
+}
+
+impl Late {
+    pub(super) fn take_ending(&mut self) -> Added {
+        Added {
+            recorded: std::mem::take(&mut self.recorded),
+            error: self.error.take(),
+            point_events: std::mem::take(&mut self.point_events),
+        }
+    }
 }
 
 /// How one subscriber sees a span.
@@ -92,7 +120,8 @@ impl Node {
             parent_id: None,
             has_remote_parent: false,
             waits_for_parent: false,
-            clock_offset: 0,
+            clock_offset: AtomicU64::new(0),
+            has_prints: AtomicBool::new(false),
             start: StartTime::not_before(0),
             closed: AtomicBool::new(false),
             newest_subscriber: 0,
@@ -126,6 +155,7 @@ impl Node {
         node.waits_for_parent = false;
         node.is_watched = false;
         *node.closed.get_mut() = false;
+        *node.has_prints.get_mut() = false;
         if node.extras.is_some() || node.late_mut().is_some() {
             node.empty_boxes();
         }
@@ -140,7 +170,11 @@ impl Node {
             extras.extension = None;
         }
         if let Some(late) = self.late_mut() {
-            **late = Late::default();
+            late.take_ending();
+            late.unstarted_parent = None;
+            late.kept.clear();
+            late.of_ancestors.clear();
+            late.of_children.clear();
         }
     }
 
@@ -158,7 +192,7 @@ impl Node {
     /// A monotonic reading as a time in this span's trace, in microseconds since the Unix epoch.
     #[inline(always)]
     pub(super) fn time_of(&self, monotonic: u64) -> u64 {
-        monotonic.wrapping_add(self.clock_offset) / 1000
+        monotonic.wrapping_add(self.clock_offset.load(Relaxed)) / 1000
     }
 
     pub(super) fn extras_mut(&mut self) -> &mut Extras {
@@ -180,9 +214,8 @@ impl Node {
         change(lock(&self.late).get_or_insert_default())
     }
 
-    /// Empties the late part.
-    pub(super) fn take_late(&self) -> Late {
-        lock(&self.late).as_deref_mut().map(std::mem::take).unwrap_or_default()
+    pub(super) fn take_added(&self) -> Added {
+        lock(&self.late).as_deref_mut().map(Late::take_ending).unwrap_or_default()
     }
 
     /// The late part, for the only holder, who needs no lock.

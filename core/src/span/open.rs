@@ -4,6 +4,7 @@
 //! that is not sampled that is every span but the first, unless someone watches for failures.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::adapter::ADAPTERS;
 use super::context::Context;
@@ -11,8 +12,9 @@ use super::current::{with_current, with_held};
 use super::handle::{Role, Span};
 use super::node::{Node, NodeRef, View};
 use super::operation::{Operation, Options};
+use super::quotes;
 use super::sampler::Sampler;
-use super::start::StartTime;
+use super::start::{self, StartTime};
 use crate::bus::registry::{self, Entry, Subscribers};
 use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
@@ -92,14 +94,14 @@ fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context)
     }
     place_in_trace(node, parent);
     let role = if node.is_sampled() {
-        take_description(operation, node);
+        take_description(operation, node, parent);
         if let Some(options) = operation.options.take() {
             apply_options(options, node, inside);
         }
         find_audience(node, parent);
         Role::Unstarted
     } else if is_watched(parent) {
-        watch(operation, node);
+        watch(operation, node, parent);
         Role::Watched
     } else {
         Role::Unrecorded
@@ -109,21 +111,25 @@ fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context)
 }
 
 #[inline(always)]
-fn take_description(operation: &mut Operation, node: &mut Node) {
+fn take_description(operation: &mut Operation, node: &mut Node, parent: &Context) {
     if operation.name.len() > MAX_NAME {
         operation.name = Text::cut(&operation.name, MAX_NAME);
     }
     std::mem::swap(&mut node.name, &mut operation.name);
     std::mem::swap(&mut node.payload, &mut operation.payload);
     node.kind = operation.kind;
+    *node.has_prints.get_mut() = !node.payload.prints().is_empty();
+    if let Some(above) = parent.node.as_deref().filter(|above| above.has_prints()) {
+        quotes::inherit(node, above);
+    }
 }
 
 /// Keeps what an `error` event would need. There is no `start` event, so the span starts here.
 #[inline(never)]
-fn watch(operation: &mut Operation, node: &mut Node) {
-    take_description(operation, node);
+fn watch(operation: &mut Operation, node: &mut Node, parent: &Context) {
+    take_description(operation, node, parent);
     node.is_watched = true;
-    node.start = StartTime::at(node.time_of(clock::monotonic()).max(node.start.earliest()));
+    node.start = StartTime::at(start::time_now(node));
 }
 
 /// Gives the node its ids, its sampling decision and its clock.
@@ -136,7 +142,7 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
         Some(above) if !above.is_remote => {
             node.trace_id = above.trace_id;
             node.flags = above.flags;
-            node.clock_offset = above.clock_offset;
+            *node.clock_offset.get_mut() = above.clock_offset.load(Relaxed);
             node.start = StartTime::not_before(above.start.earliest());
             if above.start.get().is_none() && above.is_sampled() {
                 wait_for(node, parent);
@@ -154,8 +160,9 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
 #[inline(never)]
 fn begin_local_trace(node: &mut Node, remote: Option<&Node>, is_in_test: bool) {
     node.trace_id = remote.map_or_else(random::trace_id, |remote| remote.trace_id);
-    node.clock_offset = clock::wall().wrapping_sub(clock::monotonic());
-    node.start = StartTime::not_before(0);
+    let wall = clock::wall();
+    *node.clock_offset.get_mut() = wall.wrapping_sub(clock::monotonic());
+    node.start = StartTime::not_before(wall / 1000);
     node.flags = remote.map_or(RANDOM, |remote| remote.flags & RANDOM);
     // A test must not depend on what another test did to the sampler.
     let sampler = if is_in_test { Sampler::ALWAYS } else { Sampler::installed() };

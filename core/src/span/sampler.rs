@@ -57,7 +57,7 @@ impl Sampler {
     }
 
     #[inline]
-    pub(super) fn installed() -> Self {
+    pub(crate) fn installed() -> Self {
         SAMPLER.with(|sampler| sampler.copied().unwrap_or_default())
     }
 

@@ -5,7 +5,7 @@
 //! of them wins, and the others wait until the listeners have had the event.
 
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use super::context::Context;
@@ -34,7 +34,7 @@ enum Holders {
 impl StartTime {
     #[inline(always)]
     pub(super) fn not_before(earliest: u64) -> Self {
-        Self(AtomicU64::new(earliest | UNSTARTED))
+        Self(AtomicU64::new(earliest & TIME | UNSTARTED))
     }
 
     /// For a span that makes no `start` event.
@@ -75,6 +75,23 @@ impl StartTime {
     }
 }
 
+/// The time for a span that starts now, in microseconds.
+///
+/// A trace keeps its root's offset between the two clocks, so its times agree with each other. But the
+/// monotonic clock stands still while a machine sleeps. So a span takes up the present offset if that
+/// has moved far, unless it would then start before its parent.
+#[inline(always)]
+pub(super) fn time_now(node: &Node) -> u64 {
+    const MAX_DRIFT_NANOS: u64 = 500_000_000;
+    let now = clock::monotonic();
+    let offset = clock::offset(now);
+    let drift = offset.wrapping_sub(node.clock_offset.load(Relaxed)).cast_signed().unsigned_abs();
+    if drift > MAX_DRIFT_NANOS && now.wrapping_add(offset) / 1000 >= node.start.earliest() {
+        node.clock_offset.store(offset, Relaxed);
+    }
+    node.time_of(now).max(node.start.earliest())
+}
+
 /// Starts the context's span, unless it has started or makes no events.
 #[inline(always)]
 pub(super) fn ensure_started(context: &Context) {
@@ -109,7 +126,7 @@ fn announce(context: &Context, node: &Node, holders: Holders, parent_start: u64)
     if !node.start.claim(holders) {
         return node.start.wait();
     }
-    let time = node.time_of(clock::monotonic()).max(node.start.earliest()).max(parent_start);
+    let time = time_now(node).max(parent_start);
     deliver::span_event(
         node,
         &mut node.event(EventType::Start, time, context),

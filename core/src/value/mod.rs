@@ -1,8 +1,9 @@
 //! The second layer: what fields are made of.
 //!
 //! A [`Value`] is JSON with one more case, for withheld content. [`fields`] holds values by name, and
-//! a [`key`] is a name together with what it says about its value. Nothing here applies a policy.
+//! a [`key`] is a name together with its [`class`]. Nothing here applies a policy.
 
+pub(crate) mod class;
 pub(crate) mod fields;
 pub(crate) mod key;
 pub(crate) mod marker;

@@ -162,7 +162,9 @@ fn span_covers_both_the_opening_of_a_stream_and_its_items() {
     });
     assert_eq!(
         shown,
-        format!("open\n  · opening\n  · item\nopen {EMPTY}\n  · opening\nopen_now [error Error: no count]\n")
+        format!(
+            "open\n  · opening\n  · item\nopen {EMPTY}\n  · opening\nopen_now [error io::Error: no count]\n"
+        )
     );
 }
 

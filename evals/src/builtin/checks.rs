@@ -1,6 +1,7 @@
 //! Evaluators that need no model. Each looks at the output's text.
 
 use regex_lite::Regex;
+use spanbus::{Diagnostic, diagnose};
 use spanbus_genai::{EvaluationResult, Invocation};
 
 use super::verdict;
@@ -47,6 +48,13 @@ fn yes_or_no(result: EvaluationResult, passed: bool) -> EvaluationResult {
 fn length(metric: &Metric) -> Result<Check, EvalError> {
     metric.allow_options(&["min", "max"])?;
     let (min, max) = (metric.option::<usize>("min")?, metric.option::<usize>("max")?);
+    if min.zip(max).is_some_and(|(min, max)| min > max) {
+        let problem = format!(
+            "`{}` in `evaluations.evaluators` has `min` above `max`, so nothing can pass",
+            metric.name()
+        );
+        diagnose(Diagnostic::warning("evals", problem));
+    }
     Ok(Box::new(move |result, text| {
         let count = text.chars().count();
         let result = result.score(count as f64).units("characters");

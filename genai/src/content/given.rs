@@ -10,7 +10,7 @@ use super::{copy, json_text};
 
 /// What [`set_input`](crate::set_input), [`set_output`](crate::set_output) and
 /// [`emit_chunk`](crate::emit_chunk) take: text, messages, parts, documents, JSON, bytes, or
-/// anything `Serialize` in a [`Serde`]. It is read only if it is captured, or a completion callback
+/// anything `Serialize` in a [`Serde`]. It is copied only if it is captured, or a completion callback
 /// is waiting for it.
 #[diagnostic::on_unimplemented(note = "wrap it in `spanbus::Serde(&value)` if it is `Serialize`")]
 pub trait ToContent: Serialize {

@@ -1,3 +1,5 @@
+//! Messages and their parts, tools and documents, in no provider's own shape.
+
 use serde_json::Value as Json;
 use spanbus::Text;
 

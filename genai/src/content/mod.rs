@@ -8,11 +8,12 @@ pub(crate) mod write;
 
 use serde::Serialize;
 use serde_json::Value as Json;
-use spanbus::{Content, Key, Payload, Value};
+use spanbus::{Key, Payload, Value};
 
 use self::given::Data;
 use self::message::{Document, Message, Part, ToolDefinition};
 use self::write::{Arguments, Output, WithoutBlobs};
+use crate::capturing::Capturing;
 use crate::{Kind, keys};
 
 /// An operation's content. Unless it is captured, events get only each field's type and length.
@@ -121,47 +122,41 @@ impl Contents {
 
     /// Takes each field that `newer` has.
     pub(crate) fn overlay(&mut self, newer: Self) {
-        macro_rules! take {
-            ($($field:ident),*) => {$(
-                if newer.$field.iter().next().is_some() {
-                    self.$field = newer.$field;
-                }
-            )*};
+        fn take_list<T>(own: &mut Vec<T>, newer: Vec<T>) {
+            if !newer.is_empty() {
+                *own = newer;
+            }
         }
-        take!(
-            system_instructions,
-            tool_definitions,
-            input_messages,
-            output_messages,
-            arguments,
-            result,
-            query,
-            documents
-        );
+        take_list(&mut self.system_instructions, newer.system_instructions);
+        take_list(&mut self.tool_definitions, newer.tool_definitions);
+        take_list(&mut self.input_messages, newer.input_messages);
+        take_list(&mut self.output_messages, newer.output_messages);
+        take_list(&mut self.documents, newer.documents);
+        self.arguments = newer.arguments.or(self.arguments.take());
+        self.result = newer.result.or(self.result.take());
+        self.query = newer.query.or(self.query.take());
     }
 
+    /// Writes the fields that it has.
     #[inline]
-    pub(crate) fn write(&self, capture: bool, payload: &mut Payload) {
-        fn put(key: Key, value: impl Serialize, capture: bool, payload: &mut Payload) {
-            payload.insert(key, &Content::new(value).capture(capture));
+    pub(crate) fn write(&self, capturing: Capturing, payload: &mut Payload) {
+        fn put(key: Key, value: Option<impl Serialize>, capturing: Capturing, payload: &mut Payload) {
+            if let Some(value) = value {
+                payload.insert(key, &capturing.mark(value));
+            }
         }
-        macro_rules! write {
-            ($($field:ident => $key:ident, $value:expr;)*) => {$(
-                if self.$field.iter().next().is_some() {
-                    put(keys::$key, $value, capture, payload);
-                }
-            )*};
+        fn any<T>(list: &[T]) -> Option<&[T]> {
+            (!list.is_empty()).then_some(list)
         }
-        write! {
-            system_instructions => SYSTEM_INSTRUCTIONS, &self.system_instructions;
-            tool_definitions => TOOL_DEFINITIONS, &self.tool_definitions;
-            input_messages => INPUT_MESSAGES, &self.input_messages;
-            output_messages => OUTPUT_MESSAGES, Output(&self.output_messages);
-            arguments => TOOL_ARGUMENTS, self.arguments.as_ref().map(|json| Arguments { json, parse: capture });
-            result => TOOL_RESULT, self.result.as_ref().map(WithoutBlobs);
-            query => QUERY, &self.query;
-            documents => DOCUMENTS, &self.documents;
-        }
+        let arguments = self.arguments.as_ref().map(|json| Arguments { json, parse: capturing.is_on() });
+        put(keys::SYSTEM_INSTRUCTIONS, any(&self.system_instructions), capturing, payload);
+        put(keys::TOOL_DEFINITIONS, any(&self.tool_definitions), capturing, payload);
+        put(keys::INPUT_MESSAGES, any(&self.input_messages), capturing, payload);
+        put(keys::OUTPUT_MESSAGES, any(&self.output_messages).map(Output), capturing, payload);
+        put(keys::TOOL_ARGUMENTS, arguments, capturing, payload);
+        put(keys::TOOL_RESULT, self.result.as_ref().map(WithoutBlobs), capturing, payload);
+        put(keys::QUERY, self.query.as_ref(), capturing, payload);
+        put(keys::DOCUMENTS, any(&self.documents), capturing, payload);
     }
 
     pub(crate) fn write_finish_reasons(&self, payload: &mut Payload) {
@@ -170,25 +165,19 @@ impl Contents {
 
     /// Reads one field if it was captured, and says whether its key is one of ours.
     pub(crate) fn read(&mut self, key: &str, value: &Value) -> bool {
-        macro_rules! read {
-            ($($key:ident => $field:ident = $read:expr;)*) => {$(
-                if key == keys::$key.as_str() {
-                    self.$field = $read;
-                    return true;
-                }
-            )*};
+        let is = |known: Key| key == known.as_str();
+        match key {
+            _ if is(keys::SYSTEM_INSTRUCTIONS) => self.system_instructions = read::list(value, read::part),
+            _ if is(keys::TOOL_DEFINITIONS) => self.tool_definitions = read::list(value, read::tool),
+            _ if is(keys::INPUT_MESSAGES) => self.input_messages = read::list(value, read::message),
+            _ if is(keys::OUTPUT_MESSAGES) => self.output_messages = read::list(value, read::message),
+            _ if is(keys::TOOL_ARGUMENTS) => self.arguments = read::json(value),
+            _ if is(keys::TOOL_RESULT) => self.result = read::json(value),
+            _ if is(keys::QUERY) => self.query = value.as_str().map(str::to_owned),
+            _ if is(keys::DOCUMENTS) => self.documents = read::list(value, read::document),
+            _ => return false,
         }
-        read! {
-            SYSTEM_INSTRUCTIONS => system_instructions = read::list(value, read::part);
-            TOOL_DEFINITIONS => tool_definitions = read::list(value, read::tool);
-            INPUT_MESSAGES => input_messages = read::list(value, read::message);
-            OUTPUT_MESSAGES => output_messages = read::list(value, read::message);
-            TOOL_ARGUMENTS => arguments = read::json(value);
-            TOOL_RESULT => result = read::json(value);
-            QUERY => query = value.as_str().map(str::to_owned);
-            DOCUMENTS => documents = read::list(value, read::document);
-        }
-        false
+        true
     }
 }
 
@@ -201,15 +190,16 @@ pub(crate) fn write_finish_reasons(messages: &[Message], payload: &mut Payload) 
 }
 
 fn json_size(json: &Json) -> usize {
-    let (mut left, mut bytes) = (vec![json], 0);
+    let mut left = vec![json];
+    let mut bytes = 0;
     while let Some(json) = left.pop() {
-        bytes += size_of::<Json>() + json.as_str().map_or(0, str::len);
-        left.extend(
-            json.as_array()
-                .into_iter()
-                .flatten()
-                .chain(json.as_object().into_iter().flat_map(|entries| entries.values())),
-        );
+        bytes += size_of::<Json>();
+        match json {
+            Json::String(text) => bytes += text.len(),
+            Json::Array(items) => left.extend(items),
+            Json::Object(entries) => left.extend(entries.values()),
+            _ => {}
+        }
     }
     bytes
 }

@@ -9,15 +9,20 @@ use spanbus_sink::settings::{Env, Setting};
 use super::schema::SETTINGS;
 use super::yaml::{self, Node, Value};
 use super::{Config, Layer, unknown};
+use crate::backend::Given;
 use crate::{Backend, ConfigError};
 
 const MAX_BYTES: u64 = 1 << 20;
+/// The settings that may be written as lists.
+const LISTS: [&str; 3] = ["emitters", "evaluations.evaluators", "privacy.exempt_keys"];
 
-/// The file's name and text, or else where it was looked for. One that was named must exist.
-pub(super) fn find(
-    named: Option<Setting>,
-    env: &Env,
-) -> Result<Result<(String, String), String>, ConfigError> {
+pub(super) enum Found {
+    File { name: String, text: String },
+    Nothing { searched: String },
+}
+
+/// A file that was named must exist.
+pub(super) fn find(named: Option<Setting>, env: &Env) -> Result<Found, ConfigError> {
     let home = ["HOME", "USERPROFILE"]
         .into_iter()
         .find_map(|name| env.get(name))
@@ -28,13 +33,12 @@ pub(super) fn find(
         .find(|path| path.exists());
     let usual = usual.map(|path| Setting::new("config file", "the default place", path.display()));
     let Some(file) = named.or(env.get("SPANBUS_CONFIG").cloned()).or(usual) else {
-        return Ok(Err(
-            "SPANBUS_CONFIG is unset, and there is no ./spanbus.yaml or ~/.spanbus/config.yaml".into()
-        ));
+        let searched = "SPANBUS_CONFIG is unset, and there is no ./spanbus.yaml or ~/.spanbus/config.yaml";
+        return Ok(Found::Nothing { searched: searched.into() });
     };
     let text = read(file.value())
         .map_err(|cause| file.error(format_args!("cannot read {}: {cause}", file.value())))?;
-    Ok(Ok((file.value().to_owned(), text)))
+    Ok(Found::File { name: file.value().to_owned(), text })
 }
 
 fn read(path: &str) -> Result<String, Box<dyn std::error::Error>> {
@@ -150,11 +154,21 @@ impl Reader<'_> {
         let mut backend = Backend::named(self.scalar(&format!("{path}.type"), kind)?)?;
         for (key, line, node) in entries {
             let (key, path) = (normal(key), format!("{path}.{}", normal(key)));
+            if backend.has_section(&key) {
+                for (inner, line, node) in self.entries(&path, node)? {
+                    let (key, path) =
+                        (format!("{key}.{}", normal(inner)), format!("{path}.{}", normal(inner)));
+                    backend.check_key(&key, &self.at(&path, *line))?;
+                    backend.put(self.layer, &key, self.scalar(&path, node)?);
+                }
+                continue;
+            }
             backend.check_key(&key, &self.at(&path, *line))?;
             match &node.value {
                 Value::Map(headers) if key == "headers" => {
                     for (name, _, value) in headers {
-                        backend.headers.push((self.layer, name.clone(), self.scalar(&path, value)?));
+                        let setting = self.scalar(&path, value)?;
+                        backend.headers.push(Given { layer: self.layer, name: name.clone(), setting });
                     }
                 }
                 _ => backend.put(self.layer, &key, self.scalar(&path, node)?),
@@ -171,9 +185,7 @@ impl Reader<'_> {
             _ => Err(setting.error("expected a single value")),
         };
         Ok(setting.with_value(match &node.value {
-            Value::List(items)
-                if path.starts_with("emitters") || path.starts_with("evaluations.evaluators") =>
-            {
+            Value::List(items) if LISTS.iter().any(|list| path.starts_with(list)) => {
                 items.iter().map(text).collect::<Result<Vec<_>, _>>()?.join(",")
             }
             _ => text(node)?,

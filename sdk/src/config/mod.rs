@@ -1,4 +1,7 @@
 //! Settings from each layer, merged.
+//!
+//! The program's defaults, the [`file`], the [`variables`] and the code are read in that order, and each
+//! sets keys of the [`schema`] over the one before. Values stay text, with their origin, until they are used.
 
 mod file;
 pub(crate) mod schema;
@@ -6,6 +9,7 @@ mod variables;
 mod yaml;
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use spanbus_sink::settings::{Env, Setting};
 
@@ -28,6 +32,8 @@ pub(crate) struct Config {
     /// The layer that last named the backends.
     listed_by: Option<Layer>,
     pub(crate) env: Env,
+    /// What OpenTelemetry's variables for capture choose. Our own settings for it are read over that.
+    pub(crate) standard_place: Option<spanbus_genai::ContentPlace>,
     /// Where the file was looked for, if there was none.
     pub(crate) no_file: Option<String>,
 }
@@ -36,10 +42,12 @@ impl Config {
     /// Reads the layers below the code's.
     pub(crate) fn load(defaults: Option<&str>, file: Option<Setting>, env: Env) -> Result<Self, ConfigError> {
         let mut config = Self { env, ..Self::default() };
-        defaults.map(|text| config.read_yaml(text, "the program's defaults", Layer::Defaults)).transpose()?;
+        if let Some(text) = defaults {
+            config.read_yaml(text, "the program's defaults", Layer::Defaults)?;
+        }
         match file::find(file, &config.env)? {
-            Ok((name, text)) => config.read_yaml(&text, &name, Layer::File)?,
-            Err(searched) => config.no_file = Some(searched),
+            file::Found::File { name, text } => config.read_yaml(&text, &name, Layer::File)?,
+            file::Found::Nothing { searched } => config.no_file = Some(searched),
         }
         config.read_variables()?;
         Ok(config)
@@ -64,22 +72,33 @@ impl Config {
         self.get(key).map(Setting::flag).transpose()
     }
 
+    /// A time, where a bare number counts seconds.
+    pub(crate) fn seconds(&self, key: &Key) -> Result<Option<Duration>, ConfigError> {
+        self.get(key).map(|time| time.duration(Duration::from_secs(1))).transpose()
+    }
+
+    /// The settings that were made under `section`.
+    pub(crate) fn under(&self, section: &str) -> impl Iterator<Item = &Setting> {
+        self.values.iter().filter(move |(path, _)| path.starts_with(section)).map(|(_, (_, setting))| setting)
+    }
+
     /// Fails if any setting under `section` was made, for a build that lacks its feature.
     pub(crate) fn needs_feature(&self, section: &str, feature: &str, is_on: bool) -> Result<(), ConfigError> {
-        let made = self.values.iter().find(|(path, (_, setting))| {
-            !is_on && path.starts_with(section) && !setting.value().eq_ignore_ascii_case("none")
-        });
-        made.map_or(Ok(()), |(_, (_, setting))| Err(setting.error(lacks_feature(feature))))
+        match self.under(section).find(|setting| !setting.value().eq_ignore_ascii_case("none")) {
+            Some(setting) if !is_on => Err(setting.error(lacks_feature(feature))),
+            _ => Ok(()),
+        }
     }
 
     /// The environment with each of our settings under its variable, for crates that read those.
     #[cfg_attr(not(feature = "otlp"), expect(dead_code))]
     pub(crate) fn as_env(&self) -> Env {
         let mut env = self.env.clone();
-        SETTINGS
-            .iter()
-            .filter_map(|key| Some((key.variables[0], self.get(key)?)))
-            .for_each(|(name, setting)| env.set(name, setting.clone()));
+        for key in SETTINGS {
+            if let Some(setting) = self.get(key) {
+                env.set(key.variables[0], setting.clone());
+            }
+        }
         env
     }
 
@@ -96,6 +115,31 @@ impl Config {
             }
         }
     }
+}
+
+/// Tells the operator of a setting that is passed over. An error would stop programs that start today.
+pub(crate) fn warn(problem: &ConfigError) {
+    spanbus::diagnose(spanbus::Diagnostic::warning("config", problem.to_string()));
+}
+
+/// A size above zero, as a number of bytes or with a unit.
+pub(crate) fn size(setting: &Setting) -> Result<u64, ConfigError> {
+    const UNITS: [(&str, u64); 8] = [
+        ("", 1),
+        ("B", 1),
+        ("kB", 1_000),
+        ("MB", 1_000_000),
+        ("GB", 1_000_000_000),
+        ("KiB", 1 << 10),
+        ("MiB", 1 << 20),
+        ("GiB", 1 << 30),
+    ];
+    setting.read("a size above zero, such as 65536, 500kB or 64MiB", |text| {
+        let unit = text.trim_start_matches(|letter: char| letter.is_ascii_digit());
+        let number: u64 = text[..text.len() - unit.len()].parse().ok()?;
+        let (_, bytes) = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;
+        number.checked_mul(*bytes).filter(|size| *size > 0)
+    })
 }
 
 pub(crate) fn lacks_feature(feature: &str) -> String {

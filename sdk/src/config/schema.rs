@@ -26,8 +26,10 @@ macro_rules! settings {
         )*}
     };
     (@type text) => { impl AsRef<str> };
+    (@type path) => { impl AsRef<std::path::Path> };
     (@type $type:ty) => { $type };
     (@text $value:ident text) => { $value.as_ref() };
+    (@text $value:ident path) => { $value.as_ref().display() };
     (@text $value:ident Duration) => { format_args!("{}s", $value.as_secs_f64()) };
     (@text $value:ident $type:ty) => { $value };
 }
@@ -59,6 +61,8 @@ settings! {
     CONTENT_PLACE = "privacy.content_place" ["SPANBUS_CONTENT_PLACE"] content_place(text);
     /// With `false`, errors keep only their name. Default on.
     ERROR_MESSAGES = "privacy.error_messages" ["SPANBUS_ERROR_MESSAGES"] error_messages(bool);
+    /// Keeps values under these keys, set apart by commas, that would be taken for credentials.
+    EXEMPT_KEYS = "privacy.exempt_keys" ["SPANBUS_EXEMPT_KEYS"] exempt_keys(text);
     /// Sets what goes before the keys of custom attributes. Default `custom`.
     NAMESPACE = "custom_attributes.namespace" ["SPANBUS_CUSTOM_NAMESPACE"] custom_namespace(text);
 
@@ -79,6 +83,13 @@ settings! {
     TEST_MODE = "test_mode" ["SPANBUS_TEST_MODE"] test_mode(bool);
     /// Sets how long dropping the guard may wait. Default 5 s.
     SHUTDOWN_TIMEOUT = "shutdown_timeout" ["SPANBUS_SHUTDOWN_TIMEOUT"] shutdown_timeout(Duration);
+    /// On SIGTERM and SIGINT, shuts the backends down before the signal ends the process. A signal that the
+    /// program handles or ignores is left to it. Default off.
+    FLUSH_ON_SIGNAL = "flush_on_signal" ["SPANBUS_FLUSH_ON_SIGNAL"] flush_on_signal(bool);
+    /// Keeps in this folder what OTLP receivers and Sentry cannot take now, to send it later. Default: none.
+    SPOOL_DIR = "spool.dir" ["SPANBUS_SPOOL_DIR"] spool_dir(path);
+    /// Bounds the spool's folder. Default 256 MiB.
+    SPOOL_MAX_BYTES = "spool.max_bytes" ["SPANBUS_SPOOL_MAX_BYTES"] spool_max_bytes(u64);
 
     /// Chooses OTLP's emitters: `span` (the default), `span_metric` or `span_metric_event`, and more by name.
     EMITTERS = "emitters.use" [genai!("EMITTERS")] emitters(text);

@@ -1,5 +1,6 @@
 //! The environment's layer.
 
+use percent_encoding::percent_decode_str;
 use spanbus::{Diagnostic, diagnose};
 use spanbus_genai::ContentPlace;
 use spanbus_sink::settings::Setting;
@@ -17,24 +18,24 @@ impl Config {
         if let Some(attributes) = env.get("OTEL_RESOURCE_ATTRIBUTES") {
             for (name, value) in attributes.value().split(',').filter_map(|pair| pair.split_once('=')) {
                 if let Some((_, key)) = RESOURCE.iter().find(|(known, _)| *known == name.trim()) {
+                    let value = percent_decode_str(value).decode_utf8_lossy();
                     self.set(key, Layer::Environment, attributes.with_value(value));
                 }
             }
         }
-        if let Some(place) = ContentPlace::from_variables(|name| Some(env.get(name)?.value().to_owned())) {
-            let setting = |value: String| {
-                Setting::new("OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGES", "environment variable", value)
-            };
-            self.set(&CAPTURE, Layer::Environment, setting((place != ContentPlace::None).to_string()));
-            // With capture off, what a call or an operation captures by its own choice is left out too.
-            self.set(&CONTENT_PLACE, Layer::Environment, setting(format!("{place:?}")));
+        self.standard_place = ContentPlace::from_variables(|name| Some(env.get(name)?.value().to_owned()));
+        if let Some(place) = self.standard_place {
+            let variable =
+                Setting::new("OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGES", "environment variable", "");
+            self.set(&CAPTURE, Layer::Environment, variable.with_value(place != ContentPlace::None));
+            if place != ContentPlace::None {
+                self.set(&CONTENT_PLACE, Layer::Environment, variable.with_value(format_args!("{place:?}")));
+            }
         }
         for key in SETTINGS {
-            key.variables
-                .iter()
-                .find_map(|name| env.get(name))
-                .into_iter()
-                .for_each(|setting| self.set(key, Layer::Environment, setting.clone()));
+            if let Some(setting) = key.variables.iter().find_map(|name| env.get(name)) {
+                self.set(key, Layer::Environment, setting.clone());
+            }
         }
         self.warn_of_slips();
         self.read_backends()
@@ -52,16 +53,13 @@ impl Config {
             self.merge_backends(named);
         }
         let mut is_default = self.listed_by == Some(Layer::Defaults) && listed.is_none();
-        for kind in KINDS {
-            if let Some(variable) = kind
-                .receiver_variables
-                .iter()
-                .find_map(|name| self.env.get(name))
-                .filter(|_| listed.is_none())
-            {
+        for kind in KINDS.iter().filter(|_| listed.is_none()) {
+            if let Some(variable) = kind.receiver_variables.iter().find_map(|name| self.env.get(name)) {
                 let backend = Backend::named(variable.with_value(kind.name))?;
-                self.backends.retain(|_| !is_default);
-                is_default = false;
+                if is_default {
+                    self.backends.clear();
+                    is_default = false;
+                }
                 self.merge_backends(vec![backend]);
             }
         }

@@ -1,7 +1,8 @@
 //! Typed operations in few words: their conventional keys are too long for a line.
 
 use spanbus::OwnedEvent;
-use spanbus_genai::{EvaluationResult, Invocation, Kind, keys};
+use spanbus_genai::__private::{ClosedSpan, Nesting, Usage};
+use spanbus_genai::{EvaluationResult, Invocation, Kind, Tokens};
 use spanbus_sink::Trace;
 
 use crate::text::{self, fit};
@@ -30,28 +31,61 @@ pub(crate) fn fields(event: &OwnedEvent) -> Vec<String> {
     let usage = usage(call.tokens.input, call.tokens.output, call.cost);
     subject
         .into_iter()
+        .chain(trouble(&call))
         .chain(usage)
         .chain(first_token)
         .chain(call.attributes.fields().iter().map(text::pair))
         .collect()
 }
 
-/// The trace's tokens and cost. Only model calls count: an agent's own figure would repeat theirs.
+/// The trace's tokens and cost. Only model calls count, since an agent's own figure would repeat theirs,
+/// and a call that two layers report counts once.
 pub(crate) fn totals(trace: &Trace) -> Vec<String> {
-    let calls = || {
-        trace
-            .spans()
-            .iter()
-            .map(|span| span.event())
-            .filter(|event| Kind::of(event).is_some_and(Kind::is_model_call))
-    };
-    let values = |key: spanbus::Key| calls().filter_map(move |event| event.payload().get(&key));
-    let count = |key| values(key).filter_map(|value| value.as_u64()).reduce(u64::saturating_add);
-    usage(
-        count(keys::INPUT_TOKENS),
-        count(keys::OUTPUT_TOKENS),
-        values(keys::COST).filter_map(|value| value.as_f64()).reduce(|a, b| a + b),
-    )
+    let mut nesting = Nesting::default();
+    let mut tokens = Tokens::new();
+    let mut cost = None;
+    // A parent has a cost of its own only if none of the calls that it repeats had one.
+    let mut has_cost_inside = vec![false; trace.spans().len()];
+    let parents = trace.parents();
+    for (index, span) in trace.spans().iter().enumerate().rev() {
+        let (event, kind) = (span.event(), Kind::of(span.event()));
+        let call = kind
+            .filter(|kind| kind.is_model_call())
+            .and_then(|_| Invocation::read(event))
+            .unwrap_or_default();
+        let closed = ClosedSpan {
+            trace_id: trace.trace_id(),
+            span_id: span.span_id(),
+            parent: event.parent_span_id(),
+            kind,
+        };
+        let is_repeat = nesting.is_repeat(closed, || Usage::of(&call));
+        if !is_repeat {
+            tokens.input = sum(tokens.input, call.tokens.input, u64::saturating_add);
+            tokens.output = sum(tokens.output, call.tokens.output, u64::saturating_add);
+        }
+        if !(is_repeat && has_cost_inside[index]) {
+            cost = sum(cost, call.cost, |one, other| one + other);
+        }
+        if let Some(parent) = parents[index] {
+            has_cost_inside[parent] |= has_cost_inside[index] || call.cost.is_some();
+        }
+    }
+    usage(tokens.input, tokens.output, cost)
+}
+
+fn sum<T>(total: Option<T>, more: Option<T>, add: fn(T, T) -> T) -> Option<T> {
+    total.into_iter().chain(more).reduce(add)
+}
+
+/// How the request went, where that is not as usual.
+fn trouble(call: &Invocation) -> Vec<String> {
+    let words = [
+        call.status_code.filter(|status| *status >= 300).map(|status| format!("status={status}")),
+        call.retry_count.filter(|count| *count > 0).map(|count| format!("retries={count}")),
+        (call.timed_out == Some(true)).then(|| "timed-out".to_owned()),
+    ];
+    words.into_iter().flatten().collect()
 }
 
 fn usage(input: Option<u64>, output: Option<u64>, cost: Option<f64>) -> Vec<String> {

@@ -86,6 +86,14 @@ impl Exporter for Printer {
         self.out.write_all(text.as_bytes())?;
         Ok(self.out.flush()?)
     }
+
+    fn __failed_while_open(&mut self, part: &Trace) {
+        // If this cannot be written, nor will the tree be, and that is counted.
+        let _ = self
+            .out
+            .write_all(tree::render_failures(part, self.style).as_bytes())
+            .and_then(|()| self.out.flush());
+    }
 }
 
 impl fmt::Debug for ConsoleSink {

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use spanbus::{Fields, Outcome, OwnedEvent};
+use spanbus::{ErrorInfo, Fields, Outcome, OwnedEvent};
+use spanbus_sink::__private::was_shown;
 use spanbus_sink::{Trace, WholeSpan};
 use unicode_width::UnicodeWidthStr;
 
@@ -78,6 +79,39 @@ pub(crate) fn render(trace: &Trace, style: Style) -> String {
     [line([style.paint(BOLD, &title), about])].into_iter().chain(lines).chain(["\n".to_owned()]).collect()
 }
 
+fn with_causes(error: &ErrorInfo) -> String {
+    let mut text = error.to_string();
+    for cause in error.causes() {
+        // Many errors show their cause in their own message too.
+        if !text.contains(cause) {
+            text = format!("{text}: {cause}");
+        }
+    }
+    fit(&text, MAX_ERROR_COLUMNS)
+}
+
+/// A line for each new failure in a trace that is still open, whose tree is yet to come.
+pub(crate) fn render_failures(part: &Trace, style: Style) -> String {
+    let spans = part.spans();
+    let mut is_passing_through = vec![false; spans.len()];
+    for (child, parent) in spans.iter().zip(part.parents()) {
+        if let Some(parent) = parent {
+            is_passing_through[parent] |= child.event().error() == spans[parent].event().error();
+        }
+    }
+    let mut lines = String::new();
+    for (span, is_passing_through) in spans.iter().zip(is_passing_through) {
+        if let Some(error) = span.event().error().filter(|_| !is_passing_through && !was_shown(span)) {
+            let name = fit(span.event().name(), MAX_NAME_COLUMNS);
+            lines += &line([
+                style.paint(RED, &format!("✗ {name}: {}", with_causes(error))),
+                style.paint(DIM, &format!("in trace {}, still open", part.trace_id())),
+            ]);
+        }
+    }
+    lines
+}
+
 fn line<const N: usize>(cells: [String; N]) -> String {
     let cells: Vec<_> = cells.into_iter().filter(|cell| !cell.is_empty()).collect();
     format!("{}\n", cells.join("  ").trim_end())
@@ -109,12 +143,11 @@ fn rows<'a>(trace: &'a Trace, context: &'a Fields) -> Vec<Row<'a>> {
             what: What::Span(span, outer),
         });
         let inside = format!("{above}{below}");
-        // An error that a child already shows is only passing through.
-        let is_own = |error: &&spanbus::ErrorInfo| {
+        let error = span.event().error().filter(|error| {
+            // An error that a child already shows is only passing through.
             !children[index].iter().any(|child| spans[*child].event().error() == Some(error))
-        };
-        let error =
-            span.event().error().filter(is_own).map(|error| fit(&error.to_string(), MAX_ERROR_COLUMNS));
+        });
+        let error = error.map(with_causes);
         rows.extend(points(span).map(|(event, label)| Row {
             branches: inside.clone(),
             label,

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use spanbus::__private::flat::{FlatError, FlatEvent, SharedContext};
-use spanbus_sink::__private::json::{write_fields, write_float, write_integer, write_list, write_quoted, write_text};
+use spanbus_sink::__private::json::{
+    write_fields, write_float, write_integer, write_list, write_quoted, write_text,
+};
 
 /// Below this many microseconds, milliseconds with three decimals are the shortest form of their float.
 const EXACT_MICROS: u64 = 4_000_000_000_000_000;
@@ -108,6 +110,14 @@ fn write_error(out: &mut Vec<u8>, error: FlatError<'_>) {
     if error.causes().next().is_some() {
         out.extend_from_slice(br#","causes":"#);
         write_list(out, error.causes(), |out, cause| write_text(out, cause.as_bytes()));
+    }
+    if !error.location.is_empty() {
+        out.extend_from_slice(br#","location":"#);
+        write_text(out, error.location);
+    }
+    if !error.stack.is_empty() {
+        out.extend_from_slice(br#","stack":"#);
+        write_text(out, error.stack);
     }
     out.push(b'}');
 }

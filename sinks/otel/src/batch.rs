@@ -94,7 +94,9 @@ impl Batches {
         }
         batch.tally.add(added);
         batch.has_failure |= is_failure;
-        if batch.tally.records >= self.link.batch_spans() as u64 || batch.bytes.len() > self.link.batch_bytes() {
+        if batch.tally.records >= self.link.batch_spans() as u64
+            || batch.bytes.len() > self.link.batch_bytes()
+        {
             batch.send(batch.bytes.len(), self.kind, &self.outlet, &self.link);
         }
     }

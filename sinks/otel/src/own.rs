@@ -127,7 +127,11 @@ impl OwnSpans {
 impl OwnLogs {
     pub(crate) fn send(&self, logs: Vec<SdkLogRecord>, events: u64, link: &Link) {
         let records = logs.len() as u64;
-        self.export(logs, &Request { kind: Records::Logs, body: Vec::new(), records, events, is_urgent: false }, link);
+        self.export(
+            logs,
+            &Request { kind: Records::Logs, body: Vec::new(), records, events, is_urgent: false },
+            link,
+        );
     }
 }
 

@@ -70,7 +70,10 @@ impl Pipeline {
         match &mut self.spans {
             Some(batches) if draft.has_spans() => {
                 if batches.admits(is_failure, events) {
-                    batches.add(is_failure, |out| Tally { records: self.chain.write(out, span, survey, draft), events });
+                    batches.add(is_failure, |out| Tally {
+                        records: self.chain.write(out, span, survey, draft),
+                        events,
+                    });
                 }
             }
             _ => self.skipped += events,

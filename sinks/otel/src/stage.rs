@@ -47,10 +47,13 @@ impl Recipe {
         let spans = deliveries.traces.map(to_receiver).or(own.spans.map(Outlet::Own));
         let logs = match (own.logs, deliveries.logs) {
             (Some(own), _) => Logs::to_own(own),
-            (None, Some(delivery)) => Logs::Otlp(Box::new(Batches::new(link, Records::Logs, to_receiver(delivery)))),
+            (None, Some(delivery)) => {
+                Logs::Otlp(Box::new(Batches::new(link, Records::Logs, to_receiver(delivery))))
+            }
             (None, None) => Logs::Nowhere,
         };
-        let metric_sender = deliveries.metrics.map(|delivery| MetricSender { delivery, temporality: self.temporality });
+        let metric_sender =
+            deliveries.metrics.map(|delivery| MetricSender { delivery, temporality: self.temporality });
         let meters = own.meters.unwrap_or_else(|| Meters::Ours(meter_provider(resource, metric_sender)));
         Ok(Pipeline {
             link: link.clone(),

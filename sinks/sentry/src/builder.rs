@@ -1,15 +1,17 @@
+//! Describing a sink for Sentry.
+
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sentry::types::Dsn;
 use sentry::{Client, ClientOptions};
 use spanbus::Sampler;
-use spanbus_sink::http;
+use spanbus_sink::__private::{link, prepare_spool, start};
 
-use crate::delivery::{Delivery, Direct};
-use crate::export::Export;
-use crate::{ConfigError, Options, Setting, Sink};
+use crate::outlet::Address;
+use crate::settings::Settings;
+use crate::stage::SentryStage;
+use crate::{ConfigError, Options, Setting, Sink, Spool, panics};
 
 enum Receiver {
     Dsn(Setting),
@@ -25,6 +27,7 @@ pub struct SentrySink {
     sampler: Option<Sampler>,
     timeout: Duration,
     options: Options,
+    spool: Option<Spool>,
 }
 
 impl SentrySink {
@@ -52,7 +55,9 @@ impl SentrySink {
             environment: None,
             sampler: None,
             timeout: Duration::from_secs(10),
-            options: Options::new(),
+            // An error should not wait long for a batch that it does not need.
+            options: Options::new().batch_delay(Duration::from_secs(1)),
+            spool: None,
         }
     }
 
@@ -66,7 +71,8 @@ impl SentrySink {
         Self { environment: Some(environment.into()), ..self }
     }
 
-    /// Sends transactions only for the traces that `sampler` keeps. Errors are always sent.
+    /// Sends transactions only for the share that `sampler` keeps of the traces that reach this sink.
+    /// Errors are always sent.
     pub fn traces_sampler(self, sampler: Sampler) -> Self {
         Self { sampler: Some(sampler), ..self }
     }
@@ -81,48 +87,46 @@ impl SentrySink {
         Self { options: change(self.options), ..self }
     }
 
-    /// Starts the sink. It does not contact Sentry.
+    /// Keeps on disk what Sentry cannot take now, to send it later in this run or another. A sink that
+    /// sends through a [`client`](Self::client) cannot know what that is, and keeps nothing.
+    pub fn spool(self, spool: Spool) -> Self {
+        Self { spool: Some(spool), ..self }
+    }
+
+    /// Starts the sink. It does not contact Sentry. It adds to the panic hook, to learn where panics begin.
     ///
     /// # Errors
-    /// If the DSN is invalid, the client is disabled, or Sentry would refuse the release or environment.
+    /// If the DSN is invalid, the client is disabled, the spool's folder cannot be created, or Sentry
+    /// would refuse the release or environment.
     pub fn build(self) -> Result<Sink, ConfigError> {
         check("release", self.release.as_deref(), 200)?;
         check("environment", self.environment.as_deref(), 64)?;
-        let (client, delivery) = match self.receiver {
-            Receiver::Client(client) if client.is_enabled() => {
-                (client.clone(), Delivery::Client(client, self.timeout))
-            }
+        let (client, address) = match self.receiver {
+            Receiver::Client(client) if client.is_enabled() => (client.clone(), Address::Client(client)),
             Receiver::Client(_) => {
                 return Err(
                     Setting::in_code("client", "").error("expected a client with a DSN and a transport")
                 );
             }
             Receiver::Dsn(setting) => {
-                let dsn: Dsn = setting
-                    .value()
-                    .parse()
-                    .map_err(|_| setting.error("expected a DSN such as https://KEY@HOST/PROJECT"))?;
-                (
-                    Arc::new(Client::with_options(ClientOptions::new())),
-                    Delivery::Direct(Direct::new(&dsn, http::Client::new(self.timeout, None)?)),
-                )
+                let Ok(dsn) = setting.value().parse() else {
+                    return Err(setting.error("expected a DSN such as https://KEY@HOST/PROJECT"));
+                };
+                let address =
+                    Address::Dsn { dsn: Box::new(dsn), spool: self.spool.map(prepare_spool).transpose()? };
+                (Arc::new(Client::with_options(ClientOptions::new())), address)
             }
         };
-        let release = self.release.map(Into::into).or(client.options().release.clone());
-        let environment = self.environment.map(Into::into).or(client.options().environment.clone());
-        Ok(Sink::new(
-            "sentry",
-            Export {
-                client,
-                delivery,
-                release,
-                environment,
-                sampler: self.sampler,
-
-                reported: Default::default(),
-            },
-            self.options,
-        ))
+        let settings = Settings {
+            release: self.release.map(Into::into).or(client.options().release.clone()),
+            environment: self.environment.map(Into::into).or(client.options().environment.clone()),
+            sampler: self.sampler,
+            client,
+        };
+        panics::watch();
+        let link = link("sentry", self.options);
+        let stage = SentryStage::new(address, self.timeout, settings, &link);
+        Ok(start(link, stage))
     }
 }
 

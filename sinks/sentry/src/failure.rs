@@ -1,163 +1,116 @@
-//! One error event per failure, however many spans it passes through.
+//! Finding a trace's failures: one for each, however many spans it passes through.
+//!
+//! A failed span *passes on* a child's failure if it repeats that child's message, or if that child was
+//! its last to close and it did not panic. A failure begins at a span that passes on none.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 
-use sentry::protocol::{Breadcrumb, Event, Exception, Level, Mechanism, Span};
-use spanbus::{ErrorInfo, Outcome, OwnedEvent, SpanId};
-use spanbus_sink::{Trace, WholeSpan, user_id};
+use spanbus::{ErrorInfo, Outcome, SpanId, SpanKind};
+use spanbus_genai::Kind;
+use spanbus_sink::__private::was_shown;
+use spanbus_sink::{Trace, WholeSpan};
 
-use crate::{fit, span, user};
+use crate::span;
 
 const REMEMBERED: usize = 1000;
-const MAX_EXCEPTIONS: usize = 10;
-/// How many point events back to look for a user's own.
-const SEARCHED: usize = 1000;
+
+pub(crate) struct Failure<'a> {
+    /// The span where it began.
+    pub(crate) origin: &'a WholeSpan,
+    /// The errors of that span and of those that passed it on.
+    pub(crate) errors: Vec<&'a ErrorInfo>,
+    /// The highest span above it that is in the same part of the trace.
+    pub(crate) top: &'a WholeSpan,
+}
 
 /// Failures already sent, by the parent that had not closed yet and may pass them on.
 #[derive(Default)]
 pub(crate) struct Reported(VecDeque<(SpanId, ErrorInfo)>);
 
-fn wraps(outer: &ErrorInfo, inner: &ErrorInfo) -> bool {
-    outer == inner || (!inner.message().is_empty() && outer.message().contains(inner.message()))
+impl Reported {
+    fn add(&mut self, parent: SpanId, error: &ErrorInfo) {
+        if self.0.len() == REMEMBERED {
+            self.0.pop_front();
+        }
+        self.0.push_back((parent, error.clone()));
+    }
+
+    fn covers(&self, span: SpanId, error: &ErrorInfo) -> bool {
+        self.0.iter().any(|(parent, inner)| *parent == span && repeats(error, inner))
+    }
 }
 
-/// The trace's error events, each with the number of point events that it is the first to carry.
-///
-/// A failed span passes on a child's failure if it repeats that child's
-/// message, or if that child was its last to close and it did not panic.
-/// Its own error then joins the child's event.
-pub(crate) fn events(
-    trace: &Trace,
+fn repeats(outer: &ErrorInfo, inner: &ErrorInfo) -> bool {
+    let mut texts = std::iter::once(outer.message()).chain(outer.causes());
+    outer == inner || (!inner.message().is_empty() && texts.any(|text| text.contains(inner.message())))
+}
+
+/// The span's error, unless it is only a server's 4xx answer to an HTTP client. Whether that is a
+/// fault is for the caller to say, by failing itself.
+fn error_of(span: &WholeSpan) -> Option<&ErrorInfo> {
+    let event = span.event();
+    let error = event.error()?;
+    let is_4xx_answer = event.kind() == Some(SpanKind::Client)
+        && event.outcome() == Some(Outcome::Error)
+        && Kind::of(event).is_none()
+        && matches!(span::http_status(event), Some(400..500));
+    (!is_4xx_answer).then_some(error)
+}
+
+/// The failures that have not been sent yet.
+pub(crate) fn find<'a>(
+    trace: &'a Trace,
     parents: &[Option<usize>],
     reported: &mut Reported,
-    max_breadcrumbs: usize,
-) -> Vec<(Event<'static>, u64)> {
+) -> Vec<Failure<'a>> {
     let spans = trace.spans();
-    let error = |index: usize| spans[index].event().error();
-    let (mut last_child, mut source) = (vec![None::<usize>; spans.len()], vec![None; spans.len()]);
-    for (child, parent) in parents.iter().enumerate().filter_map(|(child, parent)| Some((child, (*parent)?)))
-    {
-        if spans[child].end_time() <= spans[parent].end_time() && !spans[child].is_unfinished() {
-            last_child[parent] = last_child[parent]
-                .filter(|last| spans[*last].end_time() > spans[child].end_time())
-                .or(Some(child));
-            source[parent] = error(parent)
-                .zip(error(child))
-                .filter(|(outer, inner)| wraps(outer, inner))
-                .map(|_| child)
-                .or(source[parent]);
+    let sources = sources(spans, parents);
+    let mut failures = Vec::new();
+    for (index, origin) in spans.iter().enumerate().filter(|(index, _)| sources[*index].is_none()) {
+        let Some(first_error) = error_of(origin) else { continue };
+        let mut errors = vec![first_error];
+        let mut reached = index;
+        while let Some(parent) = parents[reached].filter(|parent| sources[*parent] == Some(reached)) {
+            errors.extend(error_of(&spans[parent]));
+            reached = parent;
         }
-    }
-    let source = |index: usize| {
-        source[index]
-            .or(last_child[index].filter(|child| {
-                error(*child).is_some() && spans[index].event().outcome() != Some(Outcome::Panicked)
-            }))
-            .filter(|_| error(index).is_some())
-    };
-    let (mut points, mut carried) = (None, HashSet::new());
-    let mut events = Vec::new();
-    for (origin, first) in (0..spans.len())
-        .filter(|index| source(*index).is_none())
-        .filter_map(|index| Some((index, error(index)?)))
-    {
-        let path: Vec<_> = std::iter::successors(Some(origin), |inner| {
-            parents[*inner].filter(|outer| source(*outer) == Some(*inner))
-        })
-        .collect();
-        let top = path[path.len() - 1];
-        if !reported.0.iter().any(|(parent, inner)| *parent == spans[origin].span_id() && wraps(first, inner))
+        let is_new = !was_shown(origin) && !reported.covers(origin.span_id(), first_error);
+        if parents[reached].is_none()
+            && let (Some(parent), Some(error)) = (spans[reached].event().parent_span_id(), errors.last())
         {
-            let points = points.get_or_insert_with(|| by_time(trace));
-            let crumbs = before(points, &spans[origin], max_breadcrumbs);
-            let new =
-                crumbs.iter().filter(|point| carried.insert(std::ptr::from_ref(**point))).count() as u64;
-            events.push((
-                event(
-                    &spans[origin],
-                    path.iter().filter_map(|index| error(*index)),
-                    crumbs.into_iter().rev().map(breadcrumb).collect(),
-                ),
-                new,
-            ));
+            reported.add(parent, error);
         }
-        reported.0.extend(
-            spans[top].event().parent_span_id().filter(|_| parents[top].is_none()).zip(error(top).cloned()),
-        );
-        reported.0.drain(..reported.0.len().saturating_sub(REMEMBERED));
+        if is_new {
+            let top = std::iter::successors(Some(reached), |inner| parents[*inner]).last().unwrap_or(reached);
+            failures.push(Failure { origin, errors, top: &spans[top] });
+        }
     }
-    events
+    failures
 }
 
-fn by_time(trace: &Trace) -> Vec<&OwnedEvent> {
-    let points = trace.spans().iter().flat_map(WholeSpan::point_events);
-    let mut points: Vec<_> =
-        points.filter(|point| point.name() != spanbus_genai::keys::CHUNK_EVENT).collect();
-    points.sort_by_key(|point| point.timestamp());
-    points
-}
-
-/// The point events before the failure, the last first, of the same user only.
-fn before<'a>(points: &[&'a OwnedEvent], failed: &WholeSpan, most: usize) -> Vec<&'a OwnedEvent> {
-    let (user, before) = (
-        user_id(failed.event().context()),
-        points.partition_point(|point| point.timestamp() <= failed.end_time()),
-    );
-    // Without a user id, only a context that the failed span's own includes is surely the same user's.
-    let is_outer = |point: &OwnedEvent| {
-        point.context().iter().all(|(key, value)| failed.event().context().get(key) == Some(value))
+/// For each span, the child whose failure it passes on.
+fn sources(spans: &[WholeSpan], parents: &[Option<usize>]) -> Vec<Option<usize>> {
+    let mut repeated = vec![None; spans.len()];
+    let mut last_to_close = vec![None::<usize>; spans.len()];
+    for (index, child) in spans.iter().enumerate() {
+        let Some(parent) = parents[index] else { continue };
+        if child.is_unfinished() || child.end_time() > spans[parent].end_time() {
+            continue;
+        }
+        if last_to_close[parent].is_none_or(|last| spans[last].end_time() <= child.end_time()) {
+            last_to_close[parent] = Some(index);
+        }
+        if let (Some(outer), Some(inner)) = (error_of(&spans[parent]), error_of(child))
+            && repeats(outer, inner)
+        {
+            repeated[parent] = Some(index);
+        }
+    }
+    let source = |(index, span): (usize, &WholeSpan)| {
+        error_of(span)?;
+        let has_panicked = span.event().outcome() == Some(Outcome::Panicked);
+        repeated[index]
+            .or(last_to_close[index].filter(|last| !has_panicked && error_of(&spans[*last]).is_some()))
     };
-    let own = points[..before]
-        .iter()
-        .rev()
-        .take(SEARCHED)
-        .filter(|point| is_outer(point) || (user.is_some() && user_id(point.context()) == user));
-    own.take(most.min(100)).copied().collect()
-}
-
-fn breadcrumb(point: &OwnedEvent) -> Breadcrumb {
-    Breadcrumb {
-        timestamp: span::time(point.timestamp()),
-        category: Some(fit::line(point.name(), 128)),
-        message: point
-            .payload()
-            .get("message")
-            .and_then(|message| message.as_str())
-            .map(|message| fit::text(message, 500)),
-        data: fit::data(point.payload().iter(), 1500),
-        ..Breadcrumb::default()
-    }
-}
-
-fn event<'a>(
-    origin: &WholeSpan,
-    errors: impl Iterator<Item = &'a ErrorInfo>,
-    breadcrumbs: Vec<Breadcrumb>,
-) -> Event<'static> {
-    let (context, panicked) = (origin.event().context(), origin.event().outcome() == Some(Outcome::Panicked));
-    let mut errors: Vec<_> = errors.collect();
-    errors.dedup();
-    let exception = |error: &&ErrorInfo| Exception {
-        ty: fit::line(error.name(), 128),
-        value: Some(fit::text(error.message(), 4000)).filter(|message| !message.is_empty()),
-        mechanism: Some(Mechanism {
-            ty: if panicked { "panic" } else { "spanbus" }.into(),
-            handled: Some(!panicked),
-            ..Mechanism::default()
-        }),
-        ..Exception::default()
-    };
-    let span = Span { data: Default::default(), ..span::convert(origin) };
-    Event {
-        level: if panicked { Level::Fatal } else { Level::Error },
-        timestamp: span::time(origin.end_time()),
-        transaction: span.description.clone(),
-        exception: errors.iter().take(MAX_EXCEPTIONS).map(exception).collect::<Vec<_>>().into(),
-        breadcrumbs: breadcrumbs.into(),
-        user: user::user(context),
-        tags: user::tags(context),
-        extra: fit::data(origin.event().payload().iter(), 16_000),
-        contexts: user::contexts(span::trace_context(span), context),
-        ..Event::default()
-    }
+    spans.iter().enumerate().map(source).collect()
 }

@@ -10,17 +10,22 @@
 //! ```
 
 mod builder;
-mod delivery;
-mod export;
+mod event;
 mod failure;
 mod fit;
+mod grouping;
 mod log;
+mod outlet;
+mod panics;
+mod settings;
 mod span;
+mod stage;
 mod transaction;
+mod transport;
 mod user;
 
 pub use sentry;
 pub use spanbus_sink::settings::{ConfigError, Setting};
-pub use spanbus_sink::{Options, Sink, WhenFull};
+pub use spanbus_sink::{Options, Sink, Spool, WhenFull};
 
 pub use crate::builder::SentrySink;

@@ -1,11 +1,10 @@
 //! Point events that no span can carry, such as evaluation results, as Sentry's logs.
 
-use std::borrow::Cow;
-
 use sentry::Envelope;
 use sentry::protocol::{Log, LogLevel};
 use spanbus::OwnedEvent;
 
+use crate::settings::Settings;
 use crate::{fit, span};
 
 /// With the limit on each log's fields, this keeps an envelope under 1 MiB.
@@ -18,17 +17,13 @@ const LEVELS: [(&str, LogLevel); 4] = [
     ("error", LogLevel::Error),
 ];
 
-pub(crate) fn envelope(
-    events: &[&OwnedEvent],
-    release: &Option<Cow<'_, str>>,
-    environment: &Option<Cow<'_, str>>,
-) -> Envelope {
-    let log = |event: &&OwnedEvent| {
+pub(crate) fn envelope(events: &[OwnedEvent], settings: &Settings) -> Envelope {
+    let log = |event: &OwnedEvent| {
         let text = |key| event.payload().get(key).and_then(|value| value.as_str());
         let parent = event.span_id().map(|id| id.to_string());
         let own = [
-            ("sentry.release", release.as_deref()),
-            ("sentry.environment", environment.as_deref()),
+            ("sentry.release", settings.release.as_deref()),
+            ("sentry.environment", settings.environment.as_deref()),
             ("sentry.trace.parent_span_id", parent.as_deref()),
         ];
         let own = own.into_iter().filter_map(|(key, text)| Some((key.to_owned(), text?.into())));

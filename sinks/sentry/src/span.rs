@@ -2,12 +2,13 @@
 
 use std::time::{Duration, SystemTime};
 
-use sentry::protocol::{Span, SpanId, SpanStatus, TraceContext, TraceId};
+use sentry::protocol::{Map, Span, SpanId, SpanStatus, TraceContext, TraceId, Value};
 use spanbus::{Outcome, OwnedEvent, SpanKind};
 use spanbus_genai::{Invocation, Kind, keys};
 use spanbus_sink::WholeSpan;
 
 use crate::fit;
+use crate::settings::CALLERS_SAMPLING_CONTEXT;
 
 /// Two such spans fit in a transaction.
 const MAX_DATA_BYTES: usize = 400 << 10;
@@ -40,8 +41,12 @@ pub(crate) fn span_id(id: spanbus::SpanId) -> SpanId {
     id.get().to_be_bytes().into()
 }
 
+pub(crate) fn http_status(event: &OwnedEvent) -> Option<u64> {
+    event.payload().get("http.response.status_code")?.as_u64()
+}
+
 fn status(event: &OwnedEvent) -> SpanStatus {
-    let code = event.payload().get("http.response.status_code").and_then(|code| code.as_u64()).unwrap_or(0);
+    let code = http_status(event).unwrap_or(0);
     match event.outcome() {
         Some(Outcome::Ok) => SpanStatus::Ok,
         Some(Outcome::Cancelled) => SpanStatus::Cancelled,
@@ -56,19 +61,11 @@ fn status(event: &OwnedEvent) -> SpanStatus {
 pub(crate) fn convert(whole: &WholeSpan) -> Span {
     let event = whole.event();
     let mut data = fit::data(event.context().iter().chain(event.payload().iter()), MAX_DATA_BYTES);
+    data.remove(CALLERS_SAMPLING_CONTEXT);
     let is_http = event.payload().get("http.request.method").is_some();
     let (op, name) = match (Invocation::read(event), event.kind()) {
         (Some(call), _) => {
-            // Sentry's AI views need both models on a model call, and know it by `chat`.
-            for key in
-                [keys::REQUEST_MODEL, keys::RESPONSE_MODEL].iter().filter(|_| call.kind().is_model_call())
-            {
-                call.model()
-                    .map(|model| data.entry(key.to_string()).or_insert_with(|| model.as_str().into()));
-            }
-            data.extend(
-                call.tokens.total().map(|total| ("gen_ai.usage.total_tokens".to_owned(), total.into())),
-            );
+            add_for_ai_views(&call, &mut data);
             (
                 format!("gen_ai.{}", if call.kind() == Kind::Llm { "chat" } else { &call.operation_name }),
                 call.conventional_name().to_string(),
@@ -78,7 +75,9 @@ pub(crate) fn convert(whole: &WholeSpan) -> Span {
         (None, Some(SpanKind::Client)) if is_http => ("http.client".into(), event.name().into()),
         (None, _) => (event.name().into(), event.name().into()),
     };
-    data.extend(whole.is_unfinished().then(|| ("spanbus.outcome".to_owned(), "unfinished".into())));
+    if whole.is_unfinished() {
+        data.insert("spanbus.outcome".into(), "unfinished".into());
+    }
     Span {
         span_id: span_id(whole.span_id()),
         trace_id: trace_id(event.trace_id()),
@@ -90,6 +89,18 @@ pub(crate) fn convert(whole: &WholeSpan) -> Span {
         status: Some(status(event)),
         data,
         ..Span::default()
+    }
+}
+
+/// Sentry's AI views need both models on a model call, and the total of its tokens.
+fn add_for_ai_views(call: &Invocation, data: &mut Map<String, Value>) {
+    if let Some(model) = call.model().filter(|_| call.kind().is_model_call()) {
+        for key in [keys::REQUEST_MODEL, keys::RESPONSE_MODEL] {
+            data.entry(key.to_string()).or_insert_with(|| model.as_str().into());
+        }
+    }
+    if let Some(total) = call.tokens.total() {
+        data.insert("gen_ai.usage.total_tokens".into(), total.into());
     }
 }
 

@@ -11,38 +11,31 @@ const MAX_BYTES: usize = 900 << 10;
 
 /// The trace's spans by the one at their top, which comes first.
 pub(crate) fn trees<'a>(trace: &'a Trace, parents: &[Option<usize>]) -> Vec<Vec<&'a WholeSpan>> {
-    let (mut trees, mut tree_of) = (Vec::<Vec<_>>::new(), Vec::new());
+    let mut trees: Vec<Vec<&WholeSpan>> = Vec::new();
+    let mut tree_of_span: Vec<usize> = Vec::new();
     for (span, parent) in trace.spans().iter().zip(parents) {
-        let tree = parent.map_or(trees.len(), |parent| tree_of[parent]);
-        trees.resize_with(trees.len().max(tree + 1), Vec::new);
+        let tree = parent.map_or(trees.len(), |parent| tree_of_span[parent]);
+        if tree == trees.len() {
+            trees.push(Vec::new());
+        }
         trees[tree].push(span);
-        tree_of.push(tree);
+        tree_of_span.push(tree);
     }
     trees
 }
 
-/// The transactions for a tree, each with the number of the bus's events in it. Those after the
-/// first have a stand-in at their top, and their spans keep their true parents.
-pub(crate) fn split(tree: &[&WholeSpan]) -> Vec<(Transaction<'static>, u64)> {
-    let (top, head) = (tree[0], span::convert(tree[0]));
-    let mut bytes = fit::json_size(&head);
-    let mut parts = vec![(Vec::new(), own_events(top))];
-    for whole in &tree[1..] {
-        let span = span::convert(whole);
-        let size = fit::json_size(&span);
-        if bytes + size > MAX_BYTES || parts.last().is_some_and(|(spans, _)| spans.len() + 1 >= MAX_SPANS) {
-            parts.push((Vec::new(), 0));
-            bytes = 0;
-        }
-        bytes += size;
-        parts.last_mut().into_iter().zip([span]).for_each(|((spans, events), span)| {
-            spans.push(span);
-            *events += own_events(whole);
-        });
-    }
-    let transaction = |(index, (spans, events)): (usize, (Vec<Span>, u64))| {
-        let own = if index == 0 { head.clone() } else { stand_in(&head, &spans) };
-        let context = top.event().context();
+pub(crate) struct Part<'a> {
+    pub(crate) transaction: Transaction<'static>,
+    /// The spans of the tree that it holds.
+    pub(crate) covers: &'a [&'a WholeSpan],
+}
+
+/// The transactions for a tree. Those after the first have a stand-in at their top, and their spans
+/// keep their true parents.
+pub(crate) fn split<'a>(tree: &'a [&'a WholeSpan]) -> Vec<Part<'a>> {
+    let (head, context) = (span::convert(tree[0]), tree[0].event().context());
+    let part = |from: usize, to: usize, spans: Vec<Span>| {
+        let own = if from == 0 { head.clone() } else { stand_in(&head, &spans) };
         let transaction = Transaction {
             name: own.description.clone(),
             start_timestamp: own.start_timestamp,
@@ -53,14 +46,25 @@ pub(crate) fn split(tree: &[&WholeSpan]) -> Vec<(Transaction<'static>, u64)> {
             spans,
             ..Transaction::default()
         };
-        (transaction, events)
+        Part { transaction, covers: &tree[from..to] }
     };
-    parts.into_iter().enumerate().map(transaction).collect()
-}
-
-/// A span in Sentry has no place for point events.
-fn own_events(span: &WholeSpan) -> u64 {
-    span.event_count() - span.point_events().len() as u64
+    let mut parts = Vec::new();
+    let mut spans = Vec::new();
+    let mut bytes = fit::json_size(&head);
+    let mut from = 0;
+    for (index, whole) in tree.iter().enumerate().skip(1) {
+        let span = span::convert(whole);
+        let size = fit::json_size(&span);
+        if bytes + size > MAX_BYTES || spans.len() + 1 >= MAX_SPANS {
+            parts.push(part(from, index, std::mem::take(&mut spans)));
+            from = index;
+            bytes = 0;
+        }
+        bytes += size;
+        spans.push(span);
+    }
+    parts.push(part(from, tree.len(), spans));
+    parts
 }
 
 fn stand_in(head: &Span, spans: &[Span]) -> Span {

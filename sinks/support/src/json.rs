@@ -73,4 +73,3 @@ pub fn write_quoted(out: &mut Vec<u8>, text: &[u8]) {
     out.extend_from_slice(text);
     out.push(b'"');
 }
-

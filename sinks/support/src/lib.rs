@@ -77,7 +77,9 @@ pub mod __private {
     pub use crate::assembly::sealed::Assembler;
     pub use crate::assembly::trace::{Traces, was_shown};
     #[cfg(feature = "http")]
-    pub use crate::delivery::spool::{format::read as read_spool_file, prepare as prepare_spool};
+    pub use crate::delivery::spool::{
+        format::read as read_spool_file, prepare as prepare_spool, prepare_named as prepare_spool_named,
+    };
     #[cfg(feature = "http")]
     pub use crate::delivery::{Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle};
     pub use crate::encoding::Encoding;

@@ -7,7 +7,7 @@
 //! ```text
 //! record   header, name, [error], [relations], fields
 //! header   64 bytes, laid out by `at`
-//! error    name, message, causes (a list)
+//! error    name, message, location, stack, causes (a list)
 //! relations  count, (trace id, span id)…, has trace state, [trace state]
 //! fields   (key, value)…, to the end of the record
 //! value    a `tag`, and then its number, its text, or the byte length and the items of a list or map

@@ -11,7 +11,7 @@ use super::{HEADER_BYTES, SharedContext, at, flag};
 use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
 use crate::ground::text::Text;
-use crate::payload::error_info::ErrorInfo;
+use crate::payload::error_info::{ErrorInfo, Parts};
 
 /// One event in a [`Chunk`](super::Chunk). Its methods are those of [`Event`](crate::Event), with
 /// times in microseconds.
@@ -27,6 +27,9 @@ pub struct FlatEvent<'a> {
 pub struct FlatError<'a> {
     pub name: &'a [u8],
     pub message: &'a [u8],
+    /// This and the next are empty if they are not known.
+    pub location: &'a [u8],
+    pub stack: &'a [u8],
     causes: &'a [u8],
 }
 
@@ -36,8 +39,13 @@ impl<'a> FlatError<'a> {
     }
 
     fn to_owned(self) -> ErrorInfo {
-        let causes = self.causes().map(Text::new).collect();
-        ErrorInfo::from_parts(to_text(self.name), to_text(self.message), causes)
+        ErrorInfo::from_parts(Parts {
+            name: to_text(self.name),
+            message: to_text(self.message),
+            causes: self.causes().map(Text::new).collect(),
+            location: to_text(self.location),
+            stack: to_text(self.stack),
+        })
     }
 }
 
@@ -220,8 +228,13 @@ impl<'a> FlatEvent<'a> {
         let mut cursor = Cursor(&self.record[HEADER_BYTES..]);
         let mut body = Body { name: cursor.text()?, ..Body::default() };
         if self.has(flag::HAS_ERROR) {
-            body.error =
-                Some(FlatError { name: cursor.text()?, message: cursor.text()?, causes: cursor.nested()?.0 });
+            body.error = Some(FlatError {
+                name: cursor.text()?,
+                message: cursor.text()?,
+                location: cursor.text()?,
+                stack: cursor.text()?,
+                causes: cursor.nested()?.0,
+            });
         }
         if self.has(flag::HAS_RELATIONS) {
             let link_bytes = cursor.count()?.checked_mul(24)?;

@@ -84,12 +84,17 @@ fn write_header(out: &mut Vec<u8>, event: &Event<'_>, context: u32) {
 
 fn error_size(error: &ErrorInfo) -> usize {
     let causes: usize = error.causes().map(|cause| 1 + text_size(cause)).sum();
-    text_size(error.name()) + text_size(error.message()) + 4 + causes
+    error_texts(error).into_iter().map(text_size).sum::<usize>() + 4 + causes
+}
+
+fn error_texts(error: &ErrorInfo) -> [&str; 4] {
+    [error.name(), error.message(), error.location().unwrap_or_default(), error.stack().unwrap_or_default()]
 }
 
 fn write_error(out: &mut Vec<u8>, error: &ErrorInfo) {
-    write_text(out, error.name());
-    write_text(out, error.message());
+    for text in error_texts(error) {
+        write_text(out, text);
+    }
     with_length(out, |out| {
         for cause in error.causes() {
             out.push(tag::TEXT);

@@ -11,7 +11,7 @@ use super::*;
 use crate::event::user::SharedContext;
 use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind, USUAL_FLAGS};
 use crate::ground::text::Text;
-use crate::payload::error_info::ErrorInfo;
+use crate::payload::error_info::{ErrorInfo, Parts};
 use crate::value::fields::Fields;
 use crate::value::{Value, marker};
 
@@ -206,7 +206,13 @@ fn error(value: Value) -> Option<ErrorInfo> {
     let part = |key| value.get(key).cloned().and_then(text);
     let causes = value.get(CAUSES).and_then(Value::as_list).unwrap_or_default();
     let causes = causes.iter().cloned().filter_map(text).collect();
-    Some(ErrorInfo::from_parts(part(NAME)?, part(MESSAGE)?, causes))
+    Some(ErrorInfo::from_parts(Parts {
+        name: part(NAME)?,
+        message: part(MESSAGE)?,
+        causes,
+        location: part(LOCATION).unwrap_or_default(),
+        stack: part(STACK).unwrap_or_default(),
+    }))
 }
 
 fn links(value: Value) -> Option<Vec<Link>> {

@@ -39,10 +39,14 @@ impl Serialize for Event<'_> {
 impl Serialize for ErrorInfo {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         let causes: Vec<&str> = self.causes().collect();
-        let mut map = out.serialize_map(Some(if causes.is_empty() { 2 } else { 3 }))?;
+        let optional = [!causes.is_empty(), self.location().is_some(), self.stack().is_some()];
+        let mut map =
+            out.serialize_map(Some(2 + optional.into_iter().filter(|is_there| *is_there).count()))?;
         map.serialize_entry(NAME, self.name())?;
         map.serialize_entry(MESSAGE, self.message())?;
         present(&mut map, CAUSES, Some(causes).filter(|causes| !causes.is_empty()))?;
+        present(&mut map, LOCATION, self.location())?;
+        present(&mut map, STACK, self.stack())?;
         map.end()
     }
 }

@@ -3,14 +3,15 @@
 #[cfg(target_arch = "x86_64")]
 mod tsc;
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::callback::isolate;
 use super::installed::Installed;
 
-/// A source of time. The wall clock is read once per local root; everything inside is placed by
-/// the monotonic one.
+/// A source of time. The wall clock places a local root, and the monotonic one all inside it, unless
+/// the two have since moved apart by half a second, as after a sleep.
 pub trait Clock: Send + Sync + 'static {
     /// The time since the Unix epoch.
     fn wall(&self) -> Duration;
@@ -42,6 +43,33 @@ pub(crate) fn wall() -> u64 {
         return time;
     }
     system::wall()
+}
+
+/// The wall clock minus the monotonic one, which reads `now`. The host's are compared once a millisecond.
+#[inline(always)]
+pub(crate) fn offset(now: u64) -> u64 {
+    #[derive(Clone, Copy)]
+    struct Comparison {
+        offset: u64,
+        holds_until: u64,
+    }
+
+    thread_local! {
+        static LAST: Cell<Comparison> = const { Cell::new(Comparison { offset: 0, holds_until: 0 }) };
+    }
+
+    #[cold]
+    fn compare(now: u64) -> u64 {
+        let offset = wall().wrapping_sub(now);
+        // A JavaScript host's monotonic clock can stand still for long.
+        if !CLOCK.is_set() && !cfg!(target_family = "wasm") {
+            LAST.set(Comparison { offset, holds_until: now + 1_000_000 });
+        }
+        offset
+    }
+
+    let last = LAST.get();
+    if now < last.holds_until && !CLOCK.is_set() { last.offset } else { compare(now) }
 }
 
 #[cold]

@@ -59,7 +59,11 @@ pub(crate) struct Chain {
 }
 
 impl Chain {
-    pub(crate) fn new(settings: &ChainSettings, meters: &SdkMeterProvider, logs_are_sent: bool) -> Result<Self, ConfigError> {
+    pub(crate) fn new(
+        settings: &ChainSettings,
+        meters: &SdkMeterProvider,
+        logs_are_sent: bool,
+    ) -> Result<Self, ConfigError> {
         let meter = meters.meter_with_scope(crate::scope());
         let writer = SpanWriter::new(settings.limits.clone(), settings.place);
         let mut chain = Self {
@@ -115,7 +119,8 @@ impl Chain {
     }
 
     pub(crate) fn start(&mut self, event: FlatEvent<'_>) {
-        let (Some(operation), Some(span_id)) = (self.operation(event, Survey::of(event)), event.span_id()) else {
+        let (Some(operation), Some(span_id)) = (self.operation(event, Survey::of(event)), event.span_id())
+        else {
             return;
         };
         self.call(Occasion::Start, &AT_START, &operation);
@@ -195,7 +200,8 @@ impl Chain {
             && let Some(span_id) = event.span_id()
         {
             let kind = operation.as_ref().map(|operation| operation.kind);
-            let span = ClosedSpan { trace_id: event.trace_id(), span_id, parent: event.parent_span_id(), kind };
+            let span =
+                ClosedSpan { trace_id: event.trace_id(), span_id, parent: event.parent_span_id(), kind };
             let usage = || operation.as_ref().map(|call| Usage::of(call.invocation())).unwrap_or_default();
             if self.nesting.is_repeat(span, usage)
                 && let Some(call) = &mut operation
@@ -218,7 +224,13 @@ impl Chain {
 
     /// Appends the draft's spans to `out`, and returns their number.
     #[inline]
-    pub(crate) fn write(&mut self, out: &mut Vec<u8>, span: &FlatSpan<'_>, survey: Survey<'_>, draft: Draft) -> u64 {
+    pub(crate) fn write(
+        &mut self,
+        out: &mut Vec<u8>,
+        span: &FlatSpan<'_>,
+        survey: Survey<'_>,
+        draft: Draft,
+    ) -> u64 {
         let mut written = 0;
         if draft.standard {
             self.write_standard(out, span, survey, &draft);

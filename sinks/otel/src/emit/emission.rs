@@ -60,7 +60,11 @@ impl Draft {
 
 impl<'a> Emission<'a> {
     #[inline]
-    pub(super) fn new(operation: &'a Operation<'a>, result_events: &'a [OwnedEvent], output: &'a mut Output) -> Self {
+    pub(super) fn new(
+        operation: &'a Operation<'a>,
+        result_events: &'a [OwnedEvent],
+        output: &'a mut Output,
+    ) -> Self {
         output.attributes.clear();
         Self { operation, result_events, output, draft: Draft::default() }
     }

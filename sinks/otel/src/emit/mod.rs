@@ -40,10 +40,10 @@ mod spec;
 pub use crate::map::values::{to_any_value, to_text};
 
 pub(crate) use self::chain::{Chain, ChainSettings};
-pub(crate) use self::results::Results;
 pub use self::emission::Emission;
 pub use self::emitter::{EmitError, Emitter};
 pub use self::plan::Emitters;
+pub(crate) use self::results::Results;
 #[doc(hidden)]
 pub use self::spec::Registration;
 pub use self::spec::{Category, EmitterSpec, Mode, Setup};

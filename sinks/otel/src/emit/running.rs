@@ -41,7 +41,8 @@ pub(super) struct Running {
 impl Running {
     /// It has no members until it [follows its plan](Self::follow_plan).
     pub(super) fn new(emitters: Emitters, meter: Meter, legacy_evaluation_event: bool) -> Self {
-        let errors = meter.u64_counter("genai.emitter.errors").with_description("Errors and panics in emitters");
+        let errors =
+            meter.u64_counter("genai.emitter.errors").with_description("Errors and panics in emitters");
         Self {
             emitters,
             plan: Arc::new([]),
@@ -67,7 +68,11 @@ impl Running {
             match self.make(spec, &mut earlier) {
                 Ok(made) => self.members.push(Member { spec: spec.clone(), made, has_failed: false }),
                 Err(cause) => {
-                    errors.push(ConfigError::new(&spec.name, "an emitter", format!("could not be made: {cause}")));
+                    errors.push(ConfigError::new(
+                        &spec.name,
+                        "an emitter",
+                        format!("could not be made: {cause}"),
+                    ));
                 }
             }
         }
@@ -90,12 +95,19 @@ impl Running {
 
     /// Calls the emitters of each category. Says whether a span emitter took the operation without failing.
     #[inline]
-    pub(super) fn call(&mut self, occasion: Occasion<'_>, categories: &[Category], emission: &mut Emission<'_>) -> bool {
+    pub(super) fn call(
+        &mut self,
+        occasion: Occasion<'_>,
+        categories: &[Category],
+        emission: &mut Emission<'_>,
+    ) -> bool {
         let is_results = matches!(occasion, Occasion::Results(_));
         let mut span_was_handled = false;
         for category in categories {
             for member in &mut self.members {
-                if member.spec.category != *category || !(is_results || member.spec.allows(emission.operation.kind)) {
+                if member.spec.category != *category
+                    || !(is_results || member.spec.allows(emission.operation.kind))
+                {
                     continue;
                 }
                 match member.call(occasion, emission) {

@@ -273,6 +273,9 @@ impl SpanWriter {
                     let causes = error.causes().map(|cause| Scalar::Text(cause.as_bytes()));
                     attributes.put_array(b"exception.causes", causes, Source::Added);
                 }
+                if !error.stack.is_empty() {
+                    attributes.add_text("exception.stacktrace", error.stack);
+                }
                 b"exception"
             }
         }
@@ -308,7 +311,10 @@ fn events_in_order<'a>(whole: &FlatSpan<'a>, shape: Shape<'_>) -> Vec<(u64, Span
     events
 }
 
-fn captured<'a>(event: FlatEvent<'a>, keys: &'static [Key]) -> impl Iterator<Item = (&'static Key, FlatValue<'a>)> {
+fn captured<'a>(
+    event: FlatEvent<'a>,
+    keys: &'static [Key],
+) -> impl Iterator<Item = (&'static Key, FlatValue<'a>)> {
     let fields = keys.iter().filter_map(move |key| Some((key, event.payload().get(key)?)));
     fields.filter(|(_, value)| !matches!(value, FlatValue::Withheld(_)))
 }

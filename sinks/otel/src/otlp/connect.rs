@@ -144,7 +144,11 @@ impl Target {
             kind,
             url,
             protocol: self.protocol,
-            tls: Tls::read(self.certificate.as_ref(), self.client_certificate.as_ref(), self.client_key.as_ref())?,
+            tls: Tls::read(
+                self.certificate.as_ref(),
+                self.client_certificate.as_ref(),
+                self.client_key.as_ref(),
+            )?,
             headers: self.header_map()?,
             gzip: self.gzip,
             timeout: self.timeout,

@@ -40,7 +40,9 @@ impl Sender {
             headers = vec![("content-type", "application/json")];
             match to_json(request) {
                 Ok(json) => body = json.into(),
-                Err(error) => return Verdict::Refused(format!("a request cannot be written as JSON: {error}")),
+                Err(error) => {
+                    return Verdict::Refused(format!("a request cannot be written as JSON: {error}"));
+                }
             }
         }
         if self.endpoint.gzip {

@@ -135,7 +135,8 @@ impl Otlp {
     /// Shows the receiver the certificate chain in one PEM file, signed for with the key in another.
     pub fn client_certificate(self, chain: impl AsRef<Path>, key: impl AsRef<Path>) -> Self {
         self.each(|target| {
-            target.client_certificate = Some(Setting::in_code("client_certificate", chain.as_ref().display()));
+            target.client_certificate =
+                Some(Setting::in_code("client_certificate", chain.as_ref().display()));
             target.client_key = Some(Setting::in_code("client_key", key.as_ref().display()));
         })
     }
@@ -214,9 +215,9 @@ impl Target {
     fn set(&mut self, key: &str, setting: &Setting, is_base: bool) -> Result<(), ConfigError> {
         match key {
             "endpoint" => {
- self.endpoint = Some(setting.clone());
- self.is_base = is_base;
-}
+                self.endpoint = Some(setting.clone());
+                self.is_base = is_base;
+            }
             "protocol" => {
                 let grpc = ("grpc", Protocol::Grpc);
                 self.protocol = setting.one_of(&[

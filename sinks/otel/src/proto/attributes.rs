@@ -154,7 +154,12 @@ impl Attributes {
         self.put(key.as_bytes(), Scalar::Text(text.as_ref()), Source::Added);
     }
 
-    pub(crate) fn put_array<'a>(&mut self, key: &[u8], items: impl Iterator<Item = Scalar<'a>>, source: Source) {
+    pub(crate) fn put_array<'a>(
+        &mut self,
+        key: &[u8],
+        items: impl Iterator<Item = Scalar<'a>>,
+        source: Source,
+    ) {
         let (start, max_letters) = (self.bytes.len(), self.max_letters);
         let write_items = |out: &mut Vec<u8>| {
             for item in items {
@@ -177,9 +182,15 @@ impl Attributes {
             Value::Bool(flag) => self.put(key, Scalar::Bool(*flag), source),
             Value::I64(number) => self.put(key, Scalar::Int(*number), source),
             Value::F64(number) => self.put(key, Scalar::Float(*number), source),
-            Value::Array(Array::Bool(all)) => self.put_array(key, all.iter().copied().map(Scalar::Bool), source),
-            Value::Array(Array::I64(all)) => self.put_array(key, all.iter().copied().map(Scalar::Int), source),
-            Value::Array(Array::F64(all)) => self.put_array(key, all.iter().copied().map(Scalar::Float), source),
+            Value::Array(Array::Bool(all)) => {
+                self.put_array(key, all.iter().copied().map(Scalar::Bool), source)
+            }
+            Value::Array(Array::I64(all)) => {
+                self.put_array(key, all.iter().copied().map(Scalar::Int), source)
+            }
+            Value::Array(Array::F64(all)) => {
+                self.put_array(key, all.iter().copied().map(Scalar::Float), source)
+            }
             Value::Array(Array::String(all)) => {
                 self.put_array(key, all.iter().map(|text| Scalar::Text(text.as_str().as_bytes())), source);
             }

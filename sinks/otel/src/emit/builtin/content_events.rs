@@ -24,7 +24,11 @@ fn log_content(emission: &mut Emission<'_>) {
         && emission.output.logs_are_sent
         && let Some((_, name)) = EVENT_NAMES.iter().find(|(kind, _)| *kind == operation.kind)
     {
-        emission.log(name, None, log_attributes(emission.fields().chain(emission.content()), Hidden::Nothing));
+        emission.log(
+            name,
+            None,
+            log_attributes(emission.fields().chain(emission.content()), Hidden::Nothing),
+        );
         emission.draft.has_content_log = true;
     }
 }

@@ -78,7 +78,8 @@ impl Emitter for Events {
         emission: &mut Emission<'_>,
     ) -> Result<(), EmitError> {
         // An explanation has no span left to go on, so any place but `None` lets it into the event.
-        let hidden = if emission.content_place() == ContentPlace::None { Hidden::All } else { Hidden::Nothing };
+        let hidden =
+            if emission.content_place() == ContentPlace::None { Hidden::All } else { Hidden::Nothing };
         for event in emission.result_events {
             emission.log(keys::EVALUATION_EVENT, None, log_attributes(fields(event), hidden));
             if self.legacy {

@@ -23,7 +23,8 @@ static OF_A_RUN: [Key; 5] =
     [keys::OPERATION, keys::FRAMEWORK, keys::WORKFLOW_NAME, keys::AGENT_NAME, keys::TASK_NAME];
 
 pub(super) fn spec() -> EmitterSpec {
-    EmitterSpec::new("metrics", Category::Metrics, |setup| Ok(Metrics::new(&setup.meter))).interest(Interest::Ends)
+    EmitterSpec::new("metrics", Category::Metrics, |setup| Ok(Metrics::new(&setup.meter)))
+        .interest(Interest::Ends)
 }
 
 struct Metrics {
@@ -74,7 +75,9 @@ impl Emitter for Metrics {
         let attributes = dimensions(emission, if run.is_some() { &OF_A_RUN } else { &OF_A_CALL });
         let with = |more: Option<KeyValue>| attributes.iter().cloned().chain(more).collect::<Vec<_>>();
         if let Some(duration) = event.duration() {
-            let error = event.error().map(|error| KeyValue::new(keys::ERROR_TYPE.to_string(), error.name().to_owned()));
+            let error = event
+                .error()
+                .map(|error| KeyValue::new(keys::ERROR_TYPE.to_string(), error.name().to_owned()));
             run.unwrap_or(&self.call).record(duration.as_secs_f64(), &with(error));
         }
         if !call.kind().is_model_call() {

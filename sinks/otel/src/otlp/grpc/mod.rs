@@ -11,11 +11,11 @@ use std::sync::{Arc, Mutex, mpsc};
 
 use http::uri::PathAndQuery;
 use spanbus_sink::__private::{Records, Request, Verdict, spawn};
+use tonic::Status;
 use tonic::client::Grpc;
 use tonic::codec::CompressionEncoding;
 use tonic::metadata::MetadataMap;
 use tonic::transport::{self, Certificate, Channel, ClientTlsConfig, Identity};
-use tonic::Status;
 
 use self::codec::Encoded;
 use super::answer;
@@ -49,7 +49,9 @@ impl Sender {
     /// It uses the runtime in `shared`, and starts one there if there is none.
     pub(super) fn new(endpoint: Endpoint, shared: &mut Option<Arc<Runtime>>) -> Result<Self, ConfigError> {
         let connector = connector(&endpoint).map_err(|error| {
-            endpoint.setting.error(spanbus::scrub_credentials(&spanbus_sink::__private::describe(&error.into())))
+            endpoint
+                .setting
+                .error(spanbus::scrub_credentials(&spanbus_sink::__private::describe(&error.into())))
         })?;
         let runtime = match shared {
             Some(runtime) => runtime,

@@ -10,7 +10,8 @@ use tonic::{Code, Status};
 use crate::proto::{all_bytes, get_bytes, get_number};
 
 /// gRPC has no code for a message that is too large. These are the words of servers and proxies.
-const TOO_LARGE: [&str; 5] = ["too large", "larger than", "exceeds maximum", "message size", "status code 413"];
+const TOO_LARGE: [&str; 5] =
+    ["too large", "larger than", "exceeds maximum", "message size", "status code 413"];
 
 pub(super) fn verdict(kind: Records, status: Status) -> Verdict {
     if let Some(source) = status.source() {
@@ -27,7 +28,9 @@ pub(super) fn verdict(kind: Records, status: Status) -> Verdict {
     let pause = retry_delay(status.details());
     let message = status.message().to_ascii_lowercase();
     match status.code() {
-        _ if pause.is_none() && TOO_LARGE.iter().any(|words| message.contains(words)) => Verdict::TooLarge(cause),
+        _ if pause.is_none() && TOO_LARGE.iter().any(|words| message.contains(words)) => {
+            Verdict::TooLarge(cause)
+        }
         Code::Cancelled
         | Code::DeadlineExceeded
         | Code::Aborted

@@ -35,12 +35,17 @@ impl Spool {
 
 /// Creates the folder, and fixes its path so that a later change of directory does not move it.
 pub fn prepare(spool: Spool) -> Result<Spool, ConfigError> {
+    prepare_named(spool, &Setting::in_code("spool", ""))
+}
+
+/// The same, for a spool that `setting` asked for.
+pub fn prepare_named(spool: Spool, setting: &Setting) -> Result<Spool, ConfigError> {
     let created = std::path::absolute(&spool.dir).and_then(|dir| folder::create(&dir).map(|()| dir));
     match created {
         Ok(dir) => Ok(Spool { dir, ..spool }),
         Err(error) => {
             let problem = format!("cannot create the folder {}: {error}", spool.dir.display());
-            Err(Setting::in_code("spool", "").error(problem))
+            Err(setting.error(problem))
         }
     }
 }

@@ -1,0 +1,91 @@
+//! Sentry's own trace headers, which its browser and mobile SDKs send in the place of W3C's.
+//!
+//! `sentry-trace` is `TRACE-SPAN`, and `-1` or `-0` if the caller has decided on sampling. The
+//! `sentry-` members of `baggage` are the trace's *dynamic sampling context*. Whoever begins a trace
+//! sets those, and every service passes them on unchanged.
+
+use std::sync::Arc;
+
+use percent_encoding::percent_decode_str;
+use spanbus::__private::installed_sampler;
+use spanbus::{Context, Payload, TraceId};
+
+use crate::baggage;
+
+pub(crate) const HEADER: &str = "sentry-trace";
+const PREFIX: &str = "sentry-";
+/// The members that the Sentry sink is told of. Others, such as a user's id, are only passed on.
+const FOR_THE_SINK: [&str; 9] = [
+    "environment",
+    "org_id",
+    "public_key",
+    "release",
+    "replay_id",
+    "sample_rand",
+    "sample_rate",
+    "sampled",
+    "transaction",
+];
+
+/// The members that came with a trace, as they were written. It travels as a value of the context.
+struct SamplingContext {
+    trace_id: TraceId,
+    members: Vec<String>,
+}
+
+/// `context` under the span that `header` names, if it is valid.
+pub(crate) fn continue_trace(context: &Context, header: &str) -> Option<Context> {
+    let header = header.trim().to_ascii_lowercase();
+    let mut parts = header.splitn(3, '-');
+    let (trace_id, span_id) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
+    let is_sampled = match parts.next() {
+        Some("1") => true,
+        Some("0") => false,
+        None | Some("") => installed_sampler().keeps(trace_id),
+        Some(_) => return None,
+    };
+    Some(context.with_remote_parent(trace_id, span_id, is_sampled))
+}
+
+pub(crate) fn header(context: &Context) -> Option<String> {
+    Some(format!("{}-{}-{}", context.trace_id()?, context.span_id()?, u8::from(context.is_sampled())))
+}
+
+pub(crate) fn is_member(member: &str) -> bool {
+    member.starts_with(PREFIX)
+}
+
+/// `context`, which is in a caller's trace, with the sampling context in that caller's baggage.
+pub(crate) fn with_baggage<'a>(context: Context, headers: impl Iterator<Item = &'a [u8]>) -> Context {
+    let members: Vec<String> =
+        baggage::members(headers).filter(|member| is_member(member)).map(Into::into).collect();
+    match context.trace_id() {
+        Some(trace_id) if !members.is_empty() => {
+            context.with_value(Arc::new(SamplingContext { trace_id, members }))
+        }
+        _ => context,
+    }
+}
+
+/// The members to pass on. A context keeps its values when it moves to another trace.
+pub(crate) fn members(context: &Context) -> &[String] {
+    match context.value::<SamplingContext>() {
+        Some(known) if Some(known.trace_id) == context.trace_id() => &known.members,
+        _ => &[],
+    }
+}
+
+/// The field by which a server's span hands the sampling context to the Sentry sink.
+pub(crate) fn field(context: &Context) -> Payload {
+    let mut known = Payload::new();
+    for (key, value) in members(context).iter().filter_map(|member| baggage::key_and_value(member)) {
+        if let Some(key) = key.strip_prefix(PREFIX).filter(|key| FOR_THE_SINK.contains(key)) {
+            known.insert(key, &percent_decode_str(value).decode_utf8_lossy());
+        }
+    }
+    let mut field = Payload::new();
+    if !known.fields().is_empty() {
+        field.insert("sentry.dsc", &known);
+    }
+    field
+}

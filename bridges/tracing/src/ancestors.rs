@@ -1,0 +1,48 @@
+//! Finding the nearest span on the bus above a `tracing` span that the layer's filter left out.
+//!
+//! A filtered layer is shown only the spans that it takes. The registry under it has them all, and is
+//! reached through the dispatcher that the layer is part of.
+
+use std::sync::{Arc, OnceLock};
+
+use spanbus::Context;
+use tracing::dispatcher::WeakDispatch;
+use tracing::{Dispatch, Id, Subscriber};
+use tracing_subscriber::Registry;
+use tracing_subscriber::registry::{LookupSpan, SpanRef};
+
+use crate::TARGET;
+use crate::layer::Bridged;
+
+/// Clones share the dispatcher, once the layer has been told of it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Ancestors(Arc<OnceLock<WeakDispatch>>);
+
+impl Ancestors {
+    pub(crate) fn set(&self, dispatch: &Dispatch) {
+        self.0.get_or_init(|| dispatch.downgrade());
+    }
+
+    /// The context of this span, or else of its nearest ancestor that has one.
+    pub(crate) fn nearest(&self, id: &Id) -> Option<Context> {
+        self.with_registry(|registry| nearest(&registry.span(id)?)).map(|(_, context)| context)
+    }
+
+    /// If the thread's current span is not on the bus, the nearest ancestor that is.
+    pub(crate) fn above_left_out_current(&self) -> Option<(Id, Context)> {
+        self.with_registry(|registry| {
+            let current = registry.span(registry.current_span().id()?)?;
+            nearest(&current).filter(|(id, _)| *id != current.id())
+        })
+    }
+
+    fn with_registry<T>(&self, look: impl FnOnce(&Registry) -> Option<T>) -> Option<T> {
+        look(self.0.get()?.upgrade()?.downcast_ref()?)
+    }
+}
+
+/// The search ends at a span that mirrors an operation, since spanbus knows better what is above that.
+fn nearest(span: &SpanRef<'_, Registry>) -> Option<(Id, Context)> {
+    let mut line = span.scope().take_while(|span| span.metadata().target() != TARGET);
+    line.find_map(|span| Some((span.id(), span.extensions().get::<Bridged>()?.span.context().clone())))
+}

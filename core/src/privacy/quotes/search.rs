@@ -1,0 +1,199 @@
+//! Looking for prints in an error's text.
+//!
+//! A quote is rarely the text byte for byte: JSON and `Debug` escape it, and servers cut it short. So
+//! the text is searched as it is and again with its escapes undone, and a quote whose start is found
+//! but not its end is taken to run as far as it might.
+
+use std::ops::Range;
+
+use super::{END_BYTES, MIN_BYTES, Print, hash};
+
+/// Stands in for a quote.
+const PLACEHOLDER: &str = "[content]";
+/// JSON in a JSON string, shown with `Debug`, is escaped three times.
+const MAX_ESCAPINGS: usize = 3;
+
+/// A set of prints to look for.
+pub(crate) struct Search {
+    /// By their heads, and the longest first among equal ones.
+    prints: Vec<Print>,
+    /// Each length of head that any print has, the longest first.
+    head_lengths: Vec<usize>,
+    /// The prints that were found so far.
+    pub(crate) found: Vec<Print>,
+}
+
+/// An error's text with some of its escapes undone.
+struct View {
+    bytes: Vec<u8>,
+    /// For each byte, and for the end, its place in the error's own text.
+    origins: Vec<usize>,
+}
+
+impl Search {
+    pub(crate) fn new(mut prints: Vec<Print>) -> Self {
+        prints.sort_unstable_by_key(|print| (print.head, std::cmp::Reverse(print.length), print.tail));
+        prints.dedup();
+        let is_used = |length: &usize| prints.iter().any(|print| head_length(*print) == *length);
+        Self {
+            head_lengths: (MIN_BYTES..=END_BYTES).rev().filter(is_used).collect(),
+            prints,
+            found: Vec::new(),
+        }
+    }
+
+    /// `text` without its quotes, if it has any.
+    pub(crate) fn strip(&mut self, text: &str) -> Option<String> {
+        let mut views = vec![View { bytes: text.into(), origins: (0..=text.len()).collect() }];
+        while views.len() <= MAX_ESCAPINGS
+            && let Some(unescaped) = views.last().and_then(View::unescaped)
+        {
+            views.push(unescaped);
+        }
+        let mut quotes = Vec::new();
+        for view in &views {
+            self.find_in(view, &mut quotes);
+        }
+        // Where one view has a quote whole, another's guess at its end does not count.
+        quotes.sort_unstable_by_key(|quote| {
+            (quote.range.start, !quote.is_whole, std::cmp::Reverse(quote.range.end))
+        });
+        quotes.dedup_by_key(|quote| quote.range.start);
+        let mut out = String::new();
+        let mut copied = 0;
+        for Quote { range, .. } in &quotes {
+            let start = text.floor_char_boundary(range.start);
+            if start >= copied {
+                out.push_str(&text[copied..start]);
+                out.push_str(PLACEHOLDER);
+            }
+            copied = copied.max(text.ceil_char_boundary(range.end));
+        }
+        (!quotes.is_empty()).then(|| out + &text[copied..])
+    }
+
+    fn find_in(&mut self, view: &View, quotes: &mut Vec<Quote>) {
+        // What the searches for the ends of altered quotes may read in all, which keeps this linear.
+        let mut effort = 4 * view.bytes.len();
+        let mut at = 0;
+        while at < view.bytes.len() {
+            let Some(print) = self.print_at(&view.bytes, at) else {
+                at += 1;
+                continue;
+            };
+            let exact_end = Some(at + print.length as usize).filter(|end| ends_at(print, &view.bytes, *end));
+            let found_end = exact_end.or_else(|| moved_end(print, &view.bytes, at, &mut effort));
+            let end = found_end.unwrap_or_else(|| guessed_end(print, &view.bytes, at));
+            quotes.push(Quote { range: view.origins[at]..view.origins[end], is_whole: found_end.is_some() });
+            if !self.found.contains(&print) {
+                self.found.push(print);
+            }
+            at = end;
+        }
+    }
+
+    /// The print whose head stands at `at`. Of several, it is one whose tail is in place too.
+    fn print_at(&self, bytes: &[u8], at: usize) -> Option<Print> {
+        for length in self.head_lengths.iter().copied() {
+            let Some(head) = bytes.get(at..at + length) else { continue };
+            // A short text counts only as whole words: `cat` is not quoted in "allocation".
+            if length < END_BYTES && (splits_a_word(bytes, at) || splits_a_word(bytes, at + length)) {
+                continue;
+            }
+            let head = hash(head);
+            let from = self.prints.partition_point(|print| print.head < head);
+            let with_head = self.prints[from..].iter().copied().take_while(|print| print.head == head);
+            let mut candidates = with_head.filter(|print| head_length(*print) == length);
+            let whole = candidates.clone().find(|print| ends_at(*print, bytes, at + print.length as usize));
+            if let Some(print) = whole.or(candidates.next()) {
+                return Some(print);
+            }
+        }
+        None
+    }
+}
+
+struct Quote {
+    range: Range<usize>,
+    /// Whether its end was found, and not guessed.
+    is_whole: bool,
+}
+
+fn head_length(print: Print) -> usize {
+    (print.length as usize).min(END_BYTES)
+}
+
+fn splits_a_word(bytes: &[u8], at: usize) -> bool {
+    matches!(bytes.get(at.wrapping_sub(1)..at + 1), Some([one, next]) if one.is_ascii_alphanumeric() && next.is_ascii_alphanumeric())
+}
+
+fn ends_at(print: Print, bytes: &[u8], end: usize) -> bool {
+    bytes.get(end - head_length(print)..end).is_some_and(|tail| hash(tail) == print.tail)
+}
+
+/// The end of a quote whose length has changed, as when a credential in it was masked.
+fn moved_end(print: Print, bytes: &[u8], start: usize, effort: &mut usize) -> Option<usize> {
+    let reach = (2 * print.length as usize).min(bytes.len() - start).min(*effort);
+    *effort -= reach;
+    (start + END_BYTES..=start + reach).rfind(|end| ends_at(print, bytes, *end))
+}
+
+/// The end of a quote that was cut short: an ellipsis that ends it, the closing mark, or else its full length.
+fn guessed_end(print: Print, bytes: &[u8], start: usize) -> usize {
+    let furthest = (start + print.length as usize).min(bytes.len());
+    let mark = bytes[..start].last().filter(|mark| matches!(mark, b'"' | b'\'' | b'`'));
+    let is_mark = |at: usize| mark.is_some() && bytes.get(at) == mark && !splits_a_word_with(bytes, at);
+    let is_cut = |at: &usize| {
+        let ellipsis =
+            ["...", "…"].into_iter().find(|ellipsis| bytes[*at..].starts_with(ellipsis.as_bytes()));
+        ellipsis.is_some_and(|ellipsis| is_mark(at + ellipsis.len()) || at + ellipsis.len() == bytes.len())
+    };
+    let mut rest = start + head_length(print)..furthest;
+    rest.clone().find(is_cut).or_else(|| rest.rfind(|at| is_mark(*at))).unwrap_or(furthest)
+}
+
+/// Whether the byte at `at` stands between two letters, as an apostrophe does.
+fn splits_a_word_with(bytes: &[u8], at: usize) -> bool {
+    matches!(bytes.get(at - 1..at + 2), Some([one, _, next]) if one.is_ascii_alphabetic() && next.is_ascii_alphabetic())
+}
+
+impl View {
+    /// This with one level of backslash escapes undone, if it has any.
+    fn unescaped(&self) -> Option<Self> {
+        let mut view = Self { bytes: Vec::new(), origins: Vec::new() };
+        let mut at = 0;
+        while at < self.bytes.len() {
+            let origin = self.origins[at];
+            if let Some((letter, length)) = escape(&self.bytes[at..]) {
+                view.bytes.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
+                at += length;
+            } else {
+                view.bytes.push(self.bytes[at]);
+                at += 1;
+            }
+            view.origins.resize(view.bytes.len(), origin);
+        }
+        view.origins.push(self.origins[at]);
+        (view.bytes.len() < self.bytes.len()).then_some(view)
+    }
+}
+
+/// The letter that `text` begins by escaping, as JSON or Rust would, and the length of the escape.
+fn escape(text: &[u8]) -> Option<(char, usize)> {
+    let hex = |range: Range<usize>| u32::from_str_radix(str::from_utf8(text.get(range)?).ok()?, 16).ok();
+    match text {
+        [b'\\', b'n', ..] => Some(('\n', 2)),
+        [b'\\', b'r', ..] => Some(('\r', 2)),
+        [b'\\', b't', ..] => Some(('\t', 2)),
+        [b'\\', same @ (b'"' | b'\'' | b'\\' | b'/'), ..] => Some((char::from(*same), 2)),
+        [b'\\', b'u', b'{', ..] => {
+            let close = text.iter().take(10).position(|byte| *byte == b'}')?;
+            Some((char::from_u32(hex(3..close)?)?, close + 1))
+        }
+        [b'\\', b'u', ..] => match char::from_u32(hex(2..6)?) {
+            Some(letter) => Some((letter, 6)),
+            None => Some((char::decode_utf16([hex(2..6)? as u16, hex(8..12)? as u16]).next()?.ok()?, 12)),
+        },
+        _ => None,
+    }
+}

@@ -1,0 +1,142 @@
+//! The secrets in addresses: URLs, and connection strings as databases and clouds write them.
+
+use std::ops::Range;
+
+use super::{Scan, Target, end_of, looks_random, next_word};
+
+/// A user and password together are shorter than this.
+const MAX_USER_INFO: usize = 2048;
+const MAX_BARE_PASSWORD: usize = 128;
+
+/// Names that hold a credential in a URL's query, and are too common to count anywhere else.
+const QUERY_KEYS: &[&str] = &["auth", "hmac", "key", "pass", "sentry_key", "sig", "subscription-key"];
+
+/// The last words of keys that only a connection string has before an `=`.
+const CONNECTION_KEYS: &[&str] = &[
+    "accountendpoint",
+    "accountname",
+    "blobendpoint",
+    "catalog",
+    "database",
+    "dbname",
+    "defaultendpointsprotocol",
+    "driver",
+    "dsn",
+    "endpoint",
+    "host",
+    "hostname",
+    "id",
+    "server",
+    "source",
+    "ssl",
+    "uid",
+    "user",
+    "username",
+];
+
+impl Scan<'_> {
+    /// The user and password of the URL whose authority begins at `start`.
+    pub(super) fn user_info(&self, start: usize) -> Option<Range<usize>> {
+        let rest = &self.text[start..self.text.floor_char_boundary(start + MAX_USER_INFO)];
+        let ends_url = |byte: u8| byte.is_ascii_whitespace() || byte == b'"';
+        let length = rest.bytes().position(|byte| ends_url(byte) || matches!(byte, b'/' | b'?'));
+        let authority = &rest[..length.unwrap_or(rest.len())];
+        if let Some(at) = authority.rfind('@') {
+            // A field keeps the `git` of `ssh://git@host`.
+            let user_info = &authority[..at];
+            let is_secret =
+                self.target != Target::Addresses || user_info.contains(':') || looks_random(user_info);
+            return is_secret.then_some(start..start + at);
+        }
+        // People paste passwords with a `/` in them unescaped, which shows as a port that is no number.
+        let (_, port) = authority.split_once(':').filter(|_| !authority.starts_with('['))?;
+        if port.parse::<u16>().is_ok() {
+            return None;
+        }
+        let mut at = None;
+        for (index, byte) in rest.bytes().enumerate().skip(authority.len()) {
+            if ends_url(byte) || rest.as_bytes()[index..].starts_with(b"://") {
+                break;
+            } else if byte == b'@' {
+                at = Some(index);
+            }
+        }
+        Some(start..start + at?)
+    }
+
+    /// The password in an address with no scheme, if `word` is its user: MySQL's
+    /// `user:password@tcp(host)/db`, Oracle's `thin:user/password@host`, or `user:password@host:5432`.
+    pub(super) fn password_before_host(&self, word: &Range<usize>) -> Option<Range<usize>> {
+        let (before, after) = (&self.text[..word.start], &self.text.as_bytes()[word.end..]);
+        let is_oracle = after.starts_with(b"/") && (before.ends_with("thin:") || before.ends_with("oci:"));
+        let begins_here = before.is_empty() || before.ends_with([' ', '\t', '\n', '"', '\'', '`', '(', '=']);
+        if !(is_oracle || (begins_here && after.starts_with(b":"))) {
+            return None;
+        }
+        let start = word.end + 1;
+        let near = &self.text[start..self.text.floor_char_boundary(start + MAX_BARE_PASSWORD)];
+        let address = &near[..end_of(near, 0, |letter| letter.is_whitespace() || letter == '"')];
+        let (password, host) = address.rsplit_once('@')?;
+        // An image's `name:tag@sha256:…` and `mailto:ada@example.com` have this shape too.
+        let host_name_end = end_of(host, 0, |letter| ":/(".contains(letter));
+        let is_host = match host.as_bytes()[host_name_end..] {
+            [b'(' | b'/', ..] => true,
+            [b':', b'0'..=b'9', ..] => !host.starts_with("sha"),
+            _ => false,
+        };
+        ((is_oracle || is_host) && !password.contains("://")).then_some(start..start + password.len())
+    }
+
+    /// Whether `word` is a key in a URL's query or fragment.
+    pub(super) fn is_in_query(&self, word: &Range<usize>) -> bool {
+        let before = &self.text[..word.start];
+        (before.ends_with(['?', '&', '#']) || before.ends_with("&amp;"))
+            && self.text[word.end..].starts_with('=')
+    }
+
+    pub(super) fn is_connection_string(&self) -> bool {
+        *self.is_connection_string.get_or_init(|| {
+            let mut at = 0;
+            while let Some(word) = next_word(self.text, at) {
+                let (name, after) = (&self.text[word.clone()], &self.text[word.end..]);
+                let is_key =
+                    after.starts_with('=') || (after.starts_with(" =") && is_among_semicolons(after));
+                if is_key && CONNECTION_KEYS.iter().any(|key| name.eq_ignore_ascii_case(key)) {
+                    return true;
+                }
+                at = word.end;
+            }
+            false
+        })
+    }
+}
+
+/// Whether a `;` and more follow soon on the line, as they would not in a program's source.
+fn is_among_semicolons(rest: &str) -> bool {
+    let line = rest[..rest.floor_char_boundary(MAX_BARE_PASSWORD)].lines().next().unwrap_or_default();
+    line.trim_end_matches(';').contains(';')
+}
+
+/// Whether a query holds a secret under `name`, beyond the names that do so anywhere.
+pub(super) fn is_secret_in_query(name: &str) -> bool {
+    const SIGNATURE: &str = "signature";
+    let ending = &name[name.len().saturating_sub(SIGNATURE.len())..];
+    ending.eq_ignore_ascii_case(SIGNATURE) || QUERY_KEYS.iter().any(|key| name.eq_ignore_ascii_case(key))
+}
+
+/// The end of an unquoted value in a connection string. It may hold spaces if a `;` and another key
+/// follow, and a `;` of its own if none does.
+pub(super) fn connection_value_end(text: &str, start: usize) -> Option<usize> {
+    let near = &text[start..text.floor_char_boundary(start + 2 * MAX_BARE_PASSWORD)];
+    let line = &near[..end_of(near, 0, |letter| matches!(letter, '\n' | '\r' | '"'))];
+    for (at, _) in line.match_indices(';') {
+        let after = &line[at + 1..];
+        let after_key =
+            after.trim_start_matches(|letter: char| letter.is_ascii_alphabetic() || " _".contains(letter));
+        let has_next_key = after_key.starts_with('=') && after_key.len() < after.len();
+        if has_next_key || after.is_empty() || after.starts_with([' ', '\'', '`', ')']) {
+            return Some(start + at);
+        }
+    }
+    None
+}

@@ -1,0 +1,80 @@
+//! The `otlp` backend, and `phoenix` and `mlflow`, which speak it too.
+
+use spanbus_otel::opentelemetry::KeyValue;
+use spanbus_otel::{OtelSink, Otlp};
+use spanbus_sink::Sink;
+
+use super::Sinks;
+use super::queue::Queue;
+use crate::config::Layer;
+use crate::config::schema::RESOURCE;
+use crate::{Backend, ConfigError};
+
+/// `None` if `OTEL_SDK_DISABLED` turns it off.
+type Built = Result<Option<Sink>, ConfigError>;
+
+impl Sinks<'_> {
+    pub(super) fn otlp(&self, backend: &Backend, queue: Queue, is_first: bool) -> Built {
+        self.finish(OtelSink::otlp(self.receiver(backend, is_first)?), backend, queue)
+    }
+
+    #[cfg(feature = "phoenix")]
+    pub(super) fn phoenix(&self, backend: &Backend, queue: Queue) -> Built {
+        backend.required("endpoint")?;
+        let project = backend.get("project").or(self.config.get(&crate::config::schema::SERVICE_NAME));
+        let project = project.map_or("default", |project| project.value());
+        self.finish(OtelSink::phoenix(self.receiver(backend, false)?, project), backend, queue)
+    }
+
+    #[cfg(feature = "mlflow")]
+    pub(super) fn mlflow(&self, backend: &Backend, queue: Queue) -> Built {
+        backend.required("endpoint")?;
+        let experiment = backend.get("experiment_id").map_or("0", |experiment| experiment.value());
+        self.finish(OtelSink::mlflow(self.receiver(backend, false)?, experiment), backend, queue)
+    }
+
+    /// The standard variables go between the file and the code, and only to the first OTLP backend:
+    /// their headers are one receiver's secret.
+    fn receiver(&self, backend: &Backend, reads_env: bool) -> Result<Otlp, ConfigError> {
+        let is_of_receiver =
+            |key: &str| !matches!(key, "project" | "experiment_id") && !key.starts_with("queue.");
+        let mut otlp = Otlp::unset();
+        for layer in [Layer::Defaults, Layer::File, Layer::Environment, Layer::Code] {
+            if layer == Layer::Environment && reads_env {
+                otlp = otlp.env(&self.config.env)?;
+            }
+            for value in
+                backend.values.iter().filter(|value| value.layer == layer && is_of_receiver(&value.name))
+            {
+                otlp = otlp.set(&value.name, &value.setting)?;
+            }
+            for header in backend.headers.iter().filter(|header| header.layer == layer) {
+                otlp = otlp.header_from(&header.name, header.setting.clone());
+            }
+        }
+        Ok(otlp)
+    }
+
+    fn finish(&self, sink: OtelSink, backend: &Backend, mut queue: Queue) -> Built {
+        let mut sink =
+            sink.env(&self.config.as_env())?.emitters(self.emitters.clone()).content_place(self.policy.place);
+        if sink.is_disabled() {
+            return Ok(None);
+        }
+        for (name, key) in &RESOURCE {
+            if let Some(setting) = self.config.get(key) {
+                sink = sink.resource([KeyValue::new(*name, setting.value().to_owned())]);
+            }
+        }
+        if let Some(spool) = self.spool()? {
+            sink = sink.spool(spool);
+        }
+        // The sink has read the standard variable for this bound, which wins over the file.
+        let is_from_file =
+            backend.given("queue.events").is_some_and(|given| given.layer < Layer::Environment);
+        if is_from_file && self.config.env.get("OTEL_BSP_MAX_QUEUE_SIZE").is_some() {
+            queue.events = None;
+        }
+        sink.options(|options| queue.apply(options)).build().map(Some)
+    }
+}

@@ -1,0 +1,43 @@
+//! A backend's `queue` settings.
+
+use spanbus_sink::{Options, TailSampling, WhenFull};
+
+use crate::config::size;
+use crate::policy::Policy;
+use crate::{Backend, ConfigError};
+
+/// What is not set stays as the type of sink has it.
+#[derive(Clone, Copy)]
+#[allow(dead_code, reason = "a build may have no backend")]
+pub(super) struct Queue {
+    pub(super) events: Option<usize>,
+    bytes: Option<u64>,
+    when_full: Option<WhenFull>,
+    tail: Option<TailSampling>,
+}
+
+impl Queue {
+    pub(super) fn read(backend: &Backend, policy: &Policy) -> Result<Self, ConfigError> {
+        let choices = [("drop", WhenFull::Drop), ("block", WhenFull::Block)];
+        Ok(Self {
+            events: backend.get("queue.events").map(|events| events.count(1)).transpose()?,
+            bytes: backend.get("queue.bytes").map(size).transpose()?,
+            when_full: backend.get("queue.when_full").map(|choice| choice.one_of(&choices)).transpose()?,
+            tail: policy.tail,
+        })
+    }
+
+    #[allow(dead_code, reason = "a build may have no backend")]
+    pub(super) fn apply(self, mut options: Options) -> Options {
+        if let Some(events) = self.events {
+            options = options.queue_events(events);
+        }
+        if let Some(bytes) = self.bytes {
+            options = options.queue_bytes(bytes.try_into().unwrap_or(usize::MAX));
+        }
+        if let Some(when_full) = self.when_full {
+            options = options.when_full(when_full);
+        }
+        options.tail_sampling(self.tail)
+    }
+}

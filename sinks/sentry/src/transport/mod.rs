@@ -1,0 +1,118 @@
+//! Posting an envelope to Sentry, and reading what became of it. The `sentry` crate's transports do not say.
+//!
+//! An envelope waits, and is spooled, without the DSN's key or a time of sending. Both are added here
+//! for each attempt. [`limits`] are Sentry's rate limits, and [`losses`] what it is told that we dropped.
+
+pub(crate) mod limits;
+pub(crate) mod losses;
+
+use std::sync::Arc;
+use std::time::{Instant, SystemTime};
+
+use sentry::protocol::EnvelopeHeaders;
+use sentry::types::Dsn;
+use serde_json::{Map, Value};
+use spanbus_sink::__private::answer::{is_web_page, retry_after, unanswered, with_message};
+use spanbus_sink::__private::{Request, Transport, Verdict, gzip};
+use spanbus_sink::http::{Client, Reply};
+
+use self::limits::RateLimits;
+use self::losses::{Losses, Reason};
+
+/// What the stage and the senders both read and write.
+#[derive(Default)]
+pub(crate) struct Standing {
+    pub(crate) limits: RateLimits,
+    pub(crate) losses: Losses,
+}
+
+pub(crate) struct Poster {
+    http: Client,
+    url: String,
+    auth: String,
+    public_key: String,
+    standing: Arc<Standing>,
+}
+
+impl Poster {
+    pub(crate) fn new(dsn: &Dsn, http: Client, standing: Arc<Standing>) -> Self {
+        Self {
+            http,
+            url: dsn.envelope_api_url().into(),
+            auth: dsn.to_auth(Some(concat!("spanbus/", env!("CARGO_PKG_VERSION")))).to_string(),
+            public_key: dsn.public_key().to_owned(),
+            standing,
+        }
+    }
+
+    /// The envelope with its first line completed.
+    fn stamped(&self, envelope: &[u8]) -> Vec<u8> {
+        let header_length = envelope.iter().position(|byte| *byte == b'\n').unwrap_or(envelope.len());
+        let (header, items) = envelope.split_at(header_length);
+        let mut header: Map<String, Value> = serde_json::from_slice(header).unwrap_or_default();
+        if let Ok(Value::Object(sent_at)) =
+            serde_json::to_value(EnvelopeHeaders::new().with_sent_at(SystemTime::now()))
+        {
+            header.extend(sent_at);
+        }
+        if let Some(Value::Object(trace)) = header.get_mut("trace") {
+            trace.entry("public_key").or_insert_with(|| self.public_key.as_str().into());
+        }
+        [Value::Object(header).to_string().as_bytes(), items].concat()
+    }
+
+    fn post(&self, request: &Request) -> Verdict {
+        let headers = [
+            ("x-sentry-auth", self.auth.as_str()),
+            ("content-type", "application/x-sentry-envelope"),
+            ("content-encoding", "gzip"),
+        ];
+        match self.http.post(&self.url, headers, &gzip(&self.stamped(&request.body))) {
+            Ok(reply) => {
+                self.standing.limits.note(&reply, Instant::now());
+                verdict(request, &reply)
+            }
+            Err(error) => unanswered("Sentry", &error),
+        }
+    }
+}
+
+impl Transport for Poster {
+    fn send(&self, request: &Request) -> Verdict {
+        if self.standing.limits.holds_back(request.kind, Instant::now()) {
+            self.standing.losses.add(Reason::RateLimit, request.kind, request.records);
+            return limits::verdict(request.kind);
+        }
+        let verdict = self.post(request);
+        // Sentry counts for itself what it answers with 429.
+        if matches!(verdict, Verdict::Refused(_)) {
+            self.standing.losses.add(Reason::Refused, request.kind, request.records);
+        }
+        verdict
+    }
+
+    fn overflowed(&self, request: &Request) {
+        self.standing.losses.add(Reason::Overflow, request.kind, request.records);
+    }
+}
+
+fn verdict(request: &Request, reply: &Reply) -> Verdict {
+    let cause = || {
+        let json: Value = serde_json::from_slice(&reply.body).unwrap_or_default();
+        let message = json["detail"].as_str().or(json["message"].as_str()).or(reply.header("x-sentry-error"));
+        with_message(
+            format_args!("Sentry answered {}", reply.status),
+            message.map_or(&reply.body, str::as_bytes),
+        )
+    };
+    match reply.status {
+        200..300 if is_web_page(reply) => {
+            Verdict::Refused("the DSN's address answered with a web page".into())
+        }
+        200..300 => Verdict::Accepted,
+        429 => limits::verdict(request.kind),
+        // Sentry knows an envelope by its id, so sending one twice does no harm.
+        502..=504 => Verdict::Retry { pause: retry_after(reply), cause: cause() },
+        _ => Verdict::Refused(cause()),
+    }
+}
