@@ -78,13 +78,16 @@ pub fn print() -> Result<(), String> {
     println!(
         "\n| library | first trace, slowest of 7, µs | bytes per open span | crates | clean build, s |\n|---|--:|--:|--:|--:|"
     );
+    let mut bytes_per_span = Vec::new();
     for (name, case, dependencies) in libraries {
         let first = (0..7).try_fold(0.0_f64, |slowest, _| {
             in_own_process("--first-event", case).map(|time| slowest.max(time))
         })?;
-        let (bytes, (crates, seconds)): (f64, _) =
-            (in_own_process("--open-spans", case)?, build(&dependencies).map_err(|error| error.to_string())?);
+        let bytes: f64 = in_own_process("--open-spans", case)?;
+        let (crates, seconds) = build(&dependencies).map_err(|error| error.to_string())?;
+        bytes_per_span.push(bytes);
         println!("| {name} | {first:.0} | {bytes:.0} | {crates} | {seconds:.1} |");
     }
+    println!("\nBytes per open span, against tracing: {:.2} (target 1)", bytes_per_span[0] / bytes_per_span[1]);
     Ok(())
 }

@@ -22,6 +22,7 @@ const TARGETS: &[(&str, &[&str], Figure, f64)] = &[
     ("OTLP: spanbus", OTLP_PEERS, CALLER, 0.75),
     ("model call, 1 KB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
     ("model call, 1 MB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
+    ("scrubbing 1 KiB: URLs", &["scrubbing 1 KiB: prose"], CPU, 2.0),
     // Per span, so a ratio of 1 is ten times the cost for ten times the work. "About" allows 1.5.
     ("10,000 spans", &["1,000 spans"], CPU, 1.5),
     ("10,000 deep", &["1,000 deep"], CPU, 1.5),

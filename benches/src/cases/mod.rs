@@ -4,6 +4,7 @@ mod fastrace;
 mod genai;
 mod otel;
 mod scaling;
+mod scrub;
 mod spanbus;
 mod tracing;
 
@@ -48,7 +49,10 @@ pub const CASES: &[Case] = &[
     case("model call, 1 MB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000_000>))),
     case("model call: tracing-opentelemetry", || genai::one_span(otel::tracing(genai::tracing))),
     case("model call: opentelemetry_sdk", || genai::one_span(otel::sdk(genai::sdk))),
-    case("model call: fastrace-opentelemetry", || genai::one_span(otel::fastrace(genai::fastrace))),
+    // Its queue holds fewer traces than a usual burst has model calls.
+    case("model call: fastrace-opentelemetry", || Subject { burst_spans: 2000, ..genai::one_span(otel::fastrace(genai::fastrace)) }),
+    case("scrubbing 1 KiB: prose", || scrub::of("the request failed: no row has the id 42, so it is tried again. ")),
+    case("scrubbing 1 KiB: URLs", || scrub::of("https://example.com/a/b?page=2,")),
     case("1,000 spans", scaling::spans::<1_000>),
     case("10,000 spans", scaling::spans::<10_000>),
     case("1,000 deep", scaling::depth::<1_000>),

@@ -20,7 +20,7 @@ use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
 use crate::ground::limits::MAX_NAME;
 use crate::ground::text::Text;
-use crate::ground::{clock, random};
+use crate::ground::random;
 
 /// When a span's `start` event is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -160,9 +160,8 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
 #[inline(never)]
 fn begin_local_trace(node: &mut Node, remote: Option<&Node>, is_in_test: bool) {
     node.trace_id = remote.map_or_else(random::trace_id, |remote| remote.trace_id);
-    let wall = clock::wall();
-    *node.clock_offset.get_mut() = wall.wrapping_sub(clock::monotonic());
-    node.start = StartTime::not_before(wall / 1000);
+    *node.clock_offset.get_mut() = start::NO_OFFSET;
+    node.start = StartTime::not_before(0);
     node.flags = remote.map_or(RANDOM, |remote| remote.flags & RANDOM);
     // A test must not depend on what another test did to the sampler.
     let sampler = if is_in_test { Sampler::ALWAYS } else { Sampler::installed() };

@@ -75,6 +75,9 @@ impl StartTime {
     }
 }
 
+/// A root's offset until it starts, which is far from any true one.
+pub(super) const NO_OFFSET: u64 = 1 << 63;
+
 /// The time for a span that starts now, in microseconds.
 ///
 /// A trace keeps its root's offset between the two clocks, so its times agree with each other. But the
@@ -85,8 +88,9 @@ pub(super) fn time_now(node: &Node) -> u64 {
     const MAX_DRIFT_NANOS: u64 = 500_000_000;
     let now = clock::monotonic();
     let offset = clock::offset(now);
-    let drift = offset.wrapping_sub(node.clock_offset.load(Relaxed)).cast_signed().unsigned_abs();
-    if drift > MAX_DRIFT_NANOS && now.wrapping_add(offset) / 1000 >= node.start.earliest() {
+    let own = node.clock_offset.load(Relaxed);
+    let drift = offset.wrapping_sub(own).cast_signed().unsigned_abs();
+    if drift > MAX_DRIFT_NANOS && (own == NO_OFFSET || now.wrapping_add(offset) / 1000 >= node.start.earliest()) {
         node.clock_offset.store(offset, Relaxed);
     }
     node.time_of(now).max(node.start.earliest())

@@ -119,6 +119,7 @@ impl Worker {
     fn perform(&mut self, job: Job) {
         match job {
             Job::Events(chunk) => {
+                chunk.prefetch();
                 self.had_events_since_tick = true;
                 self.start_timer();
                 if let Some(tail) = &mut self.tail {

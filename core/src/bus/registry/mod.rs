@@ -94,7 +94,12 @@ impl Drop for Listening {
 /// Whether anyone listens, test captures included. One relaxed load.
 #[inline(always)]
 pub fn has_subscribers() -> bool {
-    BUS.listening.load(Relaxed) != 0
+    let is_anyone_listening = BUS.listening.load(Relaxed) != 0;
+    if is_anyone_listening {
+        // This keeps the code for a silent bus in one straight line, where a jump would double its cost.
+        std::hint::cold_path();
+    }
+    is_anyone_listening
 }
 
 /// The id of the newest subscriber on the global bus, if there is one and all of them take every

@@ -3,17 +3,25 @@
 use std::sync::Arc;
 
 use super::read::FlatEvent;
-use super::write::{put, write_record};
+use super::write::{put, record_size, write_record};
 use super::{HEADER_BYTES, SharedContext, at};
 use crate::event::Event;
 
 /// How far back to look for a context. Interleaved tasks come back to theirs soon, or not at all.
 const RECENT_CONTEXTS: usize = 4;
 
+/// A reused chunk's memory was last read by another core. Zeroing it a block at a time takes it back far
+/// faster than the scattered writes of records would.
+const BLOCK_BYTES: usize = 4096;
+const CACHE_LINE_BYTES: usize = 64;
+
 /// Events in flat form, oldest first.
 #[derive(Clone, Debug, Default)]
 pub struct Chunk {
+    /// The records, and then zeros.
     bytes: Vec<u8>,
+    /// The length of the records.
+    used: usize,
     contexts: Vec<Arc<SharedContext>>,
     context_bytes: usize,
     events: usize,
@@ -31,19 +39,47 @@ impl Chunk {
     /// Appends `event`, whose [`record_size`](super::record_size) must be within the maximum.
     #[inline]
     pub fn push(&mut self, event: &Event<'_>) {
+        self.push_sized(event, record_size(event));
+    }
+
+    /// The same, for a caller who knows that size.
+    #[inline]
+    pub fn push_sized(&mut self, event: &Event<'_>, size: usize) {
         let context = self.share(event.context.as_deref());
-        write_record(&mut self.bytes, event, context);
-        self.events += 1;
+        write_record(self.next_record(size), event, context);
     }
 
     /// Appends a copy of a record from another chunk.
     #[inline]
     pub fn push_flat(&mut self, event: FlatEvent<'_>) {
         let context = self.share(event.shared_context());
-        let begin = self.bytes.len();
-        self.bytes.extend_from_slice(event.as_bytes());
-        put(&mut self.bytes[begin..], at::CONTEXT, context.to_le_bytes());
+        let record = self.next_record(event.as_bytes().len());
+        record.copy_from_slice(event.as_bytes());
+        put(record, at::CONTEXT, context.to_le_bytes());
+    }
+
+    #[inline(always)]
+    fn next_record(&mut self, size: usize) -> &mut [u8] {
+        let begin = self.used;
+        self.used += size;
         self.events += 1;
+        if self.used > self.bytes.len() {
+            self.zero_a_block();
+        }
+        &mut self.bytes[begin..self.used]
+    }
+
+    #[inline(never)]
+    fn zero_a_block(&mut self) {
+        let block_end = (self.used + BLOCK_BYTES).min(self.bytes.capacity());
+        self.bytes.resize(block_end.max(self.used), 0);
+    }
+
+    /// Brings the records into this core's cache. Reading them would wait for each in turn, since only
+    /// a record's header says where the next begins.
+    pub fn prefetch(&self) {
+        let first_bytes = self.bytes[..self.used].iter().step_by(CACHE_LINE_BYTES);
+        std::hint::black_box(first_bytes.fold(0, |all, byte| all | byte));
     }
 
     /// What pushing `event` would add to [`memory`](Self::memory) for its user context.
@@ -58,7 +94,7 @@ impl Chunk {
     /// The events, read in place.
     #[inline]
     pub fn events(&self) -> Events<'_> {
-        Events { rest: &self.bytes, contexts: &self.contexts }
+        Events { rest: &self.bytes[..self.used], contexts: &self.contexts }
     }
 
     /// How many events it holds.
@@ -82,7 +118,7 @@ impl Chunk {
     /// How many of those are free.
     #[inline]
     pub fn room(&self) -> usize {
-        self.bytes.capacity() - self.bytes.len()
+        self.bytes.capacity() - self.used
     }
 
     /// About how many bytes it keeps alive: its capacity, and its user contexts in full.
@@ -95,6 +131,7 @@ impl Chunk {
     #[inline]
     pub fn clear(&mut self) {
         self.bytes.clear();
+        self.used = 0;
         self.contexts.clear();
         self.context_bytes = 0;
         self.events = 0;

@@ -23,28 +23,81 @@ pub fn record_size(event: &Event<'_>) -> usize {
     size
 }
 
-/// Appends `event`, whose user context has the number `context` in the chunk.
+/// A place that has room for all that will be written to it.
+struct Out<'a> {
+    bytes: &'a mut [u8],
+    written: usize,
+}
+
+impl Out<'_> {
+    #[inline(always)]
+    fn next(&mut self, length: usize) -> &mut [u8] {
+        let next = &mut self.bytes[self.written..][..length];
+        self.written += length;
+        next
+    }
+
+    #[inline(always)]
+    fn byte(&mut self, byte: u8) {
+        self.next(1)[0] = byte;
+    }
+
+    #[inline(always)]
+    fn append(&mut self, bytes: &[u8]) {
+        copy_short(self.next(bytes.len()), bytes);
+    }
+}
+
+/// `copy_from_slice`, without a call for the lengths that most keys and values have.
+#[inline(always)]
+fn copy_short(to: &mut [u8], from: &[u8]) {
+    /// Copies the first and the last `N` bytes, which between them are all.
+    #[inline(always)]
+    fn both_ends<const N: usize>(to: &mut [u8], from: &[u8]) {
+        let tail = from.len() - N;
+        to[..N].copy_from_slice(&from[..N]);
+        to[tail..from.len()].copy_from_slice(&from[tail..]);
+    }
+
+    match from.len() {
+        4..8 => both_ends::<4>(to, from),
+        8..16 => both_ends::<8>(to, from),
+        16..=32 => both_ends::<16>(to, from),
+        _ => to.copy_from_slice(from),
+    }
+}
+
+/// Fills `record`, which has the event's [`record_size`]. Its user context has the number `context` in the chunk.
 #[inline]
-pub(super) fn write_record(out: &mut Vec<u8>, event: &Event<'_>, context: u32) {
-    let begin = out.len();
-    write_header(out, event, context);
-    write_text(out, event.name());
+pub(super) fn write_record(record: &mut [u8], event: &Event<'_>, context: u32) {
+    let length = record.len() as u32;
+    let mut out = Out { bytes: record, written: 0 };
+    write_header(out.next(HEADER_BYTES), event, length, context);
+    write_text(&mut out, event.name());
+    if event.error.is_some() || event.relations.is_some() {
+        out.written += write_rare_parts(&mut out.bytes[out.written..], event);
+    }
+    write_fields(&mut out, event.payload());
+}
+
+/// Returns their length. It takes no `Out`, so that the caller's can stay in registers.
+#[inline(never)]
+fn write_rare_parts(bytes: &mut [u8], event: &Event<'_>) -> usize {
+    let mut out = Out { bytes, written: 0 };
     if let Some(error) = event.error() {
-        write_error(out, error);
+        write_error(&mut out, error);
     }
     if let Some(relations) = &event.relations {
-        write_relations(out, relations);
+        write_relations(&mut out, relations);
     }
-    write_fields(out, event.payload());
-    let length = (out.len() - begin) as u32;
-    put(&mut out[begin..], at::LENGTH, length.to_le_bytes());
+    out.written
 }
 
 /// `fields` alone, as `FlatFields` reads them.
 pub(in crate::event) fn flatten(fields: &Fields) -> Box<[u8]> {
-    let mut out = Vec::with_capacity(fields_size(fields));
-    write_fields(&mut out, fields);
-    out.into()
+    let mut bytes = vec![0; fields_size(fields)];
+    write_fields(&mut Out { bytes: &mut bytes, written: 0 }, fields);
+    bytes.into()
 }
 
 /// Overwrites `N` bytes.
@@ -54,7 +107,7 @@ pub(super) fn put<const N: usize>(record: &mut [u8], at: usize, bytes: [u8; N]) 
 }
 
 #[inline(always)]
-fn write_header(out: &mut Vec<u8>, event: &Event<'_>, context: u32) {
+fn write_header(header: &mut [u8], event: &Event<'_>, length: u32, context: u32) {
     let head = &event.head;
     let mut flags = head.trace_flags & flag::TRACE_FLAGS;
     if head.parent.remote {
@@ -66,9 +119,7 @@ fn write_header(out: &mut Vec<u8>, event: &Event<'_>, context: u32) {
     if event.relations.is_some() {
         flags |= flag::HAS_RELATIONS;
     }
-    let begin = out.len();
-    out.extend_from_slice(&[0; HEADER_BYTES]);
-    let header = &mut out[begin..begin + HEADER_BYTES];
+    put(header, at::LENGTH, length.to_le_bytes());
     header[at::EVENT_TYPE] = head.event_type as u8;
     header[at::OUTCOME] = head.outcome.map_or(0, |outcome| outcome as u8 + 1);
     header[at::KIND] = head.kind.map_or(0, |kind| kind as u8 + 1);
@@ -91,13 +142,13 @@ fn error_texts(error: &ErrorInfo) -> [&str; 4] {
     [error.name(), error.message(), error.location().unwrap_or_default(), error.stack().unwrap_or_default()]
 }
 
-fn write_error(out: &mut Vec<u8>, error: &ErrorInfo) {
+fn write_error(out: &mut Out<'_>, error: &ErrorInfo) {
     for text in error_texts(error) {
         write_text(out, text);
     }
     with_length(out, |out| {
         for cause in error.causes() {
-            out.push(tag::TEXT);
+            out.byte(tag::TEXT);
             write_text(out, cause);
         }
     });
@@ -108,13 +159,13 @@ fn relations_size(relations: &Relations) -> usize {
     count_size(links) + links * LINK_BYTES + 1 + relations.trace_state.as_deref().map_or(0, text_size)
 }
 
-fn write_relations(out: &mut Vec<u8>, relations: &Relations) {
+fn write_relations(out: &mut Out<'_>, relations: &Relations) {
     write_count(out, relations.links.len());
     for link in &relations.links {
-        out.extend_from_slice(&link.trace_id.get().to_le_bytes());
-        out.extend_from_slice(&link.span_id.get().to_le_bytes());
+        out.append(&link.trace_id.get().to_le_bytes());
+        out.append(&link.span_id.get().to_le_bytes());
     }
-    out.push(relations.trace_state.is_some().into());
+    out.byte(relations.trace_state.is_some().into());
     if let Some(trace_state) = &relations.trace_state {
         write_text(out, trace_state);
     }
@@ -130,7 +181,7 @@ fn fields_size(fields: &Fields) -> usize {
 }
 
 #[inline(always)]
-fn write_fields(out: &mut Vec<u8>, fields: &Fields) {
+fn write_fields(out: &mut Out<'_>, fields: &Fields) {
     for (key, value) in &fields.entries {
         write_text(out, key);
         write_value(out, value);
@@ -149,22 +200,22 @@ fn value_size(value: &Value) -> usize {
 }
 
 #[inline(always)]
-fn write_value(out: &mut Vec<u8>, value: &Value) {
+fn write_value(out: &mut Out<'_>, value: &Value) {
     match value {
-        Value::Null => out.push(tag::NULL),
-        Value::Bool(flag) => out.push(if *flag { tag::TRUE } else { tag::FALSE }),
+        Value::Null => out.byte(tag::NULL),
+        Value::Bool(flag) => out.byte(if *flag { tag::TRUE } else { tag::FALSE }),
         Value::Int(number) => write_number(out, tag::INT, number.to_le_bytes()),
         Value::UInt(number) => write_number(out, tag::UINT, number.to_le_bytes()),
         Value::Float(number) => write_number(out, tag::FLOAT, number.to_le_bytes()),
         Value::Text(text) => {
-            out.push(tag::TEXT);
+            out.byte(tag::TEXT);
             write_text(out, text);
         }
         Value::Withheld(withheld) => {
             write_number(out, tag::WITHHELD, withheld.length.to_le_bytes());
-            out.push(withheld.shape as u8);
+            out.byte(withheld.shape as u8);
         }
-        Value::List(_) | Value::Map(_) => write_nested(out, value),
+        Value::List(_) | Value::Map(_) => out.written += write_nested(&mut out.bytes[out.written..], value),
     }
 }
 
@@ -177,30 +228,33 @@ fn nested_size(value: &Value) -> usize {
     }
 }
 
+/// Returns its length, like [`write_rare_parts`].
 #[inline(never)]
-fn write_nested(out: &mut Vec<u8>, value: &Value) {
+fn write_nested(bytes: &mut [u8], value: &Value) -> usize {
+    let out = &mut Out { bytes, written: 0 };
     if let Some(items) = value.as_list() {
-        out.push(tag::LIST);
+        out.byte(tag::LIST);
         with_length(out, |out| items.iter().for_each(|item| write_value(out, item)));
     } else if let Some(fields) = value.as_map() {
-        out.push(tag::MAP);
+        out.byte(tag::MAP);
         with_length(out, |out| write_fields(out, fields));
     }
+    out.written
 }
 
 /// A list or map begins with its length in bytes, so that a reader can step over it.
-fn with_length(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>)) {
-    let length_at = out.len();
-    out.extend_from_slice(&[0; 4]);
+fn with_length(out: &mut Out<'_>, write: impl FnOnce(&mut Out<'_>)) {
+    let length_at = out.written;
+    out.append(&[0; 4]);
     write(out);
-    let length = (out.len() - length_at - 4) as u32;
-    put(out, length_at, length.to_le_bytes());
+    let length = (out.written - length_at - 4) as u32;
+    put(out.bytes, length_at, length.to_le_bytes());
 }
 
 #[inline(always)]
-fn write_number(out: &mut Vec<u8>, tag: u8, bytes: [u8; 8]) {
-    out.push(tag);
-    out.extend_from_slice(&bytes);
+fn write_number(out: &mut Out<'_>, tag: u8, bytes: [u8; 8]) {
+    out.byte(tag);
+    out.append(&bytes);
 }
 
 #[inline(always)]
@@ -209,9 +263,9 @@ fn text_size(text: &str) -> usize {
 }
 
 #[inline(always)]
-fn write_text(out: &mut Vec<u8>, text: &str) {
+fn write_text(out: &mut Out<'_>, text: &str) {
     write_count(out, text.len());
-    out.extend_from_slice(text.as_bytes());
+    out.append(text.as_bytes());
 }
 
 #[inline(always)]
@@ -220,11 +274,11 @@ fn count_size(count: usize) -> usize {
 }
 
 #[inline(always)]
-fn write_count(out: &mut Vec<u8>, count: usize) {
+fn write_count(out: &mut Out<'_>, count: usize) {
     if count < usize::from(LONG_COUNT) {
-        out.push(count as u8);
+        out.byte(count as u8);
     } else {
-        out.push(LONG_COUNT);
-        out.extend_from_slice(&(count as u32).to_le_bytes());
+        out.byte(LONG_COUNT);
+        out.append(&(count as u32).to_le_bytes());
     }
 }

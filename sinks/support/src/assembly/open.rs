@@ -55,6 +55,13 @@ struct Young<'a> {
     start: FlatEvent<'a>,
 }
 
+/// It is nearly always the newest, or else not there.
+#[inline(always)]
+fn take_young<'a>(young: &mut Vec<Young<'a>>, key: SpanKey) -> Option<Young<'a>> {
+    let index = young.iter().rposition(|span| span.key.1 == key.1 && span.key.0 == key.0)?;
+    if index + 1 == young.len() { young.pop() } else { Some(young.remove(index)) }
+}
+
 struct Held {
     sequence: u64,
     /// The start, and then the point events.
@@ -97,7 +104,7 @@ impl OpenSpans {
                 continue;
             };
             let key = (event.trace_id(), span_id);
-            let as_young = young.iter().rposition(|span| span.key == key).map(|index| young.remove(index));
+            let as_young = take_young(&mut young, key);
             if event.outcome().is_some() {
                 self.close(key, event, as_young, out);
                 continue;

@@ -3,10 +3,13 @@
 #[doc(hidden)]
 pub mod answer;
 mod proxy;
+mod resolver;
 pub(crate) mod tls;
 
 use std::io::Write;
 use std::time::Duration;
+
+use ureq::unversioned::transport::DefaultConnector;
 
 use self::tls::Tls;
 use crate::ExportError;
@@ -78,7 +81,8 @@ pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
         .max_idle_connections(MAX_IDLE_CONNECTIONS)
         .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
         .user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION")));
-    Client { agent: config.build().into(), proxies: proxy::Proxies::from_env(env) }
+    let agent = ureq::Agent::with_parts(config.build(), DefaultConnector::new(), resolver::Remembering::default());
+    Client { agent, proxies: proxy::Proxies::from_env(env) }
 }
 
 /// Compresses for speed: telemetry repeats itself so much that more effort gains little.

@@ -126,7 +126,7 @@ impl Queue {
         let mut shard = self.shard_for(event);
         let cost = size + shard.chunk.context_cost(event);
         if shard.events_left > 0 && cost <= shard.bytes_left {
-            self.append(&mut shard, event, cost);
+            self.append(&mut shard, event, size, cost);
             return Pushed::Queued;
         }
         self.push_past_credit(shard, event, size)
@@ -162,8 +162,8 @@ impl Queue {
     }
 
     #[inline(always)]
-    fn append(&self, shard: &mut Shard, event: &Event<'_>, cost: usize) {
-        shard.chunk.push(event);
+    fn append(&self, shard: &mut Shard, event: &Event<'_>, size: usize, cost: usize) {
+        shard.chunk.push_sized(event, size);
         shard.events_left -= 1;
         shard.bytes_left -= cost;
         shard.intake.queued += 1;
@@ -196,7 +196,7 @@ impl Queue {
             let openings = if may_wait { self.room.openings() } else { 0 };
             if self.take_room(&mut shard, event, size, rank) {
                 let cost = size + shard.chunk.context_cost(event);
-                self.append(&mut shard, event, cost);
+                self.append(&mut shard, event, size, cost);
                 return Pushed::Queued;
             }
             if !may_wait {

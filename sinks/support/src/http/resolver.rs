@@ -1,0 +1,42 @@
+//! Remembering a host's addresses for a few seconds.
+//!
+//! `ureq` looks a host up for every request, even one that goes on an open connection, and starts a
+//! thread each time so that it can keep a timeout. That would cost more than the request.
+
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use ureq::config::Config;
+use ureq::http::Uri;
+use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
+use ureq::unversioned::transport::NextTimeout;
+
+use crate::lock;
+
+const REMEMBERED_FOR: Duration = Duration::from_secs(5);
+
+#[derive(Debug)]
+struct Answer {
+    uri: Uri,
+    addresses: ResolvedSocketAddrs,
+    given_at: Instant,
+}
+
+/// A client has one host, or a proxy's, so only the last answer is kept.
+#[derive(Debug, Default)]
+pub(super) struct Remembering(Mutex<Option<Answer>>);
+
+impl Resolver for Remembering {
+    fn resolve(&self, uri: &Uri, config: &Config, timeout: NextTimeout) -> Result<ResolvedSocketAddrs, ureq::Error> {
+        if let Some(last) = &*lock(&self.0)
+            && last.uri.scheme() == uri.scheme()
+            && last.uri.authority() == uri.authority()
+            && last.given_at.elapsed() < REMEMBERED_FOR
+        {
+            return Ok(last.addresses.clone());
+        }
+        let addresses = DefaultResolver::default().resolve(uri, config, timeout)?;
+        *lock(&self.0) = Some(Answer { uri: uri.clone(), addresses: addresses.clone(), given_at: Instant::now() });
+        Ok(addresses)
+    }
+}
