@@ -25,10 +25,15 @@ impl Shortcut {
     pub(super) fn current() -> Self {
         Self { is_open: !policy::has_own_keys(), max_text: TEXT_BYTES.get() }
     }
+
+    #[inline(always)]
+    fn takes(self, text: &str) -> bool {
+        text.len() <= self.max_text && !may_hold_address_secret(text)
+    }
 }
 
-/// Puts what listeners get for `value` into `slot`, which holds `Null` and keeps it if they get
-/// nothing. Writing in place is much faster than returning a value to be copied.
+/// Puts what listeners get for `value` into `slot`, which holds `Null`, and says whether they get
+/// anything. Writing in place is much faster than returning a value to be copied.
 #[inline(always)]
 pub(super) fn write(
     key: &str,
@@ -37,22 +42,23 @@ pub(super) fn write(
     shortcut: Shortcut,
     slot: &mut Value,
     prints: &mut Prints,
-) {
-    // `Null` owns nothing, so there is nothing to drop.
-    let mut put = |value| std::mem::forget(std::mem::replace(slot, value));
+) -> bool {
     let is_ordinary = class == Class::Plain && shortcut.is_open;
-    let is_plain =
-        |text: &str| is_ordinary && text.len() <= shortcut.max_text && !may_hold_address_secret(text);
     match value.scalar() {
-        Some(Scalar::Absent) => {}
-        Some(Scalar::Bool(flag)) if is_ordinary => put(Value::Bool(flag)),
-        Some(Scalar::Int(number)) if is_ordinary => put(Value::Int(number)),
-        Some(Scalar::UInt(number)) if is_ordinary && number <= i64::MAX as u64 => {
-            put(Value::Int(number as i64))
-        }
-        Some(Scalar::Float(number)) if is_ordinary && number.is_finite() => put(Value::Float(number)),
-        Some(Scalar::Literal(text)) if is_plain(text) => put(Value::Text(Text::from_static(text))),
-        Some(Scalar::Str(text)) if is_plain(text) => put(Value::Text(Text::new(text))),
-        _ => put(pass::field(key, class, value, prints)),
+        Some(Scalar::Absent) => false,
+        Some(Scalar::Bool(flag)) if is_ordinary => put(slot, Value::Bool(flag)),
+        Some(Scalar::Int(number)) if is_ordinary => put(slot, Value::Int(number)),
+        Some(Scalar::UInt(number)) if is_ordinary && number <= i64::MAX as u64 => put(slot, Value::Int(number as i64)),
+        Some(Scalar::Float(number)) if is_ordinary && number.is_finite() => put(slot, Value::Float(number)),
+        Some(Scalar::Literal(text)) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(Text::from_static(text))),
+        Some(Scalar::Str(text)) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(Text::new(text))),
+        _ => put(slot, pass::field(key, class, value, prints)) && !matches!(slot, Value::Null),
     }
+}
+
+#[inline(always)]
+fn put(slot: &mut Value, value: Value) -> bool {
+    // `Null` owns nothing, so there is nothing to drop.
+    std::mem::forget(std::mem::replace(slot, value));
+    true
 }

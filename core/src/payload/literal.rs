@@ -40,23 +40,25 @@ impl Literal {
     #[inline(always)]
     pub fn begin(count: usize) -> Self {
         let mut body = spare_body();
-        body.fields.entries.reserve_exact(count);
+        if body.fields.entries.capacity() < count {
+            body.fields.entries.reserve_exact(count);
+        }
         Self { body, shortcut: Shortcut::current() }
     }
 
-    /// Adds one field.
+    /// Adds one of the fields that `begin` made room for.
     #[inline(always)]
+    #[allow(unsafe_code, reason = "`Vec::push` is not inlined here, and builds its entry on the stack first")]
     pub fn push(&mut self, blank: impl Fn() -> Blank, value: &(impl ToValue + ?Sized)) {
         let Body { fields, prints } = &mut *self.body;
-        let entries = &mut fields.entries;
-        // Unlike `push`, this makes room before it asks for the entry.
-        entries.extend(std::iter::once(()).map(|()| blank().entry));
-        let Some((_, slot)) = entries.last_mut() else { return };
+        let count = fields.entries.len();
+        let Some(place) = fields.entries.spare_capacity_mut().first_mut() else { return };
+        let (_, slot) = place.write(blank().entry);
         let blank = ManuallyDrop::new(blank());
-        field::write(blank.key, blank.class, value, self.shortcut, slot, prints);
-        if matches!(slot, Value::Null) {
-            // Neither a literal key nor `Null` owns anything.
-            std::mem::forget(entries.pop());
+        // Neither a literal key nor `Null` owns anything, so an entry that is left out needs no drop.
+        if field::write(blank.key, blank.class, value, self.shortcut, slot, prints) {
+            // SAFETY: the place after the first `count` entries has just been written.
+            unsafe { fields.entries.set_len(count + 1) };
         }
     }
 

@@ -42,7 +42,7 @@ thread_local! {
     static SPARE_BODIES: Spares<Box<Body>> = const { Spares::new() };
 }
 
-#[inline]
+#[inline(always)]
 fn spare_body() -> Box<Body> {
     spares::take(&SPARE_BODIES).unwrap_or_default()
 }
@@ -82,8 +82,7 @@ impl Payload {
         let key = key.into();
         let mut slot = Value::Null;
         let body = self.0.get_or_insert_with(spare_body);
-        field::write(&key, key.class, value, field::Shortcut::current(), &mut slot, &mut body.prints);
-        if !matches!(slot, Value::Null) {
+        if field::write(&key, key.class, value, field::Shortcut::current(), &mut slot, &mut body.prints) {
             body.fields.set(key.text, slot, FIELDS.get());
         }
     }

@@ -11,7 +11,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::context::Context;
 use super::node::{Added, Node, NodeRef};
 use super::{deliver, extension, quotes, start};
-use crate::bus::registry::Subscribers;
 use crate::event::{Event, Outcome};
 use crate::ground::callback::Inside;
 use crate::ground::clock;
@@ -40,9 +39,8 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     if Inside::Subscriber.is_running() {
         return postpone(Postponed { context: std::mem::take(context), outcome, error });
     }
-    start::ensure_started(context);
-    if context.node.as_ref().is_some_and(|node| node.extension().is_some()) {
-        ask_for_last_words(context);
+    if context.node.as_ref().is_some_and(|node| node.start.get().is_none() || node.extension().is_some()) {
+        prepare(context);
     }
     let Some(mut node) = context.node.take() else { return };
     let mut ending = Ending { outcome, error, dropped_events: 0, merged: None };
@@ -57,9 +55,11 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     context.scope = None;
 }
 
+/// Starts a span that was never polled, and asks its extension for its last words.
 #[inline(never)]
-fn ask_for_last_words(context: &Context) {
-    if let Some(node) = &context.node {
+fn prepare(context: &Context) {
+    start::ensure_started(context);
+    if let Some(node) = context.node.as_ref().filter(|node| node.extension().is_some()) {
         context.run(|| extension::notify(node, |extension| extension.before_close()));
     }
 }
@@ -133,9 +133,9 @@ fn announce(node: &NodeRef, context: &Context, ending: &Ending) {
         event.payload = Cow::Borrowed(merged.fields());
     }
     if node.is_watched {
-        deliver::unsampled_failure(node, &mut event, &Subscribers::of(None));
+        deliver::unsampled_failure(node, &mut event);
     } else {
-        deliver::span_event(node, &mut event, &Subscribers::of(context.capture()));
+        deliver::span_event(node, &mut event, context.capture());
     }
     close_postponed();
     if node.extension().is_some() {

@@ -4,31 +4,31 @@
 //! subscriber that refused a span sees the children under the nearest ancestor that it accepted.
 
 use super::node::Node;
-use crate::bus::registry::Entry;
+use crate::bus::registry::{self, Capture, Entry};
 use crate::event::Event;
 use crate::ground::callback::{Inside, catch};
 
 /// Delivers the start or the closing event of `node`.
 #[inline(always)]
-pub(super) fn span_event(node: &Node, event: &mut Event<'_>, subscribers: &[Entry]) {
-    for entry in subscribers {
+pub(super) fn span_event(node: &Node, event: &mut Event<'_>, capture: Option<&Capture>) {
+    registry::for_each(capture, #[inline(always)] |entry| {
         let view = node.view(entry.id);
         if view.accepted {
             event.head.parent = view.parent;
             call(entry, event);
         }
-    }
+    });
 }
 
 /// Delivers the `error` event of a span that is not sampled to those who asked for such.
 #[cold]
-pub(super) fn unsampled_failure(node: &Node, event: &mut Event<'_>, subscribers: &[Entry]) {
+pub(super) fn unsampled_failure(node: &Node, event: &mut Event<'_>) {
     event.head.parent = node.parent();
-    for entry in subscribers {
+    registry::for_each(None, |entry| {
         if entry.wants_unsampled_failures && entry.wants(&node.name) {
             call(entry, event);
         }
-    }
+    });
 }
 
 /// Delivers a point event that happened inside `node` to one subscriber, who wants it.

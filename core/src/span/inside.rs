@@ -9,7 +9,7 @@ use super::context::Context;
 use super::current::with_current;
 use super::node::Node;
 use super::{close, deliver, start};
-use crate::bus::registry::{Entry, Subscribers, has_subscribers};
+use crate::bus::registry::{self, has_subscribers};
 use crate::event::{Event, EventType, Head};
 use crate::ground::callback::is_muted;
 use crate::ground::diagnostics::EVENTS_OVER_LIMIT;
@@ -75,7 +75,7 @@ impl Context {
         let is_sampled = self.node.as_ref().is_none_or(|node| node.is_sampled());
         if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
             let (name, payload) = (name.into(), payload.into());
-            self.point_event(name, &payload, &Subscribers::of(self.capture()));
+            self.point_event(name, &payload);
         }
     }
 
@@ -103,13 +103,14 @@ impl Context {
         ((node.is_live() || node.is_watched) && !self.is_untraced() && !is_muted()).then_some(node)
     }
 
-    fn point_event(&self, mut name: Text, payload: &Payload, subscribers: &[Entry]) {
+    fn point_event(&self, mut name: Text, payload: &Payload) {
         if name.len() > MAX_NAME {
             name = Text::cut(&name, MAX_NAME);
         }
-        let mut interested = subscribers.iter().filter(|entry| entry.wants(&name)).peekable();
+        let mut is_wanted = false;
+        registry::for_each(self.capture(), |entry| is_wanted = is_wanted || entry.wants(&name));
         // An event that no one wants must not use up its span's limit.
-        if interested.peek().is_none() {
+        if !is_wanted {
             return;
         }
         let Some(head) = self.point_head() else { return };
@@ -121,9 +122,11 @@ impl Context {
             error: None,
             relations: None,
         };
-        for entry in interested {
-            deliver::point_event(self.node.as_deref(), &mut event, entry);
-        }
+        registry::for_each(self.capture(), |entry| {
+            if entry.wants(&name) {
+                deliver::point_event(self.node.as_deref(), &mut event, entry);
+            }
+        });
         close::close_postponed();
     }
 

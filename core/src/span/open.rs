@@ -15,7 +15,7 @@ use super::operation::{Operation, Options};
 use super::quotes;
 use super::sampler::Sampler;
 use super::start::{self, StartTime};
-use crate::bus::registry::{self, Entry, Subscribers};
+use crate::bus::registry::{self, Capture};
 use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
 use crate::ground::limits::MAX_NAME;
@@ -64,7 +64,14 @@ fn is_watched(parent: &Context) -> bool {
 /// `has_subscribers` is also true while only another thread's test capture listens.
 #[inline(always)]
 fn is_heard(parent: &Context) -> bool {
-    registry::newest_if_unfiltered().is_some() || !Subscribers::of(parent.capture()).is_empty()
+    registry::newest_if_unfiltered().is_some() || has_any(parent.capture())
+}
+
+#[inline(never)]
+fn has_any(capture: Option<&Capture>) -> bool {
+    let mut has_any = false;
+    registry::for_each(capture, |_| has_any = true);
+    has_any
 }
 
 /// The parent that the operation names, or else the one that the adapters arrive at.
@@ -213,16 +220,16 @@ fn find_audience(node: &mut Node, parent: &Context) {
     {
         node.newest_subscriber = newest;
     } else {
-        ask_subscribers(node, above, &Subscribers::of(parent.capture()));
+        ask_subscribers(node, above, parent.capture());
     }
 }
 
 /// Asks each subscriber whether it wants the span, and notes those who see it differently.
 #[inline(never)]
-fn ask_subscribers(node: &mut Node, above: Option<&Node>, subscribers: &[Entry]) {
+fn ask_subscribers(node: &mut Node, above: Option<&Node>, capture: Option<&Capture>) {
     node.newest_subscriber = 0;
     let mut is_wanted = false;
-    for entry in subscribers {
+    registry::for_each(capture, |entry| {
         let accepted = entry.wants(&node.name);
         let parent = above.map_or(Parent::default(), |above| above.as_parent_for(entry.id));
         if !accepted || parent != node.parent() {
@@ -230,7 +237,7 @@ fn ask_subscribers(node: &mut Node, above: Option<&Node>, subscribers: &[Entry])
         }
         is_wanted |= accepted;
         node.newest_subscriber = entry.id;
-    }
+    });
     // Headers sent from a span that no one records must name one that someone does.
     if !is_wanted && let Some(above) = above {
         node.span_id = above.span_id;

@@ -9,9 +9,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use super::context::Context;
-use super::node::{Node, NodeRef};
+use super::node::Node;
 use super::{close, deliver, extension};
-use crate::bus::registry::Subscribers;
 use crate::event::EventType;
 use crate::ground::clock;
 
@@ -89,8 +88,8 @@ pub(super) fn time_now(node: &Node) -> u64 {
     let now = clock::monotonic();
     let offset = clock::offset(now);
     let own = node.clock_offset.load(Relaxed);
-    let drift = offset.wrapping_sub(own).cast_signed().unsigned_abs();
-    if drift > MAX_DRIFT_NANOS && (own == NO_OFFSET || now.wrapping_add(offset) / 1000 >= node.start.earliest()) {
+    let has_drifted = offset.wrapping_sub(own).wrapping_add(MAX_DRIFT_NANOS) > 2 * MAX_DRIFT_NANOS;
+    if has_drifted && (own == NO_OFFSET || now.wrapping_add(offset) / 1000 >= node.start.earliest()) {
         node.clock_offset.store(offset, Relaxed);
     }
     node.time_of(now).max(node.start.earliest())
@@ -103,25 +102,27 @@ pub(super) fn ensure_started(context: &Context) {
         && node.start.get().is_none()
         && node.is_live()
     {
-        start(context, Holders::MaybeSeveral);
+        start_shared(context);
     }
 }
 
 /// Starts a span for its owner, who most often holds the only reference.
-#[inline(always)]
+#[inline(never)]
 pub(super) fn start_own(context: &mut Context) {
-    let is_alone = context.node.as_ref().is_some_and(NodeRef::is_unique);
-    start(context, if is_alone { Holders::One } else { Holders::MaybeSeveral });
+    match &context.node {
+        Some(node) if node.is_unique() && !node.waits_for_parent => announce(context, node, Holders::One, 0),
+        _ => start_shared(context),
+    }
 }
 
 /// Starts the context's span, after any ancestors that have not started.
 #[inline(never)]
-fn start(context: &Context, holders: Holders) {
+fn start_shared(context: &Context) {
     let Some(node) = &context.node else { return };
     if node.waits_for_parent {
         start_with_ancestors(context);
     } else {
-        announce(context, node, holders, 0);
+        announce(context, node, Holders::MaybeSeveral, 0);
     }
 }
 
@@ -134,7 +135,7 @@ fn announce(context: &Context, node: &Node, holders: Holders, parent_start: u64)
     deliver::span_event(
         node,
         &mut node.event(EventType::Start, time, context),
-        &Subscribers::of(context.capture()),
+        context.capture(),
     );
     node.start.0.store(time, Release);
     extension::notify(node, |extension| extension.after_start(context));

@@ -6,7 +6,7 @@ use futures_core::Stream;
 
 use super::handle::Span;
 use super::operation::Operation;
-use super::traced::Traced;
+use super::traced::{Traced, fails_on_err};
 use crate::bus::registry::has_subscribers;
 use crate::ground::text::Text;
 use crate::payload::Payload;
@@ -33,7 +33,7 @@ pub fn trace_operation<T, E: Display>(
     payload: impl Into<Payload>,
     f: impl FnOnce() -> Result<T, E>,
 ) -> Result<T, E> {
-    if has_subscribers() { operation(name, payload).try_run(f) } else { f() }
+    if has_subscribers() { operation(name, payload).run_judged(f, fails_on_err) } else { f() }
 }
 
 /// [`trace_operation`] for a future.
@@ -50,7 +50,7 @@ where
     W: Future<Output = Result<T, E>>,
     E: Display,
 {
-    if has_subscribers() { operation(name, payload).try_run_async(f) } else { Span::OFF.try_cover(f()) }
+    if has_subscribers() { operation(name, payload).future_judged(f, fails_on_err) } else { Span::OFF.try_cover(f()) }
 }
 
 /// Traces the stream that `f` returns, from now until it is exhausted or dropped. An `Err` item

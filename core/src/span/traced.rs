@@ -24,7 +24,7 @@ pub(super) fn never_fails<T>(_: &T) -> Option<ErrorInfo> {
     None
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn fails_on_err<T, E: Display>(result: &Result<T, E>) -> Option<ErrorInfo> {
     result.as_ref().err().map(ErrorInfo::of)
 }

@@ -169,10 +169,7 @@ impl Value {
 
     #[inline(always)]
     fn is_on_heap(&self) -> bool {
-        match self {
-            Self::Text(text) => text.is_on_heap(),
-            other => matches!(other, Self::List(_) | Self::Map(_)),
-        }
+        matches!(self, Self::List(_) | Self::Map(_)) | matches!(self, Self::Text(text) if text.is_on_heap())
     }
 
     #[inline]

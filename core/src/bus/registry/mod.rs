@@ -1,31 +1,38 @@
-//! The list of subscribers: replaced whole on each change, read without a lock.
+//! The list of subscribers: replaced whole on each change, and read through each thread's [`copies`].
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+mod copies;
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::{Arc, PoisonError};
 #[cfg(not(all(test, not(target_family = "wasm"))))]
 use std::sync::{Mutex, atomic::AtomicU64, atomic::AtomicUsize};
 
-#[cfg(not(all(test, not(target_family = "wasm"))))]
-use arc_swap::{ArcSwapOption, Guard};
-
 #[cfg(all(test, not(target_family = "wasm")))]
-use self::model::{ArcSwapOption, AtomicU64, AtomicUsize, Guard, Mutex};
-use super::subscriber::Subscriber;
+use self::model::{AtomicU64, AtomicUsize, Mutex};
+use super::subscriber::{Listener, Subscriber};
 use super::violations::Violations;
+use crate::event::Event;
 use crate::ground::callback::isolate;
+
+type List = Arc<[Entry]>;
 
 static BUS: Registry = Registry::new();
 
 struct Registry {
     /// Subscribers plus running test captures.
     listening: AtomicUsize,
-    current: ArcSwapOption<Vec<Entry>>,
+    state: Mutex<State>,
+    /// Rises with each change of the list, once that is in place.
+    version: AtomicU64,
     /// The id of the newest subscriber, if there is one and none has a filter. Otherwise 0.
     newest_if_unfiltered: AtomicU64,
     /// How many subscribers want the failures in traces that are not sampled.
     watchers: AtomicUsize,
-    /// The last id given out. Its lock also takes writers in turn.
-    last_id: Mutex<u64>,
+}
+
+struct State {
+    list: Option<List>,
+    last_id: u64,
 }
 
 /// Ids rise along the list, so a span knows who was present at its start by the last one.
@@ -38,11 +45,12 @@ pub(crate) struct Entry {
 }
 
 /// The last holder can be any thread that was delivering an event, so the drop is isolated too.
-struct Isolated(Option<Box<dyn Subscriber>>);
+struct Isolated(Box<dyn Subscriber>);
 
 impl Drop for Isolated {
     fn drop(&mut self) {
-        isolate("a subscriber's drop", || self.0 = None);
+        let subscriber = std::mem::replace(&mut self.0, Box::new(Listener(|_: &Event<'_>| ())));
+        isolate("a subscriber's drop", || drop(subscriber));
     }
 }
 
@@ -53,13 +61,13 @@ impl Entry {
             id,
             has_filter: subscriber.__has_filter(),
             wants_unsampled_failures: wants == Some(true),
-            subscriber: Arc::new(Isolated(Some(subscriber))),
+            subscriber: Arc::new(Isolated(subscriber)),
         }
     }
 
     #[inline]
     pub(crate) fn subscriber(&self) -> &dyn Subscriber {
-        self.subscriber.0.as_deref().expect("present until dropped")
+        &*self.subscriber.0
     }
 
     #[inline]
@@ -97,6 +105,7 @@ pub fn has_subscribers() -> bool {
     let is_anyone_listening = BUS.listening.load(Relaxed) != 0;
     if is_anyone_listening {
         // This keeps the code for a silent bus in one straight line, where a jump would double its cost.
+        // The compiler then inlines little on the other side, so what is hot there is `inline(always)`.
         std::hint::cold_path();
     }
     is_anyone_listening
@@ -115,34 +124,23 @@ pub(crate) fn has_watchers() -> bool {
     BUS.watchers.load(Relaxed) != 0
 }
 
-/// Those who listen at one moment: a test capture, or else the global bus. It derefs to their entries.
-pub(crate) struct Subscribers<'a> {
-    capture: Option<&'a Capture>,
-    global: Guard<Option<Arc<Vec<Entry>>>>,
-}
-
-impl<'a> Subscribers<'a> {
-    #[inline(always)]
-    pub(crate) fn of(capture: Option<&'a Capture>) -> Self {
-        Self { capture, global: BUS.current.load() }
+/// Calls `each` with those who listen: a test capture, or else the global bus.
+#[inline(always)]
+pub(crate) fn for_each(capture: Option<&Capture>, mut each: impl FnMut(&Entry)) {
+    let taken = copies::Taken::take();
+    let mut entries = taken.entries();
+    if let Some(capture) = capture {
+        std::hint::cold_path();
+        entries = &capture.subscribers;
     }
-}
-
-impl std::ops::Deref for Subscribers<'_> {
-    type Target = [Entry];
-
-    #[inline(always)]
-    fn deref(&self) -> &[Entry] {
-        match (self.capture, &*self.global) {
-            (Some(capture), _) => &capture.subscribers,
-            (None, Some(global)) => global,
-            (None, None) => &[],
-        }
+    for entry in entries {
+        each(entry);
     }
+    taken.put_back();
 }
 
 pub(crate) fn subscribers() -> Vec<Entry> {
-    BUS.subscribers()
+    BUS.list().to_vec()
 }
 
 pub(crate) fn add(subscriber: Box<dyn Subscriber>) -> u64 {
@@ -151,49 +149,52 @@ pub(crate) fn add(subscriber: Box<dyn Subscriber>) -> u64 {
 
 /// Returns what it removed, so that no subscriber drops under the lock.
 pub(crate) fn remove(matches: impl Fn(u64) -> bool) -> Vec<Entry> {
-    BUS.remove(matches)
+    let removed = BUS.remove(matches);
+    copies::empty_all(|| removed.iter().any(|entry| Arc::strong_count(&entry.subscriber) > 1));
+    removed
 }
 
 impl Registry {
     const fn new() -> Self {
         Self {
             listening: AtomicUsize::new(0),
-            current: ArcSwapOption::const_empty(),
+            state: Mutex::new(State { list: None, last_id: 0 }),
+            version: AtomicU64::new(1),
             newest_if_unfiltered: AtomicU64::new(0),
             watchers: AtomicUsize::new(0),
-            last_id: Mutex::new(0),
         }
     }
 
-    fn publish(&self, entries: Vec<Entry>) {
+    fn list(&self) -> List {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner).list.clone().unwrap_or_default()
+    }
+
+    fn publish(&self, state: &mut State, entries: Vec<Entry>) {
         let is_filtered = entries.iter().any(|entry| entry.has_filter);
         let newest = entries.last().filter(|_| !is_filtered).map_or(0, |entry| entry.id);
         self.watchers.store(entries.iter().filter(|entry| entry.wants_unsampled_failures).count(), Relaxed);
-        self.current.store(Some(Arc::new(entries)));
+        state.list = Some(entries.into());
+        self.version.fetch_add(1, SeqCst);
         self.newest_if_unfiltered.store(newest, Release);
-    }
-
-    fn subscribers(&self) -> Vec<Entry> {
-        self.current.load().as_deref().cloned().unwrap_or_default()
     }
 
     fn add(&self, subscriber: Box<dyn Subscriber>) -> u64 {
         // Made before the lock is taken, since it calls the subscriber.
         let entry = Entry::new(0, subscriber);
-        let mut last_id = self.last_id.lock().unwrap_or_else(PoisonError::into_inner);
-        *last_id += 1;
-        let mut entries = self.subscribers();
-        entries.push(Entry { id: *last_id, ..entry });
-        self.publish(entries);
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        state.last_id += 1;
+        let mut entries = state.list.as_deref().unwrap_or_default().to_vec();
+        entries.push(Entry { id: state.last_id, ..entry });
+        self.publish(&mut state, entries);
         self.listening.fetch_add(1, Relaxed);
-        *last_id
+        state.last_id
     }
 
     fn remove(&self, matches: impl Fn(u64) -> bool) -> Vec<Entry> {
-        let _turn = self.last_id.lock().unwrap_or_else(PoisonError::into_inner);
-        let (removed, kept): (Vec<_>, Vec<_>) =
-            self.subscribers().into_iter().partition(|entry| matches(entry.id));
-        self.publish(kept);
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let entries = state.list.as_deref().unwrap_or_default();
+        let (removed, kept): (Vec<_>, Vec<_>) = entries.iter().cloned().partition(|entry| matches(entry.id));
+        self.publish(&mut state, kept);
         self.listening.fetch_sub(removed.len(), Relaxed);
         removed
     }

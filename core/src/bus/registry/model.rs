@@ -1,5 +1,4 @@
-//! The registry under `shuttle`, which tries many orders of its threads. `arc-swap` is taken on
-//! trust: each of its loads and stores is one step here.
+//! The registry under `shuttle`, which tries many orders of its threads.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,24 +9,6 @@ use shuttle::{Runner, thread};
 
 use super::Registry;
 use crate::bus::subscriber::Listener;
-
-pub(super) type Guard<T> = Box<T>;
-
-pub(super) struct ArcSwapOption<T>(Mutex<Option<Arc<T>>>);
-
-impl<T> ArcSwapOption<T> {
-    pub(super) const fn const_empty() -> Self {
-        Self(Mutex::new(None))
-    }
-
-    pub(super) fn load(&self) -> Guard<Option<Arc<T>>> {
-        Box::new(self.0.lock().unwrap().clone())
-    }
-
-    pub(super) fn store(&self, new: Option<Arc<T>>) {
-        *self.0.lock().unwrap() = new;
-    }
-}
 
 #[test]
 fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
@@ -40,7 +21,7 @@ fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
                     registry.add(Box::new(Listener(move |_: &crate::event::Event<'_>| drop(held.clone()))));
                 let (listening, ids) = (
                     registry.listening.load(Relaxed),
-                    registry.subscribers().iter().map(|entry| entry.id).collect::<Vec<_>>(),
+                    registry.list().iter().map(|entry| entry.id).collect::<Vec<_>>(),
                 );
                 assert!(ids.is_sorted_by(|one, next| one < next));
                 let removed = registry.remove(|known| known == id).len();

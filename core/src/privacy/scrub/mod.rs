@@ -75,8 +75,17 @@ pub(super) fn addresses(text: &str, policy: &Privacy) -> Option<String> {
 #[inline(always)]
 pub(crate) fn may_hold_address_secret(text: &str) -> bool {
     const SHORTEST: usize = "?key=x".len();
-    // With no early exit, the compiler can test many bytes at once.
-    text.len() >= SHORTEST && text.bytes().fold(false, |found, byte| found | matches!(byte, b'=' | b'@'))
+    let bytes = text.as_bytes();
+    let mut found = false;
+    if bytes.len() >= SHORTEST {
+        // With no early exit the compiler tests many bytes at once, and a literal as it compiles.
+        let mut at = 0;
+        while at < bytes.len() {
+            found |= matches!(bytes[at], b'=' | b'@');
+            at += 1;
+        }
+    }
+    found
 }
 
 /// `None` if there is nothing to mask.
