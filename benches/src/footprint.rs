@@ -88,6 +88,9 @@ pub fn print() -> Result<(), String> {
         bytes_per_span.push(bytes);
         println!("| {name} | {first:.0} | {bytes:.0} | {crates} | {seconds:.1} |");
     }
-    println!("\nBytes per open span, against tracing: {:.2} (target 1)", bytes_per_span[0] / bytes_per_span[1]);
+    println!(
+        "\nBytes per open span, against tracing: {:.2} (target 1)",
+        bytes_per_span[0] / bytes_per_span[1]
+    );
     Ok(())
 }

@@ -4,6 +4,7 @@ use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use spanbus::__private::{Share, keeps_share};
 use spanbus::{Context, OwnedEvent, Sampler, Subscription};
 use spanbus_evals::{Builder, EvalError, Evaluations, Evaluator, EvaluatorSpec, wait_for_evaluations};
 use spanbus_genai::{EvaluationResult, Invocation, LlmInvocation, ToolCall, set_input, set_output};
@@ -168,7 +169,7 @@ fn sampling_evaluates_a_trace_whole_or_not_at_all() {
     let _evaluations = builder("Length").sampler(sampler).start().unwrap();
     let kept = (0..100)
         .map(|_| spanbus::Operation::new("trace").run(|| (answer("a"), answer("b")).1))
-        .filter(|call| sampler.keeps(call.trace_id().unwrap()));
+        .filter(|call| keeps_share(&sampler, call.trace_id().unwrap(), Share::Evaluation));
     assert_eq!(kept.count() * 2, bus.results().len());
 }
 
@@ -236,4 +237,17 @@ fn the_buses_shutdown_waits_for_evaluations_before_it_stops_the_sinks() {
     let (bus, _evaluations) = (Bus::new(), builder("slow").start().unwrap());
     answer("text");
     assert_eq!((spanbus::shutdown(LONG).sinks[0].delivered, bus.results()), (1, vec!["slow".to_owned()]));
+}
+
+#[test]
+fn the_sample_rate_is_a_share_of_the_traces_that_head_sampling_kept() {
+    let (bus, tenth) = (Bus::new(), Sampler::ratio(0.1).unwrap());
+    let _evaluations = builder("Length").sampler(tenth).start().unwrap();
+    let trace_ids = (1..).filter_map(|index: u128| spanbus::TraceId::new(index * 0x9e37_79b9_7f4a_7c15));
+    for trace_id in trace_ids.filter(|id| tenth.keeps(*id)).take(500) {
+        Context::default()
+            .with_remote_parent(trace_id, spanbus::SpanId::new(1).unwrap(), true)
+            .run(|| answer("a"));
+    }
+    assert!((25..75).contains(&bus.results().len()));
 }

@@ -167,3 +167,45 @@ fn every_way_to_opt_out_holds_with_capture_on() {
         captured.tree()
     );
 }
+
+#[test]
+fn strict_validation_makes_an_unknown_operation_a_violation() {
+    let _turn = turn(Settings::new().validation(Validation::Strict).fail_on_warnings(true));
+    let (_, captured) = capture(|| Invocation::new("rerank_twice").operation().run(|| ()));
+    assert!(captured.violations()[0].message().contains("`rerank_twice` is not a known operation"));
+}
+
+#[test]
+fn no_prompt_meets_half_of_each_of_two_policies() {
+    let (_turn, is_done) = (turn(Settings::new()), std::sync::atomic::AtomicBool::new(false));
+    let (mut redacted, mut withheld, mut raw) = (0, 0, 0);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while !is_done.load(std::sync::atomic::Ordering::Relaxed) {
+                for policy in
+                    [Privacy::new(), Privacy::new().capture_content(true).redact(|_| "HOOKED".into())]
+                {
+                    spanbus::configure(Config::new().privacy(policy));
+                }
+            }
+        });
+        while redacted < 1000 || withheld < 1000 {
+            let (_, captured) = capture(|| {
+                LlmInvocation::new("m").messages([Message::user("RAW")]).operation().run(|| {
+                    emit_chunk("RAW");
+                    set_output("RAW");
+                    spanbus::emit(
+                        "plain",
+                        payload! { "prompt" => "RAW", "marked" => spanbus::Content::new("RAW") },
+                    );
+                });
+            });
+            let tree = captured.tree();
+            raw += u32::from(tree.contains("RAW"));
+            redacted += u32::from(tree.contains("HOOKED"));
+            withheld += u32::from(tree.contains("length"));
+        }
+        is_done.store(true, std::sync::atomic::Ordering::Relaxed);
+    });
+    assert_eq!(raw, 0);
+}

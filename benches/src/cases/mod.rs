@@ -50,8 +50,13 @@ pub const CASES: &[Case] = &[
     case("model call: tracing-opentelemetry", || genai::one_span(otel::tracing(genai::tracing))),
     case("model call: opentelemetry_sdk", || genai::one_span(otel::sdk(genai::sdk))),
     // Its queue holds fewer traces than a usual burst has model calls.
-    case("model call: fastrace-opentelemetry", || Subject { burst_spans: 2000, ..genai::one_span(otel::fastrace(genai::fastrace)) }),
-    case("scrubbing 1 KiB: prose", || scrub::of("the request failed: no row has the id 42, so it is tried again. ")),
+    case("model call: fastrace-opentelemetry", || Subject {
+        burst_spans: 2000,
+        ..genai::one_span(otel::fastrace(genai::fastrace))
+    }),
+    case("scrubbing 1 KiB: prose", || {
+        scrub::of("the request failed: no row has the id 42, so it is tried again. ")
+    }),
     case("scrubbing 1 KiB: URLs", || scrub::of("https://example.com/a/b?page=2,")),
     case("1,000 spans", scaling::spans::<1_000>),
     case("10,000 spans", scaling::spans::<10_000>),

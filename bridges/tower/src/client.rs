@@ -9,10 +9,11 @@ use spanbus::{Context, Operation, SpanKind};
 use tower_layer::Layer;
 use tower_service::Service;
 
+use crate::propagator::inject_sentry_trace;
 use crate::{Propagator, ResponseFuture, TracedBody, attributes};
 
 /// Traces each request that a client makes, until the response's body ends, and sends the trace
-/// along in its headers. A status from 400 is an error.
+/// along in W3C's headers and Sentry's. A status from 400 is an error.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ClientLayer(Propagator);
@@ -61,6 +62,7 @@ impl<S: Service<Request<A>, Response = Response<B>, Error: Display>, A, B: Body>
             .payload(attributes::of_client(&request));
         ResponseFuture::start(operation, Context::current(), &request.method().clone(), 400, |context| {
             self.propagator.inject(context, request.headers_mut());
+            inject_sentry_trace(context, request.headers_mut());
             self.inner.call(request)
         })
     }

@@ -36,12 +36,14 @@ impl Propagator {
     }
 
     /// Writes `context` into `headers`, in the place of any trace headers there. With an allow-list,
-    /// it replaces `baggage` too.
+    /// it replaces `baggage` too. `sentry-trace` is written for a trace that came with Sentry's headers.
     pub fn inject(&self, context: &Context, headers: &mut HeaderMap) {
         if let Some(traceparent) = context.traceparent() {
             set(headers, TRACEPARENT, &traceparent);
             set(headers, TRACESTATE, context.tracestate().unwrap_or_default());
-            set(headers, sentry::HEADER, &sentry::header(context).unwrap_or_default());
+            if sentry::is_spoken_in(context) || headers.contains_key(sentry::HEADER) {
+                inject_sentry_trace(context, headers);
+            }
         }
         let of_sentry = sentry::members(context);
         if self.allowed.is_empty() && of_sentry.is_empty() {
@@ -67,9 +69,17 @@ impl Propagator {
             .and_then(|parent| context.with_traceparent(parent, tracestate_in(headers).as_deref()).ok());
         let by_sentry = || sentry::continue_trace(&context, only(headers, sentry::HEADER)?);
         match by_w3c.or_else(by_sentry) {
-            Some(continued) => sentry::with_baggage(continued, baggage_in(headers)),
+            Some(continued) => {
+                sentry::with_baggage(continued, baggage_in(headers), headers.contains_key(sentry::HEADER))
+            }
             None => context,
         }
+    }
+}
+
+pub(crate) fn inject_sentry_trace(context: &Context, headers: &mut HeaderMap) {
+    if let Some(value) = sentry::header(context) {
+        set(headers, sentry::HEADER, &value);
     }
 }
 

@@ -55,24 +55,36 @@ pub(crate) fn is_member(member: &str) -> bool {
     member.starts_with(PREFIX)
 }
 
-/// `context`, which is in a caller's trace, with the sampling context in that caller's baggage.
-pub(crate) fn with_baggage<'a>(context: Context, headers: impl Iterator<Item = &'a [u8]>) -> Context {
+/// `context`, which is in a caller's trace, with the sampling context in that caller's baggage. It may
+/// be empty, if the caller `has_own_header` of Sentry's.
+pub(crate) fn with_baggage<'a>(
+    context: Context,
+    headers: impl Iterator<Item = &'a [u8]>,
+    has_own_header: bool,
+) -> Context {
     let members: Vec<String> =
         baggage::members(headers).filter(|member| is_member(member)).map(Into::into).collect();
     match context.trace_id() {
-        Some(trace_id) if !members.is_empty() => {
+        Some(trace_id) if has_own_header || !members.is_empty() => {
             context.with_value(Arc::new(SamplingContext { trace_id, members }))
         }
         _ => context,
     }
 }
 
-/// The members to pass on. A context keeps its values when it moves to another trace.
+/// A context keeps its values when it moves to another trace, so this checks whose they are.
+fn sampling_context(context: &Context) -> Option<&SamplingContext> {
+    context.value::<SamplingContext>().filter(|known| Some(known.trace_id) == context.trace_id())
+}
+
+/// Whether the trace came with Sentry's headers.
+pub(crate) fn is_spoken_in(context: &Context) -> bool {
+    sampling_context(context).is_some()
+}
+
+/// The members to pass on.
 pub(crate) fn members(context: &Context) -> &[String] {
-    match context.value::<SamplingContext>() {
-        Some(known) if Some(known.trace_id) == context.trace_id() => &known.members,
-        _ => &[],
-    }
+    sampling_context(context).map_or(&[], |known| &known.members)
 }
 
 /// The field by which a server's span hands the sampling context to the Sentry sink.

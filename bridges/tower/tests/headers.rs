@@ -93,3 +93,30 @@ fn any_value_survives_as_baggage_and_any_header_gives_only_allowed_keys() {
         );
     }
 }
+
+const SENTRY_TRACE: &str = "0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331";
+
+#[test]
+fn a_trace_from_a_sentry_sdk_goes_on_with_its_decision_and_its_baggage() {
+    for (given, flags, decided) in [("-1", "01", "-1"), ("-0", "00", "-0"), ("", "01", "-1")] {
+        let out = passed_on(&[
+            ("Sentry-Trace", &format!(" {}{given} ", SENTRY_TRACE.to_uppercase())),
+            ("baggage", "other=1, sentry-release=web%401,plan=pro"),
+        ]);
+        let expected = headers(&[
+            ("traceparent", &format!("00-{SENTRY_TRACE}-{flags}")),
+            ("sentry-trace", &format!("{SENTRY_TRACE}{decided}")),
+            ("baggage", "plan=pro,sentry-release=web%401"),
+        ]);
+        assert_eq!(out, expected);
+    }
+}
+
+#[test]
+fn traceparent_wins_and_a_bad_sentry_trace_takes_its_baggage_with_it() {
+    let other = format!("{}-{}-1", "1".repeat(32), "2".repeat(16));
+    assert_eq!(passed_on(&[("traceparent", PARENT), ("sentry-trace", &other)])["traceparent"], PARENT);
+    for bad in ["", "1", &SENTRY_TRACE[1..], &format!("{SENTRY_TRACE}-2"), &other.replace('1', "0")] {
+        assert!(passed_on(&[("sentry-trace", bad), ("baggage", "sentry-release=1")]).is_empty(), "{bad}");
+    }
+}

@@ -150,3 +150,47 @@ fn the_body_of_an_unsampled_request_emits_nothing() {
         capture(|| block_on(async { service.oneshot(request).await.unwrap().collect().await.unwrap() }));
     assert_eq!(captured.tree(), "");
 }
+
+/// The server's span for a request with these headers.
+fn served(headers: &[(&str, &str)]) -> spanbus::OwnedEvent {
+    let request =
+        headers.iter().fold(Request::builder(), |request, (name, value)| request.header(*name, *value));
+    let service = ServerLayer::new().layer(service_fn(|_| async { Response::builder().body(Body::empty()) }));
+    capture(|| drop(block_on(service.oneshot(request.body(()).unwrap())))).1.span("GET").clone()
+}
+
+#[test]
+fn a_server_span_has_the_address_and_scheme_that_the_client_used() {
+    let cases: [(&[_], _); 6] = [
+        (&[("host", "shop.example")], r#""shop.example" 80 "http""#),
+        (&[("host", "shop.example"), ("x-forwarded-proto", "HTTPS, http")], r#""shop.example" 443 "https""#),
+        (&[("host", "[::1]:8080")], r#""::1" 8080 "http""#),
+        (&[("host", "inner"), ("x-forwarded-host", "outer:81")], r#""outer" 81 "http""#),
+        (&[("host", "inner"), ("forwarded", "for=a;Proto=https;host=\"outer\"")], r#""outer" 443 "https""#),
+        (&[("host", "not a host"), ("x-forwarded-proto", "<script>")], r#""http""#),
+    ];
+    for (headers, expected) in cases {
+        let span = served(headers);
+        let fields = ["server.address", "server.port", "url.scheme"].map(|key| span.payload().get(key));
+        assert_eq!(fields.iter().flatten().map(ToString::to_string).collect::<Vec<_>>().join(" "), expected);
+    }
+}
+
+#[test]
+fn the_layers_continue_a_browsers_sentry_trace_and_send_one() {
+    let span =
+        served(&[("sentry-trace", &PARENT[3..52]), ("baggage", "sentry-release=web%401,sentry-user_id=7")]);
+    assert_eq!(format!("{}-{}", span.trace_id(), span.parent_span_id().unwrap()), PARENT[3..52]);
+    assert_eq!(span.payload().get("sentry.dsc").unwrap().to_string(), r#"{"release":"web@1"}"#);
+
+    let echo = service_fn(|request: Request<Body>| async move {
+        Response::builder().header("sent", &request.headers()["sentry-trace"]).body(Body::empty())
+    });
+    let (response, captured) =
+        capture(|| block_on(ClientLayer::new().layer(echo).oneshot(request("GET", "/"))));
+    let start = &captured.events()[0];
+    assert_eq!(
+        response.unwrap().headers()["sent"],
+        format!("{}-{}-1", start.trace_id(), start.span_id().unwrap())
+    );
+}

@@ -10,6 +10,7 @@ use spanbus::{Operation, OwnedEvent, context, emit, payload, run_with_context};
 use spanbus_sink::conformance::Memory;
 use spanbus_sink::{Batch, ExportError, Exporter, Options, Sink};
 use tracing::{Instrument, info, info_span};
+use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::prelude::*;
 
 /// The tree on the bus, and what `tracing`'s own formatter printed.
@@ -22,7 +23,7 @@ fn heard(work: impl FnOnce()) -> (String, String) {
             tracing_subscriber::fmt::layer().without_time().with_level(false).with_target(false),
         );
         tracing_subscriber::registry()
-            .with(spanbus_tracing::layer())
+            .with(spanbus_tracing::layer().with_filter(LevelFilter::INFO))
             .with(format.with_writer(Mutex::new(memory.clone())))
             .init();
         memory
@@ -154,4 +155,49 @@ fn entering_a_span_keeps_the_user_the_operation_and_being_untraced() {
         run_with_context(context! { "user" => 1 }, || span.in_scope(inside));
     });
     assert_eq!(tree, "made early\n  op @user=1\n    · point\n");
+}
+
+#[test]
+fn a_span_whose_parent_is_filtered_out_hangs_from_the_nearest_one_that_is_not() {
+    let (tree, _) = heard(|| {
+        let top = info_span!("top");
+        let left_out = tracing::debug_span!(parent: &top, "left out");
+        drop(info_span!(parent: &left_out, "explicit"));
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                left_out.in_scope(|| (drop(info_span!("entered")), Operation::new("ours").run(|| ())))
+            });
+        });
+    });
+    assert_eq!(tree, "top\n  explicit\n  entered\n  ours\n");
+}
+
+#[test]
+fn a_tracing_span_made_in_an_async_operations_closure_has_it_as_parent_on_both_sides() {
+    let (tree, printed) = heard(|| {
+        block_on(
+            Operation::new("outer").run_async(|| async { info!("hello") }.instrument(info_span!("inner"))),
+        );
+    });
+    assert!(tree.starts_with("outer\n  inner\n    · "), "{tree}");
+    assert!(printed.starts_with("operation{otel.name=outer}:inner: hello"), "{printed}");
+}
+
+#[test]
+fn genai_content_on_a_tracing_span_is_withheld_as_a_typed_operations_is() {
+    let work = || {
+        let span = info_span!(
+            "chat",
+            gen_ai.tool.definitions = r#"[{"name":"PRIVATE"}]"#,
+            gen_ai.system_instructions = ?"PRIVATE rules",
+            "gen_ai.prompt.0.content" = %"PRIVATE",
+            gen_ai.tool.call.result = tracing::field::Empty,
+            gen_ai.request.model = "m",
+        );
+        span.record("gen_ai.tool.call.result", "PRIVATE result");
+        span.in_scope(|| tracing::warn!("cannot use PRIVATE result here"));
+    };
+    let (tree, _) = heard(work);
+    assert!(!tree.contains("PRIVATE") && tree.contains("definitions={type:array,length:1}"), "{tree}");
+    assert!(tree.contains("gen_ai.request.model=m") && tree.contains("cannot use [content] here"), "{tree}");
 }

@@ -48,10 +48,16 @@ pub(super) fn write(
         Some(Scalar::Absent) => false,
         Some(Scalar::Bool(flag)) if is_ordinary => put(slot, Value::Bool(flag)),
         Some(Scalar::Int(number)) if is_ordinary => put(slot, Value::Int(number)),
-        Some(Scalar::UInt(number)) if is_ordinary && number <= i64::MAX as u64 => put(slot, Value::Int(number as i64)),
+        Some(Scalar::UInt(number)) if is_ordinary && number <= i64::MAX as u64 => {
+            put(slot, Value::Int(number as i64))
+        }
         Some(Scalar::Float(number)) if is_ordinary && number.is_finite() => put(slot, Value::Float(number)),
-        Some(Scalar::Literal(text)) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(Text::from_static(text))),
-        Some(Scalar::Str(text)) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(Text::new(text))),
+        Some(Scalar::Literal(text)) if is_ordinary && shortcut.takes(text) => {
+            put(slot, Value::Text(Text::from_static(text)))
+        }
+        Some(Scalar::Str(text)) if is_ordinary && shortcut.takes(text) => {
+            put(slot, Value::Text(Text::new(text)))
+        }
         _ => put(slot, pass::field(key, class, value, prints)) && !matches!(slot, Value::Null),
     }
 }

@@ -46,7 +46,7 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     let mut ending = Ending { outcome, error, dropped_events: 0, merged: None };
     ending.take_late(&mut node);
     if ending.error.is_some() || node.has_prints() {
-        ending.guard_content(&node);
+        ending.guard_content(&node, context);
     }
     if !node.is_watched || ending.error.is_some() {
         announce(&node, context, &ending);
@@ -85,10 +85,10 @@ impl Ending {
 
     /// Keeps the span's content out of its error, and out of its parent's.
     #[inline(never)]
-    fn guard_content(&mut self, node: &Node) {
+    fn guard_content(&mut self, node: &Node, context: &Context) {
         let own = self.merged.as_ref().unwrap_or(&node.payload).prints();
         if let Some(error) = &mut self.error {
-            quotes::search(node, own, |search| error.strip_quotes(search));
+            quotes::search(node, own, context, |search| error.strip_quotes(search));
         }
         if !own.is_empty() {
             quotes::hand_up(node, own);

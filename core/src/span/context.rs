@@ -15,6 +15,7 @@ use crate::event::user::SharedContext;
 use crate::ground::callback::is_muted;
 use crate::ground::id::{SpanId, TraceId};
 use crate::payload::UserContext;
+use crate::privacy::quotes::{Print, Prints};
 use crate::value::fields::{Fields, NO_FIELDS};
 
 /// The current span and user context, as a value to take elsewhere. It is cheap to clone.
@@ -40,6 +41,8 @@ pub struct Context {
 #[derive(Clone, Default)]
 pub(super) struct Scope {
     user: Option<Arc<SharedContext>>,
+    /// Those of any content in the user context.
+    user_prints: Prints,
     values: Vec<Arc<dyn Any + Send + Sync>>,
     /// The test capture that hears what happens here, in the place of the global bus.
     capture: Option<Arc<Capture>>,
@@ -101,13 +104,17 @@ impl Context {
     /// This context with `user` merged over its user context.
     #[must_use]
     pub fn with_user(self, user: impl Into<UserContext>) -> Self {
-        let mut newer = user.into().0.into_fields();
-        if newer.is_empty() {
+        let newer = user.into().0;
+        if newer.fields().is_empty() {
             return self;
         }
-        self.with_scope(|scope| match &mut scope.user {
-            Some(older) => Arc::make_mut(older).merge(&mut newer),
-            none => *none = Some(Arc::new(SharedContext::new(newer))),
+        self.with_scope(|scope| {
+            scope.user_prints.extend(newer.prints());
+            let mut newer = newer.into_fields();
+            match &mut scope.user {
+                Some(older) => Arc::make_mut(older).merge(&mut newer),
+                none => *none = Some(Arc::new(SharedContext::new(newer))),
+            }
         })
     }
 
@@ -174,6 +181,10 @@ impl Context {
     #[inline]
     pub(super) fn shared_user(&self) -> Option<&Arc<SharedContext>> {
         self.scope.as_ref()?.user.as_ref()
+    }
+
+    pub(super) fn user_prints(&self) -> &[Print] {
+        self.scope.as_ref().map_or(&[], |scope| scope.user_prints.as_slice())
     }
 
     #[inline]

@@ -11,13 +11,17 @@ use crate::ground::callback::{Inside, catch};
 /// Delivers the start or the closing event of `node`.
 #[inline(always)]
 pub(super) fn span_event(node: &Node, event: &mut Event<'_>, capture: Option<&Capture>) {
-    registry::for_each(capture, #[inline(always)] |entry| {
-        let view = node.view(entry.id);
-        if view.accepted {
-            event.head.parent = view.parent;
-            call(entry, event);
-        }
-    });
+    registry::for_each(
+        capture,
+        #[inline(always)]
+        |entry| {
+            let view = node.view(entry.id);
+            if view.accepted {
+                event.head.parent = view.parent;
+                call(entry, event);
+            }
+        },
+    );
 }
 
 /// Delivers the `error` event of a span that is not sampled to those who asked for such.

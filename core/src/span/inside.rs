@@ -141,7 +141,7 @@ impl Context {
             return None;
         }
         start::ensure_started(self);
-        let time = node.time_of(clock::monotonic()).max(node.start.earliest());
+        let time = start::time_inside(node);
         Some(Head { trace_flags: node.flags, ..Head::new(EventType::Event, node.trace_id, time) })
     }
 }

@@ -19,8 +19,8 @@ use crate::bus::registry::{self, Capture};
 use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
 use crate::ground::limits::MAX_NAME;
-use crate::ground::text::Text;
 use crate::ground::random;
+use crate::ground::text::Text;
 
 /// When a span's `start` event is made.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -53,11 +53,16 @@ pub(super) fn hand_up(child: &Node, prints: &[Print]) {
     });
 }
 
-/// Runs `strip` with a search for the span's `own` prints, its relatives', and those of the failed spans
-/// of its trace, if there are any.
+/// Runs `strip` with a search for the span's `own` prints, its user context's, its relatives', and those of
+/// the failed spans of its trace, if there are any.
 #[cold]
-pub(super) fn search<R>(node: &Node, own: &[Print], strip: impl FnOnce(&mut Search) -> R) -> Option<R> {
-    let mut prints = own.to_vec();
+pub(super) fn search<R>(
+    node: &Node,
+    own: &[Print],
+    context: &Context,
+    strip: impl FnOnce(&mut Search) -> R,
+) -> Option<R> {
+    let mut prints = [own, context.user_prints()].concat();
     node.with_late(|late| {
         prints.extend(
             [late.of_ancestors.as_slice(), late.of_children.as_slice(), late.recorded.prints()].concat(),
@@ -86,7 +91,7 @@ pub(super) fn search<R>(node: &Node, own: &[Print], strip: impl FnOnce(&mut Sear
 pub fn without_quotes(error: &ErrorInfo, context: &Context) -> ErrorInfo {
     let mut error = error.clone();
     if let Some(node) = &context.node {
-        search(node, node.payload.prints(), |search| error.strip_quotes(search));
+        search(node, node.payload.prints(), context, |search| error.strip_quotes(search));
     }
     error
 }
@@ -94,7 +99,7 @@ pub fn without_quotes(error: &ErrorInfo, context: &Context) -> ErrorInfo {
 /// The same for a text, if it has any such quote.
 pub fn text_without_quotes(text: &str, context: &Context) -> Option<String> {
     let node = context.node.as_ref()?;
-    search(node, node.payload.prints(), |search| search.strip(text))?
+    search(node, node.payload.prints(), context, |search| search.strip(text))?
 }
 
 impl Node {

@@ -77,22 +77,36 @@ impl StartTime {
 /// A root's offset until it starts, which is far from any true one.
 pub(super) const NO_OFFSET: u64 = 1 << 63;
 
-/// The time for a span that starts now, in microseconds.
-///
-/// A trace keeps its root's offset between the two clocks, so its times agree with each other. But the
-/// monotonic clock stands still while a machine sleeps. So a span takes up the present offset if that
-/// has moved far, unless it would then start before its parent.
+/// The time for a span that starts now, in microseconds. All its later times go by the same offset.
 #[inline(always)]
 pub(super) fn time_now(node: &Node) -> u64 {
-    const MAX_DRIFT_NANOS: u64 = 500_000_000;
     let now = clock::monotonic();
-    let offset = clock::offset(now);
-    let own = node.clock_offset.load(Relaxed);
-    let has_drifted = offset.wrapping_sub(own).wrapping_add(MAX_DRIFT_NANOS) > 2 * MAX_DRIFT_NANOS;
-    if has_drifted && (own == NO_OFFSET || now.wrapping_add(offset) / 1000 >= node.start.earliest()) {
+    if let Some(offset) = moved_offset(node, now) {
         node.clock_offset.store(offset, Relaxed);
     }
     node.time_of(now).max(node.start.earliest())
+}
+
+/// The time for a point event in a span that has started.
+pub(super) fn time_inside(node: &Node) -> u64 {
+    let now = clock::monotonic();
+    let time = moved_offset(node, now).map_or(node.time_of(now), |offset| now.wrapping_add(offset) / 1000);
+    time.max(node.start.earliest())
+}
+
+/// The present offset between the two clocks, if it is to be used in the place of the span's own.
+///
+/// A trace keeps its root's offset, so its times agree with each other. But the monotonic clock stands
+/// still while a machine sleeps. So an offset that has moved far is taken up, unless that would put
+/// something before its parent.
+#[inline(always)]
+fn moved_offset(node: &Node, now: u64) -> Option<u64> {
+    const MAX_DRIFT_NANOS: u64 = 500_000_000;
+    let offset = clock::offset(now);
+    let own = node.clock_offset.load(Relaxed);
+    let has_drifted = offset.wrapping_sub(own).wrapping_add(MAX_DRIFT_NANOS) > 2 * MAX_DRIFT_NANOS;
+    (has_drifted && (own == NO_OFFSET || now.wrapping_add(offset) / 1000 >= node.start.earliest()))
+        .then_some(offset)
 }
 
 /// Starts the context's span, unless it has started or makes no events.
@@ -132,11 +146,7 @@ fn announce(context: &Context, node: &Node, holders: Holders, parent_start: u64)
         return node.start.wait();
     }
     let time = time_now(node).max(parent_start);
-    deliver::span_event(
-        node,
-        &mut node.event(EventType::Start, time, context),
-        context.capture(),
-    );
+    deliver::span_event(node, &mut node.event(EventType::Start, time, context), context.capture());
     node.start.0.store(time, Release);
     extension::notify(node, |extension| extension.after_start(context));
     // Not before the store: a listener may have closed this very span.

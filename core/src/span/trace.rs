@@ -50,7 +50,11 @@ where
     W: Future<Output = Result<T, E>>,
     E: Display,
 {
-    if has_subscribers() { operation(name, payload).future_judged(f, fails_on_err) } else { Span::OFF.try_cover(f()) }
+    if has_subscribers() {
+        operation(name, payload).future_judged(f, fails_on_err)
+    } else {
+        Span::OFF.try_cover(f())
+    }
 }
 
 /// Traces the stream that `f` returns, from now until it is exhausted or dropped. An `Err` item

@@ -105,3 +105,50 @@ fn sampler_follows_a_remote_parent_unless_told_not_to() {
     assert_eq!(shown(Config::new().sampler(Sampler::NEVER), work), "op\n");
     assert_eq!(shown(Config::new().sampler(Sampler::NEVER.ignore_remote_parent()), work), "");
 }
+
+#[test]
+fn an_exempt_key_stays_and_its_relatives_do_not() {
+    let _turn = turn();
+    let fields = || payload! { "parser.current_token" => "if", "npm_token" => "t" };
+    let tree =
+        shown(Config::new().privacy(Privacy::new().exempt_key("current_token")), || emit("e", fields()));
+    assert_eq!(tree, "· e parser.current_token=\"if\" npm_token=\"[masked]\"\n");
+}
+
+#[test]
+fn each_later_ratio_is_a_share_of_what_the_earlier_ones_kept() {
+    use spanbus::__private::{Share, keeps_share};
+    let (half, mut random) = (Sampler::ratio(0.5).unwrap(), fastrand::Rng::with_seed(3));
+    let mut traces: Vec<_> = (0..64_000).filter_map(|_| TraceId::new(random.u128(..))).collect();
+    traces.retain(|id| half.keeps(*id));
+    for share in [Share::Tail, Share::Sentry, Share::Evaluation] {
+        let reached = traces.len() as f64;
+        traces.retain(|id| keeps_share(&half, *id, share));
+        assert!((0.47..0.53).contains(&(traces.len() as f64 / reached)), "{share:?}");
+    }
+}
+
+#[test]
+fn only_a_subscriber_that_asks_hears_of_a_failure_in_an_unsampled_trace() {
+    struct Asks(Log);
+    impl Subscriber for Asks {
+        fn on_event(&self, event: &Event<'_>) {
+            self.0.on_event(event);
+        }
+        fn wants_unsampled_failures(&self) -> bool {
+            true
+        }
+    }
+    let (_turn, asked) = (turn(), Log::default());
+    let _subscription = attach(Asks(asked.clone()));
+    let tree = shown(Config::new().sampler(Sampler::NEVER), || {
+        run_with_context(context! { "userId" => "ada" }, || {
+            Operation::new("fine")
+                .run(|| (emit("point", payload! {}), Operation::new("bad").start().fail("no")));
+        });
+    });
+    let captured = asked.take();
+    let [failure] = captured.events() else { panic!("not one event: {captured:?}") };
+    assert_eq!((tree.as_str(), failure.name(), failure.is_sampled()), ("", "bad", false));
+    assert!(failure.parent_span_id().is_some() && failure.context().get("userId").is_some());
+}

@@ -3,10 +3,14 @@
 mod bounds;
 mod closing;
 mod contract;
+#[cfg(feature = "macros")]
+mod drop_order;
+mod errors;
 #[cfg(not(target_family = "wasm"))]
 mod executors;
 mod parents;
 mod privacy;
+mod quotes;
 mod scrubbing;
 #[cfg(feature = "macros")]
 mod traced;

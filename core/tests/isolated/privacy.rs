@@ -123,3 +123,98 @@ fn content_fails_closed_in_another_serializer_and_a_namespace_can_complete_a_key
     assert_eq!(seen(|| json!({ "note": Content::new("private") }).into()), json!({ "note": "[content]" }));
     assert_eq!(seen(|| payload! { "key" => "k" }.under("api")), json!({ "api.key": "[masked]" }));
 }
+
+#[test]
+fn a_credential_key_goes_by_its_last_words() {
+    let masked = "admin_password NPM_TOKEN dbPassword DEPLOY-TOKEN PGPASSWORD stripe.secret_key AWS_SECRET_ACCESS_KEY \
+        x-goog-api-key clientSecret ssh_private_key smtp_passwd githubtoken.api_key DB_PWD refreshToken";
+    for key in masked.split(' ') {
+        assert_eq!(
+            seen(|| payload! { key => "v", "in" => json!({ key: "v" }) }),
+            json!({ key: "[masked]", "in": { key: "[masked]" } })
+        );
+    }
+    let kept = "max_tokens sort_key cache_key key password_length token_count time_to_first_token secretary tokenizer \
+        primaryKey idempotency_key";
+    for key in kept.split(' ') {
+        assert_eq!(seen(|| payload! { key => "v" }), json!({ key: "v" }));
+    }
+}
+
+#[test]
+fn an_address_loses_its_secret_under_any_key_and_keeps_the_rest() {
+    let cases = [
+        ("postgres://app:hunter2@db/shop", "postgres://[masked]@db/shop"),
+        ("redis://:hunter2@cache:6379/0", "redis://[masked]@cache:6379/0"),
+        ("https://h/v1?key=hunter2&page=2", "https://h/v1?key=[masked]&page=2"),
+        ("https://b.s3/x?X-Amz-Signature=hunter2&a=1", "https://b.s3/x?X-Amz-Signature=[masked]&a=1"),
+        ("https://a.blob/c?sv=1&sig=hunter2", "https://a.blob/c?sv=1&sig=[masked]"),
+        ("https://app/cb#access_token=hunter2", "https://app/cb#access_token=[masked]"),
+        ("Server=db;Uid=app;Pwd=hunter2;Database=shop", "Server=db;Uid=app;Pwd=[masked];Database=shop"),
+        ("host=db password=hunter2 dbname=shop", "host=db password=[masked] dbname=shop"),
+        ("https://example.com/a@b?page=2", "https://example.com/a@b?page=2"),
+    ];
+    for (given, expected) in cases {
+        let fields = seen(
+            || payload! { "db" => given, "in" => json!([{ "a": given }]), "shown" => format_args!("{given}") },
+        );
+        assert_eq!(fields, json!({ "db": expected, "in": [{ "a": expected }], "shown": expected }));
+    }
+}
+
+#[test]
+fn content_is_withheld_through_each_of_serdes_attributes() {
+    use serde::Serialize;
+
+    #[derive(Serialize, Clone)]
+    struct Inner {
+        note: Content<&'static str>,
+    }
+    #[derive(Serialize)]
+    #[serde(transparent)]
+    struct Transparent(Content<&'static str>);
+    #[derive(Serialize)]
+    #[serde(tag = "kind")]
+    enum Tagged {
+        Inner(Inner),
+        Whole(Content<Plain>),
+    }
+    #[derive(Serialize)]
+    #[serde(untagged)]
+    enum Untagged {
+        Text(Content<&'static str>),
+    }
+    #[derive(Serialize, Clone)]
+    struct Plain {
+        note: &'static str,
+    }
+    #[derive(Serialize)]
+    struct Flat<T> {
+        id: u8,
+        #[serde(flatten)]
+        rest: T,
+    }
+    #[derive(Serialize)]
+    struct With {
+        #[serde(serialize_with = "through_json")]
+        note: Content<&'static str>,
+    }
+    fn through_json<S: serde::Serializer>(note: &Content<&str>, out: S) -> Result<S::Ok, S::Error> {
+        json!(note).serialize(out)
+    }
+
+    let text = || Content::new("PRIVATE");
+    let whole = || Content::new(Plain { note: "PRIVATE" });
+    let fields = seen(|| {
+        payload! {
+            "a" => Serde(Flat { id: 1, rest: Inner { note: text() } }),
+            "b" => Serde(Flat { id: 1, rest: whole() }),
+            "c" => Serde(Flat { id: 1, rest: Some(Flat { id: 2, rest: whole() }) }),
+            "d" => Serde([Tagged::Inner(Inner { note: text() }), Tagged::Whole(whole())]),
+            "e" => Serde((Transparent(text()), Untagged::Text(text()), With { note: text() })),
+        }
+    });
+    assert!(!fields.to_string().contains("PRIVATE") && fields.as_object().unwrap().len() == 5, "{fields}");
+    assert_eq!(fields["a"], json!({ "id": 1, "note": { "type": "string", "length": 7 } }));
+    assert_eq!(fields["b"]["id"], 1);
+}

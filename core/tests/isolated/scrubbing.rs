@@ -87,3 +87,28 @@ fn debug_output_loses_its_content_too() {
         r#"Request { prompt: "[masked]", messages: [masked], input: 3 } output: done"#
     );
 }
+
+#[test]
+fn a_connection_string_loses_its_secret_and_keeps_its_server() {
+    let cases = [
+        (
+            "Driver={ODBC 18};Server=db;UID=app;PWD={hun;ter}}2};x=1",
+            "Driver={ODBC 18};Server=db;UID=app;PWD=[masked];x=1",
+        ),
+        ("Server=db;User Id=app;Password=hun ter2;x=1", "Server=db;User Id=app;Password=[masked];x=1"),
+        ("AccountName=a;AccountKey=aHVu/dG+y==;x=1", "AccountName=a;AccountKey=[masked];x=1"),
+        (
+            "Endpoint=sb://a/;SharedAccessKeyName=n;SharedAccessKey=aHVu=",
+            "Endpoint=sb://a/;SharedAccessKeyName=n;SharedAccessKey=[masked]",
+        ),
+        ("dial app:hunter2@tcp(db:3306)/shop failed", "dial app:[masked]@tcp(db:3306)/shop failed"),
+        (
+            "jdbc:sqlserver://db;user=app;password=hunter2;x=1",
+            "jdbc:sqlserver://db;user=app;password=[masked];x=1",
+        ),
+        ("jdbc:oracle:thin:app/hunter2@db:1521", "jdbc:[masked]@db:1521"),
+    ];
+    for (message, expected) in cases {
+        assert_eq!(scrubbed(message), expected);
+    }
+}

@@ -2,6 +2,7 @@
 //! which `cargo test` runs too.
 
 use http::{HeaderMap, HeaderValue};
+use spanbus::__private::flat::{Chunk, Events};
 use spanbus::OwnedEvent;
 use spanbus_genai::providers::{Api, ModelCall};
 use spanbus_genai::{Invocation, redact};
@@ -11,9 +12,12 @@ use spanbus_tower::Propagator;
 pub type Target = (&'static str, fn(&[u8]));
 
 /// Every target.
-pub const TARGETS: [Target; 7] = [
+pub const TARGETS: [Target; 10] = [
     ("trace-headers", |bytes| headers(bytes, &["traceparent", "tracestate", "tracestate"])),
     ("baggage", |bytes| headers(bytes, &["baggage", "baggage"])),
+    ("sentry-headers", |bytes| headers(bytes, &["sentry-trace", "baggage"])),
+    ("flat-records", flat_records),
+    ("spool", spool),
     ("evaluators", evaluators),
     ("emitters", emitters),
     ("log", log),
@@ -39,6 +43,23 @@ fn headers(bytes: &[u8], names: &[&'static str]) {
         .filter_map(|(name, value)| Some((name.parse().ok()?, HeaderValue::from_bytes(value).ok()?)));
     let once = pass_on(&given.collect());
     assert_eq!(pass_on(&once), once);
+}
+
+/// Any bytes read as events, which are the same after another trip through a chunk.
+fn flat_records(bytes: &[u8]) {
+    for event in Events::from_bytes(bytes) {
+        let (once, mut chunk) = (event.to_owned(), Chunk::default());
+        chunk.push(&once);
+        let twice: Vec<_> = chunk.events().map(|event| format!("{:?}", event.to_owned())).collect();
+        assert_eq!(twice, [format!("{once:?}")]);
+    }
+}
+
+/// No byte is both part of a request and damage.
+fn spool(bytes: &[u8]) {
+    let contents = spanbus_sink::__private::read_spool_file(bytes);
+    let body_bytes: usize = contents.waiting.iter().map(|(_, request)| request.body.len()).sum();
+    assert!(body_bytes + contents.damaged_bytes <= bytes.len());
 }
 
 fn evaluators(bytes: &[u8]) {
@@ -103,5 +124,22 @@ fn every_seed_and_finding_holds() {
     for (name, target) in TARGETS {
         let cases = std::fs::read_dir(format!("{}/cases/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
         assert!(cases.map(|case| target(&std::fs::read(case.unwrap().path()).unwrap())).count() > 0);
+    }
+}
+
+#[test]
+fn generated_events_come_back_from_flat_records_and_damaged_records_read() {
+    for seed in 0..300 {
+        let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::default());
+        events.iter().for_each(|event| chunk.push(event));
+        assert_eq!(chunk.events().map(|event| event.to_owned()).collect::<Vec<_>>(), events, "seed {seed}");
+
+        let mut bytes: Vec<u8> = chunk.events().flat_map(|event| event.as_bytes().to_vec()).collect();
+        let mut random = fastrand::Rng::with_seed(seed);
+        for _ in 0..8 {
+            let place = random.usize(..bytes.len().min(600));
+            bytes[place] = random.u8(..);
+            flat_records(&bytes);
+        }
     }
 }

@@ -1,69 +1,122 @@
-//! One list of a receiver's faults, for every sink that speaks HTTP.
+//! One list of a receiver's faults, for every sink that sends over the network.
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::{Duration, Instant};
 
 use spanbus::testing::{Captured, capture};
 use spanbus::{Operation, Subscriber};
 
-use crate::{Answer, Server};
+use crate::{Answer, Server, wait_until};
 
 const PATIENCE: Duration = Duration::from_secs(60);
+/// The time for a flush that cannot succeed.
+const BRIEF: Duration = Duration::from_millis(200);
 
-/// A way for a receiver to fail.
+/// What a protocol asks of a client that gets 429.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
-    /// Nothing listens.
-    Refuses,
-    /// It never answers.
-    Hangs,
-    /// It closes each connection.
-    Resets,
-    /// It answers 500.
-    Breaks,
-    /// It answers 429 once, asking for a second's pause.
-    Throttles,
-    /// It always answers 429, asking for an hour's pause.
-    Bans,
+pub enum OnLimit {
+    /// Send it again after the pause.
+    Waits,
+    /// Drop all until the pause is over.
+    Drops,
 }
 
 /// Gives `sink` the events that `work` makes.
 pub fn feed<T>(sink: &impl Subscriber, work: impl FnOnce() -> T) -> Captured {
     let (_result, captured) = capture(work);
-    captured.events().iter().for_each(|event| sink.on_event(event));
+    for event in captured.events() {
+        sink.on_event(event);
+    }
     captured
 }
 
 /// Checks a sink that `make` builds for a `host:port` against each fault: the caller gets through
-/// while the receiver has not answered, flush gives up, and every event is counted truly.
-pub fn check_faults<S: Subscriber>(make: impl Fn(&str) -> S) {
-    use Fault::{Bans, Breaks, Hangs, Refuses, Resets, Throttles};
-    for fault in [Refuses, Hangs, Resets, Breaks, Throttles, Bans] {
-        let server = Server::new(move |_, earlier| match fault {
-            Hangs => Answer::Hang,
-            Refuses | Resets => Answer::Reset,
-            Breaks => Answer::Reply(500, "", b"broken".into()),
-            Throttles if earlier > 0 => Answer::OK,
-            Throttles => Answer::Reply(429, "retry-after: 1\r\n", Vec::new()),
-            Bans => Answer::Reply(429, "retry-after: 3600\r\n", Vec::new()),
-        });
-        // The server holds its port on 127.0.0.1 alone, so the same port next door is closed.
-        let sink = make(&if fault == Refuses {
-            server.address().replace("127.0.0.1", "127.0.0.2")
-        } else {
-            server.address()
-        });
-        let work = || Operation::new("root").run(|| (0..9).for_each(|_| Operation::new("child").run(|| ())));
-        feed(&sink, work);
-        let timeout = if fault == Hangs { Duration::from_millis(200) } else { PATIENCE };
-        assert_eq!(sink.flush(timeout).wait(PATIENCE), fault != Hangs, "{fault:?}");
-        feed(&sink, work);
-        assert_eq!(sink.shutdown(timeout).wait(PATIENCE), fault != Hangs, "{fault:?}");
-        let report = sink.report().expect("the sink keeps counts");
-        let delivered = if fault == Throttles { 40 } else { 0 };
-        assert_eq!(
-            (report.delivered, report.dropped + report.failed, report.total()),
-            (delivered, 40 - delivered, 40),
-            "{fault:?}"
-        );
+/// while the receiver has not answered, an outage loses nothing, and every event is counted truly.
+pub fn check_faults<S: Subscriber>(on_limit: OnLimit, make: impl Fn(&str) -> S) {
+    for fault in [Answer::Reset, Answer::UNAVAILABLE, Answer::Reply(502, "", b"<h1>Bad gateway</h1>".into())]
+    {
+        an_outage_that_ends_loses_nothing(&make, fault);
     }
+    for fault in [Answer::Hang, Answer::Reset, Answer::UNAVAILABLE] {
+        let server = Server::new(move |_, _| fault.clone());
+        an_outage_that_lasts_is_counted(&make(&server.address()));
+    }
+    // The server holds its port on 127.0.0.1 alone, so the same port next door is closed.
+    let server = Server::new(|_, _| Answer::OK);
+    an_outage_that_lasts_is_counted(&make(&server.address().replace("127.0.0.1", "127.0.0.2")));
+    a_refusal_is_not_tried_again(&make);
+    a_long_pause_stops_every_request(&make, on_limit);
+    if on_limit == OnLimit::Waits {
+        a_short_pause_is_waited_out(&make);
+    }
+}
+
+/// Twenty events.
+fn trace() {
+    Operation::new("root").run(|| (0..9).for_each(|_| Operation::new("child").run(|| ())));
+}
+
+/// Delivered, dropped, failed, pending.
+fn counts(sink: &impl Subscriber) -> [u64; 4] {
+    let report = sink.report().expect("the sink keeps counts");
+    [report.delivered, report.dropped, report.failed, report.pending]
+}
+
+fn an_outage_that_ends_loses_nothing<S: Subscriber>(make: impl Fn(&str) -> S, fault: Answer) {
+    let is_down = Arc::new(AtomicBool::new(true));
+    let (seen_down, answer) = (is_down.clone(), fault.clone());
+    let server = Server::new(move |_, _| if seen_down.load(SeqCst) { answer.clone() } else { Answer::OK });
+    let sink = make(&server.address());
+    feed(&sink, trace);
+    assert!(!sink.flush(BRIEF).wait(PATIENCE), "{fault:?}");
+    wait_until(|| server.requests().len() >= 2);
+    feed(&sink, trace);
+    assert_eq!(counts(&sink), [0, 0, 0, 40], "{fault:?}");
+    is_down.store(false, SeqCst);
+    assert!(sink.flush(PATIENCE).wait(PATIENCE), "{fault:?}");
+    assert_eq!(counts(&sink), [40, 0, 0, 0], "{fault:?}");
+}
+
+fn an_outage_that_lasts_is_counted(sink: &impl Subscriber) {
+    feed(sink, trace);
+    assert!(!sink.flush(BRIEF).wait(PATIENCE));
+    feed(sink, trace);
+    sink.shutdown(BRIEF).wait(PATIENCE);
+    let [delivered, dropped, failed, pending] = counts(sink);
+    assert_eq!((delivered, dropped + failed, pending), (0, 40, 0));
+}
+
+fn a_refusal_is_not_tried_again<S: Subscriber>(make: impl Fn(&str) -> S) {
+    for status in [400, 401, 404, 500] {
+        let server = Server::new(move |_, _| Answer::Reply(status, "", b"broken".into()));
+        let sink = make(&server.address());
+        feed(&sink, trace);
+        assert!(sink.flush(PATIENCE).wait(PATIENCE), "{status}");
+        assert_eq!((counts(&sink), server.requests().len()), ([0, 0, 20, 0], 1), "{status}");
+    }
+}
+
+fn a_long_pause_stops_every_request<S: Subscriber>(make: impl Fn(&str) -> S, on_limit: OnLimit) {
+    let server = Server::new(|_, _| Answer::Reply(429, "retry-after: 3600\r\n", Vec::new()));
+    let sink = make(&server.address());
+    feed(&sink, trace);
+    let flushed = sink.flush(if on_limit == OnLimit::Drops { PATIENCE } else { Duration::from_secs(2) });
+    assert_eq!(flushed.wait(PATIENCE), on_limit == OnLimit::Drops);
+    feed(&sink, trace);
+    assert!(sink.shutdown(PATIENCE).wait(PATIENCE));
+    let expected = if on_limit == OnLimit::Drops { [0, 40, 0, 0] } else { [0, 20, 20, 0] };
+    assert_eq!((counts(&sink), server.requests().len()), (expected, 1));
+}
+
+fn a_short_pause_is_waited_out<S: Subscriber>(make: impl Fn(&str) -> S) {
+    let server = Server::new(|_, earlier| match earlier {
+        0 => Answer::Reply(429, "retry-after: 1\r\n", Vec::new()),
+        _ => Answer::OK,
+    });
+    let (sink, began) = (make(&server.address()), Instant::now());
+    feed(&sink, trace);
+    assert!(sink.flush(PATIENCE).wait(PATIENCE));
+    assert!(began.elapsed() >= Duration::from_secs(1));
+    assert_eq!((counts(&sink), server.requests().len()), ([20, 0, 0, 0], 2));
 }

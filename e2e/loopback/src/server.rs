@@ -1,7 +1,11 @@
-use std::io::{self, BufRead, BufReader, Read, Write};
+//! A server that answers by a script, with a thread for each connection.
+
+use std::io::{self, Read};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
+
+use crate::http1;
 
 /// A request, with its header names in lower case.
 #[derive(Clone, Debug, Default)]
@@ -10,7 +14,7 @@ pub struct Request {
     pub path: String,
     /// The headers.
     pub headers: Vec<(String, String)>,
-    /// The body.
+    /// The body, without its compression or gRPC's frame.
     pub body: Vec<u8>,
 }
 
@@ -35,9 +39,13 @@ pub enum Answer {
 impl Answer {
     /// 200, with no body.
     pub const OK: Self = Self::Reply(200, "", Vec::new());
+    /// 503, with no body.
+    pub const UNAVAILABLE: Self = Self::Reply(503, "", Vec::new());
 }
 
-/// Listens on a free port until it is dropped.
+pub(crate) type Script = Arc<dyn Fn(&Request) -> Answer + Send + Sync>;
+
+/// Listens on a free port until it is dropped. With the `grpc` feature it speaks gRPC there too.
 #[derive(Debug)]
 pub struct Server {
     address: SocketAddr,
@@ -64,12 +72,13 @@ impl Server {
     /// Answers by `script`, and keeps nothing.
     pub fn forgetful(script: impl Fn(&Request) -> Answer + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").expect("loopback has a free port");
-        let (address, stopped) = (listener.local_addr().expect("it is bound"), Arc::<AtomicBool>::default());
-        let (script, stop) = (Arc::new(script), stopped.clone());
+        let address = listener.local_addr().expect("it is bound");
+        let stopped = Arc::<AtomicBool>::default();
+        let (script, stop): (Script, _) = (Arc::new(script), stopped.clone());
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten().take_while(|_| !stop.load(SeqCst)) {
                 let script = script.clone();
-                std::thread::spawn(move || stream.set_nodelay(true).and_then(|()| serve(stream, &*script)));
+                std::thread::spawn(move || serve_connection(stream, script));
             }
         });
         Self { address, requests: Arc::default(), stopped }
@@ -103,35 +112,17 @@ impl Drop for Server {
     }
 }
 
-/// Answers the requests on one connection.
-///
-/// # Errors
-/// If the connection fails.
-pub fn serve(stream: impl Read + Write, script: &dyn Fn(&Request) -> Answer) -> io::Result<()> {
-    let mut stream = BufReader::new(stream);
-    loop {
-        let head = (&mut stream)
-            .lines()
-            .take_while(|line| !line.as_ref().is_ok_and(String::is_empty))
-            .collect::<io::Result<Vec<_>>>()?;
-        let Some(path) = head.first().and_then(|line| line.split(' ').nth(1)) else { return Ok(()) };
-        let headers = head[1..]
-            .iter()
-            .filter_map(|line| line.split_once(':'))
-            .map(|(name, value)| (name.to_ascii_lowercase(), value.trim().to_owned()));
-        let mut request = Request { path: path.to_owned(), headers: headers.collect(), body: Vec::new() };
-        request.body =
-            vec![0; request.header("content-length").and_then(|length| length.parse().ok()).unwrap_or(0)];
-        stream.read_exact(&mut request.body)?;
-        match script(&request) {
-            Answer::Reply(status, headers, body) => {
-                let head =
-                    format!("HTTP/1.1 {status} Scripted\r\n{headers}content-length: {}\r\n\r\n", body.len());
-                stream.get_mut().write_all(&[head.as_bytes(), &body].concat())?;
-                stream.get_mut().flush()?;
-            }
-            Answer::Hang => return io::copy(&mut stream, &mut io::sink()).map(drop),
-            Answer::Reset => return Ok(()),
-        }
+fn serve_connection(stream: TcpStream, script: Script) -> io::Result<()> {
+    stream.set_nodelay(true)?;
+    #[cfg(feature = "grpc")]
+    if crate::grpc::is_spoken_on(&stream)? {
+        return crate::grpc::serve(stream, script);
     }
+    http1::serve(stream, &*script)
+}
+
+pub(crate) fn gunzip(body: &[u8]) -> io::Result<Vec<u8>> {
+    let mut plain = Vec::new();
+    flate2::read::GzDecoder::new(body).read_to_end(&mut plain)?;
+    Ok(plain)
 }

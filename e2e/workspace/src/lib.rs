@@ -11,6 +11,7 @@ mod pages {
 
     pages! {
         Readme = "README.md",
+        AgentVocabulary = "docs/agent-vocabulary.md",
         Configuration = "docs/configuration.md",
         Emitters = "docs/emitters.md",
         Evaluations = "docs/evaluations.md",

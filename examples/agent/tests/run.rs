@@ -1,6 +1,6 @@
 //! The example, run as a user would.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::process::{Command, Output};
 
@@ -11,6 +11,15 @@ fn run(folder: &Path, arguments: &[&str]) -> Output {
         .args(arguments)
         .output()
         .unwrap()
+}
+
+/// Each name on the vocabulary's page, with the fields in its row.
+fn documented() -> BTreeMap<String, BTreeSet<String>> {
+    let quoted = |cell: &str| cell.split('`').skip(1).step_by(2).map(String::from).collect::<BTreeSet<_>>();
+    let rows =
+        include_str!("../../../docs/agent-vocabulary.md").lines().filter(|line| line.starts_with("| `"));
+    let cells = rows.map(|row| row.split('|').collect::<Vec<_>>());
+    cells.map(|cells| (quoted(cells[1]).pop_first().unwrap(), quoted(cells[3]))).collect()
 }
 
 #[test]
@@ -30,13 +39,30 @@ fn it_reads_the_folder_prints_both_traces_and_logs_the_whole_vocabulary() {
 
     let log = folder.path().join("log.jsonl");
     assert!(!std::fs::read_to_string(&log).unwrap().contains("PRIVATE"));
-    let names: BTreeSet<_> =
-        spanbus_json::Reader::open(&log).unwrap().map(|event| event.unwrap().name().to_owned()).collect();
-    let vocabulary = "agent.prompt agent.turn agent.tool_call agent.skill agent.prompt_template agent.compaction \
-        agent.branch_navigation agent.session.append_entry session.read session.write ai.provider.request \
-        agent.queue_update ai.provider.retry ai.provider.first_token ai.provider.usage";
-    for name in vocabulary.split(' ') {
-        assert!(names.contains(name), "{name}");
+    let (mut logged, mut payloads) = (BTreeMap::<_, BTreeSet<_>>::new(), String::new());
+    for event in spanbus_json::Reader::open(&log).unwrap().map(Result::unwrap) {
+        if !event.name().starts_with("gen_ai.") {
+            let own = event.payload().iter().map(|(key, _)| key.to_string());
+            logged
+                .entry(event.name().to_owned())
+                .or_default()
+                .extend(own.filter(|key| !key.starts_with("gen_ai.")));
+            payloads += &serde_json::to_string(event.payload()).unwrap();
+        }
+    }
+    assert_eq!(logged, documented());
+    for field in [
+        r#""promptLength":20,"imageCount":0"#,
+        r#""entryType":"message","content":{"type":"string""#,
+        r#""api":"in-process","reasoning":"off""#,
+        r#"{"skill":"explain"}"#,
+        r#"{"template":"explain"}"#,
+        r#"{"from":6,"to":4}"#,
+        r#"{"before":7,"after":5}"#,
+        r#"{"toolsQueued":2}"#,
+        r#"{"reason":"overloaded"}"#,
+    ] {
+        assert!(payloads.contains(field), "{field}");
     }
 }
 

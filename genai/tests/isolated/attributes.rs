@@ -80,3 +80,20 @@ fn an_axum_handler_stays_one() {
         "invoke_agent bot operation.name=invoke_agent agent.name=bot input.messages={type:string,length:2}\n"
     );
 }
+
+#[test]
+fn a_typed_function_drops_its_arguments_in_the_plain_order() {
+    struct Loud<'a>(u8, &'a std::cell::RefCell<Vec<u8>>);
+    impl Drop for Loud<'_> {
+        fn drop(&mut self) {
+            self.1.borrow_mut().push(self.0);
+        }
+    }
+    #[tool]
+    fn save(lock: Loud<'_>, _: Loud<'_>, out: Loud<'_>) -> u8 {
+        lock.0 + out.0
+    }
+    let dropped = Default::default();
+    spanbus::testing::capture(|| save(Loud(1, &dropped), Loud(2, &dropped), Loud(3, &dropped)));
+    assert_eq!(dropped.into_inner(), [3, 2, 1]);
+}

@@ -362,3 +362,31 @@ fn a_blob_too_large_to_copy_keeps_its_true_size() {
     let payload = closing(|| ToolCall::new("t").capture(true).operation().run(|| set_output(&uri)));
     assert_eq!(payload["gen_ai.tool.call.result"]["size"], 6 << 20);
 }
+
+#[test]
+fn a_model_call_has_a_typed_status_retry_count_and_timeout() {
+    let (_, captured) = capture(|| {
+        LlmInvocation::new("m")
+            .operation()
+            .run(|| (set_status_code(429), set_retry_count(2), set_timed_out(true)));
+    });
+    let call = Invocation::read(captured.span("chat m")).unwrap();
+    assert_eq!((call.status_code, call.retry_count, call.timed_out), (Some(429), Some(2), Some(true)));
+}
+
+#[test]
+fn an_error_loses_its_quote_of_a_prompt_or_an_argument_in_every_span() {
+    let (prompt, city) = ("Tell me about my biopsy result", "Ulaanbaatar");
+    let (_, captured) = capture(|| {
+        AgentInvocation::new("a").operation().try_run(|| {
+            let tool = ToolCall::new("weather").arguments(json!({ "city": city })).operation();
+            let unknown = tool.try_run(|| Err::<(), _>(format!("no such city: {city}"))).unwrap_err();
+            let call = LlmInvocation::new("m").messages([Message::user(prompt)]).operation();
+            let refused = call.try_run(|| Err::<(), _>(format!("400: '{prompt}' is flagged"))).unwrap_err();
+            Err::<(), _>(format!("{unknown}; {refused}"))
+        })
+    });
+    let messages: Vec<_> = captured.spans().map(|span| span.error().unwrap().message()).collect();
+    assert_eq!(messages[..2], ["no such city: [content]", "400: '[content]' is flagged"]);
+    assert_eq!(messages[2], "no such city: [content]; 400: '[content]' is flagged");
+}

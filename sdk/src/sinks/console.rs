@@ -9,7 +9,7 @@ use crate::{Backend, ConfigError};
 pub(super) fn build(backend: &Backend, queue: Queue) -> Result<Sink, ConfigError> {
     let is_stdout = match backend.get("stream") {
         Some(stream) => stream.one_of(&[("stdout", true), ("stderr", false)])?,
-        None => false,
+        None => true,
     };
     let mut sink = if is_stdout { ConsoleSink::stdout() } else { ConsoleSink::stderr() };
     if let Some(color) = backend.get("color") {

@@ -97,7 +97,7 @@ fn a_marker_in_all_content_reaches_every_sink_with_capture_on_and_no_byte_of_any
 fn traceloop_and_splunk_run_side_by_side_and_compat_alone_takes_the_spans_id() {
     let case = Case::new();
     for (emitters, expected) in [
-        ("span,traceloop_compat,SplunkEvaluationAggregator", 3),
+        ("span,traceloop_compat,SplunkEvaluationAggregator", 4),
         ("traceloop_compat,SplunkEvaluationAggregator", 2),
     ] {
         let server = Server::new(|_, _| Answer::OK);
@@ -137,7 +137,7 @@ fn traceloop_and_splunk_run_side_by_side_and_compat_alone_takes_the_spans_id() {
             [
                 "data_evaluation_results",
                 "\"gen_ai.evaluations\"",
-                "\"eventName\": \"gen_ai.evaluation.result\""
+                "\"eventName\":\"gen_ai.evaluation.result\""
             ]
             .map(|text| logs.matches(text).count()),
             [1, 1, 2]
@@ -208,4 +208,48 @@ fn the_standard_headers_go_to_the_otlp_backend_alone_and_code_wins() {
             request.path
         );
     }
+}
+
+#[test]
+fn traceloop_has_tools_agents_tasks_and_workflows_and_splunk_has_score_metrics() {
+    let (case, server) = (Case::new(), Server::new(|_, _| Answer::OK));
+    let emitters = ("OTEL_INSTRUMENTATION_GENAI_EMITTERS", "traceloop_compat,SplunkEvaluationMetrics");
+    let guard =
+        case.builder(ALL, &[("AT", &server.address()), emitters]).capture_content(true).init().unwrap();
+    let tool = || {
+        ToolCall::new("add")
+            .operation()
+            .run(|| (set_input("given"), set_output("got"), spanbus::Context::current()).2)
+    };
+    let agent = || AgentInvocation::new("coder").operation().run(|| Task::new("plan").operation().run(tool));
+    let closed = Workflow::new("w").operation().run(agent);
+    submit_evaluations(&closed, &[EvaluationResult::new("Tone of voice").score(0.25)]);
+    guard.shutdown();
+
+    let sent: Value = serde_json::from_str(&bodies(&server, "/otlp/v1/traces")).unwrap();
+    let words = |span: &Value| {
+        let attributes = span["attributes"].as_array().unwrap().iter();
+        let own = attributes.filter(|one| one["key"].as_str().unwrap().starts_with("traceloop."));
+        let texts = [&span["name"]].into_iter().chain(own.map(|one| &one["value"]["stringValue"]));
+        texts.map(|text| text.as_str().unwrap()).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(
+        sent["resourceSpans"][0]["scopeSpans"][0]["spans"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(words)
+            .collect::<Vec<_>>(),
+        [
+            "add.tool tool w add given got",
+            "plan.task task w plan",
+            "coder.agent agent w coder",
+            "w.workflow workflow w w"
+        ]
+    );
+    let metrics = bodies(&server, "/otlp/v1/metrics");
+    assert!(
+        metrics.contains("gen_ai.evaluation.result.tone_of_voice") && metrics.contains("\"sum\":0.25"),
+        "{metrics}"
+    );
 }

@@ -176,3 +176,38 @@ fn test_mode_asks_no_judge() {
     assert!(requests(false) > 0);
     assert_eq!(requests(true), 0);
 }
+
+#[test]
+fn our_own_variable_for_capture_wins_over_the_standard_one() {
+    let case = Case::new();
+    let variables = [
+        ("OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGES", "none"),
+        ("OTEL_SEMCONV_STABILITY_OPT_IN", "gen_ai_latest_experimental"),
+        ("SPANBUS_CAPTURE_CONTENT", "true"),
+    ];
+    let guard = case.builder(FILE, &variables).init().unwrap();
+    spanbus_genai::LlmInvocation::new("m").operation().run(|| spanbus_genai::set_input("words"));
+    drop(guard);
+    assert!(case.log("file.jsonl").tree().contains("words"));
+}
+
+#[test]
+fn a_failed_init_leaves_no_file_of_its_own_and_takes_none_of_the_users() {
+    let case = Case::new();
+    std::fs::write(case.path("old.jsonl"), "").unwrap();
+    let backends = "[{ type: json, path: '${DIR}/new/a.jsonl' }, { type: json, path: '${DIR}/old.jsonl' }, { type: console, color: loud }]";
+    assert!(case.builder(format!("service: {{ name: a }}\nbackends: {backends}"), &[]).init().is_err());
+    assert!(!case.path("new").exists() && case.path("old.jsonl").exists());
+}
+
+#[test]
+fn dropping_the_guard_puts_the_earlier_sampler_back() {
+    let case = Case::new();
+    let sample = |sampler| spanbus::configure(spanbus::Config::new().sampler(sampler));
+    sample(spanbus::Sampler::NEVER);
+    run(case.builder(FILE, &[]).sampling_ratio(1.0));
+    let _listener = spanbus::subscribe(|_| ());
+    let is_sampled = Operation::new("op").run(|| spanbus::Context::current().is_sampled());
+    sample(spanbus::Sampler::ALWAYS);
+    assert!(!is_sampled && case.log("file.jsonl").spans().count() == 1);
+}

@@ -10,6 +10,8 @@
     feature = "evals"
 ))]
 mod backends;
+#[cfg(all(feature = "phoenix", feature = "mlflow", feature = "sentry", feature = "judge"))]
+mod effects;
 mod layers;
 mod mistakes;
 

@@ -123,3 +123,29 @@ fn model_calls_show_model_tokens_and_first_token_with_totals_for_the_trace() {
         "{printed}"
     );
 }
+
+#[test]
+fn a_failure_under_a_root_that_stays_open_is_printed_with_its_causes_and_no_flush() {
+    let error = json!({ "name": "Save", "message": "cannot save", "causes": ["disk\u{1b}[2J full"] });
+    let failure = json!({ "type": "error", "outcome": "error", "error": error });
+    let root = span(1, 0, "server", (0, 9), json!({}));
+    let (outer, inner) = (span(2, 1, "outer", (1, 4), failure.clone()), span(3, 2, "inner", (2, 3), failure));
+    let memory = Memory::default();
+    let sink = ConsoleSink::writer(memory.clone()).build();
+    [&root[0], &outer[0], &inner[0], &inner[1], &outer[1]].iter().for_each(|event| sink.on_event(event));
+    spanbus_loopback::wait_until(|| !memory.text().is_empty());
+    let text = memory.text();
+    assert!(text.starts_with("✗ inner: Save: cannot save: disk") && text.ends_with("still open\n"), "{text}");
+    assert!(text.lines().count() == 1 && !text.contains('\u{1b}'), "{text}");
+}
+
+#[test]
+fn a_model_call_that_two_layers_report_counts_once_in_the_total() {
+    let call = |input: u64| json!({ "payload": { "gen_ai.operation.name": "chat", "gen_ai.usage.input_tokens": input, "gen_ai.usage.output_tokens": 1 } });
+    let root = span(1, 0, "agent", (0, 9), json!({}));
+    let (outer, inner) = (span(2, 1, "chat", (1, 4), call(700)), span(3, 2, "chat", (2, 3), call(700)));
+    let second = span(4, 1, "chat", (5, 6), call(11));
+    let events = [&root[0], &outer[0], &inner[0], &inner[1], &outer[1], &second[0], &second[1], &root[1]];
+    let text = printed(|sink| sink, &events);
+    assert!(text.contains("711") && !text.contains("1411") && !text.contains("1,411"), "{text}");
+}

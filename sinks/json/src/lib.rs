@@ -19,6 +19,7 @@ mod encode;
 mod encoding;
 mod file;
 mod lines;
+mod pieces;
 mod reader;
 mod replay;
 mod writer;

@@ -1,22 +1,24 @@
+//! Reading a log: each of its [`Pieces`] as an event, or as an error that says where and why it is none.
+
 use std::fmt;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, Read};
 use std::path::Path;
 
 use spanbus::OwnedEvent;
 
 use crate::encoding;
+use crate::pieces::{Piece, Pieces};
 
 /// Reads a log one event at a time.
 ///
 /// It takes UTF-8 or UTF-16, with or without a byte-order mark, any line ending, blank lines and
-/// unknown fields. A bad line gives an error and reading goes on; an I/O error ends it.
+/// unknown fields, and also a log that was saved as one array or with indentation. A bad line gives an
+/// error and reading goes on; an I/O error ends it.
 pub struct Reader<'a> {
     /// `None` after an I/O error.
-    input: Option<BufReader<Box<dyn Read + Send + 'a>>>,
-    line: Vec<u8>,
-    number: u64,
-    after_return: bool,
+    pieces: Option<Pieces<'a>>,
+    piece: Piece,
     max_line_bytes: usize,
 }
 
@@ -49,8 +51,8 @@ impl<'a> Reader<'a> {
     /// # Errors
     /// If its first bytes cannot be read, or show an encoding that is not supported.
     pub fn new(input: impl Read + Send + 'a) -> io::Result<Self> {
-        let input = Some(BufReader::with_capacity(64 << 10, encoding::decode(input)?));
-        Ok(Self { input, line: Vec::new(), number: 0, after_return: false, max_line_bytes: 64 << 20 })
+        let pieces = Some(Pieces::new(encoding::decode(input)?)?);
+        Ok(Self { pieces, piece: Piece::default(), max_line_bytes: 64 << 20 })
     }
 
     /// A line of more bytes than this is reported and passed over. Default 64 MiB.
@@ -59,42 +61,13 @@ impl<'a> Reader<'a> {
         Self { max_line_bytes, ..self }
     }
 
-    /// Fills `self.line` up to the limit, and returns the line's full length, or `None` at the end.
-    fn read_line(&mut self) -> io::Result<Option<usize>> {
-        let Some(input) = &mut self.input else { return Ok(None) };
-        self.line.clear();
-        let mut length = 0;
-        loop {
-            let bytes = match input.fill_buf() {
-                Ok([]) => return Ok(Some(length).filter(|length| *length > 0)),
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                bytes => bytes?,
-            };
-            if std::mem::take(&mut self.after_return) && bytes[0] == b'\n' {
-                input.consume(1);
-                continue;
-            }
-            let end = bytes.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
-            let piece = &bytes[..end.unwrap_or(bytes.len())];
-            length += piece.len();
-            if length <= self.max_line_bytes {
-                self.line.extend_from_slice(piece);
-            }
-            self.after_return = end.is_some_and(|end| bytes[end] == b'\r');
-            let used = piece.len() + usize::from(end.is_some());
-            input.consume(used);
-            if end.is_some() {
-                return Ok(Some(length));
-            }
-        }
-    }
-
-    /// The event on the line just read, unless it is blank.
-    fn parse(&self, length: usize) -> Result<Option<OwnedEvent>, String> {
+    /// The event in the piece just read, unless that is blank.
+    fn parse(&self) -> Result<Option<OwnedEvent>, String> {
+        let length = self.piece.length;
         if length > self.max_line_bytes {
             return Err(format!("it has {length} bytes, over the limit of {}", self.max_line_bytes));
         }
-        let text = match str::from_utf8(&self.line) {
+        let text = match str::from_utf8(&self.piece.bytes) {
             Ok(text) => text,
             Err(error) if error.error_len().is_none() => return Err(TORN.into()),
             Err(error) => {
@@ -107,6 +80,9 @@ impl<'a> Reader<'a> {
         });
         if text.is_empty() {
             return Ok(None);
+        }
+        if text.starts_with("[{") {
+            return Err("it is an array, in a log that has one event to a line".into());
         }
         serde_json::from_str(text).map(Some).map_err(|error| match error.classify() {
             serde_json::error::Category::Eof => TORN.into(),
@@ -122,17 +98,19 @@ impl Iterator for Reader<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            self.number += 1;
-            let cause = match self.read_line().transpose()?.map(|length| self.parse(length)) {
-                Ok(Ok(None)) => continue,
-                Ok(Ok(Some(event))) => return Some(Ok(event)),
-                Ok(Err(fault)) => Cause::Invalid(fault),
+            let cause = match self.pieces.as_mut()?.read(&mut self.piece, self.max_line_bytes) {
+                Ok(false) => return None,
+                Ok(true) => match self.parse() {
+                    Ok(None) => continue,
+                    Ok(Some(event)) => return Some(Ok(event)),
+                    Err(fault) => Cause::Invalid(fault),
+                },
                 Err(error) => {
-                    self.input = None;
+                    self.pieces = None;
                     Cause::Io(error)
                 }
             };
-            return Some(Err(ReadError { line: self.number, cause }));
+            return Some(Err(ReadError { line: self.piece.line, cause }));
         }
     }
 }
@@ -162,6 +140,6 @@ impl std::error::Error for ReadError {}
 
 impl fmt::Debug for Reader<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Reader").field("line", &self.number).finish_non_exhaustive()
+        f.debug_struct("Reader").field("line", &self.piece.line).finish_non_exhaustive()
     }
 }

@@ -47,11 +47,18 @@ fn the_sink_conforms() {
 
 #[test]
 fn each_line_is_what_serde_makes_of_the_event() {
-    let events = events();
-    assert_eq!(
-        log_of(&events),
-        events.iter().map(|event| serde_json::to_string(event).unwrap() + "\n").collect::<String>()
-    );
+    let generated = (0..300).flat_map(spanbus_loopback::generated::events);
+    let events: Vec<_> = events().into_iter().chain(generated).collect();
+    let log = log_of(&events);
+    // Traces may pass each other on the way to the worker.
+    let mut lines: Vec<_> = log.split_terminator('\n').collect();
+    let mut expected: Vec<_> = events.iter().map(|event| serde_json::to_string(event).unwrap()).collect();
+    lines.sort_unstable();
+    expected.sort_unstable();
+    assert_eq!(lines.len(), expected.len());
+    for (line, expected) in lines.iter().zip(&expected) {
+        assert_eq!(line, expected);
+    }
 }
 
 #[test]
@@ -201,4 +208,80 @@ fn replay_of_a_log_gives_the_same_log() {
     let (log, memory) = (log_of(&events()).repeat(3000), Memory::default());
     replay(Reader::new(log.as_bytes()).unwrap(), &JsonSink::writer(memory.clone()).build());
     assert!(memory.text() == log);
+}
+
+#[test]
+fn a_log_saved_as_one_array_or_with_indentation_reads_like_lines() {
+    let events: Vec<_> = (0..30).flat_map(spanbus_loopback::generated::events).collect();
+    let forms = [
+        serde_json::to_string(&events).unwrap(),
+        format!("\u{feff}\r\n{}", serde_json::to_string_pretty(&events).unwrap().replace('\n', "\r\n")),
+        events.iter().map(|event| serde_json::to_string_pretty(event).unwrap() + "\n").collect(),
+    ];
+    for form in forms {
+        let (read, errors) = read(Reader::new(form.as_bytes()).unwrap());
+        assert_eq!((read.len(), errors), (events.len(), Vec::new()));
+        read.iter()
+            .zip(&events)
+            .for_each(|(read, event)| assert_eq!(serde_json::json!(read), serde_json::json!(event)));
+    }
+    assert_eq!(read(Reader::new(&b" [ ]\n"[..]).unwrap()), (Vec::new(), Vec::new()));
+}
+
+#[test]
+fn a_bad_item_of_an_array_is_reported_by_its_line_and_other_text_makes_no_array() {
+    let good = serde_json::to_string(&events()[0]).unwrap();
+    let (whole, errors) =
+        read(Reader::new(format!("[{good},\n7,\n{good},\n{}", &good[..30]).as_bytes()).unwrap());
+    assert!(whole.len() == 2 && errors[0].starts_with("line 2: an event is a JSON object"), "{errors:?}");
+    assert!(errors.len() == 2 && errors[1].starts_with("line 4: it is torn"), "{errors:?}");
+    let (whole, errors) = read(Reader::new(format!("[INFO] {{ starting\n{good}\n").as_bytes()).unwrap());
+    assert_eq!((whole.len(), errors.len()), (1, 1));
+}
+
+fn write_and_flush(sink: &Sink, events: &[OwnedEvent]) {
+    events.iter().for_each(|event| sink.on_event(event));
+    assert!(sink.flush(LONG).wait(LONG));
+}
+
+#[test]
+fn a_log_that_is_renamed_deleted_or_emptied_goes_on_at_its_path() {
+    let (folder, events) = (tempfile::tempdir().unwrap(), events());
+    let (path, renamed) = (folder.path().join("logs/events.jsonl"), folder.path().join("old.jsonl"));
+    let sink = JsonSink::file(&path).unwrap().build();
+    write_and_flush(&sink, &events);
+    let changes: [&dyn Fn() -> io::Result<()>; 4] = [
+        &|| std::fs::rename(&path, &renamed),
+        &|| std::fs::remove_file(&path).and_then(|()| std::fs::write(&path, "")),
+        &|| std::fs::remove_dir_all(path.parent().unwrap()),
+        &|| std::fs::write(&path, ""),
+    ];
+    for change in changes {
+        change().unwrap();
+        write_and_flush(&sink, &events);
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), log_of(&events));
+    }
+    assert_eq!(std::fs::read_to_string(&renamed).unwrap(), log_of(&events));
+}
+
+#[test]
+fn rotation_keeps_the_newest_lines_whole_and_in_order_in_so_many_files() {
+    let events: Vec<_> = capture(|| {
+        Operation::new("root")
+            .run(|| (0..200).for_each(|index| emit("point", payload! { "index" => index })));
+    })
+    .1
+    .events()
+    .to_vec();
+    for (max_bytes, keep) in [(2000, 3), (2000, 0), (10, 2)] {
+        let folder = tempfile::tempdir().unwrap();
+        write(JsonSink::rotating_file(folder.path().join("log"), max_bytes, keep).unwrap().build(), &events);
+        let names = (1..=keep).rev().map(|number| format!("log.{number}")).chain(["log".to_owned()]);
+        let files: Vec<_> =
+            names.map(|name| std::fs::read_to_string(folder.path().join(name)).unwrap()).collect();
+        assert_eq!(folder.path().read_dir().unwrap().count(), keep + 1);
+        assert!(files.iter().all(|file| file.starts_with('{') && file.ends_with("}\n")));
+        assert!(files.iter().all(|file| file.len() as u64 <= max_bytes || file.lines().count() == 1));
+        assert!(log_of(&events).ends_with(&files.concat()));
+    }
 }

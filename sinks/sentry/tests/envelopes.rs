@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use spanbus::testing::Captured;
 use spanbus::{Operation, Sampler, Subscriber, context, emit, payload, run_with_context, trace_operation};
 use spanbus_genai::{LlmInvocation, Tokens, set_input, set_tokens};
-use spanbus_loopback::{Answer, Server, check_faults, feed};
+use spanbus_loopback::{Answer, OnLimit, Server, check_faults, feed, wait_until};
 use spanbus_sentry::{SentrySink, sentry};
 use spanbus_sink::conformance;
 
@@ -42,7 +42,9 @@ fn sent<T>(set_up: impl FnOnce(SentrySink) -> SentrySink, work: impl FnOnce() ->
                 && request.body.len() < 1 << 20
         );
     }
-    let (transactions, errors) = items(&server.text());
+    let (transactions, mut errors) = items(&server.text());
+    // Requests may pass each other.
+    errors.sort_by(|one, other| one["timestamp"].as_f64().partial_cmp(&other["timestamp"].as_f64()).unwrap());
     Sent { transactions, errors, captured }
 }
 
@@ -69,7 +71,7 @@ fn the_sink_conforms() {
 
 #[test]
 fn every_fault_is_counted_and_delays_no_caller() {
-    check_faults(|address| to(address).build().unwrap());
+    check_faults(OnLimit::Drops, |address| to(address).build().unwrap());
 }
 
 #[test]
@@ -78,10 +80,22 @@ fn a_limit_on_one_category_lets_the_other_through() {
         Answer::Reply(200, "x-sentry-rate-limits: 3600:transaction;span:key\r\n", Vec::new())
     });
     let sink = to(&server.address()).build().unwrap();
-    feed(&sink, || (0..3).for_each(|_| drop(fail("op", "no"))));
+    feed(&sink, || Operation::new("learns of the limit").run(|| ()));
     assert!(sink.flush(LONG).wait(LONG));
+    feed(&sink, || (0..3).for_each(|_| drop(fail("op", "no"))));
+    assert!(sink.shutdown(LONG).wait(LONG));
     let ((transactions, errors), report) = (items(&server.text()), sink.report().unwrap());
-    assert_eq!((transactions.len(), errors.len(), report.delivered, report.failed), (0, 3, 0, 6));
+    assert_eq!((transactions.len(), errors.len()), (1, 3));
+    assert_eq!(
+        report.to_string(),
+        "sentry: 5 delivered, 3 dropped, 0 failed, 0 skipped, 0 pending \
+         [errors: 3 delivered, 0 dropped, 0 failed] [transactions: 1 delivered, 3 dropped, 0 failed]"
+    );
+    let client_report: Value = serde_json::from_str(server.text().lines().last().unwrap()).unwrap();
+    assert_eq!(
+        client_report["discarded_events"],
+        json!([{ "reason": "ratelimit_backoff", "category": "transaction", "quantity": 3 }])
+    );
 }
 
 #[test]
@@ -280,7 +294,7 @@ fn a_panic_after_a_handled_failure_is_an_error_of_its_own() {
     };
     assert_eq!(
         sent(|sink| sink, work).errors.iter().map(|error| error["level"].as_str()).collect::<Vec<_>>(),
-        [Some("fatal"), None]
+        [None, Some("fatal")]
     );
 }
 
@@ -297,12 +311,122 @@ fn late_events_are_logs_and_points_that_no_error_carries_count_as_skipped() {
         );
     });
     assert!(sink.flush(LONG).wait(LONG));
-    let log =
-        serde_json::from_str::<Value>(server.text().lines().last().unwrap()).unwrap()["items"][0].take();
+    let mut lines: Vec<Value> =
+        server.text().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let log = lines.iter_mut().find(|line| line["items"].is_array()).unwrap()["items"][0].take();
     assert_eq!(
         log["attributes"]["sentry.trace.parent_span_id"]["value"],
         json!(captured.span("op").span_id())
     );
     assert_eq!(log["attributes"]["gen_ai.evaluation.score.value"]["value"], 0.5);
     assert_eq!(sink.report().map(|report| (report.delivered, report.skipped)), Some((3, 1)));
+}
+
+#[test]
+fn an_envelope_is_gzipped_and_has_its_time_and_sampling_context() {
+    let callers = json!({ "sentry.dsc": { "release": "web@9", "public_key": "theirs" } });
+    let cases = [
+        (
+            json!({}),
+            json!({ "public_key": "key", "release": "app@1", "transaction": "root", "sampled": "true" }),
+        ),
+        (callers, json!({ "public_key": "theirs", "release": "web@9" })),
+    ];
+    for (fields, mut expected) in cases {
+        let server = Server::new(|_, _| Answer::OK);
+        let sink = to(&server.address()).release("app@1").build().unwrap();
+        let captured = feed(&sink, || Operation::new("root").payload(fields).run(|| ()));
+        drop(sink);
+        let header: Value = serde_json::from_str(server.text().lines().next().unwrap()).unwrap();
+        expected["trace_id"] = json!(captured.span("root").trace_id());
+        assert_eq!(header["trace"], expected);
+        assert!(header["sent_at"].as_str().unwrap().ends_with('Z'));
+        assert_eq!(server.requests()[0].header("content-encoding"), Some("gzip"));
+    }
+}
+
+#[test]
+fn an_error_under_a_root_that_stays_open_is_sent_with_no_flush_and_once() {
+    let server = Server::new(|_, _| Answer::OK);
+    let sink = to(&server.address()).build().unwrap();
+    let (_, captured) = spanbus::testing::capture(|| Operation::new("server").run(|| fail("job", "no")));
+    let (root_end, before) = captured.events().split_last().unwrap();
+    before.iter().for_each(|event| sink.on_event(event));
+    wait_until(|| !server.requests().is_empty());
+    assert_eq!(messages(&items(&server.text()).1[0]), ["no"]);
+    sink.on_event(root_end);
+    assert!(sink.shutdown(LONG).wait(LONG));
+    let (transactions, errors) = items(&server.text());
+    assert_eq!((transactions.len(), errors.len(), sink.report().unwrap().delivered), (1, 1, 4));
+}
+
+#[test]
+fn after_an_outage_errors_go_before_the_transactions_that_waited() {
+    let accepted = Arc::new(Mutex::new(None::<String>));
+    let kept = accepted.clone();
+    let server = Server::forgetful(move |request| {
+        let Some(text) = &mut *kept.lock().unwrap() else { return Answer::UNAVAILABLE };
+        text.push_str(str::from_utf8(&request.body).unwrap());
+        Answer::OK
+    });
+    // With no thread, one request goes at a time, so their order shows.
+    let sink = to(&server.address()).options(|options| options.worker_thread(false)).build().unwrap();
+    feed(&sink, || ((0..50).for_each(|_| Operation::new("fine").run(|| ())), fail("op", "no")));
+    assert!(!sink.flush(Duration::from_millis(1)).wait(LONG));
+    *accepted.lock().unwrap() = Some(String::new());
+    assert!(sink.shutdown(LONG).wait(LONG));
+    let text = accepted.lock().unwrap().take().unwrap();
+    // The first to go tests the receiver, and is whichever has been tried least.
+    assert_eq!(items(&text.lines().take(6).collect::<Vec<_>>().join("\n")).1.len(), 1);
+    assert_eq!(items(&text).0.len(), 51);
+}
+
+#[test]
+fn panics_are_grouped_by_place_and_errors_by_shape() {
+    let nothing = || std::hint::black_box(None::<u8>);
+    let job = |which: u8| {
+        let work = || if which == 0 { nothing().unwrap() } else { nothing().unwrap() + 1 };
+        drop(std::panic::catch_unwind(|| Operation::new("job").run(work)));
+    };
+    let Sent { errors, .. } = sent(|sink| sink, || [0, 1, 0].map(job));
+    let prints: Vec<_> = errors.iter().map(|error| &error["fingerprint"]).collect();
+    assert!(prints[0] != prints[1] && prints[0] == prints[2], "{prints:?}");
+    assert!(prints[0][1].as_str().unwrap().contains("envelopes.rs:"));
+    let frames = errors[0]["exception"]["values"][0]["stacktrace"]["frames"].as_array().unwrap();
+    assert!(frames.iter().any(|frame| frame["in_app"] == true && frame["lineno"].is_u64()), "{frames:?}");
+
+    let texts = ["no order 17 for u-4f", "no order 9000 for u-a1", "status 429", "status 503"];
+    let Sent { errors, .. } = sent(|sink| sink, || texts.map(|text| fail("op", text)));
+    let prints: BTreeSet<_> = errors.iter().map(|error| error["fingerprint"].to_string()).collect();
+    assert_eq!(prints.len(), 3, "{prints:?}");
+}
+
+#[test]
+fn an_errors_causes_are_chained_exceptions() {
+    let error = anyhow::anyhow!("disk full").context("cannot write").context("cannot save");
+    let Sent { errors, .. } = sent(|sink| sink, || Operation::new("op").start().fail(&error));
+    assert_eq!(messages(&errors[0]), ["disk full", "cannot write", "cannot save"]);
+}
+
+#[test]
+fn a_clients_4xx_is_no_error_event_and_its_5xx_is() {
+    for (status, expected) in [(404, 0), (429, 0), (503, 1)] {
+        let call = || Operation::new("GET").kind(spanbus::SpanKind::Client);
+        let Sent { errors, transactions, .. } = sent(
+            |sink| sink,
+            || call().payload(payload! { "http.response.status_code" => status }).start().fail("refused"),
+        );
+        assert_eq!((errors.len(), transactions.len()), (expected, 1), "{status}");
+    }
+}
+
+#[test]
+fn long_messages_are_cut_to_valid_json() {
+    for text in ["漢\"\n".repeat(40_000), "\u{1}".repeat(200_000)] {
+        let messages = json!(vec![json!({ "role": "user", "content": text }); 6]);
+        let call = || LlmInvocation::new("m").capture(true).operation().run(|| set_input(&messages));
+        let Sent { transactions, .. } = sent(|sink| sink, call);
+        let cut = transactions[0]["contexts"]["trace"]["data"]["gen_ai.input.messages"].as_str().unwrap();
+        assert_eq!(serde_json::from_str::<Value>(cut).unwrap()[0]["role"], "user");
+    }
 }

@@ -1,53 +1,34 @@
-//! The emitter `SplunkEvaluationAggregator`: each batch of evaluation results as one
-//! `gen_ai.evaluation.results` log record.
+//! Evaluation results in Splunk's shapes. `SplunkEvaluationAggregator` sends each batch as one
+//! `gen_ai.evaluation.results` log record, and `SplunkEvaluationMetrics` records each score in a
+//! histogram of its metric's own.
 //!
 //! Link this crate and set `OTEL_INSTRUMENTATION_GENAI_EMITTERS_EVALUATION` to
-//! `append:SplunkEvaluationAggregator`, or to `replace:…` for no other results. Or in code:
+//! `append:SplunkEvaluationAggregator,SplunkEvaluationMetrics`, or to `replace:…` for no other results.
+//! Or in code:
 //!
 //! ```
 //! let emitters = spanbus_otel::emit::Emitters::new();
 //! emitters.add(spanbus_splunk::spec())?;
+//! emitters.add(spanbus_splunk::metrics_spec())?;
 //! # Ok::<(), spanbus_otel::ConfigError>(())
 //! ```
 
-use spanbus_genai::{EvaluationResult, keys};
-use spanbus_otel::emit::{Category, Emission, EmitError, Emitter, EmitterSpec, to_any_value};
-use spanbus_otel::opentelemetry::logs::AnyValue;
+mod aggregator;
+mod scores;
 
-/// The emitter's spec.
+use spanbus_otel::emit::{Category, EmitterSpec};
+
+/// The spec of `SplunkEvaluationAggregator`.
 pub fn spec() -> EmitterSpec {
-    EmitterSpec::new("SplunkEvaluationAggregator", Category::Evaluation, |_| Ok(Aggregator))
+    EmitterSpec::new("SplunkEvaluationAggregator", Category::Evaluation, |_| Ok(aggregator::Aggregator))
+}
+
+/// The spec of `SplunkEvaluationMetrics`.
+pub fn metrics_spec() -> EmitterSpec {
+    EmitterSpec::new("SplunkEvaluationMetrics", Category::Evaluation, |setup| {
+        Ok(scores::Scores::new(setup.meter.clone()))
+    })
 }
 
 spanbus_otel::register_emitter!(spec);
-
-struct Aggregator;
-
-impl Emitter for Aggregator {
-    fn on_evaluation_results(
-        &mut self,
-        results: &[EvaluationResult],
-        emission: &mut Emission<'_>,
-    ) -> Result<(), EmitError> {
-        let body =
-            [("gen_ai.evaluations", results.iter().map(entry).collect::<AnyValue>())].into_iter().collect();
-        let of_span = emission.fields().filter(|(key, _)| key.as_str() != keys::OPERATION.as_str());
-        let of_span = of_span.map(|(key, value)| (key.to_string().into(), to_any_value(value)));
-        let operation = (keys::OPERATION.to_string().into(), "data_evaluation_results".into());
-        emission.log("gen_ai.evaluation.results", Some(body), of_span.chain([operation]));
-        Ok(())
-    }
-}
-
-fn entry(result: &EvaluationResult) -> AnyValue {
-    let text = |text: Option<&str>| text.map(|text| AnyValue::from(text.to_owned()));
-    let fields = [
-        (keys::EVALUATION_NAME, text(Some(&result.metric))),
-        (keys::EVALUATION_SCORE, result.score.map(AnyValue::from)),
-        (keys::EVALUATION_LABEL, text(result.label.as_deref())),
-        (keys::EVALUATION_PASSED, result.passed().map(AnyValue::from)),
-        (keys::EVALUATION_EXPLANATION, text(result.explanation.as_deref())),
-        (keys::ERROR_TYPE, text(result.error.as_ref().map(|error| error.name()))),
-    ];
-    fields.into_iter().filter_map(|(key, value)| Some((key.to_string(), value?))).collect()
-}
+spanbus_otel::register_emitter!(metrics_spec);

@@ -129,7 +129,7 @@ impl Setting {
     /// If it is not such a number from 0 to a year.
     pub fn duration(&self, unit: Duration) -> Result<Duration, ConfigError> {
         self.read(&format!("a time such as 250ms or 5s, or a number of {unit:?} units"), |value| {
-            let suffixed = [("ms", 1e-3), ("s", 1.0)]
+            let suffixed = [("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0)]
                 .into_iter()
                 .find_map(|(suffix, unit)| Some((value.strip_suffix(suffix)?, unit)));
             let (number, unit) = suffixed.unwrap_or((value, unit.as_secs_f64()));

@@ -184,3 +184,14 @@ fn tail_sampling_past_its_memory_keeps_the_oldest_traces() {
     });
     assert!(report.skipped > 0 && shown.matches('s').count() as u64 == 1000 - report.skipped / 2, "{report}");
 }
+
+#[test]
+fn tail_sampling_keeps_a_request_whose_spawned_child_fails_after_it_has_closed() {
+    let (shown, report) = assembled::<Record>(tail(LONG), || {
+        let request = Operation::new("request").run(spanbus::Context::current);
+        Operation::new("fine").run(|| ());
+        Operation::new("spawned").parent(request).start().fail("no");
+        Vec::new()
+    });
+    assert_eq!((shown.as_str(), report.skipped), ("request spawned", 2));
+}

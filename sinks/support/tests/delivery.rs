@@ -198,3 +198,23 @@ fn an_exporter_whose_own_flush_fails_makes_that_flush_incomplete() {
     let sink = Sink::new("test", FailsOnce(false), Options::new());
     assert_eq!([(); 2].map(|()| sink.flush(LONG).wait(LONG)), [false, true]);
 }
+
+#[test]
+fn an_exporter_that_closes_a_span_never_waits_for_its_own_queue() {
+    let own = Arc::new(std::sync::OnceLock::<std::sync::Weak<Sink>>::new());
+    let (_, closing) = capture(|| (0..50).for_each(|_| Operation::new("op").run(|| ())));
+    let (to_export, mut is_first) = (own.clone(), true);
+    let options = Options::new().queue_events(4).batch_spans(1).when_full(WhenFull::Block);
+    let sink = Arc::new(sink(options, move |_| {
+        if std::mem::take(&mut is_first) {
+            let sink = to_export.get().unwrap().upgrade().unwrap();
+            closing.events().iter().for_each(|event| sink.on_event(event));
+        }
+        Ok(())
+    }));
+    own.set(Arc::downgrade(&sink)).unwrap();
+    feed(&sink, 1);
+    assert!(sink.flush(LONG).wait(LONG) && sink.shutdown(LONG).wait(LONG));
+    let [delivered, dropped, failed, pending] = counts(&sink);
+    assert_eq!((delivered + dropped, failed, pending), (102, 0, 0));
+}

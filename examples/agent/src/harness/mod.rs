@@ -3,10 +3,13 @@
 mod model;
 mod session;
 mod tools;
+mod vocabulary;
 
 use futures::StreamExt;
 use spanbus::{emit, payload, record, traced};
-use spanbus_genai::{Message, Part, Tokens, agent, emit_chunk, llm, set_input, set_output, set_tokens};
+use spanbus_genai::{
+    Message, Part, Tokens, agent, emit_chunk, llm, set_input, set_output, set_retry_count, set_tokens,
+};
 
 use self::model::{Chunk, ModelError};
 use self::session::{Entry, Sessions};
@@ -27,7 +30,12 @@ impl Agent {
     }
 
     /// Answers one prompt, taking turns with the model until it asks for no more tools.
-    #[agent(name = "coder", span_name = "agent.prompt", session_id = format!("{session}-1"))]
+    #[agent(
+        name = "coder",
+        span_name = vocabulary::PROMPT,
+        session_id = format!("{session}-1"),
+        fields("promptLength" => text.len(), "imageCount" => image_count(text))
+    )]
     pub async fn prompt(&self, session: &str, text: &str) -> Result<String, ModelError> {
         set_input(text);
         let mut history = self.sessions.read(session);
@@ -59,14 +67,14 @@ impl Agent {
     }
 
     /// One model call and the tools it asks for. Gives the answer if it asks for none.
-    #[traced(name = "agent.turn", fields(index))]
+    #[traced(name = vocabulary::TURN, fields(index))]
     async fn turn(&self, index: u32, history: &mut Vec<Entry>) -> Result<Option<String>, ModelError> {
         let (text, calls) = ask(history).await?;
         if calls.is_empty() {
             return Ok(Some(text));
         }
         if calls.len() > 1 {
-            emit("agent.queue_update", payload! { "toolsQueued" => calls.len() });
+            emit(vocabulary::QUEUE_UPDATE, payload! { "toolsQueued" => calls.len() });
         }
         for call in calls {
             // A failed tool is news for the model, not the end of the turn.
@@ -77,20 +85,31 @@ impl Agent {
     }
 }
 
-#[llm(model = model::NAME, provider = "example", span_name = "ai.provider.request")]
+/// How many of a prompt's words name an image to attach.
+fn image_count(prompt: &str) -> usize {
+    prompt.split_whitespace().filter(|word| word.ends_with(".png") || word.ends_with(".jpg")).count()
+}
+
+#[llm(
+    model = model::NAME,
+    provider = "example",
+    span_name = vocabulary::PROVIDER_REQUEST,
+    fields("api" => model::API, "reasoning" => model::REASONING)
+)]
 async fn ask(history: &[Entry]) -> Result<(String, Vec<Call>), ModelError> {
     set_input(&history.iter().map(Entry::message).collect::<Vec<_>>());
     let mut chunks = match model::stream(history, 1).await {
         Ok(chunks) => chunks,
         Err(error) => {
-            emit("ai.provider.retry", payload! { "reason" => error.to_string() });
+            emit(vocabulary::PROVIDER_RETRY, payload! { "reason" => error.to_string() });
+            set_retry_count(1);
             model::stream(history, 2).await?
         }
     };
     let (mut text, mut calls) = (String::new(), Vec::new());
     while let Some(chunk) = chunks.next().await {
         if text.is_empty() && calls.is_empty() {
-            emit("ai.provider.first_token", payload! {});
+            emit(vocabulary::FIRST_TOKEN, payload! {});
         }
         match chunk {
             Chunk::Text(word) => {
@@ -102,35 +121,32 @@ async fn ask(history: &[Entry]) -> Result<(String, Vec<Call>), ModelError> {
                 calls.push(call);
             }
             Chunk::Usage { input, output } => {
-                emit("ai.provider.usage", payload! { "input" => input, "output" => output });
+                emit(vocabulary::USAGE, payload! { "input" => input, "output" => output });
                 set_tokens(Tokens::new().input(input).output(output));
             }
         }
     }
-    let parts = Some(Part::Text(text.clone()))
-        .filter(|_| !text.is_empty())
-        .into_iter()
-        .chain(calls.iter().map(Call::part));
-    set_output(&Message::new("assistant", parts).finish_reason(if calls.is_empty() {
-        "stop"
-    } else {
-        "tool_call"
-    }));
+    let mut parts: Vec<Part> = calls.iter().map(Call::part).collect();
+    if !text.is_empty() {
+        parts.insert(0, Part::Text(text.clone()));
+    }
+    let finish_reason = if calls.is_empty() { "stop" } else { "tool_call" };
+    set_output(&Message::new("assistant", parts).finish_reason(finish_reason));
     Ok((text, calls))
 }
 
-#[traced(name = "agent.skill", fields(skill))]
+#[traced(name = vocabulary::SKILL, fields(skill))]
 fn load_skill(skill: &str) -> String {
     format!("To {skill} a folder, list it, then read its first file.")
 }
 
-#[traced(name = "agent.prompt_template", fields(template))]
+#[traced(name = vocabulary::PROMPT_TEMPLATE, fields(template))]
 fn fill_template(template: &str, subject: &str) -> String {
     format!("Please {template} {subject} to a newcomer.")
 }
 
 /// Goes back to before the user's last prompt.
-#[traced(name = "agent.branch_navigation")]
+#[traced(name = vocabulary::BRANCH_NAVIGATION)]
 fn step_back(history: &mut Vec<Entry>) {
     let fork = history.iter().rposition(|entry| matches!(entry, Entry::User(_))).unwrap_or(0);
     record(payload! { "from" => history.len(), "to" => fork });
@@ -138,7 +154,7 @@ fn step_back(history: &mut Vec<Entry>) {
 }
 
 /// Forgets the tools' results, which are most of a history's bulk.
-#[traced(name = "agent.compaction", fields("before" => history.len()))]
+#[traced(name = vocabulary::COMPACTION, fields("before" => history.len()))]
 fn compact(history: &mut Vec<Entry>) {
     history.retain(|entry| !matches!(entry, Entry::Tool(..)));
     record(payload! { "after" => history.len() });

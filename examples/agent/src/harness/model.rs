@@ -11,6 +11,9 @@ use super::session::Entry;
 use super::tools::Call;
 
 pub const NAME: &str = "scripted";
+/// The protocol that a request would go by, and how hard it would ask the model to think.
+pub const API: &str = "in-process";
+pub const REASONING: &str = "off";
 
 pub enum Chunk {
     Text(String),

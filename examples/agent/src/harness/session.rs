@@ -7,6 +7,7 @@ use spanbus::{payload, record, traced};
 use spanbus_genai::{Message, Part};
 
 use super::tools::Call;
+use super::vocabulary;
 
 #[derive(Clone)]
 pub enum Entry {
@@ -23,6 +24,13 @@ impl Entry {
             Self::User(text) => Message::user(text),
             Self::Assistant(text) => Message::assistant(text),
             Self::Tool(call, _) => Message::new("tool", [Part::tool_response(call.name(), self.text())]),
+        }
+    }
+
+    fn type_name(&self) -> &'static str {
+        match self {
+            Self::System(_) | Self::User(_) | Self::Assistant(_) => "message",
+            Self::Tool(..) => "tool_result",
         }
     }
 
@@ -46,20 +54,20 @@ impl Sessions {
         Self(Mutex::new([("bo".to_owned(), ["list", "read", "search"].map(exchange).concat())].into()))
     }
 
-    #[traced(name = "session.read")]
+    #[traced(name = vocabulary::SESSION_READ)]
     pub fn read(&self, session: &str) -> Vec<Entry> {
         let history = self.0.lock().expect("no holder panics").get(session).cloned().unwrap_or_default();
         record(payload! { "entries" => history.len() });
         history
     }
 
-    #[traced(name = "agent.session.append_entry", fields("content" => entry.text()))]
+    #[traced(name = vocabulary::APPEND_ENTRY, fields("entryType" => entry.type_name(), "content" => entry.text()))]
     pub fn append(&self, session: &str, mut history: Vec<Entry>, entry: Entry) {
         history.push(entry);
         self.write(session, history);
     }
 
-    #[traced(name = "session.write", fields("entries" => history.len()))]
+    #[traced(name = vocabulary::SESSION_WRITE, fields("entries" => history.len()))]
     fn write(&self, session: &str, history: Vec<Entry>) {
         self.0.lock().expect("no holder panics").insert(session.to_owned(), history);
     }

@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 use spanbus_genai::{Part, set_input, set_output, tool};
 
+use super::vocabulary;
+
 const MAX_FILES: usize = 500;
 const MAX_FOLDERS: usize = 2000;
 const MAX_FILE_BYTES: u64 = 64 << 10;
@@ -50,7 +52,7 @@ impl Workspace {
             .map_err(|error| format!("cannot read the folder {folder:?}: {error}"))
     }
 
-    #[tool(name = call.name(), span_name = "agent.tool_call")]
+    #[tool(name = call.name(), span_name = vocabulary::TOOL_CALL)]
     pub fn call(&self, call: &Call) -> io::Result<String> {
         set_input(&call.arguments());
         let result = match call {

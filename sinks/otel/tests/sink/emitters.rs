@@ -315,3 +315,59 @@ fn built_in_emitters_make_metrics_without_ids_and_one_log_per_captured_call() {
         );
     }
 }
+
+fn with_every_emitter(sink: spanbus_otel::OtelSink) -> spanbus_otel::OtelSink {
+    let variables = env(&[("OTEL_INSTRUMENTATION_GENAI_EMITTERS", "span_metric_event")]);
+    sink.emitters(Emitters::from_env(&variables, &[]).unwrap())
+}
+
+fn input_tokens(memory: &Memory) -> String {
+    let line = metrics(memory).into_iter().find(|line| line.ends_with("token.type=input")).unwrap();
+    line.split(' ').nth(1).unwrap().to_owned()
+}
+
+#[test]
+fn metrics_count_the_traces_that_tail_sampling_drops() {
+    let tail = spanbus_sink::TailSampling::new(spanbus::Sampler::NEVER);
+    let memory = Memory::of(
+        |sink| with_every_emitter(sink).options(|options| options.tail_sampling(Some(tail))),
+        || [true, false, false].map(model_call),
+    );
+    assert_eq!((memory.spans().len(), memory.logs().len(), input_tokens(&memory).as_str()), (0, 0, "sum=30"));
+}
+
+#[test]
+fn a_call_that_two_layers_report_counts_its_tokens_once() {
+    let call = || LlmInvocation::new("m").provider("p").operation();
+    let memory = Memory::of(with_every_emitter, || {
+        call().run(|| {
+            spanbus::Operation::new("POST").run(|| model_call(false));
+            set_tokens(Tokens::new().input(10).output(5));
+        });
+        // A tool's own call is another request, even inside a model call.
+        call().run(|| {
+            ToolCall::new("t").operation().run(|| model_call(false));
+            set_tokens(Tokens::new().input(100));
+        });
+    });
+    assert_eq!(input_tokens(&memory), "sum=120");
+}
+
+#[test]
+fn content_events_are_the_one_place_for_the_content_of_calls_agents_and_workflows() {
+    let memory = Memory::of(with_every_emitter, || {
+        Workflow::new("w").capture(true).operation().run(|| {
+            set_input("goal");
+            AgentInvocation::new("a").capture(true).operation().run(|| (set_input("task"), model_call(true)));
+        });
+    });
+    let names: Vec<_> = memory.logs().iter().map(|log| log.event_name().unwrap()).collect();
+    assert_eq!(
+        names,
+        ["inference", "agent", "workflow"].map(|of| format!("gen_ai.client.{of}.operation.details"))
+    );
+    let (spans, logs) = (format!("{:?}", memory.spans()), format!("{:?}", memory.logs()));
+    for text in ["\"goal", "\"task", "\"question"] {
+        assert!(logs.contains(text) && !spans.contains(text), "{text}");
+    }
+}

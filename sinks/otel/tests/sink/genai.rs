@@ -77,6 +77,7 @@ fn phoenix_gets_the_openinference_translation() {
             .operation()
             .run(|| set_output(&[Document::new("d1", 0.5).content("text")]));
         LlmInvocation::new("").operation().run(|| ());
+        Operation::new("plain").run(|| ());
     });
     let spans = ExportTraceServiceRequest::decode(&server.requests()[0].body[..])
         .unwrap()
@@ -112,6 +113,7 @@ fn phoenix_gets_the_openinference_translation() {
         });
     }
     assert_eq!(all[2], ["gen_ai.operation.name=chat", "openinference.span.kind=LLM"]);
+    assert_eq!(all[3], ["openinference.span.kind=CHAIN"]);
 }
 
 #[test]

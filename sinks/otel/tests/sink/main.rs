@@ -1,19 +1,28 @@
 //! The sink, fed directly, so that these tests run side by side.
 
 mod emitters;
+mod encoding;
 mod genai;
+#[cfg(feature = "grpc")]
+mod grpc;
 mod mapping;
 mod otlp;
+mod spool;
+mod tls;
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
+use opentelemetry_proto::tonic::trace::v1::Span;
 use opentelemetry_sdk::error::OTelSdkResult;
 use opentelemetry_sdk::logs::{LogBatch, LogExporter, SdkLogRecord};
 use opentelemetry_sdk::metrics::{InMemoryMetricExporter, SdkMeterProvider};
 use opentelemetry_sdk::trace::{SpanData, SpanExporter};
-use spanbus::Subscriber;
-use spanbus_otel::{Env, OtelSink, Sink};
+use prost::Message;
+use spanbus::{Operation, SinkReport, Subscriber, emit, payload};
+use spanbus_loopback::{Request, feed};
+use spanbus_otel::{ConfigError, Env, OtelSink, Otlp, Sink};
 
 const LONG: Duration = Duration::from_secs(60);
 
@@ -51,7 +60,7 @@ impl Memory {
     /// What a sink exports of `work`. Spans that it returns are unfinished at shutdown.
     fn of<T>(set_up: impl FnOnce(OtelSink) -> OtelSink, work: impl FnOnce() -> T) -> Self {
         let (memory, sink) = Self::sink(set_up);
-        spanbus_loopback::feed(&sink, work);
+        feed(&sink, work);
         assert!(sink.shutdown(LONG).wait(LONG));
         memory
     }
@@ -76,4 +85,28 @@ fn words(attributes: &[opentelemetry::KeyValue]) -> String {
         .map(|attribute| format!("{}={}", attribute.key, attribute.value))
         .collect::<Vec<_>>()
         .join(" ")
+}
+
+fn from_env(variables: &[(&str, &str)]) -> Result<OtelSink, ConfigError> {
+    OtelSink::otlp(Otlp::unset().env(&env(variables))?).env(&env(variables))
+}
+
+/// Sends this many spans and one log record, and shuts the sink down.
+fn send(sink: OtelSink, spans: usize) -> SinkReport {
+    run(sink, || ((0..spans).for_each(|_| Operation::new("op").run(|| ())), emit("loose", payload! {})))
+}
+
+fn run<T>(sink: OtelSink, work: impl FnOnce() -> T) -> SinkReport {
+    let sink = sink.build().unwrap();
+    feed(&sink, work);
+    assert!(sink.shutdown(LONG).wait(LONG));
+    sink.report().unwrap()
+}
+
+/// The spans in those of `requests` that are for traces, over HTTP or gRPC.
+fn spans_in(requests: &[Request]) -> Vec<Span> {
+    let requests = requests.iter().filter(|request| request.path.contains("trace"));
+    let decoded = requests.map(|request| ExportTraceServiceRequest::decode(&request.body[..]).unwrap());
+    let scopes = decoded.flat_map(|request| request.resource_spans).flat_map(|resource| resource.scope_spans);
+    scopes.flat_map(|scope| scope.spans).collect()
 }

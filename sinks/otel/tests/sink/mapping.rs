@@ -144,3 +144,12 @@ fn an_applications_batch_processor_gets_more_than_its_queue_holds() {
     drop(sink);
     assert_eq!(memory.spans().len(), 5000);
 }
+
+#[test]
+fn an_errors_causes_are_on_its_exception() {
+    let fail = || Operation::new("op").start().fail(&anyhow::anyhow!("disk full").context("cannot save"));
+    assert_eq!(
+        words(&Memory::of(|sink| sink, fail).spans()[0].events[0].attributes),
+        r#"exception.type=anyhow::Error exception.message=cannot save exception.causes=["disk full"]"#
+    );
+}

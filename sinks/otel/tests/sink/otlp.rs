@@ -1,29 +1,20 @@
 //! OTLP over HTTP, against a scripted server.
 
-use std::io::Read;
-use std::sync::Arc;
+use std::sync::{Arc, Barrier, Mutex};
 
+use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceRequest;
 use opentelemetry_proto::tonic::collector::trace::v1::{
     ExportTracePartialSuccess, ExportTraceServiceRequest, ExportTraceServiceResponse,
 };
 use prost::Message;
-use spanbus::{Operation, SinkReport, Subscriber, emit, payload};
-use spanbus_loopback::{Answer, Server, check_faults, feed, serve};
-use spanbus_otel::{ConfigError, OtelSink, Otlp, Protocol};
+use spanbus::{Operation, Subscriber, emit, payload};
+use spanbus_genai::{ContentPlace, LlmInvocation, Tokens, set_input, set_tokens};
+use spanbus_loopback::{Answer, OnLimit, Server, Warnings, check_faults, feed, wait_until};
+use spanbus_otel::emit::Emitters;
+use spanbus_otel::{OtelSink, Otlp, Protocol};
 use spanbus_sink::conformance;
 
-use crate::{LONG, env};
-
-fn send(sink: OtelSink, spans: usize) -> SinkReport {
-    let sink = sink.build().unwrap();
-    feed(&sink, || ((0..spans).for_each(|_| Operation::new("op").run(|| ())), emit("loose", payload! {})));
-    assert!(sink.shutdown(LONG).wait(LONG));
-    sink.report().unwrap()
-}
-
-fn from_env(variables: &[(&str, &str)]) -> Result<OtelSink, ConfigError> {
-    OtelSink::otlp(Otlp::unset().env(&env(variables))?).env(&env(variables))
-}
+use crate::{LONG, env, from_env, run, send, spans_in};
 
 #[test]
 fn the_sink_conforms() {
@@ -37,7 +28,9 @@ fn the_sink_conforms() {
 
 #[test]
 fn every_fault_is_counted_and_delays_no_caller() {
-    check_faults(|address| OtelSink::otlp(Otlp::new(format!("http://{address}"))).build().unwrap());
+    check_faults(OnLimit::Waits, |address| {
+        OtelSink::otlp(Otlp::new(format!("http://{address}"))).build().unwrap()
+    });
 }
 
 #[test]
@@ -70,7 +63,8 @@ fn the_standard_variables_shape_the_requests() {
         ("OTEL_BSP_MAX_EXPORT_BATCH_SIZE", "2"),
     ]);
     assert_eq!(send(sink.unwrap().service_name("checkout"), 3).delivered, 7);
-    let requests = server.requests();
+    let mut requests = server.requests();
+    requests.sort_by_key(|request| (request.path.clone(), usize::MAX - request.body.len()));
     assert_eq!(
         requests.iter().map(|request| request.path.as_str()).collect::<Vec<_>>(),
         ["/base/v1/traces", "/base/v1/traces", "/own"]
@@ -79,9 +73,7 @@ fn the_standard_variables_shape_the_requests() {
         ["authorization", "x-b", "content-encoding"].map(|name| requests[0].header(name).unwrap()),
         ["Basic YQ==", "1,2", "gzip"]
     );
-    let mut body = Vec::new();
-    flate2::read::GzDecoder::new(&requests[0].body[..]).read_to_end(&mut body).unwrap();
-    let sent = ExportTraceServiceRequest::decode(&body[..]).unwrap().resource_spans.remove(0);
+    let sent = ExportTraceServiceRequest::decode(&requests[0].body[..]).unwrap().resource_spans.remove(0);
     assert!(sent.scope_spans[0].spans.len() == 2 && format!("{:?}", sent.resource).contains("checkout"));
 }
 
@@ -125,41 +117,157 @@ fn phoenix_and_mlflow_get_traces_only() {
 }
 
 #[test]
-fn tls_needs_a_certificate_that_is_trusted() {
-    let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
-    let pem = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&pem, made.cert.pem()).unwrap();
-    let key = rustls::pki_types::PrivateKeyDer::Pkcs8(made.signing_key.serialize_der().into());
-    let config =
-        rustls::ServerConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into())
-            .with_safe_default_protocol_versions();
-    let config = Arc::new(
-        config.unwrap().with_no_client_auth().with_single_cert(vec![made.cert.der().clone()], key).unwrap(),
-    );
-    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let otlp = Otlp::new(format!("https://{}", listener.local_addr().unwrap()));
-    std::thread::spawn(move || {
-        for stream in listener.incoming().flatten() {
-            let stream =
-                rustls::StreamOwned::new(rustls::ServerConnection::new(config.clone()).unwrap(), stream);
-            std::thread::spawn(move || serve(stream, &|_| Answer::OK));
-        }
-    });
-    assert_eq!(send(OtelSink::otlp(otlp.clone().certificate(&pem)), 1).delivered, 3);
-    assert_eq!(send(OtelSink::otlp(otlp), 1).failed, 3);
-}
-
-#[cfg(feature = "grpc")]
-#[test]
-fn grpc_needs_no_runtime_and_counts_a_broken_connection() {
-    let server = Server::new(|_, _| Answer::Reset);
-    assert_eq!(send(OtelSink::otlp(Otlp::new(server.url()).protocol(Protocol::Grpc)), 1).failed, 3);
-}
-
-#[test]
 fn a_signal_that_is_turned_off_stays_off_at_a_later_endpoint() {
     let server = Server::new(|_, _| Answer::OK);
     let otlp = Otlp::unset().env(&env(&[("OTEL_LOGS_EXPORTER", "none")])).unwrap();
     let otlp = otlp.set("endpoint", &spanbus_otel::Setting::in_code("endpoint", server.url())).unwrap();
     assert_eq!((send(OtelSink::otlp(otlp), 1).skipped, server.requests().len()), (1, 1));
+}
+
+#[test]
+fn requests_to_a_slow_receiver_are_in_flight_together() {
+    // It answers none until it has eight.
+    let all_there = Barrier::new(8);
+    let server = Server::new(move |_, _| (all_there.wait(), Answer::OK).1);
+    let sink = OtelSink::otlp(Otlp::new(server.url())).options(|options| options.batch_spans(1));
+    assert_eq!(run(sink, || (0..8).for_each(|_| Operation::new("op").run(|| ()))).delivered, 16);
+    assert_eq!(server.requests().len(), 8);
+}
+
+#[test]
+fn a_request_that_is_too_large_goes_in_parts_and_only_a_span_that_alone_is_fails() {
+    let accepted = Arc::new(Mutex::new(Vec::new()));
+    let kept = accepted.clone();
+    let server = Server::forgetful(move |request| {
+        if request.body.len() > 5000 {
+            return Answer::Reply(413, "", Vec::new());
+        }
+        kept.lock().unwrap().push(request.clone());
+        Answer::OK
+    });
+    let span = |bytes| Operation::new("op").payload(payload! { "text" => "x".repeat(bytes) }).run(|| ());
+    let sizes = (0..40).map(|index| if index == 17 { 6000 } else { 1000 });
+    let report = run(OtelSink::otlp(Otlp::new(server.url())), || sizes.for_each(span));
+    assert_eq!((report.delivered, report.failed), (78, 2));
+    assert_eq!(spans_in(&accepted.lock().unwrap()).len(), 39);
+}
+
+#[test]
+fn a_refusal_shows_the_start_of_the_receivers_message_as_text() {
+    let warnings = Warnings::listen();
+    let status = [&[0x08, 3, 0x12, 13][..], b"bad tenant q1"].concat();
+    let page = format!("q3\x1b[2J\r\npassword=hunter2 {}", "long ".repeat(9000));
+    let answers = [
+        (status, "/v1/traces answered 400: bad tenant q1"),
+        (br#"{"code":3,"message":"bad tenant q2"}"#.to_vec(), "/v1/traces answered 400: bad tenant q2"),
+        (page.into_bytes(), "/v1/traces answered 400: q3 [2J password=[masked] long"),
+    ];
+    for (body, expected) in answers {
+        let server = Server::new(move |_, _| Answer::Reply(400, "", body.clone()));
+        run(OtelSink::otlp(Otlp::new(server.url())), || Operation::new("op").run(|| ()));
+        assert!(warnings.find(expected).len() < 400);
+    }
+}
+
+#[test]
+fn a_web_page_is_no_delivery() {
+    let pages = [
+        ("content-type: text/html\r\n", "Sign in <b>here</b>", false),
+        ("", "\u{feff}\r\n<!DOCTYPE html><title>Dashboard", false),
+        ("content-type: text/html\r\n", "", true),
+        ("content-type: text/html\r\n", "OK", true),
+    ];
+    for (headers, body, is_delivered) in pages {
+        let server = Server::new(move |_, _| Answer::Reply(200, headers, body.into()));
+        let report = send(OtelSink::otlp(Otlp::new(server.url())), 1);
+        assert_eq!((report.delivered, report.failed), if is_delivered { (3, 0) } else { (0, 3) }, "{body}");
+    }
+}
+
+#[test]
+fn refused_logs_and_metrics_are_in_the_report() {
+    let server = Server::new(|request, _| match request.path.as_str() {
+        "/v1/traces" => Answer::OK,
+        _ => Answer::Reply(400, "", Vec::new()),
+    });
+    let emitters = env(&[("OTEL_INSTRUMENTATION_GENAI_EMITTERS", "span_metric_event")]);
+    let sink = OtelSink::otlp(Otlp::new(server.url()))
+        .emitters(Emitters::from_env(&emitters, &[]).unwrap())
+        .content_place(ContentPlace::Events);
+    let call = || LlmInvocation::new("m").capture(true).operation();
+    let report = run(sink, || call().run(|| (set_input("hi"), set_tokens(Tokens::new().input(1)))));
+    let mut records: Vec<_> =
+        report.records.iter().map(|kind| (kind.kind.as_str(), kind.delivered, kind.failed > 0)).collect();
+    records.sort_unstable();
+    assert_eq!(records, [("logs", 0, true), ("metrics", 0, true), ("spans", 1, false)]);
+    assert_eq!((report.delivered, report.failed), (1, 1));
+}
+
+#[test]
+fn failures_are_the_last_to_go_when_an_outage_outlasts_the_queue() {
+    let is_down = Arc::new(Mutex::new(true));
+    let (seen_down, accepted) = (is_down.clone(), Arc::new(Mutex::new(Vec::new())));
+    let kept = accepted.clone();
+    let server = Server::forgetful(move |request| {
+        if *seen_down.lock().unwrap() {
+            return Answer::UNAVAILABLE;
+        }
+        kept.lock().unwrap().push(request.clone());
+        Answer::OK
+    });
+    let sink = OtelSink::otlp(Otlp::new(server.url()))
+        .options(|options| options.queue_bytes(1 << 20).batch_spans(20).worker_thread(false))
+        .build()
+        .unwrap();
+    for index in 0..3000 {
+        let operation = || Operation::new("op").payload(payload! { "text" => "x".repeat(1000) });
+        feed(
+            &sink,
+            || if index % 100 == 99 { operation().start().fail("no") } else { operation().run(|| ()) },
+        );
+    }
+    wait_until(|| sink.report().unwrap().dropped > 0);
+    *is_down.lock().unwrap() = false;
+    assert!(sink.shutdown(LONG).wait(LONG));
+    let (spans, report) = (spans_in(&accepted.lock().unwrap()), sink.report().unwrap());
+    assert_eq!(spans.iter().filter(|span| span.status.as_ref().unwrap().code == 2).count(), 30);
+    assert_eq!((report.delivered + report.dropped, report.failed), (6000, 0));
+    assert!(spans.len() < 1100, "{}", spans.len());
+}
+
+#[test]
+fn the_resource_is_percent_decoded_and_names_this_process() {
+    let server = Server::new(|_, _| Answer::OK);
+    for _ in 0..2 {
+        let attributes = ("OTEL_RESOURCE_ATTRIBUTES", " team = a%2Cb%20%E6%BC%A2 ,odd%3Dkey=100%");
+        send(from_env(&[("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", &server.url()), attributes]).unwrap(), 1);
+    }
+    let attribute = |request: usize, key: &str| {
+        let mut sent = ExportTraceServiceRequest::decode(&server.requests()[request].body[..]).unwrap();
+        let attributes = sent.resource_spans.remove(0).resource.unwrap().attributes;
+        let found = attributes.into_iter().find(|attribute| attribute.key == key).unwrap();
+        serde_json::to_value(found.value).unwrap()["stringValue"].as_str().unwrap().to_owned()
+    };
+    assert_eq!([attribute(0, "team"), attribute(0, "odd=key")], ["a,b 漢", "100%"]);
+    assert_eq!(attribute(0, "service.instance.id"), attribute(1, "service.instance.id"));
+    assert_eq!(attribute(0, "service.instance.id").len(), 36);
+}
+
+#[test]
+fn the_value_length_limit_holds_for_logs() {
+    let server = Server::new(|_, _| Answer::OK);
+    let variables =
+        [("OTEL_EXPORTER_OTLP_ENDPOINT", &*server.url()), ("OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT", "3")];
+    run(from_env(&variables).unwrap(), || {
+        emit("loose", payload! { "flat" => "漢漢漢漢", "list" => ["abcdef"] })
+    });
+    let sent = format!("{:?}", ExportLogsServiceRequest::decode(&server.requests()[0].body[..]).unwrap());
+    assert!(sent.contains("\"漢漢漢\"") && sent.contains("\"abc\""), "{sent}");
+}
+
+#[test]
+fn an_exporter_that_we_do_not_have_is_named_in_a_warning() {
+    let warnings = Warnings::listen();
+    drop(Otlp::unset().env(&env(&[("OTEL_TRACES_EXPORTER", "otlp, console")])).unwrap());
+    warnings.find("`OTEL_TRACES_EXPORTER` (environment variable): `console` has no effect");
 }

@@ -81,7 +81,8 @@ pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
         .max_idle_connections(MAX_IDLE_CONNECTIONS)
         .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
         .user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION")));
-    let agent = ureq::Agent::with_parts(config.build(), DefaultConnector::new(), resolver::Remembering::default());
+    let agent =
+        ureq::Agent::with_parts(config.build(), DefaultConnector::new(), resolver::Remembering::default());
     Client { agent, proxies: proxy::Proxies::from_env(env) }
 }
 

@@ -27,7 +27,12 @@ struct Answer {
 pub(super) struct Remembering(Mutex<Option<Answer>>);
 
 impl Resolver for Remembering {
-    fn resolve(&self, uri: &Uri, config: &Config, timeout: NextTimeout) -> Result<ResolvedSocketAddrs, ureq::Error> {
+    fn resolve(
+        &self,
+        uri: &Uri,
+        config: &Config,
+        timeout: NextTimeout,
+    ) -> Result<ResolvedSocketAddrs, ureq::Error> {
         if let Some(last) = &*lock(&self.0)
             && last.uri.scheme() == uri.scheme()
             && last.uri.authority() == uri.authority()
@@ -36,7 +41,8 @@ impl Resolver for Remembering {
             return Ok(last.addresses.clone());
         }
         let addresses = DefaultResolver::default().resolve(uri, config, timeout)?;
-        *lock(&self.0) = Some(Answer { uri: uri.clone(), addresses: addresses.clone(), given_at: Instant::now() });
+        *lock(&self.0) =
+            Some(Answer { uri: uri.clone(), addresses: addresses.clone(), given_at: Instant::now() });
         Ok(addresses)
     }
 }
