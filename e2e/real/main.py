@@ -10,6 +10,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
+from bugsink import Bugsink
 from readers import Span, from_log, from_mlflow, from_phoenix, from_sentry, tree
 from servers import Servers, free_port, get, listens, until
 
@@ -19,10 +20,10 @@ MARKER = "zebra-crossing-marker"
 GENAI = "OTEL_INSTRUMENTATION_GENAI"
 
 
-def run(servers: Servers, program: str, arguments: list[str], variables: dict[str, str]) -> str:
+def run(servers: Servers, program: str, arguments: list[str], variables: dict[str, str], may_warn: bool = False) -> str:
     command = [str(PROGRAMS / program), *arguments]
     done = subprocess.run(command, env=variables, cwd=servers.folder, capture_output=True, text=True, timeout=120, check=False)
-    assert done.returncode == 0 and "[spanbus]" not in done.stderr, done.stderr
+    assert done.returncode == 0 and (may_warn or "[spanbus]" not in done.stderr), done.stderr
     return done.stdout
 
 
@@ -148,15 +149,36 @@ def two_services_make_one_trace(servers: Servers) -> None:
 
 def awkward_traces_pass_sentrys_validation(servers: Servers) -> None:
     variables = {"SENTRY_DSN": f"http://key@{servers.catcher.address}/awkward/1", "SPANBUS_JSON_PATH": "awkward.jsonl"}
-    run(servers, "awkward", [], variables)
+    assert run(servers, "awkward", [], variables).count(" 0 dropped, 0 failed") == 2
     spans, errors = from_sentry(servers.catcher.under("/awkward/"))
     own = [span for span in spans if span.raw["op"] != "spanbus.continued"]
     assert tree(own) == tree(from_log(servers.folder / "awkward.jsonl")) and len(own) > 1500 and len(errors) == 1
 
 
+def bugsink_groups_failures_into_issues_with_users_and_tags(servers: Servers) -> None:
+    bugsink = Bugsink(servers)
+    # With no trace sampled, errors are all that is sent.
+    for project, ratio in [("sampled", "1"), ("unsampled", "0")]:
+        variables = {"SENTRY_DSN": bugsink.new_project(project), "SPANBUS_SAMPLING_RATIO": ratio, "SENTRY_ENVIRONMENT": "test"}
+        report = run(servers, "awkward", ["--failures"], variables, may_warn=True)
+        if project == "sampled":
+            # Bugsink keeps no transactions, and says so with a rate limit.
+            assert "[errors: 6 delivered, 0 dropped, 0 failed]" in report and "dropped, 0 failed]" in report.split("transactions")[1], report
+        else:
+            assert "6 delivered, 0 dropped, 0 failed" in report, report
+        issues = bugsink.issues(project)
+        assert sorted(issue["type"] for issue in issues) == ["String", "panic", "panic"], issues
+        for issue in issues:
+            assert sorted(event["user"]["id"] for event in issue["events"]) == ["ada", "bo"], issue
+            assert {"plan=pro", "plan=free", "user.id=ada", "environment=test"} <= set(issue["tags"]), issue["tags"]
+            if issue["type"] == "panic":
+                frames = issue["events"][0]["exception"]["values"][-1]["stacktrace"]["frames"]
+                assert any("awkward.rs" in frame.get("filename", "") for frame in frames), frames
+
+
 def every_kind_of_operation_is_known_to_phoenix_and_mlflow(servers: Servers) -> None:
     variables = {"SPANBUS_PHOENIX_ENDPOINT": servers.phoenix, "SPANBUS_MLFLOW_ENDPOINT": servers.mlflow, "SPANBUS_JSON_PATH": "kinds.jsonl"}
-    run(servers, "awkward", ["--kinds"], variables)
+    assert run(servers, "awkward", ["--kinds"], variables).count(" 0 dropped, 0 failed") == 3
     log = from_log(servers.folder / "kinds.jsonl")
     phoenix = {span.id: span.raw["span_kind"] for span in from_phoenix(servers.phoenix, "awkward", log)}
     mlflow = {span.id: span.raw["mlflow.spanType"]["string_value"] for span in from_mlflow(servers.mlflow, log)[0]}
@@ -177,6 +199,7 @@ CHECKS: list[Callable[[Servers], None]] = [
     rotel_takes_all_three_signals_by_each_protocol,
     two_services_make_one_trace,
     awkward_traces_pass_sentrys_validation,
+    bugsink_groups_failures_into_issues_with_users_and_tags,
     every_kind_of_operation_is_known_to_phoenix_and_mlflow,
     the_examples_without_the_sdk_deliver,
 ]

@@ -63,7 +63,7 @@ def from_sentry(envelopes: list[bytes]) -> tuple[list[Span], list[dict[str, Any]
     spans, errors = [], []
     for envelope in envelopes:
         _, header, payload = envelope.splitlines()
-        if json.loads(header)["type"] == "log":
+        if json.loads(header)["type"] in ("log", "client_report"):
             continue  # The library validates only errors and transactions.
         item = {**json.loads(payload), "type": json.loads(header)["type"].replace("event", "error")}
         assert len(payload) <= 1 << 20, f"an item of {len(payload)} bytes"

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
 
 use rustix::process::{Pid, Resource, Rlimit, prlimit};
 use spanbus::OwnedEvent;
 use spanbus_json::Reader;
+use spanbus_loopback::wait_until;
 
-use crate::child::{self, SPANS_PER_TRACE, TRACES_PER_SECOND};
+use crate::child::{self, Counts, Load};
 use crate::{Finding, Run, require};
 
 /// The log's whole events, and how many of its lines are not.
@@ -21,32 +21,23 @@ fn size(log: &Path) -> u64 {
     log.metadata().map_or(0, |metadata| metadata.len())
 }
 
-fn wait_until(holds: impl Fn() -> bool) -> Result<(), &'static str> {
-    (0..60_000)
-        .any(|_| holds() || (std::thread::sleep(Duration::from_millis(1)), false).1)
-        .then_some(())
-        .ok_or("the log did not grow")
-}
-
-fn logging_to(log: &Path, traces: u64) -> Result<std::process::Child, Box<dyn std::error::Error>> {
-    child::spawn(&["--emit", &traces.to_string()], &[("SPANBUS_JSON_PATH", &log.display().to_string())])
+fn logging_to(log: &Path, load: Load) -> Result<std::process::Child, Box<dyn std::error::Error>> {
+    child::start(load, vec![("SPANBUS_JSON_PATH", log.display().to_string())])
 }
 
 /// A limit on the file's size stands for the full disk: the kernel takes part of a write, and
 /// refuses the rest.
 pub fn full(run: &mut Run) -> Finding {
-    let (log, traces, room) =
-        (run.folder.path().join("full.jsonl"), 2 * TRACES_PER_SECOND, run.random.u64(8_000_000..16_000_000));
-    let process = logging_to(&log, traces)?;
-    let limit = |current| {
-        prlimit(Some(Pid::from_child(&process)), Resource::Fsize, Rlimit { current, maximum: None })
-    };
+    let (log, load) = (run.folder.path().join("full.jsonl"), Load::steady(2_500, 4.0));
+    let room = run.random.u64(8_000_000..12_000_000);
+    let mut process = logging_to(&log, load)?;
+    let pid = Pid::from_child(&process);
+    let limit = |current| prlimit(Some(pid), Resource::Fsize, Rlimit { current, maximum: None });
     limit(Some(room))?;
-    wait_until(|| size(&log) >= room)?;
-    std::thread::sleep(Duration::from_millis(500));
+    child::wait_to_hear(&mut process, "export failed")?;
     limit(None)?;
-    let ([delivered, dropped, failed], (whole, torn)) =
-        (child::counts(&child::finish(process)?, traces)?[0], read(&log)?);
+    let Counts { delivered, dropped, failed, .. } = child::finish(process, load)?.sinks[0];
+    let (whole, torn) = read(&log)?;
     require(
         whole == delivered && failed > 0 && torn <= 1 && size(&log) > room,
         format!(
@@ -56,28 +47,25 @@ pub fn full(run: &mut Run) -> Finding {
 }
 
 pub fn closed_pipe(_: &mut Run) -> Finding {
-    let mut process = child::spawn(&["--emit", "5000"], &[("SPANBUS_BACKENDS", "json,console")])?;
+    let load = Load::at_once(5000);
+    let mut process = child::start(load, vec![("SPANBUS_BACKENDS", "json,console".into())])?;
     drop(process.stdout.take());
-    let sinks = child::counts(&child::finish(process)?, 5000)?;
-    require(
-        sinks.iter().all(|[_, _, failed]| *failed > 0),
-        format!("the program ended well; delivered, dropped and failed: {sinks:?}"),
-    )
+    let sinks = child::finish(process, load)?.sinks;
+    require(sinks.iter().all(|sink| sink.failed > 0), format!("the program ended well, with {sinks:?}"))
 }
 
 pub fn killed(run: &mut Run) -> Finding {
     let (log, kills) = (run.folder.path().join("killed.jsonl"), if run.long { 100 } else { 5 });
     for _ in 0..kills {
-        let (enough, mut process) =
-            (size(&log) + run.random.u64(1..2_000_000), logging_to(&log, 60 * TRACES_PER_SECOND)?);
-        let grown = wait_until(|| size(&log) >= enough);
+        let enough = size(&log) + run.random.u64(1..2_000_000);
+        let mut process = logging_to(&log, Load::steady(10_000, 60.0))?;
+        wait_until(|| size(&log) >= enough);
         process.kill().and_then(|()| process.wait())?;
-        grown?;
     }
-    let (whole, torn) = read(&log)?;
-    child::finish(logging_to(&log, 100)?)?;
+    let ((whole, torn), last) = (read(&log)?, Load::at_once(100));
+    child::finish(logging_to(&log, last)?, last)?;
     require(
-        torn <= kills && read(&log)? == (whole + 100 * SPANS_PER_TRACE * 2, torn),
+        torn <= kills && read(&log)? == (whole + last.events(), torn),
         format!(
             "after {kills} kills, {whole} lines read and {torn} were torn; the next run's lines all read"
         ),

@@ -53,10 +53,8 @@ pub fn feed() -> Result<(), Box<dyn std::error::Error>> {
 }
 
 pub fn watch(_: &mut Run) -> Finding {
-    let summary = child::finish(child::spawn(
-        &["--huge"],
-        &[("SPANBUS_BACKENDS", "console"), ("SPANBUS_SHUTDOWN_TIMEOUT", "60")],
-    )?)?;
+    let process = child::spawn(&["--huge"], vec![("SPANBUS_BACKENDS", "console".into())])?;
+    let summary: Value = child::last_line(process)?;
     require(
         summary["ok"] == true && summary["cuts"].as_u64() >= Some(8),
         format!(

@@ -4,13 +4,21 @@
 mod child;
 mod disk;
 mod huge;
-mod network;
+mod load;
+mod outage;
+mod receiver;
 
+use std::error::Error;
+use std::fmt::Debug;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+const USAGE: &str = "e2e/faults/run [--long] [--seed N] [--only WORDS]";
+/// The stated bounds of one sink: 64 MiB for its queue, and as much for its open spans.
+const MAX_PEAK_MIB: f64 = 128.0;
+
 /// What a scenario found, or what went wrong.
-type Finding = Result<String, Box<dyn std::error::Error>>;
+type Finding = Result<String, Box<dyn Error>>;
 
 struct Run {
     long: bool,
@@ -20,14 +28,28 @@ struct Run {
     aborts: PathBuf,
 }
 
+impl Run {
+    fn seconds(&self, short: f64, long: f64) -> f64 {
+        if self.long { long } else { short }
+    }
+}
+
 type Scenario = (&'static str, fn(&mut Run) -> Finding);
 
-const SCENARIOS: [Scenario; 7] = [
-    ("steady load", network::steady_load),
-    ("receiver dies, hangs and returns", network::outage),
-    ("disk fills and is freed", disk::full),
+const SCENARIOS: [Scenario; 15] = [
+    ("a million spans a second", load::a_million_spans_a_second),
+    ("100,000 spans a second at 50 ms", load::a_far_receiver),
+    ("400 traces a second at 50 ms", load::errors_to_a_far_receiver),
+    ("steady load on two sinks", load::two_sinks),
+    ("overload", load::overload),
+    ("an outage that the queue holds", outage::within_the_queue),
+    ("an outage beyond the queue", outage::beyond_the_queue),
+    ("a restart with the spool", outage::restart),
+    ("kill -9 while spooling", outage::killed_while_spooling),
+    ("the spool's disk is full", outage::spool_on_a_full_disk),
+    ("the log's disk fills and is freed", disk::full),
     ("stdout is a closed pipe", disk::closed_pipe),
-    ("kill -9", disk::killed),
+    ("kill -9 while logging", disk::killed),
     ("panic = \"abort\"", disk::aborted),
     ("huge input", huge::watch),
 ];
@@ -36,12 +58,24 @@ fn require(holds: bool, finding: String) -> Finding {
     if holds { Ok(finding) } else { Err(finding.into()) }
 }
 
-fn run(arguments: &[&str]) -> Result<usize, Box<dyn std::error::Error>> {
-    let (aborts, mut options) = match arguments {
-        ["--emit", traces] => return child::emit(traces.parse()?).map(|()| 0),
+/// A line for each of `cases`, all of which must hold.
+fn each<T: Copy + Debug>(cases: impl IntoIterator<Item = T>, mut check: impl FnMut(T) -> Finding) -> Finding {
+    let (mut lines, mut all_hold) = (String::new(), true);
+    for case in cases {
+        let finding = check(case);
+        all_hold &= finding.is_ok();
+        lines += &format!("\n  {case:?}: {}", finding.unwrap_or_else(|error| format!("FAILED: {error}")));
+    }
+    require(all_hold, lines)
+}
+
+/// Returns how many scenarios failed.
+fn run(arguments: &[&str]) -> Result<usize, Box<dyn Error>> {
+    let (aborts, options) = match arguments {
+        ["--emit", load] => return child::emit(serde_json::from_str(load)?).map(|()| 0),
         ["--huge"] => return huge::feed().map(|()| 0),
         [aborts, options @ ..] => (aborts, options),
-        [] => return Err("run e2e/faults/run [--long] [--seed N]".into()),
+        [] => return Err(format!("run {USAGE}").into()),
     };
     let mut run = Run {
         long: false,
@@ -49,23 +83,32 @@ fn run(arguments: &[&str]) -> Result<usize, Box<dyn std::error::Error>> {
         folder: tempfile::tempdir()?,
         aborts: aborts.into(),
     };
-    while !options.is_empty() {
-        match options {
-            ["--long", rest @ ..] => (run.long, options) = (true, rest),
-            ["--seed", seed, rest @ ..] => {
-                (run.random, options) = (fastrand::Rng::with_seed(seed.parse()?), rest)
+    let (mut only, mut options) = ("", options.iter().copied());
+    while let Some(option) = options.next() {
+        match option {
+            "--long" => run.long = true,
+            "--seed" => run.random.seed(options.next().ok_or("--seed needs a number")?.parse()?),
+            "--only" => only = options.next().ok_or("--only needs words from a scenario's name")?,
+            _ => return Err(format!("unexpected argument {option:?}; usage: {USAGE}").into()),
+        }
+    }
+    let (mut passed, mut failed) = (0, 0);
+    for (name, scenario) in SCENARIOS.iter().filter(|(name, _)| name.contains(only)) {
+        match scenario(&mut run) {
+            Ok(finding) => {
+                passed += 1;
+                println!("{name}: {finding}");
             }
-            _ => {
-                return Err(format!("unexpected arguments {options:?}; there are --long and --seed N").into());
+            Err(error) => {
+                failed += 1;
+                println!("{name}: FAILED: {error}");
             }
         }
     }
-    let mut failed = 0;
-    for (name, scenario) in SCENARIOS {
-        let finding = scenario(&mut run).inspect_err(|_| failed += 1);
-        println!("{name}: {}", finding.unwrap_or_else(|error| format!("FAILED: {error}")));
+    if passed + failed == 0 {
+        return Err(format!("no scenario has {only:?} in its name").into());
     }
-    println!("faults: {} passed, {failed} failed", SCENARIOS.len() - failed);
+    println!("faults: {passed} passed, {failed} failed");
     Ok(failed)
 }
 

@@ -1,8 +1,8 @@
-//! Traces that strain a receiver's limits, or with `--kinds` one operation of each kind, for the
-//! backends that the environment names.
+//! Traces that strain a receiver's limits, for the backends that the environment names. With `--kinds`
+//! it makes one operation of each kind, and with `--failures` three faults that each happen twice.
 
 use serde_json::json;
-use spanbus::{Operation, UserContext, emit, payload, run_with_context};
+use spanbus::{Operation, UserContext, context, emit, payload, run_with_context};
 use spanbus_genai::{Invocation, Workflow, set_input, set_model, set_output};
 
 fn kinds() {
@@ -36,18 +36,30 @@ fn strain() {
     straggler.finish();
 }
 
+fn failures() {
+    let nothing = || std::hint::black_box(None::<u8>);
+    for (user, plan, order) in [("ada", "pro", 17), ("bo", "free", 9000)] {
+        run_with_context(context! { "userId" => user, "plan" => plan }, || {
+            let _first = std::panic::catch_unwind(|| Operation::new("job").run(|| nothing().unwrap()));
+            let _second = std::panic::catch_unwind(|| Operation::new("job").run(|| nothing().unwrap() + 1));
+            Operation::new("ship").start().fail(&format!("no order {order}"));
+        });
+        // The receiver's answer may limit what follows.
+        spanbus::flush(std::time::Duration::from_secs(100));
+    }
+}
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let guard = spanbus_sdk::builder()
         .service_name("awkward")
         .capture_content(true)
         .shutdown_timeout(std::time::Duration::from_secs(100))
         .init()?;
-    if std::env::args().any(|word| word == "--kinds") {
-        kinds()
-    } else {
-        strain()
+    match std::env::args().nth(1).as_deref() {
+        Some("--kinds") => kinds(),
+        Some("--failures") => failures(),
+        _ => strain(),
     }
-    Some(guard.shutdown())
-        .filter(|report| !report.is_ok())
-        .map_or(Ok(()), |report| Err(report.to_string().into()))
+    println!("{}", guard.shutdown());
+    Ok(())
 }
