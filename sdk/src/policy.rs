@@ -55,11 +55,13 @@ fn place(config: &Config) -> Result<Option<ContentPlace>, ConfigError> {
     let is_off_by_standard = config.standard_place == Some(ContentPlace::None)
         && config.flag(&CAPTURE)? == Some(false)
         && config.from(&CONTENT_PLACE, Layer::Environment).is_none();
+    if is_off_by_standard {
+        return Ok(Some(ContentPlace::None));
+    }
     let own = config
         .get(&CONTENT_PLACE)
         .map(|place| place.read("span, events, both or none", ContentPlace::from_name));
-    let own = own.transpose()?;
-    Ok(if is_off_by_standard { Some(ContentPlace::None) } else { own })
+    own.transpose()
 }
 
 fn privacy(

@@ -38,15 +38,17 @@ impl Propagator {
     /// Writes `context` into `headers`, in the place of any trace headers there. With an allow-list,
     /// it replaces `baggage` too. `sentry-trace` is written for a trace that came with Sentry's headers.
     pub fn inject(&self, context: &Context, headers: &mut HeaderMap) {
+        // Sentry's baggage belongs to the trace in `sentry-trace`, and goes when that is replaced.
+        let replaces_sentrys = context.span_id().is_some() && headers.contains_key(sentry::HEADER);
         if let Some(traceparent) = context.traceparent() {
             set(headers, TRACEPARENT, &traceparent);
             set(headers, TRACESTATE, context.tracestate().unwrap_or_default());
-            if sentry::is_spoken_in(context) || headers.contains_key(sentry::HEADER) {
+            if sentry::is_spoken_in(context) || replaces_sentrys {
                 inject_sentry_trace(context, headers);
             }
         }
         let of_sentry = sentry::members(context);
-        if self.allowed.is_empty() && of_sentry.is_empty() {
+        if self.allowed.is_empty() && of_sentry.is_empty() && !replaces_sentrys {
             return;
         }
         let mut members = baggage::of_user(context.user(), &self.allowed);

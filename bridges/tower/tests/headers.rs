@@ -120,3 +120,14 @@ fn traceparent_wins_and_a_bad_sentry_trace_takes_its_baggage_with_it() {
         assert!(passed_on(&[("sentry-trace", bad), ("baggage", "sentry-release=1")]).is_empty(), "{bad}");
     }
 }
+
+#[test]
+fn a_stale_sentry_trace_is_replaced_and_its_baggage_goes() {
+    let mut out = headers(&[("sentry-trace", "old"), ("baggage", "sentry-trace_id=old,theirs=1")]);
+    Propagator::new().inject(&Context::default().with_traceparent(PARENT, None).unwrap(), &mut out);
+    let sentry_trace = format!("{SENTRY_TRACE}-1");
+    assert_eq!(
+        out,
+        headers(&[("traceparent", PARENT), ("sentry-trace", &sentry_trace), ("baggage", "theirs=1")])
+    );
+}

@@ -8,7 +8,7 @@ use std::fmt::{self, Write};
 
 use serde::{Serialize, Serializer};
 use spanbus::__private::{text_without_quotes, without_quotes};
-use spanbus::{Content, Context, ErrorInfo, Payload, Serde, SpanKind, scrub_debug};
+use spanbus::{Content, Context, ErrorInfo, Payload, Serde, SpanKind, scrub_credentials, scrub_debug};
 use spanbus_genai::__private::withholds_all;
 use spanbus_genai::keys;
 use tracing::Level;
@@ -129,7 +129,10 @@ impl Visit for Fields {
             "error" => self.put_error(ErrorInfo::new("error", format_args!("{value:?}"))),
             name if matches!(name, "otel.name" | "otel.kind") || is_genai_content(name) => {
                 if let Some(text) = spanbus::isolate("a field's Debug", || formatted(value)) {
-                    self.record_str(field, &text);
+                    // In JSON the privacy pass finds the credentials, by their keys.
+                    let is_json = serde_json::from_str::<serde::de::IgnoredAny>(&text).is_ok()
+                        && !text.starts_with('"');
+                    self.record_str(field, &if is_json { text } else { scrub_credentials(&text) });
                 }
             }
             name => self

@@ -201,3 +201,15 @@ fn genai_content_on_a_tracing_span_is_withheld_as_a_typed_operations_is() {
     assert!(!tree.contains("PRIVATE") && tree.contains("definitions={type:array,length:1}"), "{tree}");
     assert!(tree.contains("gen_ai.request.model=m") && tree.contains("cannot use [content] here"), "{tree}");
 }
+
+#[test]
+fn captured_genai_content_in_debug_form_still_loses_its_credentials() {
+    let capture =
+        |on| spanbus::configure(spanbus::Config::new().privacy(spanbus::Privacy::new().capture_content(on)));
+    let (tree, _) = heard(|| {
+        capture(true);
+        drop(info_span!("tool", gen_ai.tool.call.arguments = ?[("city", "Oslo"), ("password", "hunter2")]));
+        capture(false);
+    });
+    assert!(tree.contains("Oslo") && !tree.contains("hunter2"), "{tree}");
+}

@@ -127,7 +127,8 @@ fn content_fails_closed_in_another_serializer_and_a_namespace_can_complete_a_key
 #[test]
 fn a_credential_key_goes_by_its_last_words() {
     let masked = "admin_password NPM_TOKEN dbPassword DEPLOY-TOKEN PGPASSWORD stripe.secret_key AWS_SECRET_ACCESS_KEY \
-        x-goog-api-key clientSecret ssh_private_key smtp_passwd githubtoken.api_key DB_PWD refreshToken";
+        x-goog-api-key clientSecret ssh_private_key smtp_passwd githubtoken.api_key DB_PWD refreshToken \
+        REDIS_PASS SECRET_KEY_BASE OPENAI_KEY password_confirmation FB_PAGE_TOKEN";
     for key in masked.split(' ') {
         assert_eq!(
             seen(|| payload! { key => "v", "in" => json!({ key: "v" }) }),
@@ -152,6 +153,18 @@ fn an_address_loses_its_secret_under_any_key_and_keeps_the_rest() {
         ("https://app/cb#access_token=hunter2", "https://app/cb#access_token=[masked]"),
         ("Server=db;Uid=app;Pwd=hunter2;Database=shop", "Server=db;Uid=app;Pwd=[masked];Database=shop"),
         ("host=db password=hunter2 dbname=shop", "host=db password=[masked] dbname=shop"),
+        ("redis:6379,password=hunter2", "redis:6379,password=[masked]"),
+        ("DataSource=app.db;Password=hunter2", "DataSource=app.db;Password=[masked]"),
+        ("[app@srv:hunter2@tcp(srv:3306)/shop]", "[app@srv:[masked]@tcp(srv:3306)/shop]"),
+        (r"https://a/c?sv=1\u0026sig=hunter2\u0026b=2", r"https://a/c?sv=1\u0026sig=[masked]\u0026b=2"),
+        ("https://f/run?code=aHVudGVyMmh1bnRlcjI3Nw==", "https://f/run?code=[masked]"),
+        (r#"{"cmd":"curl \"https://h/?key=abc\" -v"}"#, r#"{"cmd":"curl \"https://h/?key=[masked]\" -v"}"#),
+        (r#"{"url":"https://h/?token=","n":1}"#, r#"{"url":"https://h/?token=","n":1}"#),
+        ("https://h/countries?code=NO", "https://h/countries?code=NO"),
+        (
+            "UPDATE users SET token=$1, seen=now() WHERE id=$2;",
+            "UPDATE users SET token=$1, seen=now() WHERE id=$2;",
+        ),
         ("https://example.com/a@b?page=2", "https://example.com/a@b?page=2"),
     ];
     for (given, expected) in cases {

@@ -82,3 +82,26 @@ fn a_quote_goes_from_causes_and_panics_and_from_ancestors_on_other_threads() {
     assert_eq!(captured.span("root").error().unwrap().causes().collect::<Vec<_>>(), ["refused: [content]"]);
     assert!(!format!("{captured:?}").contains("Lovelace"));
 }
+
+#[test]
+fn a_quote_in_a_url_or_with_a_credential_in_it_goes() {
+    for query in ["my+private+%E6%BC%A2", "my%20private%20%e6%bc%a2"] {
+        let error = format!("no reply for url (https://api/search?q={query})");
+        assert_eq!(reported("my private 漢", &error), "no reply for url (https://api/search?q=[content])");
+    }
+    for rest in [String::new(), "and more ".repeat(100)] {
+        let command = format!("PGPASSWORD=hunter2 psql -c 'select {rest}Ada Lovelace from patients'");
+        assert_eq!(reported(&command, &format!("{command} exited with 1")), "[content] exited with 1");
+    }
+}
+
+#[test]
+fn an_error_that_only_resembles_the_content_stays_whole() {
+    let error = "cannot open /home/ada/projects/b/src/main.rs: no such file";
+    assert_eq!(reported("/home/ada/projects/archive/notes/2026/plan.md", error), error);
+    let error = "no such user, and text is required";
+    assert_eq!(
+        reported(r#"[{"role": "user", "parts": [{"type":"text", "text": "hi there"}]}]"#, error),
+        error
+    );
+}

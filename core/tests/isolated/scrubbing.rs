@@ -53,6 +53,9 @@ fn ordinary_messages_stay_whole() {
         "basic authentication failed",
         "no such key: user in task-list",
         "see https://example.com/a@b and secret::Error",
+        "error reading response headers: connection reset by peer",
+        "failed to load credentials: No such file or directory",
+        "failed to refresh token: permission denied",
         "max_tokens=5, input_tokens: 12",
     ];
     for message in messages {

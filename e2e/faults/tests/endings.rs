@@ -101,3 +101,10 @@ fn a_forked_child_exports_with_its_own_ids_and_repeats_nothing_of_its_parents() 
     };
     assert_eq!(backends.resources().iter().map(instance).collect::<BTreeSet<_>>().len(), 2);
 }
+
+#[test]
+fn a_forked_child_flushes_on_a_signal_too() {
+    let backends = Backends::new();
+    assert!(backends.program("fork").env("SPANBUS_FLUSH_ON_SIGNAL", "1").status().unwrap().success());
+    assert_eq!(backends.arrived(), [9; 3]);
+}

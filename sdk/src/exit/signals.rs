@@ -13,6 +13,7 @@ use std::os::fd::IntoRawFd;
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicI32};
+use std::time::Duration;
 
 use libc::{SIG_DFL, SIGINT, SIGTERM, c_int, sighandler_t};
 
@@ -23,6 +24,8 @@ static OWNER: AtomicI32 = AtomicI32::new(0);
 static IS_FLUSHING: AtomicBool = AtomicBool::new(false);
 
 pub(super) fn install() -> io::Result<()> {
+    // A forked child has the handlers, but not the thread. If it cannot have one, a signal ends it at once.
+    spanbus_sink::__private::ON_RESTART.get_or_init(|| || drop(install()));
     let process = std::process::id().cast_signed();
     if OWNER.load(SeqCst) != process {
         let (reader, writer) = UnixStream::pair()?;
@@ -42,7 +45,14 @@ pub(super) fn install() -> io::Result<()> {
 fn listen(mut socket: UnixStream) {
     let mut number = [0];
     while socket.read_exact(&mut number).is_ok() {
-        if let Some(running) = super::current().filter(|running| running.flush_on_signal) {
+        let running = super::current().filter(|running| running.flush_on_signal);
+        // The first process of a container is not ended by a signal that it does not handle, so it goes on.
+        if std::process::id() == 1 {
+            spanbus::flush(running.map_or(Duration::ZERO, |running| running.timeout));
+            IS_FLUSHING.store(false, SeqCst);
+            continue;
+        }
+        if let Some(running) = running {
             super::shut_down(running);
         }
         end_by(number[0].into());

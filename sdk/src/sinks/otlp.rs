@@ -58,6 +58,7 @@ impl Sinks<'_> {
     fn finish(&self, sink: OtelSink, backend: &Backend, mut queue: Queue) -> Built {
         let mut sink =
             sink.env(&self.config.as_env())?.emitters(self.emitters.clone()).content_place(self.policy.place);
+        sink = sink.__only_given_variables();
         if sink.is_disabled() {
             return Ok(None);
         }

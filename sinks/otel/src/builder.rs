@@ -24,7 +24,9 @@ pub struct OtelSink {
     logs: Option<Box<dyn Destination<SdkLogRecord>>>,
     meters: Option<SdkMeterProvider>,
     /// What the variables say of the resource, once `env` has named them.
-    resource_from_env: Option<Vec<KeyValue>>,
+    resource_from_env: Vec<KeyValue>,
+    /// Whether the process's own variables for the resource lie under those.
+    reads_process_env: bool,
     resource: Vec<KeyValue>,
     spool: Option<Spool>,
     limits: SpanLimits,
@@ -46,7 +48,8 @@ impl OtelSink {
             spans: None,
             logs: None,
             meters: None,
-            resource_from_env: None,
+            resource_from_env: Vec::new(),
+            reads_process_env: true,
             resource: Vec::new(),
             spool: None,
             limits: SpanLimits::new(),
@@ -132,7 +135,7 @@ impl OtelSink {
     pub fn env(mut self, env: &Env) -> Result<Self, ConfigError> {
         const MILLIS: Duration = Duration::from_millis(1);
         self.limits.read(env)?;
-        self.resource_from_env = Some(resource::from_env(env));
+        self.resource_from_env.extend(resource::from_env(env));
         for (name, setting) in env.names().filter_map(|name| Some((name, env.get(name)?))) {
             match name {
                 "OTEL_SDK_DISABLED" => self.disabled = setting.flag()?,
@@ -226,13 +229,21 @@ impl OtelSink {
         self.disabled
     }
 
+    /// For the SDK, whose variables may stand in the place of the process's. It is not part of the API.
+    #[doc(hidden)]
+    pub fn __only_given_variables(self) -> Self {
+        Self { reads_process_env: false, ..self }
+    }
+
     /// Starts the sink. It does not contact the receiver.
     ///
     /// # Errors
     /// If a URL, header or certificate is invalid, the spool's folder cannot be created, or an emitter
     /// cannot be made.
     pub fn build(self) -> Result<Sink, ConfigError> {
-        let mut attributes = self.resource_from_env.unwrap_or_else(|| resource::from_env(&Env::process()));
+        let mut attributes =
+            if self.reads_process_env { resource::from_env(&Env::process()) } else { Vec::new() };
+        attributes.extend(self.resource_from_env);
         attributes.extend(self.resource);
         let resource = resource::build(&attributes);
         let mut own = OwnParts::default();

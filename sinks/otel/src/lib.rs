@@ -46,3 +46,8 @@ use spanbus::__private::lock;
 fn scope() -> opentelemetry::InstrumentationScope {
     opentelemetry::InstrumentationScope::builder("spanbus").with_version(env!("CARGO_PKG_VERSION")).build()
 }
+
+/// For a bad variable that programs share with other SDKs, where an error would stop those that start today.
+fn warn(problem: &ConfigError) {
+    spanbus::diagnose(spanbus::Diagnostic::warning("otel", problem.to_string()));
+}

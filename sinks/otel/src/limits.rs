@@ -65,7 +65,7 @@ impl SpanLimits {
         let limits: [(&mut usize, &[&str]); 6] = [
             (&mut self.attributes, &["OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT", ANY_COUNT]),
             (&mut self.value_length, &["OTEL_SPAN_ATTRIBUTE_VALUE_LENGTH_LIMIT", ANY_LENGTH]),
-            (&mut self.log_value_length, &["OTEL_LOGRECORD_ATTRIBUTE_VALUE_LENGTH_LIMIT", ANY_LENGTH]),
+            (&mut self.log_value_length, &[ANY_LENGTH]),
             (&mut self.events, &["OTEL_SPAN_EVENT_COUNT_LIMIT"]),
             (&mut self.event_attributes, &["OTEL_EVENT_ATTRIBUTE_COUNT_LIMIT", ANY_COUNT]),
             (&mut self.links, &["OTEL_SPAN_LINK_COUNT_LIMIT"]),
@@ -73,6 +73,12 @@ impl SpanLimits {
         for (limit, variables) in limits {
             if let Some(setting) = variables.iter().find_map(|name| env.get(name)) {
                 *limit = setting.count(0)?;
+            }
+        }
+        if let Some(setting) = env.get("OTEL_LOGRECORD_ATTRIBUTE_VALUE_LENGTH_LIMIT") {
+            match setting.count(0) {
+                Ok(limit) => self.log_value_length = limit,
+                Err(problem) => crate::warn(&problem),
             }
         }
         Ok(())

@@ -7,6 +7,7 @@ use spanbus::{Outcome, OwnedEvent};
 use spanbus_sink::{Trace, WholeSpan, user_id};
 
 use crate::failure::Failure;
+use crate::settings::CALLERS_SAMPLING_CONTEXT;
 use crate::{fit, grouping, panics, span, user};
 
 const MAX_EXCEPTIONS: usize = 10;
@@ -28,7 +29,10 @@ pub(crate) fn of(failure: &Failure<'_>, breadcrumbs: Vec<Breadcrumb>) -> Event<'
         breadcrumbs: breadcrumbs.into(),
         user: user::user(origin.context()),
         tags: user::tags(origin.context()),
-        extra: fit::data(origin.payload().iter(), 16_000),
+        extra: fit::data(
+            origin.payload().iter().filter(|(key, _)| key.as_str() != CALLERS_SAMPLING_CONTEXT),
+            16_000,
+        ),
         contexts: user::contexts(span::trace_context(span), origin.context()),
         ..Event::default()
     }

@@ -109,8 +109,12 @@ fn sources(spans: &[WholeSpan], parents: &[Option<usize>]) -> Vec<Option<usize>>
     let source = |(index, span): (usize, &WholeSpan)| {
         error_of(span)?;
         let has_panicked = span.event().outcome() == Some(Outcome::Panicked);
-        repeated[index]
-            .or(last_to_close[index].filter(|last| !has_panicked && error_of(&spans[*last]).is_some()))
+        // A failure that has been sent ahead can take no further error with it.
+        let may_explain = |last: &usize| {
+            let child = &spans[*last];
+            !has_panicked && error_of(child).is_some() && was_shown(child) == was_shown(span)
+        };
+        repeated[index].or(last_to_close[index].filter(may_explain))
     };
     spans.iter().enumerate().map(source).collect()
 }

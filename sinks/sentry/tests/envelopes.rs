@@ -430,3 +430,17 @@ fn long_messages_are_cut_to_valid_json() {
         assert_eq!(serde_json::from_str::<Value>(cut).unwrap()[0]["role"], "user");
     }
 }
+
+#[test]
+fn a_parent_that_fails_in_its_own_way_after_its_childs_error_has_gone_is_sent_too() {
+    let server = Server::new(|_, _| Answer::OK);
+    let sink = to(&server.address()).build().unwrap();
+    let work = || trace_operation("root", payload! {}, || fail("child", "busy").map_err(|_| "gave up"));
+    let (_, captured) = spanbus::testing::capture(work);
+    let (root_end, before) = captured.events().split_last().unwrap();
+    before.iter().for_each(|event| sink.on_event(event));
+    wait_until(|| !server.requests().is_empty());
+    sink.on_event(root_end);
+    assert!(sink.shutdown(LONG).wait(LONG));
+    assert_eq!(items(&server.text()).1.iter().map(messages).collect::<Vec<_>>(), [["busy"], ["gave up"]]);
+}

@@ -83,6 +83,7 @@ pub mod __private {
     #[cfg(feature = "http")]
     pub use crate::delivery::{Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle};
     pub use crate::encoding::Encoding;
+    pub use crate::fork::ON_RESTART;
     #[cfg(feature = "http")]
     pub use crate::http::{answer, client_for, gzip, tls::Tls};
     pub use crate::sink::{link, start};

@@ -98,6 +98,9 @@ impl Life {
     fn successor(&self) -> &Self {
         let mut has_lost_stage = false;
         let life = self.in_child.get_or_init(|| {
+            if let Some(hook) = fork::ON_RESTART.get() {
+                hook();
+            }
             // Dropping the parent's queue could wait for one of its threads.
             std::mem::forget(self.link.clone());
             let link = Link::new(self.link.0.warnings.sink.clone(), self.link.0.options.clone());

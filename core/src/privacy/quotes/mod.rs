@@ -1,10 +1,15 @@
 //! Finding content that an error quotes, without keeping the content.
 //!
-//! The pass leaves a [`Print`] of each text that is content: hashes of its two ends, and its length.
+//! The pass leaves a [`Print`] of each text that is content: hashes of its two ends and of the part
+//! after its head, and its length.
 //! Prints travel with a payload to its span, and no event shows them. When the span fails,
 //! [`search`] looks for them in the error.
 
 pub(crate) mod search;
+
+use super::MASK;
+use super::scrub::scrub_credentials;
+use crate::ground::text::prefix;
 
 /// How much of each end of a text is hashed.
 const END_BYTES: usize = 16;
@@ -14,10 +19,14 @@ const MIN_BYTES: usize = 3;
 const MAX_PRINTS: usize = 512;
 /// A tool's arguments are often JSON in a string. This much of one is searched for the strings in it.
 const MAX_JSON_BYTES: usize = 16 << 10;
+/// Enough to get past a credential at a text's start.
+const MAX_SCRUBBED_BYTES: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Print {
     head: u32,
+    /// What follows the head, which tells a quote that was cut short from a text that only begins alike.
+    neck: u32,
     tail: u32,
     length: u32,
 }
@@ -27,7 +36,8 @@ impl Print {
     fn of(text: &[u8]) -> Self {
         let end = text.len().min(END_BYTES);
         let length = u32::try_from(text.len()).unwrap_or(u32::MAX);
-        Self { head: hash(&text[..end]), tail: hash(&text[text.len() - end..]), length }
+        let neck = text.get(END_BYTES..2 * END_BYTES).map_or(0, hash);
+        Self { head: hash(&text[..end]), neck, tail: hash(&text[text.len() - end..]), length }
     }
 }
 
@@ -82,11 +92,31 @@ impl Prints {
 
     #[inline]
     pub(super) fn add(&mut self, text: &str) {
-        let text = text.as_bytes().trim_ascii();
+        let text = text.trim_ascii();
+        if text.bytes().take(2 * END_BYTES).any(|byte| matches!(byte, b'=' | b':' | b'-' | b'_')) {
+            self.add_scrubbed(text);
+        }
+        let text = text.as_bytes();
         if matches!(text, [b'{' | b'[', ..]) {
             self.add_strings_in(&text[..text.len().min(MAX_JSON_BYTES)]);
         }
         self.add_whole(text);
+    }
+
+    /// An error is scrubbed before it is searched, so a text that begins with a credential is quoted without it.
+    #[inline(never)]
+    fn add_scrubbed(&mut self, text: &str) {
+        let start = prefix(text, MAX_SCRUBBED_BYTES);
+        let scrubbed = scrub_credentials(start);
+        let (own, as_quoted) = (Print::of(text.as_bytes()), Print::of(scrubbed.as_bytes()));
+        if (own.head, own.neck) != (as_quoted.head, as_quoted.neck) && scrubbed != MASK {
+            let is_whole = start.len() == text.len();
+            self.extend(&[if is_whole {
+                as_quoted
+            } else {
+                Print { head: as_quoted.head, neck: as_quoted.neck, ..own }
+            }]);
+        }
     }
 
     #[inline]
@@ -105,6 +135,7 @@ impl Prints {
                 match opened_at.take() {
                     None => opened_at = Some(at),
                     Some(_) if json[at + 1..].trim_ascii_start().starts_with(b":") => {}
+                    Some(start) if is_label(&json[..start]) => {}
                     Some(start) if json[start..at].contains(&b'\\') => {
                         let text: String = serde_json::from_slice(&json[start..=at]).unwrap_or_default();
                         self.add_whole(text.as_bytes().trim_ascii());
@@ -115,4 +146,10 @@ impl Prints {
             is_escaped = *byte == b'\\' && !is_escaped;
         }
     }
+}
+
+/// Whether the value after `before` is a message's role or a part's type, which are common words.
+fn is_label(before: &[u8]) -> bool {
+    let key = before.trim_ascii_end().strip_suffix(b":").unwrap_or_default().trim_ascii_end();
+    key.ends_with(br#""role""#) || key.ends_with(br#""type""#)
 }

@@ -1,6 +1,6 @@
 //! Looking for prints in an error's text.
 //!
-//! A quote is rarely the text byte for byte: JSON and `Debug` escape it, and servers cut it short. So
+//! A quote is rarely the text byte for byte: JSON, `Debug` and URLs escape it, and servers cut it short. So
 //! the text is searched as it is and again with its escapes undone, and a quote whose start is found
 //! but not its end is taken to run as far as it might.
 
@@ -46,10 +46,11 @@ impl Search {
     pub(crate) fn strip(&mut self, text: &str) -> Option<String> {
         let mut views = vec![View { bytes: text.into(), origins: (0..=text.len()).collect() }];
         while views.len() <= MAX_ESCAPINGS
-            && let Some(unescaped) = views.last().and_then(View::unescaped)
+            && let Some(unescaped) = views.last().and_then(|view| view.decoded(backslash_escape))
         {
             views.push(unescaped);
         }
+        views.extend(views[0].decoded(url_escape));
         let mut quotes = Vec::new();
         for view in &views {
             self.find_in(view, &mut quotes);
@@ -83,7 +84,10 @@ impl Search {
             };
             let exact_end = Some(at + print.length as usize).filter(|end| ends_at(print, &view.bytes, *end));
             let found_end = exact_end.or_else(|| moved_end(print, &view.bytes, at, &mut effort));
-            let end = found_end.unwrap_or_else(|| guessed_end(print, &view.bytes, at));
+            let Some(end) = found_end.or_else(|| guessed_end(print, &view.bytes, at)) else {
+                at += 1;
+                continue;
+            };
             quotes.push(Quote { range: view.origins[at]..view.origins[end], is_whole: found_end.is_some() });
             if !self.found.contains(&print) {
                 self.found.push(print);
@@ -105,7 +109,9 @@ impl Search {
             let with_head = self.prints[from..].iter().copied().take_while(|print| print.head == head);
             let mut candidates = with_head.filter(|print| head_length(*print) == length);
             let whole = candidates.clone().find(|print| ends_at(*print, bytes, at + print.length as usize));
-            if let Some(print) = whole.or(candidates.next()) {
+            let neck = bytes.get(at + END_BYTES..at + 2 * END_BYTES).map(hash);
+            let alike = candidates.clone().find(|print| Some(print.neck) == neck);
+            if let Some(print) = whole.or(alike).or(candidates.next()) {
                 return Some(print);
             }
         }
@@ -139,7 +145,8 @@ fn moved_end(print: Print, bytes: &[u8], start: usize, effort: &mut usize) -> Op
 }
 
 /// The end of a quote that was cut short: an ellipsis that ends it, the closing mark, or else its full length.
-fn guessed_end(print: Print, bytes: &[u8], start: usize) -> usize {
+/// With no such sign, and no more than its head in place, it is another text.
+fn guessed_end(print: Print, bytes: &[u8], start: usize) -> Option<usize> {
     let furthest = (start + print.length as usize).min(bytes.len());
     let mark = bytes[..start].last().filter(|mark| matches!(mark, b'"' | b'\'' | b'`'));
     let is_mark = |at: usize| mark.is_some() && bytes.get(at) == mark && !splits_a_word_with(bytes, at);
@@ -149,7 +156,14 @@ fn guessed_end(print: Print, bytes: &[u8], start: usize) -> usize {
         ellipsis.is_some_and(|ellipsis| is_mark(at + ellipsis.len()) || at + ellipsis.len() == bytes.len())
     };
     let mut rest = start + head_length(print)..furthest;
-    rest.clone().find(is_cut).or_else(|| rest.rfind(|at| is_mark(*at))).unwrap_or(furthest)
+    let neck = bytes.get(start + END_BYTES..start + 2 * END_BYTES);
+    let goes_on_alike = neck.is_none_or(|neck| hash(neck) == print.neck);
+    if !goes_on_alike {
+        // It was cut within its neck, or not at all.
+        rest.end = rest.end.min(start + 2 * END_BYTES);
+    }
+    let signed_end = rest.clone().find(is_cut).or_else(|| rest.rfind(|at| is_mark(*at)));
+    signed_end.or((goes_on_alike || mark.is_some()).then_some(furthest))
 }
 
 /// Whether the byte at `at` stands between two letters, as an apostrophe does.
@@ -158,14 +172,13 @@ fn splits_a_word_with(bytes: &[u8], at: usize) -> bool {
 }
 
 impl View {
-    /// This with one level of backslash escapes undone, if it has any.
-    fn unescaped(&self) -> Option<Self> {
+    /// This with one level of one kind of escape undone, if it has any.
+    fn decoded(&self, escape: fn(&[u8], &mut Vec<u8>) -> Option<usize>) -> Option<Self> {
         let mut view = Self { bytes: Vec::new(), origins: Vec::new() };
         let mut at = 0;
         while at < self.bytes.len() {
             let origin = self.origins[at];
-            if let Some((letter, length)) = escape(&self.bytes[at..]) {
-                view.bytes.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
+            if let Some(length) = escape(&self.bytes[at..], &mut view.bytes) {
                 at += length;
             } else {
                 view.bytes.push(self.bytes[at]);
@@ -174,12 +187,30 @@ impl View {
             view.origins.resize(view.bytes.len(), origin);
         }
         view.origins.push(self.origins[at]);
-        (view.bytes.len() < self.bytes.len()).then_some(view)
+        (view.bytes != self.bytes).then_some(view)
     }
 }
 
+/// If `text` begins with a URL's escape, appends what that stands for and gives its length.
+fn url_escape(text: &[u8], out: &mut Vec<u8>) -> Option<usize> {
+    let (byte, length) = match text {
+        [b'+', ..] => (b' ', 1),
+        [b'%', high, low, ..] => (u8::from_str_radix(str::from_utf8(&[*high, *low]).ok()?, 16).ok()?, 3),
+        _ => return None,
+    };
+    out.push(byte);
+    Some(length)
+}
+
+/// The same for an escape of JSON or Rust.
+fn backslash_escape(text: &[u8], out: &mut Vec<u8>) -> Option<usize> {
+    let (letter, length) = escaped_letter(text)?;
+    out.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
+    Some(length)
+}
+
 /// The letter that `text` begins by escaping, as JSON or Rust would, and the length of the escape.
-fn escape(text: &[u8]) -> Option<(char, usize)> {
+fn escaped_letter(text: &[u8]) -> Option<(char, usize)> {
     let hex = |range: Range<usize>| u32::from_str_radix(str::from_utf8(text.get(range)?).ok()?, 16).ok();
     match text {
         [b'\\', b'n', ..] => Some(('\n', 2)),

@@ -8,8 +8,12 @@ use super::{Scan, Target, end_of, looks_random, next_word};
 const MAX_USER_INFO: usize = 2048;
 const MAX_BARE_PASSWORD: usize = 128;
 
+/// As Go's JSON writes it.
+pub(super) const ESCAPED_AMPERSAND: &str = "\\u0026";
+
 /// Names that hold a credential in a URL's query, and are too common to count anywhere else.
-const QUERY_KEYS: &[&str] = &["auth", "hmac", "key", "pass", "sentry_key", "sig", "subscription-key"];
+const QUERY_KEYS: &[&str] =
+    &["appid", "auth", "hmac", "key", "pass", "sentry_key", "sig", "subscription-key"];
 
 /// The last words of keys that only a connection string has before an `=`.
 const CONNECTION_KEYS: &[&str] = &[
@@ -18,6 +22,7 @@ const CONNECTION_KEYS: &[&str] = &[
     "blobendpoint",
     "catalog",
     "database",
+    "datasource",
     "dbname",
     "defaultendpointsprotocol",
     "driver",
@@ -69,7 +74,8 @@ impl Scan<'_> {
     pub(super) fn password_before_host(&self, word: &Range<usize>) -> Option<Range<usize>> {
         let (before, after) = (&self.text[..word.start], &self.text.as_bytes()[word.end..]);
         let is_oracle = after.starts_with(b"/") && (before.ends_with("thin:") || before.ends_with("oci:"));
-        let begins_here = before.is_empty() || before.ends_with([' ', '\t', '\n', '"', '\'', '`', '(', '=']);
+        let begins_here =
+            before.is_empty() || before.ends_with([' ', '\t', '\n', '"', '\'', '`', '(', '=', '[', ',', '@']);
         if !(is_oracle || (begins_here && after.starts_with(b":"))) {
             return None;
         }
@@ -90,7 +96,9 @@ impl Scan<'_> {
     /// Whether `word` is a key in a URL's query or fragment.
     pub(super) fn is_in_query(&self, word: &Range<usize>) -> bool {
         let before = &self.text[..word.start];
-        (before.ends_with(['?', '&', '#']) || before.ends_with("&amp;"))
+        (before.ends_with(['?', '&', '#'])
+            || before.ends_with("&amp;")
+            || before.ends_with(ESCAPED_AMPERSAND))
             && self.text[word.end..].starts_with('=')
     }
 
@@ -117,11 +125,29 @@ fn is_among_semicolons(rest: &str) -> bool {
     line.trim_end_matches(';').contains(';')
 }
 
-/// Whether a query holds a secret under `name`, beyond the names that do so anywhere.
-pub(super) fn is_secret_in_query(name: &str) -> bool {
+/// Whether a query's `value` is a secret under `name`, beyond the names that hold one anywhere.
+pub(super) fn is_secret_in_query(name: &str, value: &str) -> bool {
     const SIGNATURE: &str = "signature";
+    // OAuth and Azure Functions have a secret there, and others a country or a status.
+    const SHORTEST_SECRET_CODE: usize = 16;
     let ending = &name[name.len().saturating_sub(SIGNATURE.len())..];
-    ending.eq_ignore_ascii_case(SIGNATURE) || QUERY_KEYS.iter().any(|key| name.eq_ignore_ascii_case(key))
+    ending.eq_ignore_ascii_case(SIGNATURE)
+        || QUERY_KEYS.iter().any(|key| name.eq_ignore_ascii_case(key))
+        || (name == "code"
+            && value.bytes().take(SHORTEST_SECRET_CODE).filter(|byte| !ends_query_value(*byte)).count()
+                == SHORTEST_SECRET_CODE)
+}
+
+fn ends_query_value(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || matches!(byte, b'&' | b'"' | b'\\')
+}
+
+/// The end of the value that begins at `start` in a URL's query.
+pub(super) fn query_value_end(text: &str, start: usize) -> usize {
+    // JSON may escape the slashes in a signature.
+    let bytes = text.as_bytes();
+    let is_end = |at: &usize| ends_query_value(bytes[*at]) && !bytes[*at..].starts_with(b"\\/");
+    (start..bytes.len()).find(is_end).unwrap_or(bytes.len())
 }
 
 /// The end of an unquoted value in a connection string. It may hold spaces if a `;` and another key

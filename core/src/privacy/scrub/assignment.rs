@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::address::{connection_value_end, is_secret_in_query};
+use super::address::{connection_value_end, is_secret_in_query, query_value_end};
 use super::{Scan, Target, end_of, looks_random};
 use crate::value::class::{Class, classify};
 
@@ -12,8 +12,17 @@ impl Scan<'_> {
         let (name, after) = (&self.text[key.clone()], &self.text[key.end..]);
         let start = value_start(self.text, key)?;
         let class = self.class_of(name);
-        if self.is_in_query(key) && (class == Class::Credential || is_secret_in_query(name)) {
-            return Some(self.value_at(start, name, false));
+        if self.is_in_query(key)
+            && (class == Class::Credential || is_secret_in_query(name, &self.text[start..]))
+        {
+            // A quote here more often closes the URL than opens a value.
+            let is_quoted =
+                matches!(self.text.as_bytes()[start..], [b'"', first, ..] if first.is_ascii_alphanumeric());
+            return Some(if is_quoted {
+                self.value_at(start, name, false)
+            } else {
+                start..query_value_end(self.text, start)
+            });
         }
         let has_two_words = self.previous.end + 1 == key.start
             && classify(name) != Class::Credential
@@ -23,8 +32,14 @@ impl Scan<'_> {
             let is_delimited = self.text[start..].starts_with(['"', '\\', '[', '{']);
             return (is_content && is_delimited).then(|| self.value_at(start, name, false));
         }
-        let in_connection_string =
-            after.trim_start_matches(' ').starts_with('=') && self.is_connection_string();
+        if is_sql_parameter(&self.text[start..])
+            || (after.starts_with(": ") && is_a_cause(&self.text[start..]))
+        {
+            return None;
+        }
+        let follows_another_part = after.starts_with('=') && self.text[..key.start].ends_with([';', ',']);
+        let in_connection_string = follows_another_part
+            || (after.trim_start_matches(' ').starts_with('=') && self.is_connection_string());
         if !in_connection_string
             && (self.target == Target::Addresses || is_working_directory(name, &self.text[start..]))
         {
@@ -69,6 +84,49 @@ impl Scan<'_> {
         };
         start..end_of(text, start, ends)
     }
+}
+
+/// The `$1` or `?` of a statement.
+fn is_sql_parameter(value: &str) -> bool {
+    matches!(
+        value.as_bytes(),
+        [b'?']
+            | [b'?', b' ' | b',' | b')', ..]
+            | [b'$', b'1'..=b'9']
+            | [b'$', b'1'..=b'9', b' ' | b',' | b')' | b';', ..]
+    )
+}
+
+/// Whether `text` begins as the cause in "cannot load credentials: no such file" does.
+fn is_a_cause(text: &str) -> bool {
+    const FIRST_WORDS: [&str; 20] = [
+        "access",
+        "broken",
+        "cannot",
+        "connection",
+        "could",
+        "deadline",
+        "error",
+        "expected",
+        "failed",
+        "file",
+        "invalid",
+        "missing",
+        "no",
+        "not",
+        "operation",
+        "permission",
+        "request",
+        "timed",
+        "unable",
+        "unexpected",
+    ];
+    FIRST_WORDS.iter().any(|word| match text.as_bytes().split_at_checked(word.len()) {
+        Some((first, [b' ', next, ..])) => {
+            first.eq_ignore_ascii_case(word.as_bytes()) && next.is_ascii_alphabetic()
+        }
+        _ => false,
+    })
 }
 
 /// A shell's `PWD=/home/ada` is no password.

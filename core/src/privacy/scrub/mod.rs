@@ -10,6 +10,7 @@ mod assignment;
 use std::cell::OnceCell;
 use std::ops::Range;
 
+use self::address::ESCAPED_AMPERSAND;
 use super::MASK;
 use super::policy::{Privacy, with_policy};
 use crate::value::class::{Class, classify};
@@ -125,6 +126,10 @@ fn next_word(text: &str, from: usize) -> Option<Range<usize>> {
     // In escaped text, the `n` of `\n` is no part of the next word.
     if bytes[..start].ends_with(b"\\") && matches!(bytes[start], b'n' | b'r' | b't') {
         start += 1;
+    } else if bytes[start] == b'u'
+        && bytes[start.saturating_sub(1)..].starts_with(ESCAPED_AMPERSAND.as_bytes())
+    {
+        start += ESCAPED_AMPERSAND.len() - 1;
     }
     let length = bytes[start..].iter().position(|byte| !is_word(*byte));
     Some(start..length.map_or(text.len(), |length| start + length))

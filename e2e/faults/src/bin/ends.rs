@@ -11,13 +11,21 @@ fn spans(name: &'static str) {
     }
 }
 
-/// Returns in both processes, and in the parent only once the child has ended.
+/// Returns in both processes, and in the parent only once the child has ended. With `flush_on_signal`
+/// the child ends by SIGTERM instead.
 #[cfg(unix)]
 #[allow(unsafe_code, reason = "the standard library has no `fork`")]
 fn fork() {
     // SAFETY: spanbus's are the only other threads, and it promises to cope with their loss.
     let child = unsafe { libc::fork() };
     spans(if child == 0 { "in the child" } else { "in the parent" });
+    if child == 0 && std::env::var_os("SPANBUS_FLUSH_ON_SIGNAL").is_some() {
+        // SAFETY: it takes no pointer.
+        unsafe { libc::raise(libc::SIGTERM) };
+        loop {
+            std::thread::park();
+        }
+    }
     if child > 0 {
         // SAFETY: the status is not asked for.
         unsafe { libc::waitpid(child, std::ptr::null_mut(), 0) };

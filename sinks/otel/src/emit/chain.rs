@@ -248,7 +248,8 @@ impl Chain {
                 name: other.name.as_bytes(),
                 kind: SpanKind::from(other.kind.clone()) as u64,
                 span_id: derived_id(span.span_id, written),
-                has_point_events: false,
+                // A model call's are its chunks, which only the standard span has a use for.
+                has_point_events: written == 0 && draft.kind != Some(Kind::Llm),
                 has_content_events: false,
             };
             self.writer.write(out, span, shape);

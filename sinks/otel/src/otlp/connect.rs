@@ -4,7 +4,6 @@
 use std::time::Duration;
 
 use ::http::{HeaderMap, HeaderName, HeaderValue, Uri};
-use spanbus::__private::is_credential_key;
 use spanbus_sink::__private::{Delivery, Link, Records, Request, Route, Tls, Transport, Verdict};
 use spanbus_sink::http::url;
 
@@ -140,20 +139,30 @@ impl Target {
         } else {
             self.with_path(url(setting)?, path)
         };
+        let is_plain_grpc =
+            self.protocol == Protocol::Grpc && !url.to_ascii_lowercase().starts_with("https:");
         Ok(Endpoint {
             kind,
             url,
             protocol: self.protocol,
-            tls: Tls::read(
-                self.certificate.as_ref(),
-                self.client_certificate.as_ref(),
-                self.client_key.as_ref(),
-            )?,
+            tls: if is_plain_grpc { Tls::default() } else { self.tls()? },
             headers: self.header_map()?,
             gzip: self.gzip,
             timeout: self.timeout,
             setting: setting.clone(),
         })
+    }
+
+    fn tls(&self) -> Result<Tls, ConfigError> {
+        let without_identity = Tls::read(self.certificate.as_ref(), None, None)?;
+        match Tls::read(self.certificate.as_ref(), self.client_certificate.as_ref(), self.client_key.as_ref())
+        {
+            Err(problem) if self.has_identity_from_env => {
+                crate::warn(&problem);
+                Ok(without_identity)
+            }
+            read => read,
+        }
     }
 
     /// gRPC's endpoints are often just a host and port.
@@ -197,14 +206,14 @@ impl Endpoint {
         format!("{:?} {:?} {:?}", uri.scheme_str(), uri.host(), uri.port_u16())
     }
 
-    /// What tells this endpoint's requests from others' in a spool: its URL, and headers such as a
-    /// tenant's id. Credentials are left out, so that one can be renewed between two runs.
+    /// What tells this endpoint's requests from others' in a spool. Credentials are part of it, since
+    /// many services know an account by its key alone.
     fn identity(&self) -> String {
         let mut lines = Vec::new();
-        for (name, value) in self.headers.iter().filter(|(name, _)| !is_credential_key(name.as_str())) {
+        for (name, value) in &self.headers {
             lines.push(format!("{name}: {}\n", value.to_str().unwrap_or_default()));
         }
         lines.sort();
-        format!("otlp {} {}\n{}", self.kind.name(), spanbus::scrub_credentials(&self.url), lines.concat())
+        format!("otlp {} {}\n{}", self.kind.name(), self.url, lines.concat())
     }
 }

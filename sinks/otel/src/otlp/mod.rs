@@ -15,11 +15,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
-use spanbus::{Diagnostic, diagnose};
 
 pub(crate) use self::connect::Deliveries;
 pub(crate) use self::metrics::MetricSender;
-use crate::{ConfigError, Env, Setting};
+use crate::{ConfigError, Env, Setting, warn};
 
 const NO_GRPC: &str = "gRPC needs the `grpc` feature; without it, http/protobuf and http/json are accepted";
 
@@ -66,6 +65,8 @@ struct Target {
     certificate: Option<Setting>,
     client_certificate: Option<Setting>,
     client_key: Option<Setting>,
+    /// Whether a variable named either of those two, so that a fault in them is a warning.
+    has_identity_from_env: bool,
     /// Whether a gRPC endpoint that names no scheme goes without TLS.
     insecure: bool,
 }
@@ -96,6 +97,7 @@ impl Otlp {
             certificate: None,
             client_certificate: None,
             client_key: None,
+            has_identity_from_env: false,
             insecure: false,
         };
         Self([target.clone(), target.clone(), target])
@@ -160,10 +162,10 @@ impl Otlp {
         for (target, signal) in self.0.iter_mut().zip(SIGNALS) {
             for key in KEYS {
                 let name = key.to_uppercase();
-                if let Some(own) = env.get(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}")) {
-                    target.set(key, own, false)?;
-                } else if let Some(general) = env.get(&format!("OTEL_EXPORTER_OTLP_{name}")) {
-                    target.set(key, general, true)?;
+                let own = env.get(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}"));
+                if let Some(setting) = own.or(env.get(&format!("OTEL_EXPORTER_OTLP_{name}"))) {
+                    target.set(key, setting, own.is_none())?;
+                    target.has_identity_from_env |= key.starts_with("client_");
                 }
             }
             if let Some(exporters) = env.get(&format!("OTEL_{signal}_EXPORTER")) {
@@ -195,14 +197,13 @@ impl Otlp {
     }
 }
 
-/// An error here would stop programs that share their variables with another SDK.
 fn warn_of_other_exporters(exporters: &Setting) {
     let is_ours = |name: &str| ["otlp", "none", ""].iter().any(|known| known.eq_ignore_ascii_case(name));
     if let Some(other) = exporters.value().split(',').map(str::trim).find(|name| !is_ours(name)) {
         let problem = format!(
             "`{other:.80}` has no effect: only otlp and none are read. To print traces, use the console sink"
         );
-        diagnose(Diagnostic::warning("otel", exporters.error(problem).to_string()));
+        warn(&exporters.error(problem));
     }
 }
 
@@ -259,7 +260,7 @@ impl Target {
 /// As OpenTelemetry reads a flag: what is not true is false, with a warning if it is neither.
 fn is_true(setting: &Setting) -> bool {
     setting.flag().unwrap_or_else(|error| {
-        diagnose(Diagnostic::warning("otel", error.to_string()));
+        warn(&error);
         false
     })
 }

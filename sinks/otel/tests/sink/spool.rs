@@ -101,10 +101,10 @@ fn a_run_that_goes_on_delivers_its_own_spool_with_no_flush() {
 }
 
 #[test]
-fn files_hold_no_credential_and_a_renewed_one_is_used() {
+fn files_are_private_and_hold_no_credential() {
     let site = Site::new();
     let sink = |key: &str| OtelSink::otlp(site.otlp().header("authorization", key)).spool(site.spool());
-    run(sink("Bearer OLD-SECRET"), spans(1));
+    run(sink("Bearer SECRET"), spans(1));
     let file = site.files().remove(0);
     assert!(!String::from_utf8_lossy(&fs::read(&file).unwrap()).contains("SECRET"));
     #[cfg(unix)]
@@ -112,8 +112,8 @@ fn files_hold_no_credential_and_a_renewed_one_is_used() {
         assert_eq!(std::os::unix::fs::MetadataExt::mode(&path.metadata().unwrap()) & 0o777, expected);
     }
     site.come_up();
-    run(sink("Bearer NEW"), || ());
-    assert_eq!(site.accepted.lock().unwrap()[0].header("authorization"), Some("Bearer NEW"));
+    run(sink("Bearer SECRET"), || ());
+    assert_eq!(site.accepted.lock().unwrap()[0].header("authorization"), Some("Bearer SECRET"));
 }
 
 #[test]
@@ -123,7 +123,12 @@ fn another_endpoint_or_tenant_gets_none_of_it() {
     site.come_up();
     other.come_up();
     let elsewhere = Otlp::new(format!("{}/other", site.server.url()));
-    for otlp in [other.otlp(), elsewhere, site.otlp().header("x-scope-orgid", "b")] {
+    for otlp in [
+        other.otlp(),
+        elsewhere,
+        site.otlp().header("x-scope-orgid", "b"),
+        site.otlp().header("authorization", "b"),
+    ] {
         run(OtelSink::otlp(otlp).spool(site.spool()), || ());
     }
     assert_eq!((site.arrived(), other.arrived()), (0, 0));
@@ -189,4 +194,39 @@ fn a_spool_that_cannot_be_written_leaves_the_requests_in_memory() {
     assert_eq!((counts(&sink.report().unwrap()), site.arrived()), ([40, 0, 0, 0], 20));
     let error = site.sink().build().unwrap_err().to_string();
     assert!(error.starts_with("`spool` (set in code): cannot create the folder"), "{error}");
+}
+
+#[test]
+fn a_network_that_lets_nothing_in_does_not_empty_the_spool() {
+    let answers = [
+        Answer::Reply(302, "location: /login\r\n", Vec::new()),
+        Answer::Reply(200, "content-type: text/html\r\n", b"<html>Welcome aboard</html>".into()),
+        Answer::Reply(403, "", Vec::new()),
+        Answer::OK,
+    ];
+    let (stage, folder) = (Arc::new(Mutex::new(Answer::OK)), tempfile::tempdir().unwrap());
+    let now = stage.clone();
+    let server = Server::forgetful(move |_| now.lock().unwrap().clone());
+    let mut delivered = Vec::new();
+    for answer in answers {
+        *stage.lock().unwrap() = answer;
+        let report = run(OtelSink::otlp(Otlp::new(server.url())).spool(Spool::new(folder.path())), spans(2));
+        delivered.push(report.records.iter().map(|records| records.delivered).sum::<u64>());
+    }
+    assert_eq!(delivered, [0, 0, 0, 8]);
+}
+
+#[test]
+fn a_backlog_is_sent_while_new_requests_never_stop_coming() {
+    let site = Site::new();
+    run(site.sink(), || Operation::new("backlog").run(|| ()));
+    let (file, aside) = (site.files().remove(0), site.folder.path().join("aside"));
+    fs::rename(&file, &aside).unwrap();
+    site.come_up();
+    let sink = site.sink().build().unwrap();
+    feed(&sink, spans(50));
+    fs::rename(&aside, &file).unwrap();
+    let _flush = sink.flush(LONG);
+    wait_until(|| (feed(&sink, spans(5)), !file.exists()).1);
+    assert!(spans_in(&site.accepted.lock().unwrap()).iter().any(|span| span.name == "backlog"));
 }

@@ -76,6 +76,14 @@ fn a_client_certificate_is_shown_to_a_receiver_that_asks() {
     ];
     assert_eq!(send(from_env(&variables).unwrap(), 1).delivered, 3);
     assert_eq!(send(from_env(&variables[..2]).unwrap(), 1).failed, 3);
-    let error = from_env(&variables[..3]).and_then(OtelSink::build).unwrap_err().to_string();
-    assert!(error.starts_with("`OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE`") && error.contains("key"), "{error}");
+    let warnings = spanbus_loopback::Warnings::listen();
+    drop(from_env(&variables[..3]).unwrap().build().unwrap());
+    warnings
+        .find("`OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE` (environment variable): a client certificate needs");
+    let mismatched = Otlp::new(url).client_certificate(&client.certificate, &server.key);
+    let error = OtelSink::otlp(mismatched).build().unwrap_err().to_string();
+    assert!(
+        error.starts_with("`client_key` (set in code): expected the key of the client certificate"),
+        "{error}"
+    );
 }

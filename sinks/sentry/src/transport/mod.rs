@@ -12,7 +12,7 @@ use std::time::{Instant, SystemTime};
 use sentry::protocol::EnvelopeHeaders;
 use sentry::types::Dsn;
 use serde_json::{Map, Value};
-use spanbus_sink::__private::answer::{is_web_page, retry_after, unanswered, with_message};
+use spanbus_sink::__private::answer::{is_web_page, refusal, retry_after, unanswered, with_message};
 use spanbus_sink::__private::{Request, Transport, Verdict, gzip};
 use spanbus_sink::http::{Client, Reply};
 
@@ -107,12 +107,12 @@ fn verdict(request: &Request, reply: &Reply) -> Verdict {
     };
     match reply.status {
         200..300 if is_web_page(reply) => {
-            Verdict::Refused("the DSN's address answered with a web page".into())
+            Verdict::Barred("the DSN's address answered with a web page".into())
         }
         200..300 => Verdict::Accepted,
         429 => limits::verdict(request.kind),
         // Sentry knows an envelope by its id, so sending one twice does no harm.
         502..=504 => Verdict::Retry { pause: retry_after(reply), cause: cause() },
-        _ => Verdict::Refused(cause()),
+        status => refusal(status, cause()),
     }
 }

@@ -37,6 +37,11 @@ impl Health {
         self.failures > 0
     }
 
+    /// Whether it is failing, or has asked for a pause that is not over.
+    pub(super) fn is_down(&self, now: Duration) -> bool {
+        self.is_failing() || self.paused_until > now
+    }
+
     /// Whether it is known not to take requests now, by a failure since `time` or by its own word.
     pub(super) fn is_down_since(&self, time: Duration, now: Duration) -> bool {
         self.paused_until > now || (self.is_failing() && self.last_failure >= time)

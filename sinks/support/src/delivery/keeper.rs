@@ -1,7 +1,7 @@
 //! When requests move between an outbox and the spool, and what that does to the counts.
 //!
 //! Requests go to disk while the destination is failing or the outbox is crowded. They come back one
-//! file at a time, when nothing newer is waiting. An event in the spool stays pending in the counts of
+//! file at a time, while the outbox has room. An event in the spool stays pending in the counts of
 //! the sink that wrote it; to any other, the request has records but no events.
 
 use std::collections::HashMap;
@@ -77,7 +77,7 @@ impl Keeper {
         }
         let mut ask_again = None;
         let is_crowded = outbox.pressure() > Pressure::Low;
-        if outbox.has_waiting_to_store() && (is_crowded || outbox.health.is_failing()) {
+        if outbox.has_waiting_to_store() && (is_crowded || outbox.health.is_down(now)) {
             let due =
                 if is_crowded { self.disk_rests_until } else { self.disk_rests_until.max(self.next_store) };
             if due <= now {
@@ -91,8 +91,7 @@ impl Keeper {
             ask_again = Some(due);
         }
         self.may_have_files |= now >= self.last_look + LOOK_EVERY;
-        let has_enough =
-            if outbox.health.is_failing() { outbox.holds_any_from_spool() } else { outbox.has_waiting() };
+        let has_enough = if outbox.health.is_down(now) { outbox.holds_any_from_spool() } else { is_crowded };
         if self.may_have_files && !has_enough && !outbox.has_waiting_from_spool() {
             self.is_busy = true;
             self.may_have_files = false;

@@ -47,7 +47,7 @@ pub struct Route {
     pub routes_in_sink: usize,
     /// A [prepared](spool::prepare) spool.
     pub spool: Option<Spool>,
-    /// Tells this destination from all others in the spool. It must hold no credential.
+    /// Tells this destination from all others in the spool. Only a hash of it is stored.
     pub identity: String,
 }
 
@@ -225,7 +225,13 @@ impl Inner {
     fn send(&self, entry: &Entry) -> Locked<'_> {
         let request = &*entry.request;
         let verdict = isolate("a sink", || self.transport.send(request));
-        let verdict = verdict.unwrap_or_else(|| Verdict::Refused("the sender panicked".into()));
+        let verdict = match verdict {
+            None => Verdict::Refused("the sender panicked".into()),
+            Some(Verdict::Barred(cause)) if self.state().keeper.is_some() => {
+                Verdict::Retry { pause: None, cause }
+            }
+            Some(verdict) => verdict,
+        };
         let parts =
             if matches!(verdict, Verdict::TooLarge(_)) { self.transport.split(request) } else { None };
         if let Verdict::Retry { cause, .. } = &verdict {

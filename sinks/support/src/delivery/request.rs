@@ -57,6 +57,9 @@ pub enum Verdict {
     },
     /// Sending it again would not help.
     Refused(String),
+    /// No request is let in as things stand, as behind a login page or with a key that is not accepted.
+    /// That may pass, so it is worth a place in a spool. Without one, it is a refusal.
+    Barred(String),
     /// The destination's rate limit asks that it be dropped.
     Limited(String),
     /// It may be accepted in smaller parts.

@@ -23,7 +23,9 @@ impl Fate {
             Verdict::Accepted => Self::Delivered { rejected: 0 },
             Verdict::PartlyAccepted { rejected, .. } => Self::Delivered { rejected: *rejected },
             Verdict::Limited(_) => Self::Dropped,
-            Verdict::Refused(_) | Verdict::TooLarge(_) | Verdict::Retry { .. } => Self::Failed,
+            Verdict::Refused(_) | Verdict::Barred(_) | Verdict::TooLarge(_) | Verdict::Retry { .. } => {
+                Self::Failed
+            }
         }
     }
 }
@@ -62,6 +64,7 @@ pub(super) fn warn(link: &Link, kind: Records, verdict: &Verdict) {
         Verdict::Limited(cause) => link.warn(cause),
         Verdict::PartlyAccepted { cause, .. }
         | Verdict::Refused(cause)
+        | Verdict::Barred(cause)
         | Verdict::TooLarge(cause)
         | Verdict::Retry { cause, .. } => link.export_failed(cause),
     }

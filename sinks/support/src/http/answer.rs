@@ -16,10 +16,20 @@ pub fn unanswered(place: &str, error: &ExportError) -> Verdict {
         error.downcast_ref(),
         Some(ureq::Error::Http(_) | ureq::Error::BadUri(_) | ureq::Error::Tls(_))
     );
-    if is_set_up || is_refused_certificate(&**error) {
+    if is_set_up {
         Verdict::Refused(cause)
+    } else if is_refused_certificate(&**error) {
+        Verdict::Barred(cause)
     } else {
         Verdict::Retry { pause: None, cause }
+    }
+}
+
+/// The verdict for a status that neither accepts a request nor asks for another try.
+pub fn refusal(status: u16, cause: String) -> Verdict {
+    match status {
+        300..=399 | 401 | 403 | 407 | 511 => Verdict::Barred(cause),
+        _ => Verdict::Refused(cause),
     }
 }
 

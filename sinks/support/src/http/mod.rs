@@ -24,7 +24,10 @@ const MAX_IDLE_CONNECTIONS: usize = 128;
 /// redirect, since that would hand the headers to another host.
 #[derive(Clone)]
 pub struct Client {
-    agent: ureq::Agent,
+    /// One for each way to go. A proxy that is set on a request would cost each connection a new TLS set-up.
+    direct: ureq::Agent,
+    by_http_proxy: ureq::Agent,
+    by_https_proxy: ureq::Agent,
     proxies: proxy::Proxies,
 }
 
@@ -59,8 +62,13 @@ impl Client {
         headers: impl IntoIterator<Item = (&'a str, &'a str)>,
         body: &[u8],
     ) -> Result<Reply, ExportError> {
-        let proxy = self.proxies.choose(&url.parse()?);
-        let mut request = self.agent.post(url).config().proxy(proxy).build();
+        let url: ureq::http::Uri = url.parse()?;
+        let agent = match self.proxies.choose(&url) {
+            None => &self.direct,
+            Some(_) if url.scheme_str() == Some("https") => &self.by_https_proxy,
+            Some(_) => &self.by_http_proxy,
+        };
+        let mut request = agent.post(url);
         for (name, value) in headers {
             request = request.header(name, value);
         }
@@ -73,17 +81,25 @@ impl Client {
 /// A client that takes its proxies from `env`.
 #[doc(hidden)]
 pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
-    let config = ureq::Agent::config_builder()
-        .tls_config(tls.for_ureq())
-        .timeout_global(Some(timeout))
-        .http_status_as_error(false)
-        .max_redirects(0)
-        .max_idle_connections(MAX_IDLE_CONNECTIONS)
-        .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
-        .user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION")));
-    let agent =
-        ureq::Agent::with_parts(config.build(), DefaultConnector::new(), resolver::Remembering::default());
-    Client { agent, proxies: proxy::Proxies::from_env(env) }
+    let agent = |proxy: Option<ureq::Proxy>| {
+        let config = ureq::Agent::config_builder()
+            .proxy(proxy)
+            .tls_config(tls.for_ureq())
+            .timeout_global(Some(timeout))
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .max_idle_connections(MAX_IDLE_CONNECTIONS)
+            .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
+            .user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION")));
+        ureq::Agent::with_parts(config.build(), DefaultConnector::new(), resolver::Remembering::default())
+    };
+    let proxies = proxy::Proxies::from_env(env);
+    Client {
+        direct: agent(None),
+        by_http_proxy: agent(proxies.http.clone()),
+        by_https_proxy: agent(proxies.https.clone()),
+        proxies,
+    }
 }
 
 /// Compresses for speed: telemetry repeats itself so much that more effort gains little.

@@ -10,8 +10,8 @@ use crate::settings::Env;
 
 #[derive(Clone)]
 pub(super) struct Proxies {
-    http: Option<Proxy>,
-    https: Option<Proxy>,
+    pub(super) http: Option<Proxy>,
+    pub(super) https: Option<Proxy>,
     exceptions: Vec<Exception>,
 }
 
@@ -43,13 +43,13 @@ impl Proxies {
         }
     }
 
-    pub(super) fn choose(&self, url: &Uri) -> Option<Proxy> {
+    pub(super) fn choose(&self, url: &Uri) -> Option<&Proxy> {
         let (proxy, usual_port) =
             if url.scheme_str() == Some("https") { (&self.https, 443) } else { (&self.http, 80) };
         let proxy = proxy.as_ref()?;
         let (host, port) = (plain_host(url.host()?), url.port_u16().unwrap_or(usual_port));
         let is_excepted = self.exceptions.iter().any(|exception| exception.covers(&host, port));
-        (!is_excepted).then(|| proxy.clone())
+        (!is_excepted).then_some(proxy)
     }
 }
 

@@ -21,7 +21,7 @@ pub(super) fn verdict(kind: Records, status: Status) -> Verdict {
             innermost = cause;
         }
         let cause = format!("{} over gRPC: {innermost}", kind.name());
-        return if is_refused { Verdict::Refused(cause) } else { Verdict::Retry { pause: None, cause } };
+        return if is_refused { Verdict::Barred(cause) } else { Verdict::Retry { pause: None, cause } };
     }
     let answered = format_args!("the receiver answered {:?} to {}", status.code(), kind.name());
     let cause = with_message(answered, status.message().as_bytes());
@@ -38,6 +38,7 @@ pub(super) fn verdict(kind: Records, status: Status) -> Verdict {
         | Code::Unavailable
         | Code::DataLoss => Verdict::Retry { pause, cause },
         Code::ResourceExhausted if pause.is_some() => Verdict::Retry { pause, cause },
+        Code::Unauthenticated | Code::PermissionDenied => Verdict::Barred(cause),
         _ => Verdict::Refused(cause),
     }
 }
