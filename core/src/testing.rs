@@ -12,7 +12,7 @@
 //! assert_eq!(captured.tree(), "save rows=2\n  · flushed\n");
 //! ```
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 use std::sync::{Arc, Mutex};
 
@@ -22,6 +22,7 @@ use crate::event::{Event, EventType, Outcome, OwnedEvent};
 use crate::ground::diagnostics::Diagnostic;
 use crate::ground::lock;
 use crate::span::context::Context;
+use crate::{Fields, SpanId};
 
 /// Runs `f`, and returns its result with the events that it made.
 pub fn capture<T>(f: impl FnOnce() -> T) -> (T, Captured) {
@@ -105,29 +106,55 @@ impl Captured {
     /// parent's. Point events begin with `·`.
     pub fn tree(&self) -> String {
         let closings: HashMap<_, _> = self.spans().map(|event| (event.span_id(), event)).collect();
-        let mut children: HashMap<_, Vec<&OwnedEvent>> = HashMap::new();
-        let mut started = std::collections::HashSet::new();
+        let mut children = self.openings_by_parent();
+        let mut out = String::new();
+        // A stack, and no recursion, since spans may nest to any depth. The next line is on top.
+        let mut stack = Vec::new();
+        for event in children.remove(&None).unwrap_or_default().into_iter().rev() {
+            stack.push(Branch { event, depth: 0, outer_context: None });
+        }
+        while let Some(Branch { event, depth, outer_context }) = stack.pop() {
+            let mut shown = event;
+            if event.event_type() == EventType::Start {
+                if let Some(closing) = closings.get(&event.span_id()) {
+                    shown = closing;
+                }
+                for child in children.remove(&event.span_id()).unwrap_or_default().into_iter().rev() {
+                    stack.push(Branch {
+                        event: child,
+                        depth: depth + 1,
+                        outer_context: Some(event.context()),
+                    });
+                }
+            }
+            // Writing to a string cannot fail.
+            let _ = line(&mut out, shown, depth, outer_context != Some(event.context()));
+        }
+        out
+    }
+
+    /// The starts and point events in each span. Those whose span did not start here are under `None`.
+    fn openings_by_parent(&self) -> HashMap<Option<SpanId>, Vec<&OwnedEvent>> {
+        let mut children: HashMap<_, Vec<_>> = HashMap::new();
+        let mut started = HashSet::new();
         for event in self.events.iter().filter(|event| event.outcome().is_none()) {
             let is_span = event.event_type() == EventType::Start;
             let parent = if is_span { event.parent_span_id() } else { event.span_id() };
             children.entry(parent.filter(|id| started.contains(id))).or_default().push(event);
-            started.extend(event.span_id().filter(|_| is_span));
+            if is_span && let Some(id) = event.span_id() {
+                started.insert(id);
+            }
         }
-        let mut out = String::new();
-        let mut stack: Vec<_> =
-            children.remove(&None).into_iter().flatten().rev().map(|event| (event, 0, None)).collect();
-        while let Some((event, depth, outer)) = stack.pop() {
-            let is_span = event.event_type() == EventType::Start;
-            let last = closings.get(&event.span_id()).filter(|_| is_span).unwrap_or(&event);
-            // Writing to a string cannot fail.
-            let _ = line(&mut out, last, depth, outer != Some(event.context()));
-            let inside = is_span.then(|| children.remove(&event.span_id())).flatten();
-            stack.extend(
-                inside.into_iter().flatten().rev().map(|child| (child, depth + 1, Some(event.context()))),
-            );
-        }
-        out
+        children
     }
+}
+
+/// A start or point event that waits for its line in the tree.
+struct Branch<'a> {
+    event: &'a OwnedEvent,
+    depth: usize,
+    /// The user context of the span around it.
+    outer_context: Option<&'a Fields>,
 }
 
 impl From<Vec<OwnedEvent>> for Captured {
@@ -146,11 +173,13 @@ fn line(out: &mut String, event: &OwnedEvent, depth: usize, show_context: bool) 
         (None, _) if bullet.is_empty() => out.push_str(" [open]"),
         (None, _) => {}
     }
-    event.payload().iter().try_for_each(|(key, value)| write!(out, " {key}={value}"))?;
-    event
-        .context()
-        .iter()
-        .filter(|_| show_context)
-        .try_for_each(|(key, value)| write!(out, " @{key}={value}"))?;
+    for (key, value) in event.payload().iter() {
+        write!(out, " {key}={value}")?;
+    }
+    if show_context {
+        for (key, value) in event.context().iter() {
+            write!(out, " @{key}={value}")?;
+        }
+    }
     writeln!(out)
 }

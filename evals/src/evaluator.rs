@@ -1,3 +1,6 @@
+//! What the author of an evaluator writes: an [`Evaluator`], and an [`EvaluatorSpec`] that names and
+//! makes it. Once made, it is kept as an [`AnyEvaluator`].
+
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -28,6 +31,7 @@ pub trait Evaluator: Send + Sync + 'static {
     ) -> impl Future<Output = Result<Vec<EvaluationResult>, EvalError>>;
 }
 
+/// An [`Evaluator`] with its future boxed, so that it can be a trait object.
 pub(crate) trait AnyEvaluator: Send + Sync {
     fn begin<'a>(&'a self, invocation: &'a Invocation) -> Pin<Box<dyn Future<Output = Evaluated> + 'a>>;
 }
@@ -90,8 +94,8 @@ impl EvaluatorSpec {
         timeout: Duration,
     ) -> Result<(Box<dyn AnyEvaluator>, Setup), PlanError> {
         let known: Vec<_> = self.metrics.iter().map(Metric::name).collect();
-        if let Some(unknown) =
-            chosen.iter().find(|metric| !known.is_empty() && !known.contains(&metric.name()))
+        if !known.is_empty()
+            && let Some(unknown) = chosen.iter().find(|metric| !known.contains(&metric.name()))
         {
             return Err(PlanError(format!(
                 "{} has no metric `{}`; it has {}",

@@ -1,3 +1,5 @@
+//! The schedule as a subscriber, so that the bus's flush, shutdown and reports reach it.
+
 use std::sync::Arc;
 use std::time::Duration;
 

@@ -57,10 +57,13 @@ impl Metric {
     /// # Errors
     /// If it is there, and does not parse.
     pub fn option<T: FromStr<Err: fmt::Display>>(&self, key: &str) -> Result<Option<T>, PlanError> {
-        let value = self.options.iter().rfind(|(known, _)| known == key).map(|(_, value)| value.parse());
-        value
-            .transpose()
-            .map_err(|error| PlanError(format!("the option `{key}` of `{}` is invalid: {error}", self.name)))
+        let Some((_, value)) = self.options.iter().rfind(|(known, _)| known == key) else { return Ok(None) };
+        match value.parse() {
+            Ok(value) => Ok(Some(value)),
+            Err(error) => {
+                Err(PlanError(format!("the option `{key}` of `{}` is invalid: {error}", self.name)))
+            }
+        }
     }
 
     /// Checks that it has no options but these.
@@ -68,13 +71,26 @@ impl Metric {
     /// # Errors
     /// If it has another.
     pub fn allow_options(&self, keys: &[&str]) -> Result<(), PlanError> {
-        let unknown = self.options.iter().find(|(key, _)| !keys.contains(&key.as_str()));
-        unknown.map_or(Ok(()), |(key, _)| {
-            Err(PlanError(format!("`{}` has no option `{key}`; it has [{}]", self.name, keys.join(", "))))
-        })
+        for (key, _) in &self.options {
+            if !keys.contains(&key.as_str()) {
+                let known = keys.join(", ");
+                return Err(PlanError(format!("`{}` has no option `{key}`; it has [{known}]", self.name)));
+            }
+        }
+        Ok(())
+    }
+
+    /// As it is written in a plan, with every value in quotes.
+    fn to_plan_text(&self) -> String {
+        let mut options = Vec::new();
+        for (key, value) in &self.options {
+            options.push(format!("{key}=\"{}\"", value.replace('"', "\"\"")));
+        }
+        format!("{}({})", self.name, options.join(","))
     }
 }
 
+/// Has a method for each rule of the grammar, which takes what it reads off the front of `rest`.
 struct Parser<'a> {
     text: &'a str,
     rest: &'a str,
@@ -89,7 +105,9 @@ impl<'a> Parser<'a> {
     }
 
     fn eat(&mut self, sign: char) -> bool {
-        self.rest.trim_start().strip_prefix(sign).map(|rest| self.rest = rest).is_some()
+        let Some(rest) = self.rest.trim_start().strip_prefix(sign) else { return false };
+        self.rest = rest;
+        true
     }
 
     fn take_while(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
@@ -99,9 +117,8 @@ impl<'a> Parser<'a> {
     }
 
     fn name(&mut self, what: &str) -> Parsed<&'a str> {
-        Some(self.take_while(|letter| letter.is_alphanumeric() || "_-.".contains(letter)))
-            .filter(|name| !name.is_empty())
-            .ok_or_else(|| self.expected(what))
+        let name = self.take_while(|letter| letter.is_alphanumeric() || "_-.".contains(letter));
+        if name.is_empty() { Err(self.expected(what)) } else { Ok(name) }
     }
 
     fn list<T>(&mut self, item: impl Fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
@@ -149,24 +166,34 @@ impl<'a> Parser<'a> {
         if !self.eat('=') {
             return Err(self.expected("`=`"));
         }
-        let Some(quote) = ['"', '\''].into_iter().find(|quote| self.eat(*quote)) else {
-            let value = self.take_while(|letter| !",()".contains(letter)).trim_end();
-            return if value.is_empty() {
-                Err(self.expected("a value"))
-            } else {
-                Ok((key, value.to_owned()))
-            };
+        let value = if self.eat('"') {
+            self.quoted_value('"')?
+        } else if self.eat('\'') {
+            self.quoted_value('\'')?
+        } else {
+            self.bare_value()?
         };
+        Ok((key, value))
+    }
+
+    fn bare_value(&mut self) -> Parsed<String> {
+        let value = self.take_while(|letter| !",()".contains(letter)).trim_end();
+        if value.is_empty() { Err(self.expected("a value")) } else { Ok(value.to_owned()) }
+    }
+
+    /// What follows an opening `quote`. A doubled quote stands for one.
+    fn quoted_value(&mut self, quote: char) -> Parsed<String> {
         let mut value = String::new();
         loop {
             let (piece, rest) =
                 self.rest.split_once(quote).ok_or_else(|| self.expected("a closing quote for the value"))?;
             value.push_str(piece);
-            self.rest = rest.strip_prefix(quote).unwrap_or(rest);
-            if self.rest.len() == rest.len() {
-                return Ok((key, value));
-            }
+            let Some(after_doubled) = rest.strip_prefix(quote) else {
+                self.rest = rest;
+                return Ok(value);
+            };
             value.push(quote);
+            self.rest = after_doubled;
         }
     }
 }
@@ -190,26 +217,19 @@ impl FromStr for Plan {
 /// Text that parses to the same plan.
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_empty() {
+            return f.write_str("none");
+        }
         for (index, Choice { evaluator, kind, metrics }) in self.0.iter().enumerate() {
-            let option =
-                |(key, value): &(String, String)| format!("{key}=\"{}\"", value.replace('"', "\"\""));
-            let metric = |metric: &Metric| {
-                format!(
-                    "{}({})",
-                    metric.name,
-                    metric.options.iter().map(option).collect::<Vec<_>>().join(",")
-                )
-            };
+            if index > 0 {
+                f.write_char(',')?;
+            }
             let type_name =
                 Kind::type_names().find(|name| Kind::from_type_name(name) == Some(*kind)).unwrap_or_default();
-            (index > 0).then(|| f.write_char(',')).transpose()?;
-            write!(
-                f,
-                "{evaluator}({type_name}({}))",
-                metrics.iter().map(metric).collect::<Vec<_>>().join(",")
-            )?;
+            let metrics: Vec<_> = metrics.iter().map(Metric::to_plan_text).collect();
+            write!(f, "{evaluator}({type_name}({}))", metrics.join(","))?;
         }
-        if self.is_empty() { f.write_str("none") } else { Ok(()) }
+        Ok(())
     }
 }
 

@@ -11,7 +11,7 @@ use crate::content::write::WithoutBlobs;
 use crate::content::{Side, write_finish_reasons};
 use crate::settings::{warn, with_settings};
 use crate::state::State;
-use crate::wire::{NOT_NEGATIVE, write_if};
+use crate::wire::NOT_NEGATIVE;
 use crate::{Contents, Kind, ToContent, Tokens, keys, lock};
 
 /// The nearest typed operation, or the current span where there is none.
@@ -56,6 +56,7 @@ fn with_operation(f: impl FnOnce(Target<'_>)) {
         if can_fail(&context) {
             let nearest = context.value::<State>();
             let state = nearest.filter(|state| state.covers(&context));
+            // A refusal to capture still holds where its operation no longer does.
             let capture =
                 nearest.and_then(|nearest| nearest.capture).filter(|capture| state.is_some() || !capture);
             f(Target { context: &context, state, capture });
@@ -71,10 +72,8 @@ fn with_model_call(f: impl FnOnce(Target<'_>)) {
             .state
             .filter(|state| !state.kind.is_model_call())
             .and_then(|state| state.model_call.upgrade());
-        f(Target {
-            state: call.as_deref().filter(|call| call.covers(target.context)).or(target.state),
-            ..target
-        });
+        let open_call = call.as_deref().filter(|call| call.covers(target.context));
+        f(Target { state: open_call.or(target.state), ..target });
     });
 }
 
@@ -105,7 +104,7 @@ fn set_content(side: Side, value: &(impl ToContent + ?Sized)) {
                 write_finish_reasons(value.as_messages(), payload);
             }
         });
-        if let Some((state, content)) = target.state.zip(content) {
+        if let (Some(state), Some(content)) = (target.state, content) {
             lock(&state.open).has_output |= side == Side::Output;
             state.keep(content);
         }
@@ -135,9 +134,12 @@ pub fn set_tokens(tokens: Tokens) {
 
 /// Sets the cost, in US dollars, of the model call that this is in.
 pub fn set_cost(dollars: f64) {
-    let (is_valid, expected) = NOT_NEGATIVE;
     with_model_call(|target| {
-        target.record(|payload| write_if(is_valid(&dollars), expected, keys::COST, &dollars, payload))
+        target.record(|payload| {
+            if NOT_NEGATIVE.check(keys::COST, dollars) {
+                payload.insert(keys::COST, &dollars);
+            }
+        })
     });
 }
 

@@ -100,7 +100,10 @@ impl EvaluationResult {
 
     /// The result that a `gen_ai.evaluation.result` event carries.
     pub fn read(event: &Event<'_>) -> Option<Self> {
-        let fields = Some(event.payload()).filter(|_| event.name() == keys::EVALUATION_EVENT)?;
+        if event.name() != keys::EVALUATION_EVENT {
+            return None;
+        }
+        let fields = event.payload();
         let text = |key: &str| fields.get(key).and_then(Value::as_str);
         let mut result = Self {
             metric: wire::read(fields, &keys::EVALUATION_NAME)?,
@@ -124,6 +127,7 @@ impl EvaluationResult {
     fn payload(&self, capturing: Capturing) -> Payload {
         let mut payload = Payload::new();
         payload.insert(keys::EVALUATION_NAME, &self.metric);
+        // The default, which units of its own then replace.
         payload.insert(keys::EVALUATION_UNITS, &self.score.map(|_| "score"));
         self.write_keyed(&mut payload);
         payload.insert(keys::EVALUATION_PASSED, &self.passed());

@@ -1,4 +1,7 @@
 //! Operations that start in one function and end in another.
+//!
+//! A [`Handler`] lists its open runs by id, so that a child can name its parent. A [`Running`] owns the
+//! span, and as it closes records what was changed in its invocation.
 
 use std::collections::HashMap;
 use std::fmt::{self, Display};
@@ -47,7 +50,7 @@ impl Handler {
         let mut running = Running::start(invocation, parent.unwrap_or_else(Context::current));
         if let Some(id) = running.run_id {
             lock(&self.runs).insert(id, running.context().clone());
-            running.listed = Some((self.runs.clone(), id));
+            running.listed = Some(Listing { runs: self.runs.clone(), id });
         }
         running
     }
@@ -63,7 +66,13 @@ pub struct Running {
     span: Option<Span>,
     /// Its state and the fields that it started with, if anyone listens.
     pub(crate) live: Option<(Arc<State>, Payload)>,
-    listed: Option<(Runs, Uuid)>,
+    listed: Option<Listing>,
+}
+
+/// A run's entry among its handler's open ones.
+struct Listing {
+    runs: Runs,
+    id: Uuid,
 }
 
 impl Running {
@@ -103,8 +112,8 @@ impl Running {
 
     /// Records what has changed since the start, so that what was enriched meanwhile stands.
     fn settle(&mut self) -> Option<Span> {
-        if let Some((runs, id)) = self.listed.take() {
-            let _context = lock(&runs).remove(&id);
+        if let Some(Listing { runs, id }) = self.listed.take() {
+            let _dropped_outside_the_lock = lock(&runs).remove(&id);
         }
         if let Some((state, started)) = self.live.take() {
             let mut changed = self.payload(Capturing::of(self.capture));

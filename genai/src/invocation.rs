@@ -179,6 +179,7 @@ impl Invocation {
         };
         let free: Vec<_> = event.payload().iter().filter(|(key, value)| !is_known(key, value)).collect();
         if !free.is_empty() {
+            // Both are in the payload's order, so one pass keeps just the free fields.
             let mut free = free.iter().peekable();
             invocation.attributes = event.payload().clone().into();
             invocation.attributes.retain(|key, _| free.next_if(|(free, _)| free.as_str() == key).is_some());

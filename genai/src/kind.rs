@@ -27,15 +27,26 @@ pub enum Kind {
     Custom,
 }
 
-/// Each kind's type name and operations, the usual one first.
-const KINDS: [(Kind, &str, &[&str]); 7] = [
-    (Kind::Llm, "LlmInvocation", &["chat", "text_completion", "generate_content"]),
-    (Kind::Embedding, "EmbeddingInvocation", &["embeddings"]),
-    (Kind::Retrieval, "RetrievalInvocation", &["retrieval"]),
-    (Kind::Tool, "ToolCall", &["execute_tool"]),
-    (Kind::Agent, "AgentInvocation", &["invoke_agent", "create_agent"]),
-    (Kind::Workflow, "Workflow", &["invoke_workflow"]),
-    (Kind::Task, "Task", &["task"]),
+struct Names {
+    kind: Kind,
+    type_name: &'static str,
+    /// The usual one first.
+    operations: &'static [&'static str],
+}
+
+/// In the order of [`Kind`]'s variants, which index it.
+const KINDS: [Names; 7] = [
+    Names {
+        kind: Kind::Llm,
+        type_name: "LlmInvocation",
+        operations: &["chat", "text_completion", "generate_content"],
+    },
+    Names { kind: Kind::Embedding, type_name: "EmbeddingInvocation", operations: &["embeddings"] },
+    Names { kind: Kind::Retrieval, type_name: "RetrievalInvocation", operations: &["retrieval"] },
+    Names { kind: Kind::Tool, type_name: "ToolCall", operations: &["execute_tool"] },
+    Names { kind: Kind::Agent, type_name: "AgentInvocation", operations: &["invoke_agent", "create_agent"] },
+    Names { kind: Kind::Workflow, type_name: "Workflow", operations: &["invoke_workflow"] },
+    Names { kind: Kind::Task, type_name: "Task", operations: &["task"] },
 ];
 
 impl Kind {
@@ -46,12 +57,12 @@ impl Kind {
 
     /// The kind whose type has this name, in any letter case: `LLMInvocation`, `toolcall`.
     pub fn from_type_name(name: &str) -> Option<Self> {
-        KINDS.iter().find(|(_, known, _)| known.eq_ignore_ascii_case(name)).map(|(kind, ..)| *kind)
+        KINDS.iter().find(|names| names.type_name.eq_ignore_ascii_case(name)).map(|names| names.kind)
     }
 
     /// The names that [`from_type_name`](Self::from_type_name) knows.
     pub fn type_names() -> impl Iterator<Item = &'static str> {
-        KINDS.iter().map(|(_, name, _)| *name)
+        KINDS.iter().map(|names| names.type_name)
     }
 
     /// Whether it is a call to a model, and so what tokens are counted on.
@@ -62,13 +73,13 @@ impl Kind {
     pub(crate) fn of_operation(operation: &str) -> Self {
         KINDS
             .iter()
-            .find(|(.., operations)| operations.contains(&operation))
-            .map_or(Self::Custom, |(kind, ..)| *kind)
+            .find(|names| names.operations.contains(&operation))
+            .map_or(Self::Custom, |names| names.kind)
     }
 
     #[inline]
     pub(crate) const fn operation(self) -> &'static str {
-        if matches!(self, Self::Custom) { "custom" } else { KINDS[self as usize].2[0] }
+        if matches!(self, Self::Custom) { "custom" } else { KINDS[self as usize].operations[0] }
     }
 
     /// The keys that may name what an operation of this kind is about, the best first.

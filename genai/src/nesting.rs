@@ -23,13 +23,20 @@ pub struct Usage {
     response_id: Option<Text>,
 }
 
+/// Token counts, with zero for one that is not known.
+#[derive(Default, PartialEq)]
+struct Counts {
+    input: u64,
+    output: u64,
+}
+
 impl Usage {
     pub fn of(call: &Invocation) -> Self {
         Self { input: call.tokens.input, output: call.tokens.output, response_id: call.response_id.clone() }
     }
 
-    fn counts(&self) -> (u64, u64) {
-        (self.input.unwrap_or(0), self.output.unwrap_or(0))
+    fn counts(&self) -> Counts {
+        Counts { input: self.input.unwrap_or(0), output: self.output.unwrap_or(0) }
     }
 
     fn is_known(&self) -> bool {
@@ -44,9 +51,10 @@ impl Usage {
     }
 
     fn repeats(&self, inner: &[Self]) -> bool {
-        let mut sum: (u64, u64) = (0, 0);
-        for (input, output) in inner.iter().map(Self::counts) {
-            sum = (sum.0.saturating_add(input), sum.1.saturating_add(output));
+        let mut sum = Counts::default();
+        for counts in inner.iter().map(Self::counts) {
+            sum.input = sum.input.saturating_add(counts.input);
+            sum.output = sum.output.saturating_add(counts.output);
         }
         !inner.is_empty() && (self.counts() == sum || inner.iter().any(|call| self.is_same_request(call)))
     }

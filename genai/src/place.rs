@@ -42,24 +42,22 @@ impl ContentPlace {
     /// What the `OTEL_INSTRUMENTATION_GENAI_CAPTURE_*` variables choose, if anything. Any place but
     /// `None` asks for capture. Without the opt-in they choose nothing, and warn.
     pub fn from_variables(variable: impl Fn(&str) -> Option<String>) -> Option<Self> {
-        let set = |name: &'static str| {
-            Some((name, variable(name)?.trim().to_ascii_lowercase())).filter(|(_, value)| !value.is_empty())
+        let read = |name: &'static str| {
+            let value = variable(name)?.trim().to_ascii_lowercase();
+            (!value.is_empty()).then_some(Variable { name, value })
         };
-        let warn = |message: String| diagnose(Diagnostic::warning("genai", message));
-        let named = |(name, value): (&str, String)| {
-            Self::from_name(&value).unwrap_or_else(|| {
-                warn(format!("{name} is not none, span, events or both, so content is not captured"));
-                Self::None
-            })
-        };
-        let (name, value) = set(MESSAGES).or_else(|| set(OLDER))?;
-        let place = match value.as_str() {
-            "true" | "1" | "yes" | "on" if name == OLDER => set(OLDER_MODE).map_or(Self::Both, named),
+        let chosen = read(MESSAGES).or_else(|| read(OLDER))?;
+        let place = match chosen.value.as_str() {
+            "true" | "1" | "yes" | "on" if chosen.name == OLDER => {
+                read(OLDER_MODE).map_or(Self::Both, |mode| mode.place())
+            }
             "false" | "0" | "no" | "off" => Self::None,
-            _ => named((name, value)),
+            _ => chosen.place(),
         };
-        if !set(OPT_IN).is_some_and(|(_, list)| list.split(',').any(|item| item.trim() == EXPERIMENTAL)) {
-            warn(format!("{name} has no effect without {EXPERIMENTAL} in {OPT_IN}"));
+        let has_opted_in =
+            read(OPT_IN).is_some_and(|list| list.value.split(',').any(|item| item.trim() == EXPERIMENTAL));
+        if !has_opted_in {
+            warn(format!("{} has no effect without {EXPERIMENTAL} in {OPT_IN}", chosen.name));
             return None;
         }
         Some(place)
@@ -74,4 +72,23 @@ impl ContentPlace {
     pub fn in_events(self) -> bool {
         matches!(self, Self::Events | Self::Both)
     }
+}
+
+/// A variable that is set, with its value in lower case.
+struct Variable {
+    name: &'static str,
+    value: String,
+}
+
+impl Variable {
+    fn place(&self) -> ContentPlace {
+        ContentPlace::from_name(&self.value).unwrap_or_else(|| {
+            warn(format!("{} is not none, span, events or both, so content is not captured", self.name));
+            ContentPlace::None
+        })
+    }
+}
+
+fn warn(message: String) {
+    diagnose(Diagnostic::warning("genai", message));
 }

@@ -40,38 +40,50 @@ pub fn emails(text: &str) -> String {
 /// set apart by spaces or dashes.
 pub fn card_numbers(text: &str) -> String {
     let bytes = text.as_bytes();
-    let is_digit = |at: usize| bytes.get(at).is_some_and(u8::is_ascii_digit);
-    let card = |start: usize| {
-        let (mut digits, mut at, mut end) = (Vec::new(), start, None);
-        while is_digit(at) && digits.len() < 19 {
-            digits.push(u32::from(bytes[at] - b'0'));
-            at += 1;
-            if !is_digit(at) && digits.len() >= 13 && passes_luhn(&digits) {
-                end = Some(at);
-            }
-            at += usize::from(matches!(bytes.get(at), Some(b' ' | b'-')));
+    let starts =
+        (0..bytes.len()).filter(|&at| is_digit_at(bytes, at) && (at == 0 || !is_digit_at(bytes, at - 1)));
+    replace(text, starts.filter_map(|start| card_at(bytes, start)), "[card]")
+}
+
+fn is_digit_at(bytes: &[u8], at: usize) -> bool {
+    bytes.get(at).is_some_and(u8::is_ascii_digit)
+}
+
+/// The longest card number that begins at `start`, and ends where a group of digits does.
+fn card_at(bytes: &[u8], start: usize) -> Option<Range<usize>> {
+    let mut digits = Vec::new();
+    let mut at = start;
+    let mut card = None;
+    while is_digit_at(bytes, at) && digits.len() < 19 {
+        digits.push(u32::from(bytes[at] - b'0'));
+        at += 1;
+        if !is_digit_at(bytes, at) && digits.len() >= 13 && passes_luhn(&digits) {
+            card = Some(start..at);
         }
-        Some(start..end?)
-    };
-    let starts = (0..bytes.len()).filter(|at| is_digit(*at) && (*at == 0 || !is_digit(at - 1)));
-    replace(text, starts.filter_map(card), "[card]")
+        if matches!(bytes.get(at), Some(b' ' | b'-')) {
+            at += 1;
+        }
+    }
+    card
 }
 
 fn passes_luhn(digits: &[u32]) -> bool {
-    let weighed = digits
-        .iter()
-        .rev()
-        .enumerate()
-        .map(|(place, digit)| if place % 2 == 1 { digit * 2 % 10 + digit / 5 } else { *digit });
-    weighed.sum::<u32>() % 10 == 0
+    let mut sum = 0;
+    for (place, &digit) in digits.iter().rev().enumerate() {
+        let weighed = if place % 2 == 1 { digit * 2 } else { digit };
+        sum += weighed / 10 + weighed % 10;
+    }
+    sum % 10 == 0
 }
 
 /// Ranges that overlap are replaced as one.
 fn replace(text: &str, ranges: impl Iterator<Item = Range<usize>>, mask: &str) -> String {
-    let (mut out, mut copied) = (String::new(), 0);
+    let mut out = String::new();
+    let mut copied = 0;
     for range in ranges {
         if let Some(between) = text.get(copied..range.start) {
-            out.extend([between, mask]);
+            out.push_str(between);
+            out.push_str(mask);
         }
         copied = copied.max(range.end);
     }
@@ -98,19 +110,19 @@ pub fn hash(salt: &str) -> impl Fn(&str) -> String + Send + Sync + use<> {
     let salted = Sha256::new().chain_update(salt);
     move |text| {
         let digest = salted.clone().chain_update(text).finalize();
-        digest.iter().fold(String::from("sha256:"), |mut out, byte| {
+        let mut out = String::from("sha256:");
+        for byte in digest {
             // Writing to a string cannot fail.
             let _ = write!(out, "{byte:02x}");
-            out
-        })
+        }
+        out
     }
 }
 
 /// A hook that keeps the first `characters` of a text, and marks a cut.
 pub fn truncate(characters: usize) -> impl Fn(&str) -> String + Send + Sync {
-    move |text| {
-        text.char_indices()
-            .nth(characters)
-            .map_or_else(|| text.to_owned(), |(at, _)| format!("{}…[cut]", &text[..at]))
+    move |text| match text.char_indices().nth(characters) {
+        Some((at, _)) => format!("{}…[cut]", &text[..at]),
+        None => text.to_owned(),
     }
 }

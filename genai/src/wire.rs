@@ -1,4 +1,7 @@
 //! How each type of field goes into a payload and comes back.
+//!
+//! A type says that by its [`Wire`]. `keyed!` declares a struct whose fields each have a payload key, so
+//! that a field, its key and its [`Rule`] are written once. `setters!` declares the chained setters.
 
 use std::time::Duration;
 
@@ -67,21 +70,29 @@ impl Wire for Duration {
     }
 }
 
-/// Writes `value` if it is `valid`, and otherwise warns that it is not `expected`.
-#[inline]
-pub(crate) fn write_if(valid: bool, expected: &str, key: Key, value: &impl Wire, payload: &mut Payload) {
-    if valid {
-        value.write(key, payload);
-    } else {
-        crate::settings::warn(format!("`{}` is skipped: it must be {expected}", key.as_str()));
-    }
+/// What a number must be, to be written.
+pub(crate) struct Rule {
+    allows: fn(f64) -> bool,
+    expected: &'static str,
 }
 
-pub(crate) const NOT_NEGATIVE: (fn(&f64) -> bool, &str) =
-    (|number| (0.0..f64::INFINITY).contains(number), "a number, 0 or more");
-pub(crate) const FRACTION: (fn(&f64) -> bool, &str) =
-    (|number| (0.0..=1.0).contains(number), "a number from 0 to 1");
-pub(crate) const FINITE: (fn(&f64) -> bool, &str) = (|number| number.is_finite(), "a finite number");
+pub(crate) const NOT_NEGATIVE: Rule =
+    Rule { allows: |number| (0.0..f64::INFINITY).contains(&number), expected: "a number, 0 or more" };
+pub(crate) const FRACTION: Rule =
+    Rule { allows: |number| (0.0..=1.0).contains(&number), expected: "a number from 0 to 1" };
+pub(crate) const FINITE: Rule = Rule { allows: f64::is_finite, expected: "a finite number" };
+
+impl Rule {
+    /// Whether `number` may be written under `key`. If not, it warns.
+    #[inline]
+    pub(crate) fn check(self, key: Key, number: f64) -> bool {
+        let is_allowed = (self.allows)(number);
+        if !is_allowed {
+            crate::settings::warn(format!("`{}` is skipped: it must be {}", key.as_str(), self.expected));
+        }
+        is_allowed
+    }
+}
 
 /// Declares a struct whose optional fields each have a payload key, and perhaps a rule.
 macro_rules! keyed {
@@ -102,9 +113,10 @@ macro_rules! keyed {
 
         impl $name {
             pub(crate) fn write_keyed(&self, payload: &mut spanbus::Payload) {
-                $(if let Some(value) = &self.$field {
-                    let (valid, expected) = None$(.or(Some(($crate::wire::$rule.0(value), $crate::wire::$rule.1))))?.unwrap_or((true, ""));
-                    $crate::wire::write_if(valid, expected, $crate::keys::$key, value, payload);
+                $(if let Some(value) = &self.$field
+                    $(&& $crate::wire::$rule.check($crate::keys::$key, *value))?
+                {
+                    $crate::wire::Wire::write(value, $crate::keys::$key, payload);
                 })*
             }
 

@@ -1,4 +1,5 @@
-//! The settings for evaluations.
+//! The settings for evaluations. Every build [checks](check) them, and one with the `evals` feature
+//! starts what they choose.
 
 use spanbus_sink::settings::Setting;
 

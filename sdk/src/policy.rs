@@ -58,10 +58,8 @@ fn place(config: &Config) -> Result<Option<ContentPlace>, ConfigError> {
     if is_off_by_standard {
         return Ok(Some(ContentPlace::None));
     }
-    let own = config
-        .get(&CONTENT_PLACE)
-        .map(|place| place.read("span, events, both or none", ContentPlace::from_name));
-    own.transpose()
+    let Some(place) = config.get(&CONTENT_PLACE) else { return Ok(None) };
+    place.read("span, events, both or none", ContentPlace::from_name).map(Some)
 }
 
 fn privacy(

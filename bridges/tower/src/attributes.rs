@@ -16,7 +16,11 @@ fn method<B>(request: &Request<B>) -> Option<&'static str> {
 }
 
 pub(crate) fn span_name<B>(request: &Request<B>, route: Option<&str>) -> String {
-    [method(request).unwrap_or("HTTP")].into_iter().chain(route).collect::<Vec<_>>().join(" ")
+    let method = method(request).unwrap_or("HTTP");
+    match route {
+        Some(route) => [method, route].join(" "),
+        None => method.to_owned(),
+    }
 }
 
 /// Where a request was sent, as its client saw that.
@@ -74,8 +78,11 @@ pub(crate) fn of_client<B>(request: &Request<B>) -> Payload {
     let mut fields =
         shared(request, &Destination { scheme: uri.scheme_str(), authority: uri.authority().cloned() });
     let host = uri.authority().and_then(|authority| authority.as_str().rsplit('@').next());
-    let origin = uri.scheme_str().zip(host).map(|(scheme, host)| format!("{scheme}://{host}"));
-    fields.merge(payload! { "url.full" => origin.unwrap_or_default() + uri.path() });
+    let url = match (uri.scheme_str(), host) {
+        (Some(scheme), Some(host)) => format!("{scheme}://{host}{}", uri.path()),
+        _ => uri.path().to_owned(),
+    };
+    fields.merge(payload! { "url.full" => url });
     fields
 }
 

@@ -32,7 +32,10 @@ pub(crate) fn header(members: &[String]) -> String {
     let mut header = String::new();
     for member in members.iter().take(MAX_MEMBERS) {
         if header.len() + member.len() < MAX_BYTES {
-            header.extend([if header.is_empty() { "" } else { "," }, member]);
+            if !header.is_empty() {
+                header.push(',');
+            }
+            header.push_str(member);
         }
     }
     header

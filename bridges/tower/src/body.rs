@@ -20,7 +20,7 @@ pin_project! {
         context: Context,
         span: Option<Span>,
         // Once a stated length has gone out, a server polls no further.
-        left: Option<u64>,
+        bytes_left: Option<u64>,
     }
 }
 
@@ -29,7 +29,7 @@ impl<B: Body> TracedBody<B> {
         if let Some(span) = span.take_if(|_| length == Some(0) || body.is_end_stream()) {
             span.finish();
         }
-        Self { body, context, span, left: length }
+        Self { body, context, span, bytes_left: length }
     }
 }
 
@@ -51,10 +51,10 @@ impl<B: Body<Error: Display>> Body for TracedBody<B> {
             Poll::Ready(None) => span.finish(),
             Poll::Ready(Some(Err(error))) => span.fail(error),
             Poll::Ready(Some(Ok(frame))) => {
-                *this.left = this
-                    .left
-                    .map(|left| left.saturating_sub(frame.data_ref().map_or(0, Buf::remaining) as u64));
-                if frame.is_trailers() || *this.left == Some(0) || this.body.is_end_stream() {
+                if let (Some(left), Some(data)) = (this.bytes_left.as_mut(), frame.data_ref()) {
+                    *left = left.saturating_sub(data.remaining() as u64);
+                }
+                if frame.is_trailers() || *this.bytes_left == Some(0) || this.body.is_end_stream() {
                     span.finish()
                 } else {
                     *this.span = Some(span)

@@ -97,7 +97,11 @@ fn set(headers: &mut HeaderMap, name: &'static str, value: &str) {
 /// The header of this name, if there is exactly one.
 fn only<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     let mut all = headers.get_all(name).into_iter();
-    all.next().filter(|_| all.next().is_none())?.to_str().ok()
+    let first = all.next()?;
+    if all.next().is_some() {
+        return None;
+    }
+    first.to_str().ok()
 }
 
 fn baggage_in(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {

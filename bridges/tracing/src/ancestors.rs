@@ -43,6 +43,6 @@ impl Ancestors {
 
 /// The search ends at a span that mirrors an operation, since spanbus knows better what is above that.
 fn nearest(span: &SpanRef<'_, Registry>) -> Option<(Id, Context)> {
-    let mut line = span.scope().take_while(|span| span.metadata().target() != TARGET);
-    line.find_map(|span| Some((span.id(), span.extensions().get::<Bridged>()?.span.context().clone())))
+    let mut upwards = span.scope().take_while(|span| span.metadata().target() != TARGET);
+    upwards.find_map(|span| Some((span.id(), span.extensions().get::<Bridged>()?.span.context().clone())))
 }

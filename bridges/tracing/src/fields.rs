@@ -27,23 +27,26 @@ pub(crate) struct Fields {
     pub(crate) kind: Option<SpanKind>,
     pub(crate) error: Option<ErrorInfo>,
     /// For a warning or an error, the span whose content its message may quote.
-    complains_in: Option<Context>,
+    may_quote: Option<Context>,
 }
 
 impl Fields {
     pub(crate) fn of_event(parent: &Context, level: Level) -> Self {
-        Self { complains_in: (level <= Level::WARN).then(|| parent.clone()), ..Self::default() }
+        Self { may_quote: (level <= Level::WARN).then(|| parent.clone()), ..Self::default() }
     }
 
     fn put_content(&mut self, key: &str, text: &str) {
-        let parsed = text.trim_start().starts_with(['[', '{']).then(|| serde_json::from_str(text).ok());
-        let value: serde_json::Value = parsed.flatten().unwrap_or_else(|| text.into());
+        let value: serde_json::Value = if text.trim_start().starts_with(['[', '{']) {
+            serde_json::from_str(text).unwrap_or_else(|_| text.into())
+        } else {
+            text.into()
+        };
         let content = Content::new(value);
         self.payload.insert(key, &if withholds_all() { content.capture(false) } else { content });
     }
 
     fn put_error(&mut self, mut error: ErrorInfo) {
-        if let Some(context) = &self.complains_in {
+        if let Some(context) = &self.may_quote {
             error = without_quotes(&error, context);
         }
         self.payload.insert("error", error.message());
@@ -76,29 +79,43 @@ fn formatted(value: &dyn fmt::Debug) -> String {
 /// It is formatted only if the privacy pass does not mask it.
 struct Scrubbed<'a> {
     value: &'a dyn fmt::Debug,
-    complains_in: Option<&'a Context>,
+    may_quote: Option<&'a Context>,
 }
 
 impl Serialize for Scrubbed<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         let mut text = formatted(self.value);
-        if let Some(context) = self.complains_in {
+        if let Some(context) = self.may_quote {
             text = text_without_quotes(&text, context).unwrap_or(text);
         }
         out.serialize_str(&scrub_debug(&text))
     }
 }
 
-macro_rules! plain {
-    ($($method:ident: $type:ty),*) => {$(
-        fn $method(&mut self, field: &Field, value: $type) {
-            self.payload.insert(field.name(), &value);
-        }
-    )*};
-}
-
 impl Visit for Fields {
-    plain!(record_bool: bool, record_f64: f64, record_i64: i64, record_u64: u64, record_i128: i128, record_u128: u128);
+    fn record_bool(&mut self, field: &Field, value: bool) {
+        self.payload.insert(field.name(), &value);
+    }
+
+    fn record_f64(&mut self, field: &Field, value: f64) {
+        self.payload.insert(field.name(), &value);
+    }
+
+    fn record_i64(&mut self, field: &Field, value: i64) {
+        self.payload.insert(field.name(), &value);
+    }
+
+    fn record_u64(&mut self, field: &Field, value: u64) {
+        self.payload.insert(field.name(), &value);
+    }
+
+    fn record_i128(&mut self, field: &Field, value: i128) {
+        self.payload.insert(field.name(), &value);
+    }
+
+    fn record_u128(&mut self, field: &Field, value: u128) {
+        self.payload.insert(field.name(), &value);
+    }
 
     fn record_str(&mut self, field: &Field, value: &str) {
         match field.name() {
@@ -135,9 +152,7 @@ impl Visit for Fields {
                     self.record_str(field, &if is_json { text } else { scrub_credentials(&text) });
                 }
             }
-            name => self
-                .payload
-                .insert(name, &Serde(Scrubbed { value, complains_in: self.complains_in.as_ref() })),
+            name => self.payload.insert(name, &Serde(Scrubbed { value, may_quote: self.may_quote.as_ref() })),
         }
     }
 }

@@ -108,7 +108,8 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         // `#[instrument(err)]` reports by an error event with this one field.
         if *metadata.level() == Level::ERROR
             && metadata.fields().len() == 1
-            && let Some((error, span)) = fields.error.zip(entered::innermost())
+            && let Some(error) = fields.error
+            && let Some(span) = entered::innermost()
         {
             span.record_error(error);
         }

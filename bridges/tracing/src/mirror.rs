@@ -72,8 +72,13 @@ impl Mirrors {
 
     /// Where the work runs inside `parent`, `tracing`'s current span is that or a span within it.
     fn under(&self, parent: Option<SpanId>) -> Option<Id> {
-        let mirror = parent.filter(|_| parent != ENTERED.get()).and_then(|parent| self.get(parent)?.id());
-        mirror.or_else(|| Span::current().id())
+        if let Some(parent) = parent
+            && ENTERED.get() != Some(parent)
+            && let Some(id) = self.get(parent).and_then(|mirror| mirror.id())
+        {
+            return Some(id);
+        }
+        Span::current().id()
     }
 
     fn open(
@@ -112,7 +117,8 @@ impl Mirrors {
 
 impl Subscriber for ToTracing {
     fn on_event(&self, event: &Event<'_>) {
-        let (mirrors, name) = (&self.0, event.name());
+        let mirrors = &self.0;
+        let name = event.name();
         match (event.event_type(), event.span_id()) {
             (EventType::Start | EventType::Event, _) if FROM_TRACING.get() => {}
             (EventType::Event, span) => {
@@ -146,7 +152,8 @@ struct Adapter(Weak<Mirrors>);
 impl Adapter {
     /// A future's span starts at its first poll, but the closure that makes the future needs its mirror now.
     fn mirror_of(&self, context: &Context) -> Option<Span> {
-        let (mirrors, id) = (self.0.upgrade()?, context.span_id()?);
+        let mirrors = self.0.upgrade()?;
+        let id = context.span_id()?;
         mirrors.get(id).or_else(|| {
             let span = unstarted(context)?;
             span.keep(Removal { mirrors: self.0.clone(), id });

@@ -126,7 +126,12 @@ impl fmt::Display for RecordCounts {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(if self.incomplete { "incomplete" } else { "finished" })?;
-        self.sinks.iter().try_for_each(|sink| write!(f, "; {sink}"))?;
-        self.violations.iter().try_for_each(|violation| write!(f, "; {violation}"))
+        for sink in &self.sinks {
+            write!(f, "; {sink}")?;
+        }
+        for violation in &self.violations {
+            write!(f, "; {violation}")?;
+        }
+        Ok(())
     }
 }

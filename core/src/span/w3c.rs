@@ -1,4 +1,6 @@
 //! W3C trace context, in and out.
+//!
+//! A caller's span becomes a remote [`Node`], which keeps the flags and `tracestate` to be passed on.
 
 use super::context::Context;
 use super::node::{Node, NodeRef};
@@ -58,7 +60,8 @@ fn parse_traceparent(header: &str) -> Result<(TraceId, SpanId, u8), ParseError> 
     let mut next = || parts.next().unwrap_or_default();
     let version = parse_hex(next(), 2).filter(|version| *version != 0xff);
     let version = version.ok_or(ParseError("a traceparent's version is 2 lowercase hex digits, not ff"))?;
-    let (trace_id, span_id) = (next().parse()?, next().parse()?);
+    let trace_id = next().parse()?;
+    let span_id = next().parse()?;
     let flags = parse_hex(next(), 2).ok_or(ParseError("a traceparent's flags are 2 lowercase hex digits"))?;
     match parts.next() {
         Some(_) if version == 0 => Err(ParseError("a traceparent of version 00 ends after its flags")),
@@ -74,11 +77,13 @@ fn clean_tracestate(header: &str) -> Option<Text> {
     }
     let members =
         header.split(',').map(|member| member.trim_matches(BLANKS)).filter(|member| !member.is_empty());
-    let (mut keys, mut kept) = (Vec::new(), Vec::new());
+    let mut keys = Vec::new();
+    let mut kept = Vec::new();
     for (index, member) in members.enumerate() {
-        let (key, _) = member
-            .split_once('=')
-            .filter(|(key, value)| index < MAX_MEMBERS && is_key(key) && is_value(value))?;
+        let (key, value) = member.split_once('=')?;
+        if index >= MAX_MEMBERS || !is_key(key) || !is_value(value) {
+            return None;
+        }
         if !keys.contains(&key) {
             keys.push(key);
             kept.push(member);

@@ -7,9 +7,15 @@ use spanbus_genai::{EvaluationResult, Invocation};
 use super::verdict;
 use crate::{EvalError, Evaluator, EvaluatorSpec, Metric};
 
+/// Fills in a metric's empty result, given the output's text.
 type Check = Box<dyn Fn(EvaluationResult, &str) -> EvaluationResult + Send + Sync>;
 
-pub(super) struct Checks(Vec<(String, Check)>);
+struct MetricCheck {
+    metric: String,
+    check: Check,
+}
+
+pub(super) struct Checks(Vec<MetricCheck>);
 
 pub(super) fn specs() -> [EvaluatorSpec; 3] {
     [
@@ -24,31 +30,37 @@ fn spec(name: &str, make: fn(&Metric) -> Result<Check, EvalError>) -> EvaluatorS
         if setup.metrics.is_empty() {
             return Err(r#"it needs a metric, as in Regex(LLMInvocation(has_year(pattern="\d{4}")))"#.into());
         }
-        setup
-            .metrics
-            .iter()
-            .map(|metric| Ok((metric.name().to_owned(), make(metric)?)))
-            .collect::<Result<_, EvalError>>()
-            .map(Checks)
+        let mut checks = Vec::new();
+        for metric in &setup.metrics {
+            checks.push(MetricCheck { metric: metric.name().to_owned(), check: make(metric)? });
+        }
+        Ok(Checks(checks))
     })
 }
 
 impl Evaluator for Checks {
     async fn evaluate(&self, invocation: &Invocation) -> Result<Vec<EvaluationResult>, EvalError> {
         let Some(text) = invocation.content.output_text() else { return Ok(Vec::new()) };
-        Ok(self.0.iter().map(|(metric, check)| check(EvaluationResult::new(metric), &text)).collect())
+        Ok(self
+            .0
+            .iter()
+            .map(|MetricCheck { metric, check }| check(EvaluationResult::new(metric), &text))
+            .collect())
     }
 }
 
 fn yes_or_no(result: EvaluationResult, passed: bool) -> EvaluationResult {
-    verdict(result.score(f64::from(u8::from(passed))), passed)
+    verdict(result.score(if passed { 1.0 } else { 0.0 }), passed)
 }
 
 /// Counts characters, and with `min` or `max` says whether the count is within them.
 fn length(metric: &Metric) -> Result<Check, EvalError> {
     metric.allow_options(&["min", "max"])?;
-    let (min, max) = (metric.option::<usize>("min")?, metric.option::<usize>("max")?);
-    if min.zip(max).is_some_and(|(min, max)| min > max) {
+    let min = metric.option::<usize>("min")?;
+    let max = metric.option::<usize>("max")?;
+    let has_bounds = min.is_some() || max.is_some();
+    let allowed = min.unwrap_or(0)..=max.unwrap_or(usize::MAX);
+    if allowed.is_empty() {
         let problem = format!(
             "`{}` in `evaluations.evaluators` has `min` above `max`, so nothing can pass",
             metric.name()
@@ -58,11 +70,7 @@ fn length(metric: &Metric) -> Result<Check, EvalError> {
     Ok(Box::new(move |result, text| {
         let count = text.chars().count();
         let result = result.score(count as f64).units("characters");
-        if min.or(max).is_some() {
-            verdict(result, (min.unwrap_or(0)..=max.unwrap_or(usize::MAX)).contains(&count))
-        } else {
-            result
-        }
+        if has_bounds { verdict(result, allowed.contains(&count)) } else { result }
     }))
 }
 

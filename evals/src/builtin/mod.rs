@@ -16,9 +16,9 @@ pub(crate) fn specs() -> impl Iterator<Item = EvaluatorSpec> {
     } else {
         "it needs the `judge` feature"
     };
-    checks::specs()
-        .into_iter()
-        .chain([EvaluatorSpec::new(JUDGE, move |_| Err::<checks::Checks, EvalError>(lacks.into()))])
+    // A judge that was set up is found first. This one only says why there is none.
+    let missing_judge = EvaluatorSpec::new(JUDGE, move |_| Err::<checks::Checks, EvalError>(lacks.into()));
+    checks::specs().into_iter().chain([missing_judge])
 }
 
 fn verdict(result: EvaluationResult, passed: bool) -> EvaluationResult {

@@ -16,7 +16,7 @@ fn text(text: &str) -> String {
 
 /// A blob too large to copy becomes its type and size now, while that size is still known.
 fn huge_blob(text: &str) -> Option<Part> {
-    (text.len() > MAX_TEXT_BYTES).then(|| blob_in(text)).flatten()
+    if text.len() > MAX_TEXT_BYTES { blob_in(text) } else { None }
 }
 
 pub(super) fn string(string: &str) -> Json {

@@ -1,4 +1,6 @@
 //! What a caller can give as an input, output or chunk.
+//!
+//! Each such type is [`ToContent`], and turns into owned [`Data`] only when its content is wanted.
 
 use serde::{Serialize, Serializer};
 use serde_json::Value as Json;
@@ -113,31 +115,47 @@ macro_rules! texts {
 }
 texts!(str, String, std::borrow::Cow<'_, str>);
 
-macro_rules! lists {
-    ($($item:ty => |$items:ident| $data:expr, $messages:expr;)*) => {$(
-        impl ToContent for [$item] {
-            fn to_data(&self) -> Data {
-                let $items = self;
-                $data
-            }
+impl ToContent for [Message] {
+    fn to_data(&self) -> Data {
+        Data::Messages(self.iter().map(copy::message).collect())
+    }
 
-            fn as_messages(&self) -> &[Message] {
-                let $items = self;
-                let _ = $items;
-                $messages
-            }
-        }
-    )*};
-}
-lists! {
-    Message => |items| Data::Messages(items.iter().map(copy::message).collect()), items;
-    Part => |items| Data::Parts(items.iter().map(copy::part).collect()), &[];
-    Document => |items| Data::Documents(items.iter().map(copy::document).collect()), &[];
-    String => |items| Data::Json(items.iter().map(|text| copy::string(text)).collect()), &[];
-    &str => |items| Data::Json(items.iter().map(|text| copy::string(text)).collect()), &[];
-    u8 => |items| Data::Parts(vec![Part::blob("", items.len())]), &[];
+    fn as_messages(&self) -> &[Message] {
+        self
+    }
 }
 
+impl ToContent for [Part] {
+    fn to_data(&self) -> Data {
+        Data::Parts(self.iter().map(copy::part).collect())
+    }
+}
+
+impl ToContent for [Document] {
+    fn to_data(&self) -> Data {
+        Data::Documents(self.iter().map(copy::document).collect())
+    }
+}
+
+impl ToContent for [String] {
+    fn to_data(&self) -> Data {
+        Data::Json(self.iter().map(|text| copy::string(text)).collect())
+    }
+}
+
+impl ToContent for [&str] {
+    fn to_data(&self) -> Data {
+        Data::Json(self.iter().map(|text| copy::string(text)).collect())
+    }
+}
+
+impl ToContent for [u8] {
+    fn to_data(&self) -> Data {
+        Data::Parts(vec![Part::blob("", self.len())])
+    }
+}
+
+/// Each line reads: `[generics] type => the type it defers to, how to get that, its own choice on capture`.
 macro_rules! forward {
     ($([$($generics:tt)*] $type:ty => $inner:ty, |$this:ident| $get:expr, $capture:expr;)*) => {$(
         impl<$($generics)*> ToContent for $type

@@ -165,14 +165,23 @@ impl Part {
     }
 
     pub(crate) fn from_data_uri(uri: &str) -> Option<Self> {
-        uri.get(..5).filter(|scheme| scheme.eq_ignore_ascii_case("data:"))?;
-        let header = &uri[5..5 + uri.bytes().skip(5).take(200).position(|byte| byte == b',')?];
-        let (mime_type, data) = (header.split(';').next().unwrap_or_default(), &uri[header.len() + 6..]);
-        match header.ends_with(";base64") {
-            _ if header.contains(' ') => None,
-            true => Some(Self::from_base64(mime_type, data)),
-            false => mime_type.contains('/').then(|| Self::blob(mime_type, data.len())),
+        const MAX_HEADER_BYTES: usize = 200;
+        let (scheme, rest) = uri.split_at_checked("data:".len())?;
+        if !scheme.eq_ignore_ascii_case("data:") {
+            return None;
         }
+        let comma = rest.bytes().take(MAX_HEADER_BYTES).position(|byte| byte == b',')?;
+        let header = &rest[..comma];
+        let data = &rest[comma + 1..];
+        // Prose may begin with `data:` too.
+        if header.contains(' ') {
+            return None;
+        }
+        let mime_type = header.split(';').next().unwrap_or_default();
+        if header.ends_with(";base64") {
+            return Some(Self::from_base64(mime_type, data));
+        }
+        mime_type.contains('/').then(|| Self::blob(mime_type, data.len()))
     }
 }
 

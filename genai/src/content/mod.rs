@@ -1,4 +1,7 @@
 //! What goes into an operation and comes out of it.
+//!
+//! What a caller gives ([`given`]) is [copied](copy) into [`Contents`], as the types of [`message`].
+//! [`mod@write`] turns those into the conventions' JSON, and [`read`] turns that back.
 
 pub(crate) mod copy;
 pub(crate) mod given;
@@ -83,27 +86,15 @@ impl Contents {
 
     /// About how many bytes it holds.
     pub fn approximate_size(&self) -> usize {
-        let messages =
-            self.input_messages.iter().chain(&self.output_messages).flat_map(|message| &message.parts);
-        let parts = messages.chain(&self.system_instructions).map(|part| match part {
-            Part::Text(text) | Part::Reasoning(text) | Part::Uri { uri: text, .. } => text.len(),
-            Part::ToolCall { arguments: json, .. }
-            | Part::ToolResponse { response: json, .. }
-            | Part::Other { data: json, .. } => json_size(json),
-            Part::Blob { .. } => 0,
-        });
+        let messages = self.input_messages.iter().chain(&self.output_messages);
+        let parts = messages.flat_map(|message| &message.parts).chain(&self.system_instructions);
+        let documents = self.documents.iter().filter_map(|document| document.content.as_ref());
+        let texts = documents.chain(&self.query);
         let schemas = self.tool_definitions.iter().filter_map(|tool| tool.parameters.as_ref());
-        let texts = self
-            .documents
-            .iter()
-            .filter_map(|document| document.content.as_ref())
-            .chain(&self.query)
-            .map(String::len);
-        parts
-            .chain(texts)
-            .chain(schemas.chain(&self.arguments).chain(&self.result).map(json_size))
-            .map(|bytes| bytes + size_of::<Part>())
-            .sum()
+        let json = schemas.chain(&self.arguments).chain(&self.result);
+        let sizes = parts.map(part_size).chain(texts.map(String::len)).chain(json.map(json_size));
+        // Even an empty piece takes room.
+        sizes.map(|bytes| bytes + size_of::<Part>()).sum()
     }
 
     /// Content that has only `data`, in the field where an operation of this kind keeps it.
@@ -145,18 +136,18 @@ impl Contents {
                 payload.insert(key, &capturing.mark(value));
             }
         }
-        fn any<T>(list: &[T]) -> Option<&[T]> {
+        fn non_empty<T>(list: &[T]) -> Option<&[T]> {
             (!list.is_empty()).then_some(list)
         }
         let arguments = self.arguments.as_ref().map(|json| Arguments { json, parse: capturing.is_on() });
-        put(keys::SYSTEM_INSTRUCTIONS, any(&self.system_instructions), capturing, payload);
-        put(keys::TOOL_DEFINITIONS, any(&self.tool_definitions), capturing, payload);
-        put(keys::INPUT_MESSAGES, any(&self.input_messages), capturing, payload);
-        put(keys::OUTPUT_MESSAGES, any(&self.output_messages).map(Output), capturing, payload);
+        put(keys::SYSTEM_INSTRUCTIONS, non_empty(&self.system_instructions), capturing, payload);
+        put(keys::TOOL_DEFINITIONS, non_empty(&self.tool_definitions), capturing, payload);
+        put(keys::INPUT_MESSAGES, non_empty(&self.input_messages), capturing, payload);
+        put(keys::OUTPUT_MESSAGES, non_empty(&self.output_messages).map(Output), capturing, payload);
         put(keys::TOOL_ARGUMENTS, arguments, capturing, payload);
         put(keys::TOOL_RESULT, self.result.as_ref().map(WithoutBlobs), capturing, payload);
         put(keys::QUERY, self.query.as_ref(), capturing, payload);
-        put(keys::DOCUMENTS, any(&self.documents), capturing, payload);
+        put(keys::DOCUMENTS, non_empty(&self.documents), capturing, payload);
     }
 
     pub(crate) fn write_finish_reasons(&self, payload: &mut Payload) {
@@ -189,6 +180,16 @@ pub(crate) fn write_finish_reasons(messages: &[Message], payload: &mut Payload) 
     }
 }
 
+fn part_size(part: &Part) -> usize {
+    match part {
+        Part::Text(text) | Part::Reasoning(text) | Part::Uri { uri: text, .. } => text.len(),
+        Part::ToolCall { arguments: json, .. }
+        | Part::ToolResponse { response: json, .. }
+        | Part::Other { data: json, .. } => json_size(json),
+        Part::Blob { .. } => 0,
+    }
+}
+
 fn json_size(json: &Json) -> usize {
     let mut left = vec![json];
     let mut bytes = 0;
@@ -205,7 +206,8 @@ fn json_size(json: &Json) -> usize {
 }
 
 fn joined(texts: impl Iterator<Item = String>) -> Option<String> {
-    Some(texts.filter(|text| !text.is_empty()).collect::<Vec<_>>().join("\n")).filter(|text| !text.is_empty())
+    let texts: Vec<_> = texts.filter(|text| !text.is_empty()).collect();
+    if texts.is_empty() { None } else { Some(texts.join("\n")) }
 }
 
 /// A string as it is, and anything else as JSON.

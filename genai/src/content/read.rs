@@ -11,7 +11,10 @@ pub(super) fn list<T>(value: &Value, item: fn(&Value) -> Option<T>) -> Vec<T> {
 }
 
 pub(super) fn json(value: &Value) -> Option<Json> {
-    serde_json::to_value(value).ok().filter(|_| !matches!(value, Value::Withheld(_)))
+    match value {
+        Value::Withheld(_) => None,
+        _ => serde_json::to_value(value).ok(),
+    }
 }
 
 fn text(value: &Value, key: &str) -> Option<Text> {
@@ -31,7 +34,8 @@ pub(super) fn message(value: &Value) -> Option<Message> {
 }
 
 pub(super) fn part(value: &Value) -> Option<Part> {
-    let (id, any) = (text(value, "id"), |key| value.get(key).and_then(json).unwrap_or_default());
+    let id = text(value, "id");
+    let json_or_null = |key| value.get(key).and_then(json).unwrap_or_default();
     let mime_type = || {
         text(value, "mime_type")
             .or_else(|| text(value, "modality").filter(|modality| &**modality != "unknown"))
@@ -40,21 +44,22 @@ pub(super) fn part(value: &Value) -> Option<Part> {
     Some(match type_name.as_str() {
         "text" => Part::Text(string(value, "content")?),
         "reasoning" => Part::Reasoning(string(value, "content")?),
-        "tool_call" => Part::ToolCall { id, name: text(value, "name")?, arguments: any("arguments") },
-        "tool_call_response" => Part::ToolResponse { id, response: any("response") },
+        "tool_call" => {
+            Part::ToolCall { id, name: text(value, "name")?, arguments: json_or_null("arguments") }
+        }
+        "tool_call_response" => Part::ToolResponse { id, response: json_or_null("response") },
         "blob" => Part::Blob { mime_type: mime_type(), size: value.get("size")?.as_u64()? },
         "uri" => Part::Uri { mime_type: mime_type(), uri: string(value, "uri")? },
-        _ => Part::Other { type_name, data: any("data") },
+        _ => Part::Other { type_name, data: json_or_null("data") },
     })
 }
 
 pub(super) fn tool(value: &Value) -> Option<ToolDefinition> {
-    let (description, parameters) = (text(value, "description"), value.get("parameters").and_then(json));
     Some(ToolDefinition {
         type_name: text(value, "type")?,
         name: text(value, "name")?,
-        description,
-        parameters,
+        description: text(value, "description"),
+        parameters: value.get("parameters").and_then(json),
     })
 }
 

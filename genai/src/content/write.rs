@@ -38,17 +38,26 @@ impl Serialize for Part {
             },
             Self::Reasoning(text) => object!(out, "type" => label("reasoning"), "content" => Some(text)),
             Self::ToolCall { id, name, arguments } => object!(out,
-                "type" => label("tool_call"), "id" => id.as_ref().map(Verbatim), "name" => label(name),
+                "type" => label("tool_call"),
+                "id" => id.as_ref().map(Verbatim),
+                "name" => label(name),
                 "arguments" => Some(Arguments { json: arguments, parse: true }),
             ),
             Self::ToolResponse { id, response } => object!(out,
-                "type" => label("tool_call_response"), "id" => id.as_ref().map(Verbatim), "response" => Some(WithoutBlobs(response)),
+                "type" => label("tool_call_response"),
+                "id" => id.as_ref().map(Verbatim),
+                "response" => Some(WithoutBlobs(response)),
             ),
             Self::Blob { mime_type, size } => object!(out,
-                "type" => label("blob"), "modality" => label(modality(mime_type)), "mime_type" => full(mime_type), "size" => label(size),
+                "type" => label("blob"),
+                "modality" => label(modality(mime_type)),
+                "mime_type" => full(mime_type),
+                "size" => label(size),
             ),
             Self::Uri { mime_type, uri } => object!(out,
-                "type" => label("uri"), "modality" => label(modality(mime_type)), "mime_type" => full(mime_type),
+                "type" => label("uri"),
+                "modality" => label(modality(mime_type)),
+                "mime_type" => full(mime_type),
                 "uri" => Some(scrub_credentials(uri)),
             ),
             Self::Other { type_name, data } => {
@@ -60,16 +69,24 @@ impl Serialize for Part {
 
 impl Serialize for Message {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        Finished(self, self.finish_reason.as_deref()).serialize(out)
+        Finished { message: self, reason: self.finish_reason.as_deref() }.serialize(out)
     }
 }
 
-struct Finished<'a>(&'a Message, Option<&'a str>);
+/// A message, and the finish reason to write for it.
+struct Finished<'a> {
+    message: &'a Message,
+    reason: Option<&'a str>,
+}
 
 impl Serialize for Finished<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         // The parts go last, so that a cut leaves the rest whole.
-        object!(out, "role" => label(&self.0.role), "finish_reason" => self.1.map(Verbatim), "parts" => Some(&self.0.parts))
+        object!(out,
+            "role" => label(&self.message.role),
+            "finish_reason" => self.reason.map(Verbatim),
+            "parts" => Some(&self.message.parts),
+        )
     }
 }
 
@@ -78,18 +95,19 @@ pub(super) struct Output<'a>(pub(super) &'a [Message]);
 
 impl Serialize for Output<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.collect_seq(
-            self.0
-                .iter()
-                .map(|message| Finished(message, message.finish_reason.as_deref().or(Some("unknown")))),
-        )
+        out.collect_seq(self.0.iter().map(|message| Finished {
+            message,
+            reason: message.finish_reason.as_deref().or(Some("unknown")),
+        }))
     }
 }
 
 impl Serialize for ToolDefinition {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         object!(out,
-            "type" => label(&self.type_name), "name" => label(&self.name), "description" => &self.description,
+            "type" => label(&self.type_name),
+            "name" => label(&self.name),
+            "description" => &self.description,
             "parameters" => self.parameters.as_ref().map(Verbatim),
         )
     }

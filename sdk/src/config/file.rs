@@ -1,13 +1,16 @@
 //! Finding the config file, and reading its settings.
+//!
+//! A [`Reader`] walks the YAML tree, and knows each node by its *path*, such as `privacy.capture_content`
+//! or `backends[0].endpoint`. Every setting and every error carries that path and its line.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use spanbus_sink::__private::Encoding;
 use spanbus_sink::settings::{Env, Setting};
 
 use super::schema::SETTINGS;
-use super::yaml::{self, Node, Value};
+use super::yaml::{self, Entry, Node, Value};
 use super::{Config, Layer, unknown};
 use crate::backend::Given;
 use crate::{Backend, ConfigError};
@@ -23,16 +26,8 @@ pub(super) enum Found {
 
 /// A file that was named must exist.
 pub(super) fn find(named: Option<Setting>, env: &Env) -> Result<Found, ConfigError> {
-    let home = ["HOME", "USERPROFILE"]
-        .into_iter()
-        .find_map(|name| env.get(name))
-        .map(|home| Path::new(home.value()).join(".spanbus/config.yaml"));
-    let usual = [Path::new("spanbus.yaml"), Path::new("spanbus.yml")]
-        .into_iter()
-        .chain(home.as_deref())
-        .find(|path| path.exists());
-    let usual = usual.map(|path| Setting::new("config file", "the default place", path.display()));
-    let Some(file) = named.or(env.get("SPANBUS_CONFIG").cloned()).or(usual) else {
+    let Some(file) = named.or_else(|| env.get("SPANBUS_CONFIG").cloned()).or_else(|| in_usual_place(env))
+    else {
         let searched = "SPANBUS_CONFIG is unset, and there is no ./spanbus.yaml or ~/.spanbus/config.yaml";
         return Ok(Found::Nothing { searched: searched.into() });
     };
@@ -41,32 +36,47 @@ pub(super) fn find(named: Option<Setting>, env: &Env) -> Result<Found, ConfigErr
     Ok(Found::File { name: file.value().to_owned(), text })
 }
 
+fn in_usual_place(env: &Env) -> Option<Setting> {
+    let mut places = vec![PathBuf::from("spanbus.yaml"), PathBuf::from("spanbus.yml")];
+    if let Some(home) = env.get("HOME").or_else(|| env.get("USERPROFILE")) {
+        places.push(Path::new(home.value()).join(".spanbus/config.yaml"));
+    }
+    let path = places.iter().find(|path| path.exists())?;
+    Some(Setting::new("config file", "the default place", path.display()))
+}
+
 fn read(path: &str) -> Result<String, Box<dyn std::error::Error>> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err("a config file has at most 1 MiB".into());
     }
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16(&bytes.as_chunks().0.iter().map(|pair| unit(*pair)).collect::<Vec<_>>()).ok()
-    };
     let text = match Encoding::of(&bytes) {
-        Encoding::Utf8 => str::from_utf8(&bytes).ok().map(str::to_owned),
-        Encoding::Utf16Le => utf16(u16::from_le_bytes),
-        Encoding::Utf16Be => utf16(u16::from_be_bytes),
+        Encoding::Utf8 => String::from_utf8(bytes).ok(),
+        Encoding::Utf16Le => from_utf16(&bytes, u16::from_le_bytes),
+        Encoding::Utf16Be => from_utf16(&bytes, u16::from_be_bytes),
         Encoding::Utf32 => None,
     };
-    Ok(text
-        .filter(|text| !text.contains('\0'))
-        .ok_or("it is not UTF-8 or UTF-16; save it as one of those")?)
+    match text {
+        Some(text) if !text.contains('\0') => Ok(text),
+        _ => Err("it is not UTF-8 or UTF-16; save it as one of those".into()),
+    }
+}
+
+fn from_utf16(bytes: &[u8], to_unit: fn([u8; 2]) -> u16) -> Option<String> {
+    let (pairs, _odd_byte) = bytes.as_chunks();
+    let units: Vec<u16> = pairs.iter().copied().map(to_unit).collect();
+    String::from_utf16(&units).ok()
 }
 
 /// `Capture-Content` is `capture_content`. A slip in the YAML can make a key of a header or DSN, so
 /// a key ends where a name would.
-fn normal(key: &str) -> String {
+fn normalized(key: &str) -> String {
     let key = key.trim().to_ascii_lowercase().replace('-', "_");
-    key.split_once(|letter: char| !letter.is_alphanumeric() && !"_.".contains(letter))
-        .map_or(key.clone(), |(name, _)| format!("{name}…"))
+    match key.split_once(|letter: char| !letter.is_alphanumeric() && !"_.".contains(letter)) {
+        Some((name, _)) => format!("{name}…"),
+        None => key,
+    }
 }
 
 struct Reader<'a> {
@@ -77,7 +87,7 @@ struct Reader<'a> {
 
 impl Config {
     pub(super) fn read_yaml(&mut self, text: &str, source: &str, layer: Layer) -> Result<(), ConfigError> {
-        let document = yaml::parse(text).map_err(|(line, cause)| {
+        let document = yaml::parse(text).map_err(|yaml::Fault { line, cause }| {
             ConfigError::new("config file", &format!("{source}, line {line}"), cause)
         })?;
         Reader { source, layer, config: self }.section("", &document)
@@ -85,96 +95,100 @@ impl Config {
 }
 
 impl Reader<'_> {
+    /// A setting with no value yet, which names this place in its errors.
     fn at(&self, path: &str, line: usize) -> Setting {
-        Setting::new(
-            if path.is_empty() { "config file" } else { &path[..path.floor_char_boundary(120)] },
-            format!("{}, line {line}", self.source),
-            "",
-        )
+        let name = if path.is_empty() { "config file" } else { &path[..path.floor_char_boundary(120)] };
+        Setting::new(name, format!("{}, line {line}", self.source), "")
     }
 
-    fn entries<'n>(&self, path: &str, node: &'n Node) -> Result<&'n [(String, usize, Node)], ConfigError> {
+    fn entries<'n>(&self, path: &str, node: &'n Node) -> Result<&'n [Entry], ConfigError> {
         match &node.value {
             Value::Map(entries) => Ok(entries),
-            Value::Text(text) if text.is_empty() => Ok(&[]),
+            _ if node.is_null() => Ok(&[]),
             _ => Err(self.at(path, node.line).error("expected keys with values, as in `key: value`")),
         }
     }
 
-    fn section(&mut self, section: &str, node: &Node) -> Result<(), ConfigError> {
-        for (key, line, node) in self.entries(section.trim_end_matches('.'), node)? {
-            let path = format!("{section}{}", normal(key));
+    /// `prefix` is the section's path and a dot, or empty for the whole document.
+    fn section(&mut self, prefix: &str, node: &Node) -> Result<(), ConfigError> {
+        for Entry { key, line, node } in self.entries(prefix.trim_end_matches('.'), node)? {
+            let path = format!("{prefix}{}", normalized(key));
+            let inner_prefix = format!("{path}.");
             if let Some(known) = SETTINGS.iter().find(|known| known.path == path) {
                 let setting = self.scalar(&path, node)?;
                 self.config.set(known, self.layer, setting);
             } else if path == "backends" {
                 self.backends(node)?;
-            } else if SETTINGS.iter().any(|known| known.path.starts_with(&format!("{path}."))) {
-                self.section(&format!("{path}."), node)?;
+            } else if SETTINGS.iter().any(|known| known.path.starts_with(&inner_prefix)) {
+                self.section(&inner_prefix, node)?;
             } else if !path.starts_with("x_") {
-                let siblings =
-                    SETTINGS.iter().filter_map(|known| known.path.strip_prefix(section)?.split('.').next());
-                return Err(self.at(&path, *line).error(unknown(
-                    "key",
-                    key,
-                    siblings.chain(section.is_empty().then_some("backends")),
-                )));
+                return Err(self.at(&path, *line).error(unknown("key", key, keys_under(prefix))));
             }
         }
         Ok(())
     }
 
     fn backends(&mut self, node: &Node) -> Result<(), ConfigError> {
-        let items = match &node.value {
-            Value::List(items) => items,
-            Value::Text(text) if text.is_empty() => return Ok(()),
-            _ => {
-                return Err(self
-                    .at("backends", node.line)
-                    .error("expected a list, as in `- { type: console }`"));
-            }
+        if node.is_null() {
+            return Ok(());
+        }
+        let Value::List(items) = &node.value else {
+            return Err(self.at("backends", node.line).error("expected a list, as in `- { type: console }`"));
         };
-        self.config.backends = items
-            .iter()
-            .enumerate()
-            .map(|(index, item)| self.backend(&format!("backends[{index}]"), item))
-            .collect::<Result<_, _>>()?;
+        let mut backends = Vec::new();
+        for (index, item) in items.iter().enumerate() {
+            backends.push(self.backend(&format!("backends[{index}]"), item)?);
+        }
+        self.config.backends = backends;
         self.config.listed_by = Some(self.layer);
         Ok(())
     }
 
+    /// A backend is its type's name alone, or a map with a `type`.
     fn backend(&self, path: &str, node: &Node) -> Result<Backend, ConfigError> {
         if matches!(node.value, Value::Text(_)) {
             return Backend::named(self.scalar(path, node)?);
         }
-        let (kind, entries): (Vec<_>, Vec<_>) =
-            self.entries(path, node)?.iter().partition(|(key, ..)| normal(key) == "type");
-        let (_, _, kind) =
-            kind.first().ok_or_else(|| self.at(path, node.line).error("a backend needs a `type`"))?;
-        let mut backend = Backend::named(self.scalar(&format!("{path}.type"), kind)?)?;
-        for (key, line, node) in entries {
-            let (key, path) = (normal(key), format!("{path}.{}", normal(key)));
+        let entries = self.entries(path, node)?;
+        let is_type = |entry: &Entry| normalized(&entry.key) == "type";
+        let Some(type_entry) = entries.iter().find(|entry| is_type(entry)) else {
+            return Err(self.at(path, node.line).error("a backend needs a `type`"));
+        };
+        let mut backend = Backend::named(self.scalar(&format!("{path}.type"), &type_entry.node)?)?;
+        for entry in entries.iter().filter(|entry| !is_type(entry)) {
+            let key = normalized(&entry.key);
             if backend.has_section(&key) {
-                for (inner, line, node) in self.entries(&path, node)? {
-                    let (key, path) =
-                        (format!("{key}.{}", normal(inner)), format!("{path}.{}", normal(inner)));
-                    backend.check_key(&key, &self.at(&path, *line))?;
-                    backend.put(self.layer, &key, self.scalar(&path, node)?);
+                for inner in self.entries(&format!("{path}.{key}"), &entry.node)? {
+                    let key = format!("{key}.{}", normalized(&inner.key));
+                    self.backend_key(&mut backend, path, &key, inner)?;
                 }
-                continue;
-            }
-            backend.check_key(&key, &self.at(&path, *line))?;
-            match &node.value {
-                Value::Map(headers) if key == "headers" => {
-                    for (name, _, value) in headers {
-                        let setting = self.scalar(&path, value)?;
-                        backend.headers.push(Given { layer: self.layer, name: name.clone(), setting });
-                    }
-                }
-                _ => backend.put(self.layer, &key, self.scalar(&path, node)?),
+            } else {
+                self.backend_key(&mut backend, path, &key, entry)?;
             }
         }
         Ok(backend)
+    }
+
+    /// Gives `backend` the entry's value under `key`, such as `endpoint` or `queue.bytes`.
+    fn backend_key(
+        &self,
+        backend: &mut Backend,
+        backend_path: &str,
+        key: &str,
+        entry: &Entry,
+    ) -> Result<(), ConfigError> {
+        let path = format!("{backend_path}.{key}");
+        backend.check_key(key, &self.at(&path, entry.line))?;
+        match &entry.node.value {
+            Value::Map(headers) if key == "headers" => {
+                for header in headers {
+                    let setting = self.scalar(&path, &header.node)?;
+                    backend.headers.push(Given { layer: self.layer, name: header.key.clone(), setting });
+                }
+            }
+            _ => backend.put(self.layer, key, self.scalar(&path, &entry.node)?),
+        }
+        Ok(())
     }
 
     /// A single value with its variables filled in. A list of them reads as one with commas.
@@ -184,13 +198,24 @@ impl Reader<'_> {
             Value::Text(text) => expand(text, &self.config.env).map_err(|problem| setting.error(problem)),
             _ => Err(setting.error("expected a single value")),
         };
-        Ok(setting.with_value(match &node.value {
+        let value = match &node.value {
             Value::List(items) if LISTS.iter().any(|list| path.starts_with(list)) => {
                 items.iter().map(text).collect::<Result<Vec<_>, _>>()?.join(",")
             }
             _ => text(node)?,
-        }))
+        };
+        Ok(setting.with_value(value))
     }
+}
+
+/// The keys that the section with this prefix may have.
+fn keys_under(prefix: &str) -> Vec<&'static str> {
+    let mut keys: Vec<_> =
+        SETTINGS.iter().filter_map(|known| known.path.strip_prefix(prefix)?.split('.').next()).collect();
+    if prefix.is_empty() {
+        keys.push("backends");
+    }
+    keys
 }
 
 /// Fills in `${NAME}` and `${NAME:-default}`. `$$` is a dollar sign.
@@ -205,17 +230,17 @@ fn expand(mut text: &str, env: &Env) -> Result<String, String> {
         };
         let malformed = "expected `${NAME}` or `${NAME:-default}`; write `$$` for a dollar sign";
         let (reference, rest) = reference.split_once('}').ok_or(malformed)?;
-        let (name, default) =
-            reference.split_once(":-").map_or((reference, None), |(name, default)| (name, Some(default)));
+        let (name, default) = match reference.split_once(":-") {
+            Some((name, default)) => (name, Some(default)),
+            None => (reference, None),
+        };
         if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
             return Err(malformed.into());
         }
-        out.push_str(
-            env.get(name)
-                .map(Setting::value)
-                .or(default)
-                .ok_or_else(|| format!("the variable {name:.80} is unset or empty"))?,
-        );
+        let Some(value) = env.get(name).map(Setting::value).or(default) else {
+            return Err(format!("the variable {name:.80} is unset or empty"));
+        };
+        out.push_str(value);
         if out.len() as u64 > MAX_BYTES {
             return Err("with its variables filled in, the value is over 1 MiB".into());
         }

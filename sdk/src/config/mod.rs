@@ -25,9 +25,15 @@ pub(crate) enum Layer {
     Code,
 }
 
+/// A setting, and the layer that made it.
+struct Layered {
+    layer: Layer,
+    setting: Setting,
+}
+
 #[derive(Default)]
 pub(crate) struct Config {
-    values: BTreeMap<&'static str, (Layer, Setting)>,
+    values: BTreeMap<&'static str, Layered>,
     pub(crate) backends: Vec<Backend>,
     /// The layer that last named the backends.
     listed_by: Option<Layer>,
@@ -55,7 +61,7 @@ impl Config {
 
     pub(crate) fn set(&mut self, key: &Key, layer: Layer, setting: Setting) {
         if !setting.value().is_empty() {
-            self.values.insert(key.path, (layer, setting));
+            self.values.insert(key.path, Layered { layer, setting });
         }
     }
 
@@ -65,7 +71,7 @@ impl Config {
 
     /// The setting, if it was made in `layer` or a later one.
     pub(crate) fn from(&self, key: &Key, layer: Layer) -> Option<&Setting> {
-        self.values.get(key.path).filter(|(made, _)| *made >= layer).map(|(_, setting)| setting)
+        self.values.get(key.path).filter(|value| value.layer >= layer).map(|value| &value.setting)
     }
 
     pub(crate) fn flag(&self, key: &Key) -> Result<Option<bool>, ConfigError> {
@@ -79,7 +85,7 @@ impl Config {
 
     /// The settings that were made under `section`.
     pub(crate) fn under(&self, section: &str) -> impl Iterator<Item = &Setting> {
-        self.values.iter().filter(move |(path, _)| path.starts_with(section)).map(|(_, (_, setting))| setting)
+        self.values.iter().filter(move |(path, _)| path.starts_with(section)).map(|(_, value)| &value.setting)
     }
 
     /// Fails if any setting under `section` was made, for a build that lacks its feature.

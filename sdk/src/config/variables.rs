@@ -1,4 +1,5 @@
-//! The environment's layer.
+//! The environment's layer. OpenTelemetry's general variables are read first, so that a setting's own
+//! variable wins over them.
 
 use percent_encoding::percent_decode_str;
 use spanbus::{Diagnostic, diagnose};
@@ -44,21 +45,21 @@ impl Config {
     /// `SPANBUS_BACKENDS` says which backends there are. Without it, a variable that names a
     /// receiver adds one.
     fn read_backends(&mut self) -> Result<(), ConfigError> {
-        let listed = self.env.get(BACKENDS).cloned();
-        if let Some(list) = &listed {
+        if let Some(list) = self.env.get(BACKENDS).cloned() {
             let names = list.value().split(',').filter(|name| !name.trim().is_empty());
             let named =
                 names.map(|name| Backend::named(list.with_value(name))).collect::<Result<Vec<_>, _>>()?;
             self.backends.retain(|known| named.iter().any(|backend| backend.kind == known.kind));
             self.merge_backends(named);
+            return Ok(());
         }
-        let mut is_default = self.listed_by == Some(Layer::Defaults) && listed.is_none();
-        for kind in KINDS.iter().filter(|_| listed.is_none()) {
+        let mut has_only_defaults = self.listed_by == Some(Layer::Defaults);
+        for kind in KINDS {
             if let Some(variable) = kind.receiver_variables.iter().find_map(|name| self.env.get(name)) {
                 let backend = Backend::named(variable.with_value(kind.name))?;
-                if is_default {
+                if has_only_defaults {
                     self.backends.clear();
-                    is_default = false;
+                    has_only_defaults = false;
                 }
                 self.merge_backends(vec![backend]);
             }

@@ -33,7 +33,10 @@ pub(crate) struct Sinks<'a> {
 impl Sinks<'_> {
     /// If one fails, the files and folders that the others have made are removed.
     pub(crate) fn build_all(&self) -> Result<Vec<Sink>, ConfigError> {
-        self.config.get(&SPOOL_MAX_BYTES).map(size).transpose()?;
+        // Checked even if no backend has a spool.
+        if let Some(max_bytes) = self.config.get(&SPOOL_MAX_BYTES) {
+            size(max_bytes)?;
+        }
         self.warn_of_unread_exporter();
         // Declared before the sinks, so that it outlives their open files.
         let mut new_paths = NewPaths::default();
@@ -51,7 +54,10 @@ impl Sinks<'_> {
             if let Some(file) = backend.get("path") {
                 new_paths.expect(file.value());
             }
-            sinks.extend(self.build(&backend, is_first, Queue::read(&backend, self.policy)?)?);
+            let queue = Queue::read(&backend, self.policy)?;
+            if let Some(sink) = self.build(&backend, is_first, queue)? {
+                sinks.push(sink);
+            }
         }
         new_paths.keep();
         Ok(sinks)

@@ -1,3 +1,8 @@
+//! Sharing the current span with the application's own OpenTelemetry tracer.
+//!
+//! Each side has its own current context, and the one that was entered last is the parent. To tell which
+//! that is, spanbus leaves an [`Entered`] in OpenTelemetry's context whenever it enters its own.
+
 use opentelemetry::trace::{SpanContext, TraceContextExt, TraceFlags};
 use spanbus::{Context, ContextAdapter};
 
@@ -40,18 +45,13 @@ impl ContextAdapter for OtelContextAdapter {
 /// The current OpenTelemetry context with the span of `context` as its active one: for a
 /// propagator, or as the parent of a tracer's span.
 pub fn otel_context(context: &Context) -> opentelemetry::Context {
-    let flags = TraceFlags::default().with_sampled(context.is_sampled());
-    let span = |trace| {
-        SpanContext::new(
-            trace_id(trace),
-            span_id(context.span_id()),
-            flags,
-            false,
-            trace_state(context.tracestate()),
-        )
-    };
-    match context.trace_id() {
-        Some(trace) => opentelemetry::Context::current().with_remote_span_context(span(trace)),
-        None => opentelemetry::Context::current(),
-    }
+    let current = opentelemetry::Context::current();
+    let Some(trace) = context.trace_id() else { return current };
+    current.with_remote_span_context(SpanContext::new(
+        trace_id(trace),
+        span_id(context.span_id()),
+        TraceFlags::default().with_sampled(context.is_sampled()),
+        false,
+        trace_state(context.tracestate()),
+    ))
 }

@@ -116,11 +116,17 @@ impl Case<'_> {
 }
 
 fn events_of(work: impl FnOnce()) -> Vec<OwnedEvent> {
-    capture(work).1.events().to_vec()
+    let ((), captured) = capture(work);
+    captured.events().to_vec()
 }
 
+/// Gives the sink the events of `work`, and returns their number.
 fn feed(sink: &impl Subscriber, work: impl FnOnce()) -> usize {
-    events_of(work).iter().map(|event| sink.on_event(event)).count()
+    let events = events_of(work);
+    for event in &events {
+        sink.on_event(event);
+    }
+    events.len()
 }
 
 fn flush_delivers(sink: impl Subscriber, case: &Case<'_>) {
@@ -138,7 +144,9 @@ fn flush_delivers(sink: impl Subscriber, case: &Case<'_>) {
 
 fn shutdown_delivers_unfinished(sink: impl Subscriber, case: &Case<'_>) {
     let (_open, captured) = capture(|| Operation::new("case.unfinished").start());
-    captured.events().iter().for_each(|event| sink.on_event(event));
+    for event in captured.events() {
+        sink.on_event(event);
+    }
     for _ in 0..2 {
         case.require(sink.shutdown(PATIENCE).wait(PATIENCE), "shutdown did not finish");
     }
@@ -163,28 +171,40 @@ fn late_events_are_counted(sink: impl Subscriber, case: &Case<'_>) {
 }
 
 fn threads_lose_nothing(sink: impl Subscriber, case: &Case<'_>) {
-    let name = |thread, index| format!("case.{thread}.{index}.");
+    const THREADS: usize = 4;
+    const SPANS_EACH: usize = 200;
+    let names_of = |thread| (0..SPANS_EACH).map(move |index| format!("case.{thread}.{index}."));
+    let feed_one_trace = |thread| {
+        feed(&sink, || {
+            Operation::new("case.root").run(|| {
+                for name in names_of(thread) {
+                    Operation::new(name).run(|| ());
+                }
+            })
+        })
+    };
     let given = std::thread::scope(|scope| {
-        let work = |thread| move || (0..200).for_each(|index| Operation::new(name(thread, index)).run(|| ()));
-        let sink = &sink;
-        let threads: Vec<_> = (0..4)
-            .map(|thread| scope.spawn(move || feed(sink, || Operation::new("case.root").run(work(thread)))))
-            .collect();
-        threads.into_iter().flat_map(|thread| thread.join()).sum()
+        let threads: Vec<_> =
+            (0..THREADS).map(|thread| scope.spawn(move || feed_one_trace(thread))).collect();
+        threads.into_iter().filter_map(|thread| thread.join().ok()).sum()
     });
     case.settles(&sink, given);
-    case.has((0..4).flat_map(|thread| (0..200).map(move |index| name(thread, index))));
+    case.has((0..THREADS).flat_map(names_of));
 }
 
 fn closing_event_is_enough(sink: impl Subscriber, case: &Case<'_>) {
-    sink.on_event(&events_of(|| Operation::new("case.alone").run(|| ()))[1]);
+    let events = events_of(|| Operation::new("case.alone").run(|| ()));
+    let closing = &events[1];
+    sink.on_event(closing);
     case.settles(&sink, 1);
     case.has(["case.alone"]);
 }
 
 fn late_child_arrives(sink: impl Subscriber, case: &Case<'_>) {
-    let given =
-        feed(&sink, || Operation::new("case.root").run(|| Operation::new("case.straggler").start()).finish());
+    let given = feed(&sink, || {
+        let straggler = Operation::new("case.root").run(|| Operation::new("case.straggler").start());
+        straggler.finish();
+    });
     case.settles(&sink, given);
     case.has(["case.root", "case.straggler"]);
 }

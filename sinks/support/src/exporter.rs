@@ -1,3 +1,6 @@
+//! What the author of a sink writes. The sink queues, assembles and batches events, and its worker hands
+//! each [`Batch`] to the [`Exporter`], whose answer decides how those events are counted.
+
 use std::fmt::Display;
 
 use spanbus::OwnedEvent;

@@ -1,3 +1,5 @@
+//! The bounds and choices that all sinks share. Each is described at its setter.
+
 use std::time::Duration;
 
 /// What a sink does with an event when its queue is full.
@@ -12,53 +14,78 @@ pub enum WhenFull {
     Block,
 }
 
-macro_rules! options {
-    ($($(#[$doc:meta])* $name:ident: $type:ty = $default:expr;)*) => {
-        /// How a sink queues and batches.
-        #[derive(Clone, Debug, PartialEq, Eq)]
-        #[must_use]
-        pub struct Options {
-            $(pub(crate) $name: $type,)*
-        }
-
-        impl Options {
-            /// The defaults.
-            pub const fn new() -> Self {
-                Self { $($name: $default,)* }
-            }
-
-            $(
-                $(#[$doc])*
-                pub const fn $name(self, $name: $type) -> Self {
-                    Self { $name, ..self }
-                }
-            )*
-        }
-    };
-}
-
-options! {
-    /// The most events in the queue, and again in the requests that wait to be sent. Default 1,048,576.
-    queue_events: usize = 1 << 20;
-    /// The most bytes in the queue and the requests that wait to be sent, and again in the spans being assembled. Default 64 MiB.
-    queue_bytes: usize = 64 << 20;
-    /// What to do when the queue is full. Default: drop.
-    when_full: WhenFull = WhenFull::Drop;
-    /// The spans that fill a batch; a sink of plain events takes twice as many. Default 512.
-    batch_spans: usize = 512;
-    /// The longest that a batch waits to fill. Default 5 s.
-    batch_delay: Duration = Duration::from_secs(5);
-    /// The most open spans to assemble. Past it the oldest lose their point events and cannot come
-    /// out as unfinished, but are still exported when they close. Default 100,000.
-    open_spans: usize = 100_000;
-    /// Keeps only the traces that failed, were slow, or fall in a ratio. Default: keeps all.
-    tail_sampling: Option<crate::TailSampling> = None;
-    /// With `false` there is no worker thread: the caller exports when a batch is full or due, and
-    /// on flush, which then cannot keep a deadline. Always so on WebAssembly. Default `true`.
-    worker_thread: bool = true;
+/// How a sink queues and batches.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Options {
+    pub(crate) queue_events: usize,
+    pub(crate) queue_bytes: usize,
+    pub(crate) when_full: WhenFull,
+    pub(crate) batch_spans: usize,
+    pub(crate) batch_delay: Duration,
+    pub(crate) open_spans: usize,
+    pub(crate) tail_sampling: Option<crate::TailSampling>,
+    pub(crate) worker_thread: bool,
 }
 
 impl Options {
+    /// The defaults.
+    pub const fn new() -> Self {
+        Self {
+            queue_events: 1 << 20,
+            queue_bytes: 64 << 20,
+            when_full: WhenFull::Drop,
+            batch_spans: 512,
+            batch_delay: Duration::from_secs(5),
+            open_spans: 100_000,
+            tail_sampling: None,
+            worker_thread: true,
+        }
+    }
+
+    /// The most events in the queue, and again in the requests that wait to be sent. Default 1,048,576.
+    pub const fn queue_events(self, queue_events: usize) -> Self {
+        Self { queue_events, ..self }
+    }
+
+    /// The most bytes in the queue and the requests that wait to be sent, and again in the spans being
+    /// assembled. Default 64 MiB.
+    pub const fn queue_bytes(self, queue_bytes: usize) -> Self {
+        Self { queue_bytes, ..self }
+    }
+
+    /// What to do when the queue is full. Default: drop.
+    pub const fn when_full(self, when_full: WhenFull) -> Self {
+        Self { when_full, ..self }
+    }
+
+    /// The spans that fill a batch; a sink of plain events takes twice as many. Default 512.
+    pub const fn batch_spans(self, batch_spans: usize) -> Self {
+        Self { batch_spans, ..self }
+    }
+
+    /// The longest that a batch waits to fill. Default 5 s.
+    pub const fn batch_delay(self, batch_delay: Duration) -> Self {
+        Self { batch_delay, ..self }
+    }
+
+    /// The most open spans to assemble. Past it the oldest lose their point events and cannot come
+    /// out as unfinished, but are still exported when they close. Default 100,000.
+    pub const fn open_spans(self, open_spans: usize) -> Self {
+        Self { open_spans, ..self }
+    }
+
+    /// Keeps only the traces that failed, were slow, or fall in a ratio. Default: keeps all.
+    pub const fn tail_sampling(self, tail_sampling: Option<crate::TailSampling>) -> Self {
+        Self { tail_sampling, ..self }
+    }
+
+    /// With `false` there is no worker thread: the caller exports when a batch is full or due, and
+    /// on flush, which then cannot keep a deadline. Always so on WebAssembly. Default `true`.
+    pub const fn worker_thread(self, worker_thread: bool) -> Self {
+        Self { worker_thread, ..self }
+    }
+
     /// The plain events that fill a batch.
     pub(crate) fn batch_events(&self) -> usize {
         self.batch_spans.max(1).saturating_mul(2)

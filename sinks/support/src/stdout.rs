@@ -1,3 +1,5 @@
+//! Standard output, or the console of a JavaScript host, which has none.
+
 use std::io::{self, Write};
 
 /// Standard output for a sink. Each write goes out whole, so the program's own lines cannot land

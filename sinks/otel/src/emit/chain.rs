@@ -119,10 +119,8 @@ impl Chain {
     }
 
     pub(crate) fn start(&mut self, event: FlatEvent<'_>) {
-        let (Some(operation), Some(span_id)) = (self.operation(event, Survey::of(event)), event.span_id())
-        else {
-            return;
-        };
+        let Some(operation) = self.operation(event, Survey::of(event)) else { return };
+        let Some(span_id) = event.span_id() else { return };
         self.call(Occasion::Start, &AT_START, &operation);
         if !self.output.attributes.is_empty() && self.from_start.len() < MAX_HELD {
             self.from_start.insert(span_id, self.output.attributes.clone());

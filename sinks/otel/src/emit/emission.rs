@@ -92,7 +92,8 @@ impl<'a> Emission<'a> {
 
     /// The operation's user context and fields, but for content and evaluation results.
     pub fn fields(&self) -> impl Iterator<Item = (&'a Text, &'a Value)> + use<'a> {
-        let (hidden, is_of_results) = (self.hidden(), !self.result_events.is_empty());
+        let hidden = self.hidden();
+        let is_of_results = !self.result_events.is_empty();
         values::fields(self.event()).filter(move |(key, value)| {
             !hidden.covers(key, value) && !(is_of_results && is_part_of_a_result(key.as_bytes()))
         })

@@ -1,3 +1,5 @@
+//! The trait that an emitter implements: one method for each thing that can happen to an operation.
+
 use spanbus::ErrorInfo;
 use spanbus_genai::{EvaluationResult, Invocation};
 

@@ -65,7 +65,9 @@ impl Emitters {
 
 /// Puts `new`, all of `category`, among `specs`, keeping their order.
 pub(super) fn insert(specs: &mut Vec<EmitterSpec>, new: Vec<EmitterSpec>, mode: Mode, category: Category) {
-    specs.retain(|known| mode != Mode::ReplaceCategory || known.category != category);
+    if mode == Mode::ReplaceCategory {
+        specs.retain(|known| known.category != category);
+    }
     for (index, spec) in new.into_iter().enumerate() {
         let twin = specs.iter().position(|known| known.category == category && known.is_named(&spec.name));
         if let Some(place) = twin {

@@ -1,4 +1,7 @@
 //! The operator's choice of emitters, from variables.
+//!
+//! One variable names a *baseline* of built-in emitters, and any more to add. Each category's own variable
+//! then changes that list by *directives*, such as `append:name`.
 
 use super::plan::{insert, order};
 use super::{Category, EmitterSpec, Emitters, Mode, Registration, builtin};
@@ -36,14 +39,15 @@ impl Emitters {
             .chain(builtin::baseline(BASELINES.len()))
             .chain([builtin::openinference::spec()])
             .collect();
-        let mut specs = env
-            .get(VARIABLE)
-            .map_or_else(|| Ok(builtin::baseline(1)), |setting| baseline(setting, &known))?;
+        let mut specs = match env.get(VARIABLE) {
+            Some(setting) => baseline(setting, &known)?,
+            None => builtin::baseline(1),
+        };
         for (suffix, category) in CATEGORIES {
             if let Some(setting) = env.get(&format!("{VARIABLE}_{suffix}")) {
-                setting.value().split(';').try_for_each(|directive| {
-                    direct(&setting.with_value(directive), category, &known, &mut specs)
-                })?;
+                for directive in setting.value().split(';') {
+                    apply_directive(&setting.with_value(directive), category, &known, &mut specs)?;
+                }
                 order(&mut specs).map_err(|problem| setting.error(problem))?;
             }
         }
@@ -87,7 +91,7 @@ fn baseline(setting: &Setting, known: &[EmitterSpec]) -> Result<Vec<EmitterSpec>
 }
 
 /// Applies `mode:name,name`. Without a mode, each emitter joins by its own.
-fn direct(
+fn apply_directive(
     directive: &Setting,
     category: Category,
     known: &[EmitterSpec],
@@ -106,12 +110,16 @@ fn direct(
     }
     match mode {
         Some(mode) => insert(specs, new, mode, category),
-        None => new.into_iter().for_each(|spec| join_by_own_mode(specs, spec)),
+        None => {
+            for spec in new {
+                join_by_own_mode(specs, spec);
+            }
+        }
     }
     Ok(())
 }
 
 fn join_by_own_mode(specs: &mut Vec<EmitterSpec>, spec: EmitterSpec) {
-    let (mode, category) = (spec.mode, spec.category);
+    let EmitterSpec { mode, category, .. } = spec;
     insert(specs, vec![spec], mode, category);
 }

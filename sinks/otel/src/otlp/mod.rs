@@ -85,7 +85,6 @@ impl Otlp {
     /// No receiver yet: for [`env`](Self::env) or [`set`](Self::set) to name one. If neither does,
     /// it is OpenTelemetry's default, on this machine.
     pub fn unset() -> Self {
-        let timeout = Duration::from_secs(10);
         let target = Target {
             endpoint: None,
             off: false,
@@ -93,7 +92,7 @@ impl Otlp {
             protocol: Protocol::default(),
             headers: Vec::new(),
             gzip: false,
-            timeout,
+            timeout: Duration::from_secs(10),
             certificate: None,
             client_certificate: None,
             client_key: None,
@@ -149,7 +148,9 @@ impl Otlp {
     /// # Errors
     /// If the key or the value is not accepted.
     pub fn set(mut self, key: &str, setting: &Setting) -> Result<Self, ConfigError> {
-        self.0.iter_mut().try_for_each(|target| target.set(key, setting, true))?;
+        for target in &mut self.0 {
+            target.set(key, setting, true)?;
+        }
         Ok(self)
     }
 
@@ -183,7 +184,9 @@ impl Otlp {
 
     /// For a receiver that takes only traces.
     pub(crate) fn traces_only(mut self) -> Self {
-        self.0[1..].iter_mut().for_each(|target| target.off = true);
+        let [_traces, logs, metrics] = &mut self.0;
+        logs.off = true;
+        metrics.off = true;
         self
     }
 
@@ -191,8 +194,10 @@ impl Otlp {
         self.each(|target| target.endpoint = Some(setting.clone()))
     }
 
-    fn each(mut self, change: impl FnMut(&mut Target)) -> Self {
-        self.0.iter_mut().for_each(change);
+    fn each(mut self, mut change: impl FnMut(&mut Target)) -> Self {
+        for target in &mut self.0 {
+            change(target);
+        }
         self
     }
 }
@@ -220,11 +225,10 @@ impl Target {
                 self.is_base = is_base;
             }
             "protocol" => {
-                let grpc = ("grpc", Protocol::Grpc);
                 self.protocol = setting.one_of(&[
                     ("http/protobuf", Protocol::HttpProtobuf),
                     ("http/json", Protocol::HttpJson),
-                    grpc,
+                    ("grpc", Protocol::Grpc),
                 ])?;
                 if self.protocol == Protocol::Grpc && cfg!(not(feature = "grpc")) {
                     return Err(setting.error(NO_GRPC));
@@ -267,6 +271,7 @@ fn is_true(setting: &Setting) -> bool {
 
 impl fmt::Debug for Otlp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Otlp").field("protocol", &self.0[0].protocol).finish_non_exhaustive()
+        let [traces, ..] = &self.0;
+        f.debug_struct("Otlp").field("protocol", &traces.protocol).finish_non_exhaustive()
     }
 }

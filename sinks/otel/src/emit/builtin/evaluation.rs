@@ -54,14 +54,16 @@ impl Emitter for Scores {
         results: &[EvaluationResult],
         emission: &mut Emission<'_>,
     ) -> Result<(), EmitError> {
-        for (result, score) in results.iter().filter_map(|result| Some((result, result.score?))) {
+        for result in results {
+            let Some(score) = result.score else { continue };
             let own = OWN_HISTOGRAMS.iter().position(|name| name.eq_ignore_ascii_case(&result.metric));
             let mut attributes = dimensions(emission, &DIMENSIONS);
             attributes.push(KeyValue::new(keys::EVALUATION_NAME.to_string(), result.metric.to_string()));
-            attributes.extend(
-                result.passed().map(|passed| KeyValue::new(keys::EVALUATION_PASSED.to_string(), passed)),
-            );
-            own.map_or(&self.other, |own| &self.own[own]).record(score, &attributes);
+            if let Some(passed) = result.passed() {
+                attributes.push(KeyValue::new(keys::EVALUATION_PASSED.to_string(), passed));
+            }
+            let histogram = own.map_or(&self.other, |index| &self.own[index]);
+            histogram.record(score, &attributes);
         }
         Ok(())
     }

@@ -70,7 +70,8 @@ pub(super) fn dimensions(emission: &Emission<'_>, keys: &[Key]) -> Vec<KeyValue>
 
 impl Emitter for Metrics {
     fn on_end(&mut self, emission: &mut Emission<'_>) -> Result<(), EmitError> {
-        let (call, event) = (emission.invocation(), emission.event());
+        let call = emission.invocation();
+        let event = emission.event();
         let run = self.runs.iter().find(|(kind, _)| *kind == call.kind()).map(|(_, histogram)| histogram);
         let attributes = dimensions(emission, if run.is_some() { &OF_A_RUN } else { &OF_A_CALL });
         let with = |more: Option<KeyValue>| attributes.iter().cloned().chain(more).collect::<Vec<_>>();

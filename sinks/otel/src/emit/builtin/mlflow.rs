@@ -12,7 +12,8 @@ pub(crate) fn spec() -> EmitterSpec {
 }
 
 fn translate(emission: &mut Emission<'_>) {
-    let (operation, out) = (emission.operation, &mut emission.output.attributes);
+    let operation = emission.operation;
+    let out = &mut emission.output.attributes;
     if let Some(user) = operation.user_id() {
         out.add_text("user.id", user);
     }

@@ -161,13 +161,13 @@ fn messages<'a>(list: &str, messages: impl Iterator<Item = &'a Message>, out: &m
             }
         }
         if responses == 0 || responses < message.parts.len() {
-            said(&next_prefix(), message, out);
+            one_message(&next_prefix(), message, out);
         }
     }
 }
 
 /// A message's role, text and tool calls.
-fn said(prefix: &str, message: &Message, out: &mut Attributes) {
+fn one_message(prefix: &str, message: &Message, out: &mut Attributes) {
     set(out, &format!("{prefix}.role"), Some(&message.role));
     set(out, &format!("{prefix}.content"), Some(message.text()));
     let mut index = 0;
