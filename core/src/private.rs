@@ -161,3 +161,13 @@ impl<T, E> OpaqueError for &Probe<'_, Result<T, E>> {
 }
 
 impl<T> NoError for Probe<'_, T> {}
+
+/// The value that the context's open span has under `key` so far.
+pub fn span_field(context: &Context, key: &str) -> Option<crate::Value> {
+    context.field(key)
+}
+
+/// The time since the Unix epoch, by the bus's clock.
+pub fn wall_time() -> std::time::Duration {
+    std::time::Duration::from_nanos(crate::ground::clock::wall())
+}

@@ -6,15 +6,16 @@
 use std::collections::HashMap;
 use std::fmt::{self, Display};
 use std::ops::{Deref, DerefMut};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use spanbus::__private::can_fail;
-use spanbus::{Context, Payload, Span};
+use spanbus::{Context, ErrorInfo, Payload, Span};
 use uuid::Uuid;
 
 use crate::capturing::Capturing;
 use crate::state::{State, prepare};
-use crate::{Invocation, lock};
+use crate::{Invocation, keys, lock};
 
 type Runs = Arc<Mutex<HashMap<Uuid, Context>>>;
 
@@ -65,7 +66,7 @@ pub struct Running {
     context: Context,
     span: Option<Span>,
     /// Its state and the fields that it started with, if anyone listens.
-    pub(crate) live: Option<(Arc<State>, Payload)>,
+    live: Option<(Arc<State>, Payload)>,
     listed: Option<Listing>,
 }
 
@@ -88,6 +89,28 @@ impl Running {
             running.span = Some(span);
         }
         running
+    }
+
+    /// Stands for the operation that a framework has open, which gets all but the name that it gave.
+    pub(crate) fn join(mut invocation: Invocation, state: &Arc<State>) -> Option<Self> {
+        let context = lock(&state.open).context.clone()?;
+        let mut started = Payload::new();
+        started.insert(keys::OPERATION, &invocation.operation_name);
+        invocation.capture = state.capture;
+        state.has_model.store(true, Relaxed);
+        let live = Some((state.clone(), started));
+        Some(Self { invocation: Box::new(invocation), context, span: None, live, listed: None })
+    }
+
+    /// Its state, if anyone listens.
+    pub(crate) fn state(&self) -> Option<&State> {
+        self.live.as_ref().map(|(state, _)| &**state)
+    }
+
+    pub(crate) fn fail_with(mut self, error: ErrorInfo) {
+        if let Some(span) = self.settle() {
+            span.fail_with(error);
+        }
     }
 
     /// The context inside it: run or bind work there to make that its child, or to use the

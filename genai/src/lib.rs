@@ -35,8 +35,11 @@ mod invocation;
 pub mod keys;
 mod kind;
 #[allow(missing_docs, reason = "for `__private`")]
+mod layers;
+#[allow(missing_docs, reason = "for `__private`")]
 mod nesting;
 mod place;
+mod prices;
 pub mod providers;
 #[cfg(feature = "redact")]
 pub mod redact;
@@ -63,6 +66,7 @@ pub use crate::handler::{Handler, Running};
 pub use crate::invocation::{Invocation, Tokens};
 pub use crate::kind::Kind;
 pub use crate::place::ContentPlace;
+pub use crate::prices::{Price, Prices};
 pub use crate::settings::{Settings, Validation, configure};
 pub use crate::typed::{
     AgentInvocation, EmbeddingInvocation, LlmInvocation, RetrievalInvocation, Task, ToolCall, Workflow,
@@ -73,7 +77,11 @@ pub use crate::typed::{
 #[doc(hidden)]
 pub mod __private {
     use crate::Kind;
+    pub use crate::layers::{Ending, framework_operation, last_ending, tool_around};
     pub use crate::nesting::{ClosedSpan, Nesting, Usage};
+    pub use crate::providers::call::{
+        fail_with, read_chunk, read_response, start_unless_read, wants_content,
+    };
 
     /// Whether [`Settings::withhold_all`](crate::Settings::withhold_all) is in force.
     pub fn withholds_all() -> bool {

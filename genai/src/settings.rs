@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use arc_swap::ArcSwapOption;
 use spanbus::{Diagnostic, Text, diagnose};
 
-use crate::lock;
+use crate::{Prices, lock};
 
 static SETTINGS: ArcSwapOption<Settings> = ArcSwapOption::const_empty();
 static DEFAULTS: Settings = Settings::new();
@@ -33,6 +33,7 @@ pub struct Settings {
     pub(crate) validation: Validation,
     fail_on_warnings: bool,
     pub(crate) withhold_all: bool,
+    pub(crate) prices: Prices,
 }
 
 impl Settings {
@@ -43,6 +44,7 @@ impl Settings {
             validation: Validation::Permissive,
             fail_on_warnings: false,
             withhold_all: false,
+            prices: Prices::new(),
         }
     }
 
@@ -59,6 +61,11 @@ impl Settings {
     /// What goes before the keys of custom attributes and metadata. Default `custom`.
     pub fn namespace(self, namespace: impl Into<Text>) -> Self {
         Self { namespace: namespace.into(), ..self }
+    }
+
+    /// Gives model calls their cost by these prices. Default: none.
+    pub fn prices(self, prices: Prices) -> Self {
+        Self { prices, ..self }
     }
 
     /// How closely operations are checked.

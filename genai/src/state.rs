@@ -13,6 +13,7 @@ use crate::capturing::Capturing;
 use crate::content::Side;
 use crate::content::given::Data;
 use crate::identity::Identity;
+use crate::layers::{self, Layers};
 use crate::settings::{warn, warn_or_violate, with_settings};
 use crate::wire::Wire;
 use crate::{Contents, Invocation, Kind, Validation, completion, keys, lock};
@@ -33,6 +34,9 @@ pub(crate) struct State {
     run_id: Option<Uuid>,
     /// This operation if it is a model call, or else the nearest one around it.
     pub(crate) model_call: Weak<State>,
+    /// The nearest typed operation around it.
+    pub(crate) outer: Weak<State>,
+    this: Weak<State>,
     pub(crate) open: Mutex<Open>,
 }
 
@@ -45,6 +49,7 @@ pub(crate) struct Open {
     pub(crate) content: Option<Box<Contents>>,
     pub(crate) has_output: bool,
     pub(crate) chunks: u64,
+    pub(crate) layers: Layers,
     streamed: Option<Streamed>,
 }
 
@@ -99,6 +104,8 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
             Kind::Agent | Kind::Workflow | Kind::Tool => Weak::new(),
             _ => outer.map(|outer| outer.model_call.clone()).unwrap_or_default(),
         },
+        outer: outer.map(|outer| outer.this.clone()).unwrap_or_default(),
+        this: this.clone(),
         open: Mutex::default(),
     });
     if let Some(session) = &invocation.session_id {
@@ -187,6 +194,7 @@ impl Extension for State {
         let context = open.context.take();
         let mut recorded = std::mem::take(&mut open.recorded);
         let streamed = open.streamed.take().filter(|_| !open.has_output);
+        let is_to_be_priced = self.kind.is_model_call() && !open.layers.has_cost_inside;
         open.closed = true;
         drop(open);
         if let Some(Streamed { text, capturing }) = streamed {
@@ -194,10 +202,15 @@ impl Extension for State {
             content.write(capturing, &mut recorded);
             self.keep(content);
         }
-        context.unwrap_or_else(Context::current).record(recorded);
+        let context = context.unwrap_or_else(Context::current);
+        context.record(recorded);
+        if is_to_be_priced {
+            with_settings(|settings| settings.prices.charge(&context));
+        }
     }
 
     fn after_close(&self, context: &Context, event: &Event<'_>) {
+        layers::pass_up(self, event);
         if !self.has_model.load(Relaxed) {
             context.run(|| self.check(event));
         }

@@ -76,6 +76,23 @@ const MLFLOW: &Kind = &Kind {
     receiver_variables: &["SPANBUS_MLFLOW_ENDPOINT"],
 };
 
+const LANGFUSE: &Kind = &Kind {
+    name: "langfuse",
+    keys: &[
+        ("endpoint", Some("LANGFUSE_HOST")),
+        ("endpoint", Some("LANGFUSE_BASE_URL")),
+        ("public_key", Some("LANGFUSE_PUBLIC_KEY")),
+        ("secret_key", Some("LANGFUSE_SECRET_KEY")),
+        ("release", Some("LANGFUSE_RELEASE")),
+        ("environment", Some("LANGFUSE_TRACING_ENVIRONMENT")),
+        ("headers", None),
+        ("timeout", None),
+        ("certificate", None),
+    ],
+    // Programs that were built without the feature may have the variable for another reason.
+    receiver_variables: if cfg!(feature = "langfuse") { &["LANGFUSE_SECRET_KEY"] } else { &[] },
+};
+
 const SENTRY: &Kind = &Kind {
     name: "sentry",
     keys: &[
@@ -88,7 +105,7 @@ const SENTRY: &Kind = &Kind {
     receiver_variables: &["SENTRY_DSN"],
 };
 
-pub(crate) const KINDS: &[&Kind] = &[CONSOLE, JSON, OTLP, PHOENIX, MLFLOW, SENTRY];
+pub(crate) const KINDS: &[&Kind] = &[CONSOLE, JSON, OTLP, PHOENIX, MLFLOW, LANGFUSE, SENTRY];
 
 /// One value that a backend was given.
 #[derive(Clone, Debug)]
@@ -135,6 +152,12 @@ impl Backend {
     /// Sends traces to MLflow at a base URL.
     pub fn mlflow(endpoint: impl Display) -> Self {
         Self::in_code(MLFLOW).set("endpoint", endpoint)
+    }
+
+    /// Sends traces and scores to the Langfuse project of these keys. Set `endpoint` for a server other than
+    /// `https://cloud.langfuse.com`.
+    pub fn langfuse(public_key: impl Display, secret_key: impl Display) -> Self {
+        Self::in_code(LANGFUSE).set("public_key", public_key).set("secret_key", secret_key)
     }
 
     /// Sends transactions and errors to Sentry.

@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 use std::path::Path;
 
 use spanbus::Privacy;
+use spanbus_genai::Price;
 use spanbus_sink::settings::{Env, Setting};
 
 use crate::config::schema::Key;
@@ -22,6 +23,7 @@ use crate::{Backend, ConfigError, Guard};
 pub struct Builder {
     pub(crate) values: Vec<(&'static Key, Setting)>,
     pub(crate) backends: Vec<Backend>,
+    pub(crate) prices: Vec<(String, Price)>,
     pub(crate) defaults: Option<String>,
     pub(crate) file: Option<Setting>,
     pub(crate) env: Option<Env>,
@@ -41,6 +43,12 @@ impl Builder {
     /// Adds a backend, or overrides the configured one of its type.
     pub fn backend(mut self, backend: Backend) -> Self {
         self.backends.push(backend);
+        self
+    }
+
+    /// Sets a model's price, over any in the file or from the `prices` feature. A final `*` stands for any ending.
+    pub fn price(mut self, model: impl Into<String>, price: Price) -> Self {
+        self.prices.push((model.into(), price));
         self
     }
 

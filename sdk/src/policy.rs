@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use spanbus::__private::{installed_sampler, withholding_all};
 use spanbus::{Privacy, Sampler};
-use spanbus_genai::{ContentPlace, Settings, Validation};
+use spanbus_genai::{ContentPlace, Prices, Settings, Validation};
 use spanbus_sink::TailSampling;
 use spanbus_sink::settings::Setting;
 
@@ -100,7 +100,21 @@ fn genai(config: &Config, place: Option<ContentPlace>) -> Result<Settings, Confi
     if let Some(place) = place {
         settings = settings.withhold_all(place == ContentPlace::None);
     }
+    if cfg!(feature = "prices") || !config.prices.is_empty() {
+        settings = settings.prices(prices(config));
+    }
     Ok(settings)
+}
+
+fn prices(config: &Config) -> Prices {
+    #[cfg(feature = "prices")]
+    let mut prices = Prices::bundled();
+    #[cfg(not(feature = "prices"))]
+    let mut prices = Prices::new();
+    for (model, price) in &config.prices {
+        prices = prices.model(model, *price);
+    }
+    prices
 }
 
 fn tail(config: &Config) -> Result<Option<TailSampling>, ConfigError> {

@@ -22,6 +22,7 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
         config.set(key, Layer::Code, setting);
     }
     config.merge_backends(builder.backends);
+    config.prices.extend(builder.prices);
     let test_mode = config.flag(&TEST_MODE)?.unwrap_or(false);
     let timeout = config.seconds(&SHUTDOWN_TIMEOUT)?.unwrap_or(DEFAULT_TIMEOUT);
     let flush_on_signal = config.flag(&FLUSH_ON_SIGNAL)?.unwrap_or(false) && !test_mode;

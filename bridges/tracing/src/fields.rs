@@ -14,6 +14,8 @@ use spanbus_genai::keys;
 use tracing::Level;
 use tracing::field::{Field, Visit};
 
+use crate::typed::{self, Said};
+
 /// More than the bus keeps of a string by default, so that the cut and its mark are the bus's.
 const MAX_FORMATTED_BYTES: usize = 1 << 20;
 const KINDS: [SpanKind; 5] =
@@ -28,19 +30,38 @@ pub(crate) struct Fields {
     pub(crate) error: Option<ErrorInfo>,
     /// For a warning or an error, the span whose content its message may quote.
     may_quote: Option<Context>,
+    /// Whether all its text is content, as in a framework's log of its requests.
+    is_all_content: bool,
+    /// Whether it is a typed operation's, whose keys become the conventions' and whose messages go to `said`.
+    is_typed: bool,
+    pub(crate) said: Vec<Said>,
 }
 
 impl Fields {
-    pub(crate) fn of_event(parent: &Context, level: Level) -> Self {
-        Self { may_quote: (level <= Level::WARN).then(|| parent.clone()), ..Self::default() }
+    pub(crate) fn of_event(parent: &Context, level: Level, is_all_content: bool) -> Self {
+        Self { may_quote: (level <= Level::WARN).then(|| parent.clone()), is_all_content, ..Self::default() }
+    }
+
+    pub(crate) fn of_span(is_typed: bool) -> Self {
+        Self { is_typed, ..Self::default() }
+    }
+
+    fn key(&self, field: &Field) -> &'static str {
+        if self.is_typed { typed::key(field.name()) } else { field.name() }
     }
 
     fn put_content(&mut self, key: &str, text: &str) {
-        let value: serde_json::Value = if text.trim_start().starts_with(['[', '{']) {
+        let mut value: serde_json::Value = if text.trim_start().starts_with(['[', '{']) {
             serde_json::from_str(text).unwrap_or_else(|_| text.into())
         } else {
             text.into()
         };
+        if self.is_typed {
+            match Said::of(key, value) {
+                Ok(said) => return self.said.push(said),
+                Err(other) => value = other,
+            }
+        }
         let content = Content::new(value);
         self.payload.insert(key, &if withholds_all() { content.capture(false) } else { content });
     }
@@ -94,38 +115,45 @@ impl Serialize for Scrubbed<'_> {
 
 impl Visit for Fields {
     fn record_bool(&mut self, field: &Field, value: bool) {
-        self.payload.insert(field.name(), &value);
+        self.payload.insert(self.key(field), &value);
     }
 
     fn record_f64(&mut self, field: &Field, value: f64) {
-        self.payload.insert(field.name(), &value);
+        if self.is_typed && field.name() == keys::TIME_TO_FIRST_CHUNK.as_str() {
+            self.payload.insert(keys::TIME_TO_FIRST_TOKEN_MS, &(value * 1000.0));
+        }
+        self.payload.insert(self.key(field), &value);
     }
 
     fn record_i64(&mut self, field: &Field, value: i64) {
-        self.payload.insert(field.name(), &value);
+        self.payload.insert(self.key(field), &value);
     }
 
     fn record_u64(&mut self, field: &Field, value: u64) {
-        self.payload.insert(field.name(), &value);
+        self.payload.insert(self.key(field), &value);
     }
 
     fn record_i128(&mut self, field: &Field, value: i128) {
-        self.payload.insert(field.name(), &value);
+        self.payload.insert(self.key(field), &value);
     }
 
     fn record_u128(&mut self, field: &Field, value: u128) {
-        self.payload.insert(field.name(), &value);
+        self.payload.insert(self.key(field), &value);
     }
 
     fn record_str(&mut self, field: &Field, value: &str) {
-        match field.name() {
+        match self.key(field) {
+            name if self.is_all_content => self.put_content(name, &scrub_credentials(value)),
             "otel.name" => self.name = Some(value.to_owned()),
             "otel.kind" => {
                 self.kind = KINDS.into_iter().find(|kind| kind.as_str().eq_ignore_ascii_case(value))
             }
             "message" | "error" => self.record_debug(field, &format_args!("{value}")),
             name if is_genai_content(name) => self.put_content(name, value),
-            name => self.payload.insert(name, value),
+            name => match typed::list(name, value).filter(|_| self.is_typed) {
+                Some(list) => self.payload.insert(name, &list),
+                None => self.payload.insert(name, value),
+            },
         }
     }
 
@@ -134,7 +162,7 @@ impl Visit for Fields {
     }
 
     fn record_error(&mut self, field: &Field, value: &(dyn Error + 'static)) {
-        if field.name() == "error" {
+        if field.name() == "error" && !self.is_all_content {
             self.put_error(spanbus::__private::named_error("error", value));
         } else {
             self.record_debug(field, &format_args!("{value}"));
@@ -142,9 +170,14 @@ impl Visit for Fields {
     }
 
     fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
-        match field.name() {
-            "error" => self.put_error(ErrorInfo::new("error", format_args!("{value:?}"))),
-            name if matches!(name, "otel.name" | "otel.kind") || is_genai_content(name) => {
+        match self.key(field) {
+            "error" if !self.is_all_content => {
+                self.put_error(ErrorInfo::new("error", format_args!("{value:?}")))
+            }
+            name if self.is_all_content
+                || matches!(name, "otel.name" | "otel.kind")
+                || name.starts_with("gen_ai.") =>
+            {
                 if let Some(text) = spanbus::isolate("a field's Debug", || formatted(value)) {
                     // In JSON the privacy pass finds the credentials, by their keys.
                     let is_json = serde_json::from_str::<serde::de::IgnoredAny>(&text).is_ok()

@@ -1,7 +1,11 @@
 //! From `tracing` to the bus: each span that the layer takes gets a span of ours, kept in its extensions.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use spanbus::__private::can_fail;
 use spanbus::{Config, Context, Operation, Text, has_subscribers};
+use spanbus_genai::__private::{Ending, framework_operation, kind_of_operation};
+use spanbus_genai::Kind;
 use tracing::span::{Attributes, Record};
 use tracing::{Dispatch, Event, Id, Level, Metadata, Subscriber};
 use tracing_subscriber::layer::{self, Layer};
@@ -9,7 +13,10 @@ use tracing_subscriber::registry::LookupSpan;
 
 use crate::ancestors::Ancestors;
 use crate::fields::Fields;
-use crate::{TARGET, entered, mirror};
+use crate::{TARGET, ending, entered, mirror, typed};
+
+/// How the targets begin whose `DEBUG` and `TRACE` events hold whole requests and replies.
+const CONTENT_TARGETS: [&str; 4] = ["rig", "genai", "rmcp", "async_openai"];
 
 /// A layer that puts `tracing`'s spans and events on the bus. Give it a filter, or it takes them all.
 ///
@@ -17,23 +24,33 @@ use crate::{TARGET, entered, mirror};
 pub fn layer() -> BusLayer {
     let ancestors = Ancestors::default();
     spanbus::configure(Config::new().adapter(entered::Adapter(ancestors.clone())));
-    BusLayer { ancestors }
+    BusLayer {
+        ancestors,
+        keeps_runs_whole: false.into(),
+        content_targets: CONTENT_TARGETS.map(String::from).into(),
+    }
 }
 
 /// Made by [`layer()`].
 ///
 /// An event is named after its target unless it has a name of its own. Formatted values and
 /// messages are scrubbed. An error event whose only field is `error`, as from
-/// `#[instrument(err)]`, fails its span.
+/// `#[instrument(err)]`, fails its span, and so do `otel.status_code` and `error.type`. A span with
+/// `gen_ai.*` fields becomes a typed operation.
 #[derive(Debug)]
 pub struct BusLayer {
     ancestors: Ancestors,
+    /// An integration may set it after the layer is installed.
+    keeps_runs_whole: AtomicBool,
+    content_targets: Vec<String>,
 }
 
 pub(crate) struct Bridged {
     pub(crate) span: spanbus::Span,
     /// Whether a destructor started it during a panic, which is then not this span's.
     began_in_a_panic: bool,
+    /// That of its typed operation, if it is one.
+    kind: Option<Kind>,
 }
 
 /// Our own spans, and the OpenTelemetry SDK's account of exporting them, must not come back.
@@ -49,6 +66,36 @@ fn context_of<S: Subscriber + for<'a> LookupSpan<'a>>(
 }
 
 impl BusLayer {
+    /// Keeps a span with `gen_ai.*` fields in the current trace even if it asks for `parent: None`, as
+    /// some frameworks' runs do. Default off.
+    #[must_use]
+    pub fn keep_runs_whole(self, keep: bool) -> Self {
+        Self { keeps_runs_whole: keep.into(), ..self }
+    }
+
+    /// Treats all text in the `DEBUG` and `TRACE` events of this crate or module as content. Those of
+    /// rig, `genai`, `rmcp` and `async-openai` are treated so already.
+    #[must_use]
+    pub fn content_target(mut self, target: impl Into<String>) -> Self {
+        self.content_targets.push(target.into());
+        self
+    }
+
+    pub(crate) fn start_keeping_runs_whole(&self) {
+        self.keeps_runs_whole.store(true, Relaxed);
+    }
+
+    /// `rig` covers `rig::completions` and `rig_agent`, but not `rigid`.
+    fn is_all_content(&self, event: &Metadata<'_>) -> bool {
+        let covers = |start: &String| {
+            event
+                .target()
+                .strip_prefix(start)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with([':', '_']))
+        };
+        *event.level() >= Level::DEBUG && self.content_targets.iter().any(covers)
+    }
+
     fn parent<S>(&self, explicit: Option<&Id>, is_root: bool, spans: &layer::Context<'_, S>) -> Context
     where
         S: Subscriber + for<'a> LookupSpan<'a>,
@@ -72,25 +119,45 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
             return;
         }
         let Some(span) = spans.span(id) else { return };
-        let parent = self.parent(attributes.parent(), attributes.is_root(), &spans);
-        let mut fields = Fields::default();
+        let about = attributes.metadata();
+        let has_genai_fields = typed::has_genai_fields(about);
+        let is_root = attributes.is_root() && !(has_genai_fields && self.keeps_runs_whole.load(Relaxed));
+        let parent = self.parent(attributes.parent(), is_root, &spans);
+        let typed_as =
+            if has_genai_fields && !parent.is_untraced() { typed::operation(attributes) } else { None };
+        let mut fields = Fields::of_span(typed_as.is_some());
         if !parent.is_untraced() {
             attributes.record(&mut fields);
         }
-        let name = fields.name.map_or_else(|| attributes.metadata().name().into(), Text::from);
-        let mut operation = Operation::new(name).payload(fields.payload).parent(parent);
+        let name = fields.name.map_or_else(|| about.name().into(), Text::from);
+        let mut operation = match &typed_as {
+            Some(operation) => framework_operation(operation, name, fields.payload, parent),
+            None => Operation::new(name).payload(fields.payload).parent(parent),
+        };
         if let Some(kind) = fields.kind {
             operation = operation.kind(kind);
         }
         let ours = mirror::from_tracing(|| operation.start());
-        span.extensions_mut().replace(Bridged { span: ours, began_in_a_panic: std::thread::panicking() });
+        for said in &fields.said {
+            said.record(ours.context());
+        }
+        let kind = typed_as.as_deref().map(kind_of_operation);
+        span.extensions_mut().replace(Bridged {
+            span: ours,
+            began_in_a_panic: std::thread::panicking(),
+            kind,
+        });
     }
 
     fn on_record(&self, id: &Id, values: &Record<'_>, spans: layer::Context<'_, S>) {
-        if let Some(context) = context_of(id, &spans).filter(can_fail) {
-            let mut fields = Fields::default();
-            values.record(&mut fields);
-            context.record(fields.payload);
+        let Some(span) = spans.span(id) else { return };
+        let Some(context) = context_of(id, &spans).filter(can_fail) else { return };
+        let is_typed = span.extensions().get::<Bridged>().is_some_and(|bridged| bridged.kind.is_some());
+        let mut fields = Fields::of_span(is_typed);
+        values.record(&mut fields);
+        context.record(fields.payload);
+        for said in &fields.said {
+            said.record(&context);
         }
     }
 
@@ -103,7 +170,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         if parent.is_untraced() {
             return;
         }
-        let mut fields = Fields::of_event(&parent, *metadata.level());
+        let mut fields = Fields::of_event(&parent, *metadata.level(), self.is_all_content(metadata));
         event.record(&mut fields);
         // `#[instrument(err)]` reports by an error event with this one field.
         if *metadata.level() == Level::ERROR
@@ -129,12 +196,18 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     }
 
     fn on_close(&self, id: Id, spans: layer::Context<'_, S>) {
-        let bridged = spans.span(&id).and_then(|span| span.extensions_mut().remove::<Bridged>());
+        let Some(closing) = spans.span(&id) else { return };
+        let bridged = closing.extensions_mut().remove::<Bridged>();
+        let Some(Bridged { span, began_in_a_panic, kind }) = bridged else { return };
         // In a panic of its own, dropping it says so.
-        if let Some(bridged) = bridged
-            && (bridged.began_in_a_panic || !std::thread::panicking())
-        {
-            bridged.span.finish();
+        if std::thread::panicking() && !began_in_a_panic {
+            return;
+        }
+        let can_tell = (kind.is_some() || ending::can_tell(closing.metadata())) && can_fail(span.context());
+        match can_tell.then(|| ending::of(span.context(), closing.metadata(), kind)) {
+            None | Some(Ending::Finished) => span.finish(),
+            Some(Ending::Cancelled) => drop(span),
+            Some(Ending::Failed(error)) => span.fail_with(error),
         }
     }
 }

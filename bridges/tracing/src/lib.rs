@@ -18,13 +18,22 @@
 //! With both installed, each side hears everything once.
 
 mod ancestors;
+mod ending;
 mod entered;
 mod fields;
+mod frameworks;
 mod layer;
 mod mirror;
+mod typed;
 
 pub use crate::layer::{BusLayer, layer};
 pub use crate::mirror::{ToTracing, to_tracing};
+
+/// What the other spanbus crates share with this one. It is not part of the API.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::frameworks::hear_framework;
+}
 
 /// The target of what [`ToTracing`] makes, by which the layer knows to leave it alone.
 const TARGET: &str = "spanbus";

@@ -9,6 +9,7 @@ use spanbus::testing::Captured;
 use spanbus::{Operation, OwnedEvent, context, emit, payload, run_with_context};
 use spanbus_sink::conformance::Memory;
 use spanbus_sink::{Batch, ExportError, Exporter, Options, Sink};
+use tracing::field::Empty;
 use tracing::{Instrument, info, info_span};
 use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::prelude::*;
@@ -191,7 +192,7 @@ fn genai_content_on_a_tracing_span_is_withheld_as_a_typed_operations_is() {
             gen_ai.tool.definitions = r#"[{"name":"PRIVATE"}]"#,
             gen_ai.system_instructions = ?"PRIVATE rules",
             "gen_ai.prompt.0.content" = %"PRIVATE",
-            gen_ai.tool.call.result = tracing::field::Empty,
+            gen_ai.tool.call.result = Empty,
             gen_ai.request.model = "m",
         );
         span.record("gen_ai.tool.call.result", "PRIVATE result");
@@ -212,4 +213,88 @@ fn captured_genai_content_in_debug_form_still_loses_its_credentials() {
         capture(false);
     });
     assert!(tree.contains("Oslo") && !tree.contains("hunter2"), "{tree}");
+}
+
+#[test]
+fn a_span_with_genai_fields_is_a_typed_operation_in_any_spelling() {
+    let completed = Arc::new(Mutex::new(Vec::new()));
+    let kept = completed.clone();
+    heard(|| {
+        let _callback =
+            spanbus_genai::on_completion(move |done| kept.lock().unwrap().push(done.invocation().clone()));
+        let _agent =
+            info_span!("run", gen_ai.operation.name = "Agent", gen_ai.agent.name = "helper").entered();
+        let call = info_span!(
+            "ask",
+            gen_ai.system = "openai",
+            gen_ai.request.model = %"m",
+            gen_ai.input.messages = r#"[{"role":"user","parts":[{"type":"text","content":"hi"}]}]"#,
+            gen_ai.usage.prompt_tokens = Empty,
+            gen_ai.usage.reasoning_tokens = 2,
+            gen_ai.response.finish_reasons = r#"["stop"]"#,
+            gen_ai.completion = Empty,
+        );
+        call.record("gen_ai.usage.prompt_tokens", 7).record("gen_ai.completion", "hello");
+    });
+    let call = completed.lock().unwrap().remove(0);
+    assert_eq!(
+        [&call.provider, &call.agent_name].map(|text| text.as_deref()),
+        [Some("openai"), Some("helper")]
+    );
+    assert_eq!(
+        (&*call.operation_name, call.tokens),
+        ("chat", spanbus_genai::Tokens::new().input(7).reasoning(2))
+    );
+    assert_eq!(call.content.input_messages, [spanbus_genai::Message::user("hi")]);
+    assert_eq!(
+        (call.content.output_text().unwrap(), call.finish_reasons.unwrap()),
+        ("hello".into(), vec!["stop".into()])
+    );
+}
+
+#[test]
+fn each_sign_of_failure_fails_its_span_and_a_reply_that_never_came_cancels_it() {
+    let (tree, _) = heard(|| {
+        info_span!("status", otel.status_code = Empty, otel.status_message = "it broke")
+            .record("otel.status_code", "ERROR");
+        drop(info_span!("type", "error.type" = "timeout"));
+        drop(info_span!("handled", "error.type" = "timeout", otel.status_code = "OK"));
+        drop(info_span!("tool", gen_ai.tool.name = "t", gen_ai.tool.call.outcome = "error"));
+        drop(info_span!("refused", gen_ai.request.model = "m", http.response.status_code = 401));
+        let _run = info_span!("run", gen_ai.agent.name = "a").entered();
+        drop(info_span!("dropped", gen_ai.request.model = "m", gen_ai.usage.completion_tokens = Empty));
+    });
+    let heads: Vec<_> = tree.lines().map(|line| line.split_inclusive(']').next().unwrap().trim()).collect();
+    assert_eq!(heads[..2], ["status [error error: it broke]", "type [error timeout]"]);
+    assert!(heads[2].starts_with("handled error.type="), "{tree}");
+    assert_eq!(
+        heads[3..],
+        ["tool [error error]", "refused [error 401]", "run [cancelled]", "dropped [cancelled]"]
+    );
+}
+
+#[test]
+fn a_run_with_no_parent_stays_in_the_trace_only_if_that_is_asked_for() {
+    for (keep, expected) in [(false, "\nrun "), (true, "\n  run ")] {
+        let (tree, _) = heard(|| {
+            let own = tracing_subscriber::registry().with(spanbus_tracing::layer().keep_runs_whole(keep));
+            let run = || drop(info_span!(parent: None, "run", gen_ai.agent.name = "a"));
+            tracing::subscriber::with_default(own, || Operation::new("request").run(run));
+        });
+        assert!(tree.contains(expected), "{tree}");
+    }
+}
+
+#[test]
+fn a_frameworks_debug_logs_are_content() {
+    let (tree, _) = heard(|| {
+        let own = tracing_subscriber::registry().with(spanbus_tracing::layer().content_target("app::llm"));
+        tracing::subscriber::with_default(own, || {
+            tracing::trace!(target: "rig::completions", "request: PRIVATE");
+            tracing::debug!(target: "rig_agent::tool", args = "PRIVATE", reply = ?["PRIVATE"], turn = 2);
+            tracing::debug!(target: "app::llm", "PRIVATE");
+            tracing::debug!(target: "rigid", "public");
+        });
+    });
+    assert!(!tree.contains("PRIVATE") && tree.contains("turn=2") && tree.contains("public"), "{tree}");
 }

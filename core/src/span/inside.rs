@@ -19,6 +19,7 @@ use crate::ground::{clock, random};
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
 use crate::privacy::quotes::Print;
+use crate::value::Value;
 
 /// Adds fields to the current span's closing event. The last write of a key wins. Outside a span
 /// it does nothing.
@@ -54,6 +55,12 @@ impl Context {
             }
             node.with_late(|late| late.recorded.merge(payload));
         }
+    }
+
+    pub(crate) fn field(&self, key: &str) -> Option<Value> {
+        let node = self.node.as_deref()?;
+        let recorded = node.with_late(|late| late.recorded.fields().get(key).cloned());
+        recorded.or_else(|| node.payload.fields().get(key).cloned())
     }
 
     pub(crate) fn add_prints(&self, prints: &[Print]) {

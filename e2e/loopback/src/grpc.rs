@@ -47,7 +47,7 @@ async fn answer(
     let request = read_request(call).await?;
     let (status, headers, message) = match tokio::task::spawn_blocking(move || script(&request)).await? {
         Answer::Reply(status, headers, message) => (status, headers, message),
-        Answer::Hang => std::future::pending().await,
+        Answer::Hang | Answer::Stall(..) => std::future::pending().await,
         Answer::Reset => {
             respond.send_reset(h2::Reason::INTERNAL_ERROR);
             return Ok(());

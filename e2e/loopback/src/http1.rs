@@ -18,6 +18,11 @@ pub fn serve(stream: impl Read + Write, script: &dyn Fn(&Request) -> Answer) -> 
                 stream.get_mut().write_all(&[head.as_bytes(), &body].concat())?;
                 stream.get_mut().flush()?;
             }
+            Answer::Stall(headers, start) => {
+                let head = format!("HTTP/1.1 200 Scripted\r\n{headers}connection: close\r\n\r\n");
+                stream.get_mut().write_all(&[head.as_bytes(), &start].concat())?;
+                return io::copy(&mut stream, &mut io::sink()).map(drop);
+            }
             Answer::Hang => return io::copy(&mut stream, &mut io::sink()).map(drop),
             Answer::Reset => break,
         }

@@ -32,6 +32,8 @@ pub enum Answer {
     Reply(u16, &'static str, Vec<u8>),
     /// Says nothing until the client leaves.
     Hang,
+    /// Answers 200 with header lines and the start of a body, then says nothing until the client leaves.
+    Stall(&'static str, Vec<u8>),
     /// Closes the connection.
     Reset,
 }

@@ -6,7 +6,7 @@ use std::process::Command;
 use serde_json::Value;
 
 /// A crate may depend on those of earlier rows only.
-const ROWS: [&str; 10] = [
+const ROWS: [&str; 12] = [
     "macros",
     "",
     "tokio",
@@ -16,7 +16,9 @@ const ROWS: [&str; 10] = [
     "evals",
     "json console otel sentry",
     "traceloop splunk tracing tower",
+    "instrument",
     "sdk",
+    "cli",
 ];
 
 fn cargo(arguments: &str) -> String {

@@ -1,7 +1,7 @@
 //! A streamed tool-calling loop against any OpenAI-compatible endpoint:
 //!
 //! ```sh
-//! OPENAI_API_KEY=… cargo run -p example-openai -- BASE_URL MODEL [PROMPT]
+//! OPENAI_API_KEY=… cargo run -p example-openai --features client -- BASE_URL MODEL [PROMPT]
 //! ```
 //!
 //! The lines marked `// traced` are all the instrumentation.

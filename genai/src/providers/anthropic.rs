@@ -1,3 +1,5 @@
+//! Anthropic's Messages.
+
 use serde_json::Value as Json;
 
 use super::json::{self, Lenient, sum};
@@ -51,7 +53,9 @@ fn tool_result(content: &Json) -> Json {
 fn response(body: &Json, reply: &mut Reply<'_>) {
     reply.identify(&body["id"], &body["model"]);
     usage(&body["usage"], reply);
-    json::parts(&body["content"], block).into_iter().for_each(|part| reply.choice(0).add(part));
+    for part in json::parts(&body["content"], block) {
+        reply.choice(0).add(part);
+    }
     if body["stop_reason"].is_string() {
         reply.choice(0).finish(&body["stop_reason"]);
     }
@@ -80,6 +84,7 @@ fn chunk(event: &Json, reply: &mut Reply<'_>) {
 
 /// Anthropic's input count leaves out cached tokens, and a late event may not repeat those.
 fn usage(usage: &Json, reply: &mut Reply<'_>) {
+    reply.charge(usage);
     let known = reply.invocation.tokens;
     let cache_read = usage["cache_read_input_tokens"].count().or(known.cache_read);
     let cache_write = usage["cache_creation_input_tokens"].count().or(known.cache_write);

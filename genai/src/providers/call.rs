@@ -1,24 +1,36 @@
-use std::fmt::Display;
+//! One model call, traced from what the client sent and what the provider answered.
+//!
+//! A call has a span of its own, or has *joined* the one that a framework opened for the same request.
+//! A joined call fills that span in, and leaves word of how it ended for whoever closes it.
+
+use std::fmt::{self, Display};
 use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::Value as Json;
 use spanbus::{Context, ErrorInfo, Serde};
 
 use super::{Api, Reader};
-
+use crate::capturing::Capturing;
+use crate::layers::{self, Ending, Origin};
+use crate::state::State;
 use crate::{Capture, Invocation, Running, ToContent, emit_chunk};
+
+const FIRST_FAILING_STATUS: u16 = 400;
 
 /// One call to a provider, traced from its request and reply: JSON, or a client's own types if
 /// those serialize to the provider's JSON. It dereferences to the [`Running`] invocation.
 ///
 /// While anyone listens, each value is converted in full, whether or not content is captured.
 /// Dropping the call closes it as cancelled, with the usage so far.
-#[derive(Debug)]
 #[must_use = "dropping it closes it as cancelled: call `finish` or `fail`"]
 pub struct ModelCall {
     running: Running,
     reader: Reader,
+    /// The framework's operation, if this call has joined one.
+    joined: Option<Arc<State>>,
+    has_reported_error: bool,
 }
 
 fn to_json(value: &impl Serialize) -> Json {
@@ -40,27 +52,33 @@ impl ModelCall {
             Invocation::default()
         };
         prepare(&mut invocation);
-        Self { running: Running::start(invocation, Context::current()), reader: Reader::new(api) }
+        Self::with_own_span(api, invocation, Context::current())
+    }
+
+    fn with_own_span(api: Api, invocation: Invocation, parent: Context) -> Self {
+        let running = Running::start(invocation, parent);
+        if let Some(state) = running.state() {
+            layers::set_origin(state, Origin::Wire);
+        }
+        Self { running, reader: Reader::new(api), joined: None, has_reported_error: false }
+    }
+
+    /// Notes the HTTP status of the reply. One from 400 up fails the call, whatever the body says.
+    pub fn status(&mut self, status: u16) {
+        self.status_code = Some(status);
     }
 
     /// Reads a whole reply. A body that reports an error makes the call close with it.
     pub fn response(&mut self, response: &impl Serialize) {
-        if let Some(json) = self.read(response) {
-            self.reader.response(&json, &mut self.running);
+        if self.running.state().is_some() {
+            read_response(self, &to_json(response));
         }
     }
 
     /// Reads one event of a stream, and emits what it adds as a chunk.
     pub fn chunk(&mut self, chunk: &impl Serialize) {
-        if let Some(json) = self.read(chunk) {
-            self.running.live.iter().for_each(|(state, _)| state.note_first_chunk());
-            let added = self.reader.chunk(&json, &mut self.running);
-            if !added.is_empty() {
-                self.running.context().run(|| {
-                    self.capture
-                        .map_or_else(|| emit_chunk(&added), |capture| emit_chunk(&Capture(capture, &added)))
-                });
-            }
+        if self.running.state().is_some() {
+            read_chunk(self, &to_json(chunk));
         }
     }
 
@@ -72,27 +90,97 @@ impl ModelCall {
         result.inspect_err(|error| self.fail_later(ErrorInfo::of(error)))
     }
 
-    /// Closes the call: as a success, unless an error was seen.
+    /// Closes the call: as a success, unless an error or a failing status was seen.
     pub fn finish(self) {
+        match self.status_code {
+            _ if self.has_reported_error => {}
+            Some(status @ FIRST_FAILING_STATUS..) => {
+                let error =
+                    ErrorInfo::new(status.to_string(), format_args!("the provider answered {status}"));
+                return fail_with(self, error);
+            }
+            _ => {
+                if let Some(state) = &self.joined {
+                    layers::note_ending(state, Ending::Finished);
+                }
+            }
+        }
         self.running.finish();
     }
 
     /// Closes the call with `error`.
     pub fn fail<E: Display + ?Sized>(self, error: &E) {
-        self.running.fail(error);
+        fail_with(self, ErrorInfo::of(error));
     }
 
     fn fail_later(&self, error: ErrorInfo) {
-        // With no span of its own, the call's context is its parent's.
-        if self.running.live.is_some() {
+        if let Some(state) = &self.joined {
+            layers::note_ending(state, Ending::Failed(error));
+        } else if self.running.state().is_some() {
+            // With no span of its own, the call's context would be its parent's.
             self.running.context().record_error(error);
         }
     }
 
-    fn read(&self, body: &impl Serialize) -> Option<Json> {
-        let json = self.running.live.is_some().then(|| to_json(body))?;
-        self.reader.api.read_error(&json).into_iter().for_each(|error| self.fail_later(error));
-        Some(json)
+    fn look_for_error(&mut self, body: &Json) {
+        if let Some(error) = self.reader.api.read_error(body) {
+            self.has_reported_error = true;
+            self.fail_later(error);
+        }
+    }
+}
+
+/// The call for a request that an integration sees under `parent`, unless a layer above reads it already.
+pub fn start_unless_read(api: Api, invocation: Invocation, parent: Context) -> Option<ModelCall> {
+    let Some(outer) = layers::call_around(&parent, invocation.kind()) else {
+        return Some(ModelCall::with_own_span(api, invocation, parent));
+    };
+    match layers::origin(&outer) {
+        Origin::Program => Some(ModelCall::with_own_span(api, invocation, parent)),
+        Origin::Wire => None,
+        Origin::Framework => {
+            layers::note_ending(&outer, Ending::Cancelled);
+            let running = Running::join(invocation, &outer)?;
+            Some(ModelCall {
+                running,
+                reader: Reader::new(api),
+                joined: Some(outer),
+                has_reported_error: false,
+            })
+        }
+    }
+}
+
+/// [`ModelCall::response`] without the copy.
+pub fn read_response(call: &mut ModelCall, response: &Json) {
+    call.look_for_error(response);
+    call.reader.response(response, &mut call.running);
+}
+
+/// [`ModelCall::chunk`] without the copy.
+pub fn read_chunk(call: &mut ModelCall, chunk: &Json) {
+    let Some(state) = call.running.state() else { return };
+    state.note_first_chunk();
+    call.look_for_error(chunk);
+    let added = call.reader.chunk(chunk, &mut call.running);
+    if !added.is_empty() {
+        call.context().run(|| match call.capture {
+            Some(capture) => emit_chunk(&Capture(capture, &added)),
+            None => emit_chunk(&added),
+        });
+    }
+}
+
+/// Whether anyone will see the reply's text: a sink, since it is captured, or an evaluator.
+pub fn wants_content(call: &ModelCall) -> bool {
+    call.running.state().is_some_and(|state| state.keeps_content || Capturing::of(call.capture).is_on())
+}
+
+/// Closes the call with `error`.
+pub fn fail_with(call: ModelCall, error: ErrorInfo) {
+    match &call.joined {
+        Some(state) => layers::note_ending(state, Ending::Failed(error)),
+        None => call.running.fail_with(error),
     }
 }
 
@@ -107,5 +195,11 @@ impl Deref for ModelCall {
 impl DerefMut for ModelCall {
     fn deref_mut(&mut self) -> &mut Running {
         &mut self.running
+    }
+}
+
+impl fmt::Debug for ModelCall {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ModelCall").field("running", &self.running).field("reader", &self.reader).finish()
     }
 }

@@ -1,3 +1,5 @@
+//! Gemini's `generateContent`, whose keys come in camel case or with underscores.
+
 use serde_json::Value as Json;
 
 use super::json::{self, Lenient, sum};
@@ -42,8 +44,10 @@ fn parts(content: &Json) -> Vec<Part> {
 }
 
 fn part(part: &Json) -> Part {
-    let (call, answer) =
-        (part.any(&["functionCall", "function_call"]), part.any(&["functionResponse", "function_response"]));
+    let call = part.any(&["functionCall", "function_call"]);
+    let answer = part.any(&["functionResponse", "function_response"]);
+    let code = part.any(&["executableCode", "executable_code"]);
+    let code_result = part.any(&["codeExecutionResult", "code_execution_result"]);
     let data = part.any(&["inlineData", "inline_data", "fileData", "file_data"]);
     let mime_type = data.any(&["mimeType", "mime_type"]).str();
     match part["text"].as_str() {
@@ -53,6 +57,8 @@ fn part(part: &Json) -> Part {
             Part::tool_call(call["id"].str(), call["name"].str(), call["args"].copied())
         }
         None if answer.is_object() => Part::tool_response(answer["id"].str(), answer["response"].copied()),
+        None if code.is_object() => Part::tool_call(code["id"].str(), "code_execution", code.copied()),
+        None if code_result.is_object() => Part::tool_response(code_result["id"].str(), code_result.copied()),
         None if data["data"].is_string() => Part::from_base64(mime_type, data["data"].str()),
         None if data.is_object() => Part::uri(mime_type, data.any(&["fileUri", "file_uri"]).str()),
         None => json::unknown(part),
@@ -65,7 +71,9 @@ fn response(bodies: &Json, reply: &mut Reply<'_>) {
         reply.identify(&body["responseId"], &body["modelVersion"]);
         for (place, candidate) in body["candidates"].items().iter().enumerate() {
             reply.choice(candidate["index"].count().unwrap_or(place as u64));
-            parts(&candidate["content"]).into_iter().for_each(|part| reply.add(part));
+            for part in parts(&candidate["content"]) {
+                reply.add(part);
+            }
             reply.finish(&candidate["finishReason"]);
         }
         if body["promptFeedback"]["blockReason"].is_string() {

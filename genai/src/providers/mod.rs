@@ -15,7 +15,8 @@
 //! ```
 
 mod anthropic;
-mod call;
+pub(crate) mod call;
+mod error;
 mod gemini;
 mod json;
 mod openai_chat;
@@ -81,14 +82,7 @@ impl Api {
 
     /// The error that a body or stream event reports, if it is one.
     pub fn read_error(self, body: &Json) -> Option<ErrorInfo> {
-        let body = body.get(0).unwrap_or(body);
-        let flat = Some(body).filter(|body| body["type"] == "error" || body["object"] == "error");
-        let error = [&body["error"], &body["response"]["error"]]
-            .into_iter()
-            .find(|error| error.is_object() || error.text().is_some())
-            .or(flat)?;
-        let name = ["code", "status", "type"].iter().find_map(|key| error[key].text());
-        Some(ErrorInfo::new(name.unwrap_or("error".into()), error.as_str().unwrap_or(error["message"].str())))
+        error::read(body)
     }
 }
 

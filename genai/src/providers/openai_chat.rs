@@ -1,3 +1,5 @@
+//! OpenAI's Chat Completions, with the variations of the many APIs that copy it.
+
 use serde_json::Value as Json;
 
 use super::Format;
@@ -5,8 +7,7 @@ use super::json::{self, Lenient, sum};
 use super::reply::{Reply, parsed};
 use crate::{Invocation, Message, Part, Tokens};
 
-pub(super) static FORMAT: Format =
-    Format { provider: "openai", operation: "chat", request, response: reply, chunk: reply };
+pub(super) static FORMAT: Format = Format { provider: "openai", operation: "chat", request, response, chunk };
 
 /// The parameters that most APIs name alike.
 pub(super) fn parameters(request: &Json, invocation: &mut Invocation) {
@@ -59,11 +60,23 @@ fn arguments(call: &Json) -> &Json {
 
 /// All of a message or delta but its tool calls.
 fn said(message: &Json) -> Vec<Part> {
-    let reasoning =
-        message.any(&["reasoning_content", "reasoning"]).text().map(|text| Part::Reasoning(text.to_string()));
-    let audio = message["audio"]["data"].as_str().map(|data| Part::from_base64("audio", data));
-    let rest = ["content", "refusal", "images"].into_iter().flat_map(|key| json::parts(&message[key], block));
-    reasoning.into_iter().chain(rest).chain(audio).collect()
+    let mut parts = Vec::new();
+    if let Some(text) = message.any(&["reasoning_content", "reasoning"]).text() {
+        parts.push(Part::Reasoning(text.to_string()));
+    } else {
+        for detail in message["reasoning_details"].items() {
+            parts.extend(
+                detail.any(&["text", "summary"]).text().map(|text| Part::Reasoning(text.to_string())),
+            );
+        }
+    }
+    for key in ["content", "refusal", "images"] {
+        parts.extend(json::parts(&message[key], block));
+    }
+    if let Some(data) = message["audio"]["data"].as_str() {
+        parts.push(Part::from_base64("audio", data));
+    }
+    parts
 }
 
 /// A content block of Chat Completions or Responses.
@@ -72,6 +85,9 @@ pub(super) fn block(block: &Json) -> Part {
     let (audio, file) = (&block["input_audio"], block.get("file").unwrap_or(block));
     if let Some(text) = block.any(&["text", "refusal"]).as_str() {
         Part::Text(text.to_owned())
+    } else if block["type"] == "thinking" {
+        let pieces = block["thinking"].items().iter();
+        Part::Reasoning(pieces.map(|piece| piece.as_str().unwrap_or(piece["text"].str())).collect())
     } else if let Some(url) = image.as_str() {
         Part::uri("image", url)
     } else if let Some(data) = audio["data"].as_str() {
@@ -83,35 +99,41 @@ pub(super) fn block(block: &Json) -> Part {
     }
 }
 
-fn reply(body: &Json, reply: &mut Reply<'_>) {
+/// Perplexity's choices have both a message and a delta, of which only one is meant.
+fn response(body: &Json, reply: &mut Reply<'_>) {
+    read_choices(body, ["message", "delta"], reply);
+}
+
+fn chunk(body: &Json, reply: &mut Reply<'_>) {
+    read_choices(body, ["delta", "message"], reply);
+}
+
+fn read_choices(body: &Json, message_keys: [&str; 2], reply: &mut Reply<'_>) {
     reply.identify(&body["id"], &body["model"]);
     for (place, choice) in body["choices"].items().iter().enumerate() {
-        let message = choice.any(&["delta", "message"]);
-        reply
-            .choice(choice["index"].count().unwrap_or(place as u64))
-            .add(Part::Text(choice["text"].str().to_owned()));
-        said(message).into_iter().for_each(|part| reply.add(part));
+        let message = choice.any(&message_keys);
+        reply.choice(choice["index"].count().unwrap_or(place as u64));
+        reply.add(Part::Text(choice["text"].str().to_owned()));
+        for part in said(message) {
+            reply.add(part);
+        }
+        let is_delta = std::ptr::eq(message, &choice["delta"]);
         for call in calls(message) {
-            reply.call(
-                call["index"].count().filter(|_| choice["delta"].is_object()),
-                &call["id"],
-                &function(call)["name"],
-                arguments(call),
-            );
+            let index = call["index"].count().filter(|_| is_delta);
+            reply.call(index, &call["id"], &function(call)["name"], arguments(call));
         }
         reply.finish(&choice["finish_reason"]);
     }
     for counts in [&body["choices"][0]["usage"], &body["x_groq"]["usage"], &body["usage"]] {
         reply.count(usage(counts));
+        reply.charge(counts);
     }
 }
 
 /// The usage of any of OpenAI's APIs, whose input count already includes cached tokens.
 pub(super) fn usage(usage: &Json) -> Tokens {
-    let (input, mut output) = (
-        usage.any(&["prompt_tokens", "input_tokens"]).count(),
-        usage.any(&["completion_tokens", "output_tokens"]).count(),
-    );
+    let input = usage.any(&["prompt_tokens", "input_tokens"]).count();
+    let mut output = usage.any(&["completion_tokens", "output_tokens"]).count();
     let cache = usage.any(&["prompt_tokens_details", "input_tokens_details"]);
     let reasoning = usage.any(&["completion_tokens_details", "output_tokens_details"])["reasoning_tokens"]
         .count()

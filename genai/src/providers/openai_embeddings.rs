@@ -1,3 +1,5 @@
+//! OpenAI's Embeddings.
+
 use serde_json::Value as Json;
 
 use super::json::Lenient;
@@ -21,6 +23,7 @@ fn response(body: &Json, reply: &mut Reply<'_>) {
     let mut tokens = openai_chat::usage(&body["usage"]);
     tokens.input = tokens.input.or(body["usage"]["total_tokens"].count());
     reply.count(tokens);
+    reply.charge(&body["usage"]);
     let length = body["data"][0]["embedding"].as_array().map(|vector| vector.len() as u64);
     reply.invocation.dimensions = length.or(reply.invocation.dimensions);
 }

@@ -1,3 +1,5 @@
+//! OpenAI's Responses. Its stream ends with the whole reply, which takes the place of the deltas.
+
 use serde_json::Value as Json;
 
 use super::json::{self, Lenient};
@@ -35,7 +37,11 @@ fn item(item: &Json) -> Message {
         }
         "reasoning" => {
             let texts = item["summary"].items().iter().chain(item["content"].items());
-            assistant(texts.map(|text| Part::Reasoning(text["text"].str().to_owned())).collect())
+            assistant(
+                texts
+                    .map(|text| Part::Reasoning(text.as_str().unwrap_or(text["text"].str()).to_owned()))
+                    .collect(),
+            )
         }
         "image_generation_call" => assistant(vec![Part::from_base64("image", item["result"].str())]),
         _ => assistant(vec![json::unknown(item)]),
@@ -45,13 +51,14 @@ fn item(item: &Json) -> Message {
 fn response(body: &Json, reply: &mut Reply<'_>) {
     reply.identify(&body["id"], &body["model"]);
     reply.count(openai_chat::usage(&body["usage"]));
+    reply.charge(&body["usage"]);
     if !body["output"].items().is_empty() {
         reply.start_over();
-        body["output"]
-            .items()
-            .iter()
-            .flat_map(|output| item(output).parts)
-            .for_each(|part| reply.choice(0).add(part));
+        // OpenAI has its settings for reasoning there, and mistral.rs the text.
+        reply.choice(0).add(Part::Reasoning(body["reasoning"].str().to_owned()));
+        for part in body["output"].items().iter().flat_map(|output| item(output).parts) {
+            reply.add(part);
+        }
         // The deltas have given all this already.
         reply.added.clear();
     }

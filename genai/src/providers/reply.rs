@@ -23,9 +23,18 @@ const FINISH_REASONS: [(&str, &[&str]); 5] = [
 pub(super) struct Progress {
     /// The provider's index of each output message.
     choices: Vec<u64>,
-    /// Each tool call's message, the provider's index for it, and its place among the parts.
-    calls: Vec<(usize, Option<u64>, usize)>,
+    calls: Vec<Call>,
     bytes: usize,
+}
+
+/// Where a tool call that is being streamed stands.
+#[derive(Debug)]
+struct Call {
+    message: usize,
+    /// The provider's index for it.
+    index: Option<u64>,
+    /// Its place among the message's parts.
+    place: usize,
 }
 
 pub(super) struct Reply<'a> {
@@ -57,6 +66,16 @@ impl<'a> Reply<'a> {
             cache_write: newer.cache_write.or(older.cache_write),
             reasoning: newer.reasoning.or(older.reasoning),
         };
+    }
+
+    /// Takes the cost that `usage` states, if it does.
+    pub(super) fn charge(&mut self, usage: &Json) {
+        const TICKS_PER_DOLLAR: f64 = 1e10;
+        let in_dollars = [&usage["cost"], &usage["cost"]["total_cost"], &usage["estimated_cost"]];
+        let in_ticks = usage["cost_in_usd_ticks"].as_f64().map(|ticks| ticks / TICKS_PER_DOLLAR);
+        if let Some(cost) = in_dollars.into_iter().find_map(Json::as_f64).or(in_ticks) {
+            self.invocation.cost = Some(cost);
+        }
     }
 
     /// Turns to the message of this choice.
@@ -106,8 +125,8 @@ impl<'a> Reply<'a> {
             .progress
             .calls
             .iter()
-            .rfind(|call| call.0 == message && (index.is_none() || call.1 == index))
-            .map(|call| call.2);
+            .rfind(|call| call.message == message && (index.is_none() || call.index == index))
+            .map(|call| call.place);
         let Some(parts) = self.parts() else { return };
         let continues = |place: &usize| match (parts.get(*place), id.text()) {
             (Some(Part::ToolCall { id: Some(known), .. }), Some(id)) => *known == id,
@@ -129,7 +148,7 @@ impl<'a> Reply<'a> {
             }
         }
         if earlier != Some(place) {
-            self.progress.calls.push((message, index, place));
+            self.progress.calls.push(Call { message, index, place });
         }
         self.note(arguments.str());
     }
@@ -147,11 +166,16 @@ impl<'a> Reply<'a> {
         else {
             return;
         };
-        let mut has_calls = false;
+        // A call that the provider ran itself has its result in the same message.
+        let mut unanswered_calls = 0;
         for part in &mut message.parts {
-            if let Part::ToolCall { arguments, .. } = part {
-                *arguments = parsed(std::mem::take(arguments));
-                has_calls = true;
+            match part {
+                Part::ToolCall { arguments, .. } => {
+                    *arguments = parsed(std::mem::take(arguments));
+                    unanswered_calls += 1;
+                }
+                Part::ToolResponse { .. } => unanswered_calls -= 1,
+                _ => {}
             }
         }
         let reason = reason.str().to_ascii_lowercase();
@@ -160,7 +184,7 @@ impl<'a> Reply<'a> {
             .find(|(_, names)| names.contains(&&*reason))
             .map_or(&*reason, |(name, _)| name);
         message.finish_reason =
-            crate::wire::text(if has_calls && reason == "stop" { "tool_call" } else { reason });
+            crate::wire::text(if unanswered_calls > 0 && reason == "stop" { "tool_call" } else { reason });
     }
 }
 

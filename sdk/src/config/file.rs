@@ -119,11 +119,27 @@ impl Reader<'_> {
                 self.config.set(known, self.layer, setting);
             } else if path == "backends" {
                 self.backends(node)?;
+            } else if path == "prices" {
+                self.prices(node)?;
             } else if SETTINGS.iter().any(|known| known.path.starts_with(&inner_prefix)) {
                 self.section(&inner_prefix, node)?;
             } else if !path.starts_with("x_") {
                 return Err(self.at(&path, *line).error(unknown("key", key, keys_under(prefix))));
             }
+        }
+        Ok(())
+    }
+
+    fn prices(&mut self, node: &Node) -> Result<(), ConfigError> {
+        for model in self.entries("prices", node)? {
+            let path = format!("prices.{}", model.key.escape_debug());
+            let mut rates = Vec::new();
+            for rate in self.entries(&path, &model.node)? {
+                let name = normalized(&rate.key);
+                rates.push((name.clone(), self.scalar(&format!("{path}.{name}"), &rate.node)?));
+            }
+            let price = super::prices::read(&self.at(&path, model.line), &rates)?;
+            self.config.prices.push((model.key.clone(), price));
         }
         Ok(())
     }
@@ -213,7 +229,7 @@ fn keys_under(prefix: &str) -> Vec<&'static str> {
     let mut keys: Vec<_> =
         SETTINGS.iter().filter_map(|known| known.path.strip_prefix(prefix)?.split('.').next()).collect();
     if prefix.is_empty() {
-        keys.push("backends");
+        keys.extend(["backends", "prices"]);
     }
     keys
 }

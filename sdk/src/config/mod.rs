@@ -4,6 +4,7 @@
 //! sets keys of the [`schema`] over the one before. Values stay text, with their origin, until they are used.
 
 mod file;
+mod prices;
 pub(crate) mod schema;
 mod variables;
 mod yaml;
@@ -35,6 +36,8 @@ struct Layered {
 pub(crate) struct Config {
     values: BTreeMap<&'static str, Layered>,
     pub(crate) backends: Vec<Backend>,
+    /// By model, and later ones win.
+    pub(crate) prices: Vec<(String, spanbus_genai::Price)>,
     /// The layer that last named the backends.
     listed_by: Option<Layer>,
     pub(crate) env: Env,

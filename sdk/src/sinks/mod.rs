@@ -77,6 +77,8 @@ impl Sinks<'_> {
             "phoenix" => self.phoenix(backend, queue),
             #[cfg(feature = "mlflow")]
             "mlflow" => self.mlflow(backend, queue),
+            #[cfg(feature = "langfuse")]
+            "langfuse" => self.langfuse(backend, queue),
             #[cfg(feature = "sentry")]
             "sentry" => self.sentry(backend, queue).map(Some),
             name => Err(backend.origin.error(lacks_feature(name))),

@@ -1,4 +1,4 @@
-//! The `otlp` backend, and `phoenix` and `mlflow`, which speak it too.
+//! The `otlp` backend, and `phoenix`, `mlflow` and `langfuse`, which speak it too.
 
 use spanbus_otel::opentelemetry::KeyValue;
 use spanbus_otel::{OtelSink, Otlp};
@@ -9,6 +9,10 @@ use super::queue::Queue;
 use crate::config::Layer;
 use crate::config::schema::RESOURCE;
 use crate::{Backend, ConfigError};
+
+/// The keys that say nothing of how to reach the receiver.
+const OF_THE_BACKEND: [&str; 6] =
+    ["project", "experiment_id", "public_key", "secret_key", "release", "environment"];
 
 /// `None` if `OTEL_SDK_DISABLED` turns it off.
 type Built = Result<Option<Sink>, ConfigError>;
@@ -33,11 +37,31 @@ impl Sinks<'_> {
         self.finish(OtelSink::mlflow(self.receiver(backend, false)?, experiment), backend, queue)
     }
 
+    #[cfg(feature = "langfuse")]
+    pub(super) fn langfuse(&self, backend: &Backend, queue: Queue) -> Built {
+        use crate::config::schema::{ENVIRONMENT, SERVICE_VERSION};
+
+        let mut otlp = self.receiver(backend, false)?;
+        if backend.get("endpoint").is_none() {
+            otlp = otlp.set("endpoint", &backend.origin.with_value("https://cloud.langfuse.com"))?;
+        }
+        let mut sink = OtelSink::langfuse(
+            otlp,
+            backend.required("public_key")?.value(),
+            backend.required("secret_key")?.value(),
+        );
+        for (key, of_service) in [("release", SERVICE_VERSION), ("environment", ENVIRONMENT)] {
+            if let Some(setting) = backend.get(key).or(self.config.get(&of_service)) {
+                sink = sink.resource([KeyValue::new(format!("langfuse.{key}"), setting.value().to_owned())]);
+            }
+        }
+        self.finish(sink, backend, queue)
+    }
+
     /// The standard variables go between the file and the code, and only to the first OTLP backend:
     /// their headers are one receiver's secret.
     fn receiver(&self, backend: &Backend, reads_env: bool) -> Result<Otlp, ConfigError> {
-        let is_of_receiver =
-            |key: &str| !matches!(key, "project" | "experiment_id") && !key.starts_with("queue.");
+        let is_of_receiver = |key: &str| !OF_THE_BACKEND.contains(&key) && !key.starts_with("queue.");
         let mut otlp = Otlp::unset();
         for layer in [Layer::Defaults, Layer::File, Layer::Environment, Layer::Code] {
             if layer == Layer::Environment && reads_env {

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use opentelemetry::KeyValue;
 use opentelemetry_sdk::logs::{LogExporter, SdkLogRecord};
 use opentelemetry_sdk::metrics::{SdkMeterProvider, Temporality};
@@ -12,6 +14,7 @@ use spanbus_sink::__private::{link, prepare_spool, start};
 use crate::emit::{ChainSettings, Emitters, builtin};
 use crate::own::{Destination, Exports, Own, Processes};
 use crate::pipeline::Meters;
+use crate::scores::ScoreApi;
 use crate::stage::{OtelStage, OwnParts, Recipe};
 use crate::{ConfigError, ContentPlace, Env, Options, Otlp, Sink, SpanLimits, Spool, resource};
 
@@ -31,8 +34,9 @@ pub struct OtelSink {
     spool: Option<Spool>,
     limits: SpanLimits,
     options: Options,
-    /// Phoenix and MLflow read one shape of span, which the environment must not change.
+    /// Phoenix, MLflow and Langfuse read one shape of span, which the environment must not change.
     fixed_shape: bool,
+    scores: Option<ScoreApi>,
     emitters: Emitters,
     place: ContentPlace,
     legacy_evaluation_event: bool,
@@ -55,6 +59,7 @@ impl OtelSink {
             limits: SpanLimits::new(),
             options: Options::new(),
             fixed_shape: false,
+            scores: None,
             emitters: Emitters::new(),
             place: ContentPlace::default(),
             legacy_evaluation_event: false,
@@ -68,26 +73,46 @@ impl OtelSink {
         Self { otlp: Some(otlp), ..Self::new("otlp") }
     }
 
-    /// Sends traces to a project in Arize Phoenix, with OpenInference's attributes added.
+    /// Sends traces to a project in Arize Phoenix, with OpenInference's attributes added, and evaluation
+    /// results as annotations.
     pub fn phoenix(otlp: Otlp, project: impl Into<String>) -> Self {
-        Self::traces_only("phoenix", otlp, builtin::openinference::spec())
+        Self::traces_only("phoenix", otlp, builtin::openinference::spec(), ScoreApi::Phoenix)
             .resource([KeyValue::new("openinference.project.name", project.into())])
     }
 
-    /// Sends traces to an experiment in MLflow. Experiment `0` always exists.
+    /// Sends traces to an experiment in MLflow, and evaluation results as assessments. Experiment `0` always exists.
     pub fn mlflow(otlp: Otlp, experiment_id: &str) -> Self {
         Self::traces_only(
             "mlflow",
             otlp.header("x-mlflow-experiment-id", experiment_id),
             builtin::mlflow::spec(),
+            ScoreApi::Mlflow,
         )
     }
 
-    fn traces_only(name: &'static str, otlp: Otlp, translation: crate::emit::EmitterSpec) -> Self {
+    /// Sends traces to the Langfuse project of these keys, and evaluation results as scores. `otlp` names
+    /// the server's root, such as `https://cloud.langfuse.com`.
+    pub fn langfuse(otlp: Otlp, public_key: &str, secret_key: &str) -> Self {
+        let sign_in = BASE64_STANDARD.encode(format!("{public_key}:{secret_key}"));
+        let otlp = otlp
+            .under(ScoreApi::Langfuse.otlp_prefix())
+            .header("authorization", format_args!("Basic {sign_in}"))
+            .header("x-langfuse-public-key", public_key)
+            .header("x-langfuse-ingestion-version", "4");
+        Self::traces_only("langfuse", otlp, builtin::langfuse::spec(), ScoreApi::Langfuse)
+    }
+
+    fn traces_only(
+        name: &'static str,
+        otlp: Otlp,
+        translation: crate::emit::EmitterSpec,
+        scores: ScoreApi,
+    ) -> Self {
         let emitters = Emitters::of(vec![builtin::span::spec(), translation]);
         Self {
             otlp: Some(otlp.traces_only()),
             fixed_shape: true,
+            scores: Some(scores),
             emitters,
             place: ContentPlace::Span,
             ..Self::new(name)
@@ -256,6 +281,7 @@ impl OtelSink {
         let recipe = Recipe {
             spool: self.spool.filter(|_| otlp.is_some()).map(prepare_spool).transpose()?,
             otlp,
+            scores: self.scores,
             resource: attributes,
             temporality: self.temporality,
             chain: ChainSettings {

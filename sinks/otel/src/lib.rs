@@ -24,6 +24,7 @@ mod own;
 mod pipeline;
 mod proto;
 mod resource;
+mod scores;
 mod stage;
 
 #[doc(hidden)]

@@ -12,6 +12,7 @@ use crate::batch::{Batches, Outlet, Tally};
 use crate::emit::{Chain, Results};
 use crate::logs::Logs;
 use crate::map::span::Survey;
+use crate::scores::Scores;
 
 /// Where the emitters' metrics are recorded.
 pub(crate) enum Meters {
@@ -36,6 +37,8 @@ pub(crate) struct Pipeline {
     pub(crate) logs: Logs,
     pub(crate) meters: Meters,
     pub(crate) results: Results,
+    /// For a backend that takes results by an API of its own, and not as logs.
+    pub(crate) scores: Option<Scores>,
     /// Events that no record stands for, which are not yet in the sink's counts.
     pub(crate) skipped: u64,
 }
@@ -104,7 +107,20 @@ impl Pipeline {
     fn emit_results(&mut self) {
         for batch in self.results.take_batches() {
             self.chain.evaluations(&batch);
-            self.pass_on_logs(batch.loose_events);
+            let mut events = batch.loose_events;
+            if let Some(scores) = &self.scores {
+                // A backend takes a score only for a span that it has.
+                if let Some(spans) = &mut self.spans {
+                    spans.send_all();
+                }
+                for result in batch.events.events() {
+                    let own = events.min(1);
+                    if scores.send(&result.to_owned(), own) {
+                        events -= own;
+                    }
+                }
+            }
+            self.pass_on_logs(events);
         }
     }
 

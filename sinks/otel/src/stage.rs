@@ -17,7 +17,8 @@ use crate::otlp::{Deliveries, MetricSender};
 use crate::own::{OwnLogs, OwnSpans};
 use crate::pipeline::{Meters, Pipeline};
 use crate::proto::envelope::Envelope;
-use crate::{ConfigError, Otlp, Spool, resource};
+use crate::scores::{ScoreApi, Scores};
+use crate::{ConfigError, ContentPlace, Otlp, Spool, resource};
 
 /// The parts of the application's own pipeline that the sink was given.
 #[derive(Default)]
@@ -29,6 +30,7 @@ pub(crate) struct OwnParts {
 
 pub(crate) struct Recipe {
     pub(crate) otlp: Option<Otlp>,
+    pub(crate) scores: Option<ScoreApi>,
     pub(crate) spool: Option<Spool>,
     pub(crate) resource: Vec<KeyValue>,
     pub(crate) temporality: Temporality,
@@ -36,6 +38,19 @@ pub(crate) struct Recipe {
 }
 
 impl Recipe {
+    fn scores(&self, link: &Link) -> Result<Option<Scores>, ConfigError> {
+        let (Some(otlp), Some(api)) = (&self.otlp, self.scores) else { return Ok(None) };
+        let delivery = otlp.connect_scores(api, link, self.spool.as_ref())?;
+        let environment =
+            self.resource.iter().rfind(|attribute| attribute.key.as_str() == "langfuse.environment");
+        Ok(delivery.map(|delivery| Scores {
+            api,
+            delivery,
+            shows_explanations: self.chain.place != ContentPlace::None,
+            environment: environment.map(|attribute| attribute.value.to_string()),
+        }))
+    }
+
     fn pipeline(&self, own: OwnParts, link: &Link) -> Result<Pipeline, ConfigError> {
         let resource = resource::build(&self.resource);
         let envelope = Envelope::new(&resource, &crate::scope());
@@ -56,6 +71,7 @@ impl Recipe {
             deliveries.metrics.map(|delivery| MetricSender { delivery, temporality: self.temporality });
         let meters = own.meters.unwrap_or_else(|| Meters::Ours(meter_provider(resource, metric_sender)));
         Ok(Pipeline {
+            scores: self.scores(link)?,
             link: link.clone(),
             chain: Chain::new(&self.chain, meters.provider(), logs.are_sent())?,
             spans: spans.map(|outlet| Batches::new(link, Records::Spans, outlet)),

@@ -102,6 +102,9 @@ fn add_for_ai_views(call: &Invocation, data: &mut Map<String, Value>) {
     if let Some(total) = call.tokens.total() {
         data.insert("gen_ai.usage.total_tokens".into(), total.into());
     }
+    if let Some(cost) = call.cost {
+        data.insert("gen_ai.cost.total_tokens".into(), cost.into());
+    }
 }
 
 pub(crate) fn trace_context(span: Span) -> TraceContext {

@@ -265,7 +265,8 @@ impl Chain {
             self.writer.add_fields(span.event, survey);
             self.conventional_name.clear();
             write_conventional_name(&mut self.conventional_name, span.event, operation, kind);
-            if shape.name != self.conventional_name {
+            // MCP's conventions have a name of their own for a tool's span.
+            if shape.name != self.conventional_name && !shape.name.starts_with(b"tools/call ") {
                 self.writer.attributes.add_text("spanbus.name", shape.name);
                 shape.name = &self.conventional_name;
             }

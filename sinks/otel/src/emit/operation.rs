@@ -53,6 +53,10 @@ impl<'a> Operation<'a> {
         spanbus_sink::user_id(self.flat.shared_context()?.fields())
     }
 
+    pub(super) fn cost(&self) -> Option<f64> {
+        self.flat.payload().get(&spanbus_genai::keys::COST)?.to_value().as_f64()
+    }
+
     /// The string that its payload has under `key`.
     pub(super) fn text(&self, key: &str) -> Option<&'a str> {
         self.flat.payload().get(key)?.as_str()

@@ -9,7 +9,7 @@ use spanbus_genai::keys;
 /// The results that were submitted together for one operation.
 #[derive(Default)]
 pub(crate) struct ResultBatch {
-    pub(super) events: Chunk,
+    pub(crate) events: Chunk,
     /// How many of them came after their span closed, and so are not counted with it.
     pub(crate) loose_events: u64,
 }

@@ -4,15 +4,19 @@
 use std::time::Duration;
 
 use ::http::{HeaderMap, HeaderName, HeaderValue, Uri};
-use spanbus_sink::__private::{Delivery, Link, Records, Request, Route, Tls, Transport, Verdict};
+use spanbus_sink::__private::{Delivery, Link, Records, Request, Route, Tls, Transport, Verdict, client_for};
 use spanbus_sink::http::url;
 
 use super::{Otlp, Protocol, Target, http};
 use crate::proto::envelope;
-use crate::{ConfigError, Setting, Spool};
+use crate::scores::{ScoreApi, ScoreSender};
+use crate::{ConfigError, Env, Setting, Spool};
 
 /// At the usual batch size, enough for 300,000 spans a second to a receiver that takes 50 ms.
 const MAX_IN_FLIGHT: usize = 32;
+/// Scores are few beside spans, and get this small a share of the sink's bounds.
+const SHARES_FOR_SCORES: usize = 8;
+const MAX_SCORES_IN_FLIGHT: usize = 4;
 
 /// Each signal and its path over HTTP, in the order of the targets.
 const SIGNALS: [(Records, &str); 3] =
@@ -92,6 +96,35 @@ impl Otlp {
             }
         }
         Ok(deliveries)
+    }
+
+    /// The delivery to the scores' API of the backend that takes the traces. It has none over gRPC.
+    pub(crate) fn connect_scores(
+        &self,
+        api: ScoreApi,
+        link: &Link,
+        spool: Option<&Spool>,
+    ) -> Result<Option<Delivery>, ConfigError> {
+        let ([target, ..], [(_, traces_path), ..]) = (&self.0, SIGNALS);
+        if target.off || target.protocol == Protocol::Grpc {
+            return Ok(None);
+        }
+        let setting = target.endpoint.clone().unwrap_or_else(|| target.default_endpoint());
+        let endpoint = target.check(&setting, Records::Scores, traces_path)?;
+        let without_query = endpoint.url.split('?').next().unwrap_or_default();
+        let root = without_query.trim_end_matches(traces_path).trim_end_matches(api.otlp_prefix()).to_owned();
+        let route = Route {
+            identity: endpoint.identity(),
+            transport: Box::new(ScoreSender {
+                client: client_for(endpoint.timeout, &endpoint.tls, &Env::process()),
+                root,
+                headers: endpoint.headers,
+            }),
+            max_in_flight: MAX_SCORES_IN_FLIGHT,
+            routes_in_sink: SHARES_FOR_SCORES,
+            spool: spool.cloned(),
+        };
+        Ok(Some(Delivery::new(link, route)))
     }
 
     fn receivers(&self) -> Result<Vec<Receiver>, ConfigError> {

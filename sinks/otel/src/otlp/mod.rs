@@ -182,6 +182,18 @@ impl Otlp {
         if most.is_zero() { self } else { self.each(|target| target.timeout = target.timeout.min(most)) }
     }
 
+    /// Puts `prefix` after a base URL that does not have it yet.
+    pub(crate) fn under(self, prefix: &str) -> Self {
+        self.each(|target| {
+            if let Some(endpoint) =
+                target.endpoint.as_mut().filter(|url| target.is_base && !url.value().contains(prefix))
+            {
+                *endpoint =
+                    endpoint.with_value(format_args!("{}{prefix}", endpoint.value().trim_end_matches('/')));
+            }
+        })
+    }
+
     /// For a receiver that takes only traces.
     pub(crate) fn traces_only(mut self) -> Self {
         let [_traces, logs, metrics] = &mut self.0;

@@ -235,7 +235,9 @@ impl Inner {
         let parts =
             if matches!(verdict, Verdict::TooLarge(_)) { self.transport.split(request) } else { None };
         if let Verdict::Retry { cause, .. } = &verdict {
-            self.link.0.warnings.with_cause("export failed, and will be tried again", cause);
+            if !cause.is_empty() {
+                self.link.0.warnings.with_cause("export failed, and will be tried again", cause);
+            }
         } else if parts.is_none() {
             tally::warn(&self.link, request.kind, &verdict);
         }

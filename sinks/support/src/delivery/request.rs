@@ -12,16 +12,18 @@ pub enum Records {
     Transactions = 5,
     /// The sink's word on what it has lost. It is in no count, and its own loss is no news.
     LossReport = 6,
+    Scores = 7,
 }
 
 impl Records {
-    const NAMES: [(Self, &str); 6] = [
+    const NAMES: [(Self, &str); 7] = [
         (Self::Spans, "spans"),
         (Self::Logs, "logs"),
         (Self::Metrics, "metrics"),
         (Self::Errors, "errors"),
         (Self::Transactions, "transactions"),
         (Self::LossReport, "loss reports"),
+        (Self::Scores, "scores"),
     ];
 
     pub fn name(self) -> &'static str {
@@ -64,7 +66,8 @@ pub enum Verdict {
     Limited(String),
     /// It may be accepted in smaller parts.
     TooLarge(String),
-    /// It may be accepted later. `pause` is how long the destination asked to be left alone.
+    /// It may be accepted later. `pause` is how long the destination asked to be left alone. With no
+    /// `cause`, that is in the usual way of things, and no warning is given.
     Retry {
         pause: Option<Duration>,
         cause: String,

@@ -17,6 +17,9 @@ fn translate(emission: &mut Emission<'_>) {
     if let Some(user) = operation.user_id() {
         out.add_text("user.id", user);
     }
+    if let Some(cost) = operation.cost() {
+        out.add_text("mlflow.llm.cost", serde_json::json!({ "total_cost": cost }).to_string());
+    }
     if let Some((_, name)) = SPAN_TYPES.iter().find(|(kind, _)| *kind == operation.kind) {
         out.add_text("mlflow.spanType", name);
     }

@@ -2,6 +2,7 @@
 
 mod content_events;
 mod evaluation;
+pub(crate) mod langfuse;
 mod metrics;
 pub(crate) mod mlflow;
 pub(crate) mod openinference;

@@ -106,7 +106,7 @@ fn usage(call: &Operation<'_>, out: &mut Attributes) {
             out.put(name.as_bytes(), Scalar::Int(sum), Source::Added);
         }
     }
-    if let Some(cost) = payload.get(&keys::COST).and_then(|cost| cost.to_value().as_f64()) {
+    if let Some(cost) = call.cost() {
         out.put(b"llm.cost.total", Scalar::Float(cost), Source::Added);
     }
 }

@@ -1,0 +1,123 @@
+//! `async-openai` 0.43: Chat Completions, Responses and embeddings as typed model calls, and any other
+//! request as a plain span. A call's retries are one span.
+//!
+//! ```
+//! let client = async_openai::Client::new().with_http_service(spanbus_instrument::async_openai_0_43::service());
+//! ```
+
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{self, Poll};
+
+use async_openai::error::OpenAIError;
+use async_openai::middleware::HttpRequestFactory;
+use async_openai::middleware::retry::OpenAIRetryLayer;
+use reqwest::Response;
+use spanbus::__private::lock;
+use spanbus::{Context, ErrorInfo};
+use tower::{Layer, ServiceExt, service_fn};
+
+use crate::exchange::Exchange;
+use crate::reqwest_parts;
+
+/// A service with a new `reqwest` client and `async-openai`'s usual retries.
+pub fn service() -> HttpService {
+    HttpService::new(reqwest::Client::new())
+}
+
+/// Sends, retries and traces a client's requests. It takes the place of the client's own way to send.
+#[derive(Clone, Debug)]
+#[must_use = "pass it to `Client::with_http_service`"]
+pub struct HttpService {
+    http: reqwest::Client,
+    retries: OpenAIRetryLayer,
+}
+
+impl HttpService {
+    /// Sends through `http`, with its timeouts and proxies.
+    pub fn new(http: reqwest::Client) -> Self {
+        Self { http, retries: OpenAIRetryLayer::default() }
+    }
+
+    /// Sets how often a request is tried again. Default 3.
+    pub fn max_retries(self, max_retries: usize) -> Self {
+        Self { retries: OpenAIRetryLayer::new(max_retries), ..self }
+    }
+}
+
+/// What the attempts at one call share.
+struct Attempts {
+    parent: Context,
+    count: u64,
+    /// The first attempt starts it, since only an attempt has the request.
+    exchange: Option<Exchange>,
+}
+
+async fn attempt(
+    http: reqwest::Client,
+    attempts: Arc<Mutex<Attempts>>,
+    factory: HttpRequestFactory,
+) -> Result<Response, OpenAIError> {
+    let request = factory.build().await?;
+    {
+        let attempts = &mut *lock(&attempts);
+        match &mut attempts.exchange {
+            Some(exchange) => exchange.retry(attempts.count),
+            None => attempts.exchange = Some(reqwest_parts::start(attempts.parent.clone(), &request)),
+        }
+        attempts.count += 1;
+    }
+    http.execute(request).await.map_err(OpenAIError::Reqwest)
+}
+
+fn fail(exchange: &mut Exchange, error: &OpenAIError) {
+    match error {
+        OpenAIError::Reqwest(error) => reqwest_parts::fail(exchange, error),
+        // The retry layer reads the body of a 429 itself.
+        OpenAIError::ApiError(refusal) => {
+            let reported = &refusal.api_error;
+            let name = reported
+                .code
+                .as_deref()
+                .or(reported.r#type.as_deref())
+                .unwrap_or(refusal.status_code.as_str());
+            exchange.status(refusal.status_code);
+            exchange.fail(ErrorInfo::new(name.to_owned(), &reported.message), false);
+        }
+        OpenAIError::JSONDeserialize(_, body) => {
+            exchange.status(http::StatusCode::TOO_MANY_REQUESTS);
+            exchange.data(body.as_bytes());
+            exchange.end();
+        }
+        other => exchange.fail(ErrorInfo::of_error(other), false),
+    }
+}
+
+impl tower::Service<HttpRequestFactory> for HttpService {
+    type Response = Response;
+    type Error = OpenAIError;
+    type Future = Pin<Box<dyn Future<Output = Result<Response, OpenAIError>> + Send>>;
+
+    fn poll_ready(&mut self, _: &mut task::Context<'_>) -> Poll<Result<(), OpenAIError>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, factory: HttpRequestFactory) -> Self::Future {
+        let attempts =
+            Arc::new(Mutex::new(Attempts { parent: Context::current(), count: 0, exchange: None }));
+        let (http, shared) = (self.http.clone(), attempts.clone());
+        let retrying =
+            self.retries.layer(service_fn(move |factory| attempt(http.clone(), shared.clone(), factory)));
+        Box::pin(async move {
+            let result = retrying.oneshot(factory).await;
+            let Some(mut exchange) = lock(&attempts).exchange.take() else { return result };
+            match result {
+                Ok(response) => Ok(reqwest_parts::watch(exchange, response)),
+                Err(error) => {
+                    fail(&mut exchange, &error);
+                    Err(error)
+                }
+            }
+        })
+    }
+}

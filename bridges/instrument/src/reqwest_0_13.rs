@@ -1,0 +1,61 @@
+//! `reqwest` 0.13: a client span for each request, and a typed model call for one to a provider's API.
+//!
+//! ```
+//! let client = spanbus_instrument::reqwest_0_13::trace(reqwest::Client::new());
+//! ```
+
+use http::Extensions;
+use reqwest::{Request, Response};
+pub use reqwest_middleware;
+use reqwest_middleware::{ClientBuilder, ClientWithMiddleware, Error, Middleware, Next};
+use spanbus::{Context, ErrorInfo};
+use spanbus_tower::Propagator;
+
+use crate::reqwest_parts;
+
+/// `client` with [`Tracing`]. It makes requests by the same methods.
+pub fn trace(client: reqwest::Client) -> ClientWithMiddleware {
+    ClientBuilder::new(client).with(Tracing::new()).build()
+}
+
+/// The middleware, for a stack of your own. It traces a request until its body ends, and sends the
+/// trace along in `traceparent`. A status from 400 is an error.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Tracing(Propagator);
+
+impl Tracing {
+    /// Sends no user context.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sends these keys of the user context as baggage, to every host that the client calls.
+    pub fn baggage(self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(Propagator::with_baggage(keys))
+    }
+}
+
+#[async_trait::async_trait]
+impl Middleware for Tracing {
+    async fn handle(
+        &self,
+        mut request: Request,
+        extensions: &mut Extensions,
+        next: Next<'_>,
+    ) -> Result<Response, Error> {
+        let mut exchange = reqwest_parts::start(Context::current(), &request);
+        let inside = exchange.context().cloned().unwrap_or_default();
+        self.0.inject(&inside, request.headers_mut());
+        match inside.bind(next.run(request, extensions)).await {
+            Ok(response) => Ok(reqwest_parts::watch(exchange, response)),
+            Err(error) => {
+                match &error {
+                    Error::Reqwest(error) => reqwest_parts::fail(&mut exchange, error),
+                    Error::Middleware(error) => exchange.fail(ErrorInfo::of(error), false),
+                }
+                Err(error)
+            }
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! The five examples, as programs. `cargo test` builds them, or `cargo build --examples` before `--test`.
+
+use std::process::{Command, Output};
+
+use spanbus_loopback::Server;
+
+use crate::*;
+
+const ASKING: [&str; 4] = ["async-openai", "genai", "reqwest", "rig"];
+
+fn example(name: &str, server: &Server) -> Command {
+    let program = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("examples").join(name);
+    let mut command = Command::new(program);
+    command
+        .env_clear()
+        .env("OPENAI_BASE_URL", format!("{}/v1", server.url()))
+        .env("OPENAI_API_KEY", "key")
+        .arg(QUESTION);
+    command
+}
+
+fn run_with_log(mut command: Command) -> (Output, Captured) {
+    let log = tempfile::NamedTempFile::new().unwrap();
+    let output = command.env("SPANBUS_JSON_PATH", log.path()).output().expect("the examples are built");
+    let events: Vec<_> = spanbus_json::Reader::open(&log).unwrap().map(Result::unwrap).collect();
+    (output, events.into())
+}
+
+#[test]
+fn each_asks_its_question_and_prints_the_answer_and_a_priced_trace() {
+    for name in ASKING {
+        let server = provider();
+        let output = example(name, &server).output().expect("the examples are built");
+        let printed = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert!(
+            output.status.success() && printed.contains(ANSWER) && printed.contains("gpt-4o"),
+            "{name}: {printed}"
+        );
+        assert!(printed.contains("$0.003") && !printed.contains("[spanbus]"), "{name}: {printed}");
+        assert!(server.requests()[0].path == "/v1/chat/completions" && server.text().contains(QUESTION));
+    }
+}
+
+#[test]
+fn each_flushes_after_a_failure() {
+    for name in ASKING {
+        let server = Server::new(|_, _| Answer::Reply(401, JSON, br#"{"error":{"message":"no"}}"#.into()));
+        let (output, log) = run_with_log(example(name, &server));
+        let (call, event) = the_call(&log);
+        assert!(
+            !output.status.success() && call.status_code == Some(401) && event.error().is_some(),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn the_mcp_example_makes_one_trace_of_two_processes() {
+    let (output, log) = run_with_log(example("mcp", &provider()));
+    assert!(String::from_utf8_lossy(&output.stdout).contains("8 words"));
+    assert!(outline(&log).contains("execute_tool Ok\n  execute_tool Ok\n"), "{}", log.tree());
+}

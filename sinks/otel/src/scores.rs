@@ -1,0 +1,166 @@
+//! Evaluation results for the backends that take no logs, each by an API of its own.
+//!
+//! A score has a delivery apart from the spans', since a backend may refuse one until its span has been
+//! stored, and that must hold no span back. It waits as a [`Post`], which names no host.
+
+use std::time::{Duration, SystemTime};
+
+use serde_json::{Value as Json, json};
+use spanbus::OwnedEvent;
+use spanbus_genai::EvaluationResult;
+use spanbus_sink::__private::answer::{is_web_page, refusal, retry_after, unanswered, with_message};
+use spanbus_sink::__private::{Delivery, Records, Request, Transport, Verdict};
+use spanbus_sink::http::Client;
+
+/// How long "not found" may mean that the span is still on its way.
+const SPAN_MAY_LAG: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum ScoreApi {
+    Phoenix,
+    Mlflow,
+    Langfuse,
+}
+
+impl ScoreApi {
+    /// What the backend's address for traces has between its root and `/v1/traces`.
+    pub(crate) fn otlp_prefix(self) -> &'static str {
+        if matches!(self, Self::Langfuse) { "/api/public/otel" } else { "" }
+    }
+}
+
+pub(crate) struct Scores {
+    pub(crate) api: ScoreApi,
+    pub(crate) delivery: Delivery,
+    pub(crate) shows_explanations: bool,
+    /// Langfuse files a score under an environment of its own, which must be its trace's.
+    pub(crate) environment: Option<String>,
+}
+
+/// A request's path under the backend's root, and its body.
+struct Post {
+    path: String,
+    body: Json,
+}
+
+impl Scores {
+    /// Sends the result in `event`, which stands for `events` of the bus's. Says whether it had a score or label.
+    pub(crate) fn send(&self, event: &OwnedEvent, events: u64) -> bool {
+        let Some(mut result) = EvaluationResult::read(event) else { return false };
+        if !self.shows_explanations {
+            result.explanation = None;
+        }
+        let Some(Post { path, body }) = post(self.api, event, &result, self.environment.as_deref()) else {
+            return false;
+        };
+        let stored = json!({ "path": path, "body": body, "madeAt": now().as_secs() });
+        self.delivery.submit(Request {
+            kind: Records::Scores,
+            body: stored.to_string().into(),
+            records: 1,
+            events,
+            is_urgent: false,
+        });
+        true
+    }
+}
+
+fn post(
+    api: ScoreApi,
+    event: &OwnedEvent,
+    result: &EvaluationResult,
+    environment: Option<&str>,
+) -> Option<Post> {
+    let (trace_id, span_id) = (event.trace_id(), event.span_id()?);
+    let value = result.score.map(Json::from).or_else(|| Some(result.label.as_deref()?.into()))?;
+    let evaluator = result.evaluator.as_deref().unwrap_or("spanbus");
+    let is_by_a_model = evaluator.eq_ignore_ascii_case("judge");
+    let time = iso_time(event.timestamp());
+    Some(match api {
+        ScoreApi::Phoenix => Post {
+            path: "/v1/span_annotations".into(),
+            body: json!({ "data": [{
+                "span_id": span_id,
+                "name": result.metric,
+                "annotator_kind": if is_by_a_model { "LLM" } else { "CODE" },
+                "identifier": evaluator,
+                "result": { "score": result.score, "label": result.label, "explanation": result.explanation },
+            }] }),
+        },
+        ScoreApi::Mlflow => Post {
+            path: format!("/api/3.0/mlflow/traces/tr-{trace_id}/assessments"),
+            body: json!({ "assessment": {
+                "trace_id": format!("tr-{trace_id}"),
+                "span_id": span_id,
+                // MLflow allows no dot in a name.
+                "assessment_name": result.metric.replace('.', "_"),
+                "source": { "source_type": if is_by_a_model { "LLM_JUDGE" } else { "CODE" }, "source_id": evaluator },
+                "feedback": { "value": value },
+                "rationale": result.explanation,
+                "metadata": result.label.as_ref().map(|label| json!({ "label": label })),
+                "create_time": time,
+                "last_update_time": time,
+            } }),
+        },
+        ScoreApi::Langfuse => {
+            let mut score = json!({
+                // The same result has the same id, so sending it twice does no harm.
+                "id": format!("{span_id}-{evaluator}-{}", result.metric),
+                "traceId": trace_id,
+                "observationId": span_id,
+                "name": result.metric,
+                "value": value,
+                "timestamp": time,
+            });
+            if let Some(explanation) = &result.explanation {
+                score["comment"] = explanation.as_str().into();
+            }
+            if let Some(environment) = environment {
+                score["environment"] = environment.into();
+            }
+            Post { path: "/api/public/scores".into(), body: json!([score]) }
+        }
+    })
+}
+
+pub(crate) struct ScoreSender {
+    pub(crate) client: Client,
+    pub(crate) root: String,
+    pub(crate) headers: http::HeaderMap,
+}
+
+impl Transport for ScoreSender {
+    fn send(&self, request: &Request) -> Verdict {
+        let stored: Json = serde_json::from_slice(&request.body).unwrap_or_default();
+        let url = format!("{}{}", self.root, stored["path"].as_str().unwrap_or_default());
+        let own =
+            self.headers.iter().map(|(name, value)| (name.as_str(), value.to_str().unwrap_or_default()));
+        let headers = own.chain([("content-type", "application/json")]);
+        let reply = match self.client.post(&url, headers, stored["body"].to_string().as_bytes()) {
+            Ok(reply) => reply,
+            Err(error) => return unanswered("scores", &error),
+        };
+        let cause = with_message(format_args!("a score was answered {}", reply.status), &reply.body);
+        let age = now().saturating_sub(Duration::from_secs(stored["madeAt"].as_u64().unwrap_or(0)));
+        match reply.status {
+            200..300 if is_web_page(&reply) => Verdict::Barred("a score was answered with a web page".into()),
+            200..300 => Verdict::Accepted,
+            404 if age < SPAN_MAY_LAG && !is_web_page(&reply) => {
+                Verdict::Retry { pause: None, cause: String::new() }
+            }
+            429 | 502..=504 => Verdict::Retry { pause: retry_after(&reply), cause },
+            status => refusal(status, cause),
+        }
+    }
+}
+
+fn now() -> Duration {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+}
+
+/// As in `2026-01-02T03:04:05.678901Z`.
+pub(crate) fn iso_time(since_epoch: Duration) -> String {
+    const LAST_SECOND_OF_9999: u64 = 253_402_300_799;
+    let time = SystemTime::UNIX_EPOCH + since_epoch.min(Duration::from_secs(LAST_SECOND_OF_9999));
+    humantime::format_rfc3339_micros(time).to_string()
+}
