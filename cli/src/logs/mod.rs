@@ -1,0 +1,24 @@
+//! Reading the `LOG` arguments as one stream of events.
+//!
+//! [`read`] goes to the logs' ends, and [`follow`] goes on as they grow. Both merge several logs by
+//! time and keep each log's own order, so a trace that crossed processes arrives in one stretch.
+//! A line that is no event does not stop the reading: it comes as a [`BadLine`], for [`BadLines`] to count.
+
+mod bad_lines;
+mod follow;
+mod merge;
+mod source;
+mod tail;
+
+use spanbus::OwnedEvent;
+
+pub(crate) use self::bad_lines::{BadLine, BadLines};
+pub(crate) use self::follow::{Followed, follow};
+pub(crate) use self::merge::read;
+
+/// One line of a log.
+#[derive(Debug)]
+pub(crate) enum Entry {
+    Event(OwnedEvent),
+    Bad(BadLine),
+}

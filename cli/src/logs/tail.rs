@@ -1,0 +1,114 @@
+//! One log file, read as it grows and across rotations.
+//!
+//! A [`Tail`] is a file whose reads wait at its end, so a line that is half written is not taken for a
+//! torn one. It ends only once another file has taken its path or it was cut short. [`follow`] then goes
+//! on with the file that came after it.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read, Seek};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::SyncSender;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use spanbus_sink::__private::Encoding;
+
+use super::follow::{Followed, Message};
+use super::source::{GZIP_MAGIC, Log, cannot_read};
+use crate::Error;
+
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// An editor may save a log without its last line break. After this long, none is expected.
+const LINE_BREAK_WAIT: Duration = Duration::from_secs(1);
+
+/// Whether a sink could append to the file, which it cannot if that is gzip or UTF-16.
+pub(super) fn can_grow(path: &Path) -> bool {
+    let mut head = Vec::new();
+    let was_read = File::open(path).and_then(|file| file.take(4).read_to_end(&mut head)).is_ok();
+    was_read && !head.starts_with(GZIP_MAGIC) && Encoding::of(&head) == Encoding::Utf8
+}
+
+/// Sends the entries of `file`, and of each file that follows it at `path`, until no one receives them.
+pub(super) fn follow(name: &str, path: &Path, mut file: File, sender: &SyncSender<Message>) -> Result<(), Error> {
+    loop {
+        // The clone keeps the file open, so that a new one cannot be given its identity.
+        let clone = file.try_clone().map_err(|error| cannot_read(name, &error))?;
+        let tail = Tail { file: clone, path: path.to_owned(), sender: sender.clone(), last_byte: None };
+        for entry in Log::new(name, tail)? {
+            if sender.send(Ok(Followed::Entry(entry))).is_err() {
+                return Ok(());
+            }
+        }
+        file = open_next(path, &file).map_err(|error| cannot_read(name, &error))?;
+    }
+}
+
+/// The sink renames `log` to `log.1`, that to `log.2`, and so on. It may have done so more than once
+/// while `finished` was read, and then the next file is not the one at `path`.
+fn open_next(path: &Path, finished: &File) -> io::Result<File> {
+    let finished = finished.metadata()?;
+    let mut newer = path.to_owned();
+    for number in 1.. {
+        let mut older = path.as_os_str().to_owned();
+        older.push(format!(".{number}"));
+        match fs::metadata(&older) {
+            Ok(metadata) if is_same_file(&metadata, &finished) => return File::open(newer),
+            Ok(_) => newer = older.into(),
+            Err(_) => break,
+        }
+    }
+    File::open(path)
+}
+
+struct Tail {
+    file: File,
+    path: PathBuf,
+    sender: SyncSender<Message>,
+    last_byte: Option<u8>,
+}
+
+impl Tail {
+    /// Whether no more will be written after what is in the file now.
+    fn is_finished(&mut self) -> io::Result<bool> {
+        let ours = self.file.metadata()?;
+        let was_cut_short = ours.len() < self.file.stream_position()?;
+        let was_replaced = fs::metadata(&self.path).is_ok_and(|named| !is_same_file(&named, &ours));
+        Ok(was_cut_short || was_replaced)
+    }
+}
+
+impl Read for Tail {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let started = Instant::now();
+        while !buffer.is_empty() {
+            // Asked first, so that what was written just before a rotation is still read.
+            let is_finished = self.is_finished()?;
+            let mut count = self.file.read(buffer)?;
+            if count == 0 && self.last_byte == Some(b'}') && started.elapsed() >= LINE_BREAK_WAIT {
+                buffer[0] = b'\n';
+                count = 1;
+            }
+            if count > 0 || is_finished {
+                self.last_byte = buffer[..count].last().copied();
+                return Ok(count);
+            }
+            if self.sender.send(Ok(Followed::CaughtUp)).is_err() {
+                return Err(io::ErrorKind::BrokenPipe.into());
+            }
+            thread::sleep(POLL_INTERVAL);
+        }
+        Ok(0)
+    }
+}
+
+#[cfg(unix)]
+fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    (one.dev(), one.ino()) == (other.dev(), other.ino())
+}
+
+/// The standard library gives no file id here, but a new file has a time of its own.
+#[cfg(not(unix))]
+fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
+    one.created().ok() == other.created().ok()
+}

@@ -1,0 +1,27 @@
+//! Writing for a terminal. Whatever came from a log or a server passes through [`escape`] first.
+
+use std::fmt;
+use std::io::{self, Write};
+
+/// `text` on one line, with all that could move the cursor or reorder the line spelt out.
+pub(crate) fn escape(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter.is_control() || reorders(letter) {
+            escaped.extend(letter.escape_default());
+        } else {
+            escaped.push(letter);
+        }
+    }
+    escaped
+}
+
+/// Whether `letter` changes the direction of the text around it, or breaks its line.
+fn reorders(letter: char) -> bool {
+    matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Prints one escaped line on standard error. Unlike `eprintln!`, it does not panic if that is closed.
+pub(crate) fn note(message: impl fmt::Display) {
+    let _ = writeln!(io::stderr(), "spanbus: {}", escape(&message.to_string()));
+}
