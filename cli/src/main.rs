@@ -1,9 +1,23 @@
-//! The `spanbus` command.
+//! The `spanbus` command: look at a log, and check a set-up.
+//!
+//! Each subcommand is a module with its `Arguments` and a `run`. They share the reading of [`logs`], the
+//! [`filter`] for traces, and the configured [`backends`].
+//!
+//! Data goes to standard output, and all else to standard error. The exit code is 0 for success, 1 if the
+//! command ran and the answer is no, and 2 if it could not run.
 
+mod backends;
+mod completions;
+mod doctor;
 mod error;
 mod filter;
 mod logs;
+mod send;
+mod stats;
+mod table;
 mod terminal;
+mod traces;
+mod tree;
 mod view;
 
 use std::process::ExitCode;
@@ -12,9 +26,19 @@ use clap::{Parser, Subcommand};
 
 pub(crate) use crate::error::Error;
 
-/// Look at a spanbus log, and check a set-up.
+const EXAMPLES: &str = "\
+Examples:
+  SPANBUS_JSON_PATH=events.jsonl cargo run   Write a log from a program that uses spanbus-sdk
+  spanbus view events.jsonl                  Read its traces in a browser
+  spanbus tree --failed events.jsonl         Print those that failed
+  spanbus stats --by model events.jsonl      See what each model cost
+  spanbus doctor                             Find out why nothing arrives at a backend
+
+Exits with 0 for success, 1 if the command ran and the answer is no, and 2 if it could not run.";
+
+/// Look at a spanbus log, and check a set-up
 #[derive(Parser)]
-#[command(name = "spanbus", version)]
+#[command(name = "spanbus", version, after_help = EXAMPLES)]
 struct CommandLine {
     #[command(subcommand)]
     command: Command,
@@ -23,11 +47,21 @@ struct CommandLine {
 #[derive(Subcommand)]
 enum Command {
     View(view::Arguments),
+    Tree(tree::Arguments),
+    Stats(stats::Arguments),
+    Send(send::Arguments),
+    Doctor(doctor::Arguments),
+    Completions(completions::Arguments),
 }
 
 fn main() -> ExitCode {
     let result = match CommandLine::parse().command {
         Command::View(arguments) => view::run(arguments),
+        Command::Tree(arguments) => tree::run(arguments),
+        Command::Stats(arguments) => stats::run(arguments),
+        Command::Send(arguments) => send::run(arguments),
+        Command::Doctor(arguments) => doctor::run(arguments),
+        Command::Completions(arguments) => completions::run(arguments),
     };
     result.unwrap_or_else(Error::report)
 }

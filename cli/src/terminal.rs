@@ -16,6 +16,19 @@ pub(crate) fn escape(text: &str) -> String {
     escaped
 }
 
+/// The same JSON, with the letters escaped that JSON allows as they are and a terminal acts on.
+pub(crate) fn escape_json(json: &str) -> String {
+    let mut escaped = String::with_capacity(json.len());
+    for letter in json.chars() {
+        if letter.is_control() || reorders(letter) {
+            escaped += &format!("\\u{:04x}", u32::from(letter));
+        } else {
+            escaped.push(letter);
+        }
+    }
+    escaped
+}
+
 /// Whether `letter` changes the direction of the text around it, or breaks its line.
 fn reorders(letter: char) -> bool {
     matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
@@ -24,4 +37,9 @@ fn reorders(letter: char) -> bool {
 /// Prints one escaped line on standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub(crate) fn note(message: impl fmt::Display) {
     let _ = writeln!(io::stderr(), "spanbus: {}", escape(&message.to_string()));
+}
+
+/// As in `1 span` and `2 spans`.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    if count == 1 { format!("1 {noun}") } else { format!("{count} {noun}s") }
 }

@@ -26,6 +26,8 @@ mod config;
 mod evaluations;
 mod exit;
 mod guard;
+#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+mod inspect;
 mod policy;
 mod running;
 mod sinks;
@@ -52,4 +54,11 @@ pub use crate::guard::Guard;
 /// accepted, and nothing has been started.
 pub fn init() -> Result<Guard, ConfigError> {
     builder().init()
+}
+
+/// What the `spanbus` command is built on. It is not part of the API: only crates of exactly this
+/// version may use it.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::inspect::{BackendSettings, Detached, KeyedSetting, Setup};
 }

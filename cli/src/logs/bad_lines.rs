@@ -4,7 +4,7 @@ use std::fmt;
 
 use spanbus_json::ReadError;
 
-use crate::terminal;
+use crate::{Error, terminal};
 
 /// How many bad lines are named. The rest are only counted.
 const MAX_NAMED: u64 = 20;
@@ -52,6 +52,16 @@ impl BadLines {
 
     pub(crate) fn count(&self) -> u64 {
         self.count
+    }
+
+    /// Sums up a log that was read to its end. Bad lines among events are no failure, but a file that
+    /// has nothing else is the wrong file.
+    pub(crate) fn conclude(&self, has_events: bool) -> Result<(), Error> {
+        self.summarize();
+        if self.count > 0 && !has_events {
+            return Err(Error::new("found no spanbus event; a log is what the json backend writes"));
+        }
+        Ok(())
     }
 
     /// Says on standard error how many there were, if any.

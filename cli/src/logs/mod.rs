@@ -7,6 +7,7 @@
 mod bad_lines;
 mod follow;
 mod merge;
+mod parser;
 mod source;
 mod tail;
 
@@ -14,11 +15,12 @@ use spanbus::OwnedEvent;
 
 pub(crate) use self::bad_lines::{BadLine, BadLines};
 pub(crate) use self::follow::{Followed, follow};
-pub(crate) use self::merge::read;
+pub(crate) use self::merge::{read, read_with};
+pub(crate) use self::parser::Parser;
 
 /// One line of a log.
 #[derive(Debug)]
-pub(crate) enum Entry {
-    Event(OwnedEvent),
+pub(crate) enum Entry<E = OwnedEvent> {
+    Event(E),
     Bad(BadLine),
 }

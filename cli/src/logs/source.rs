@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use flate2::read::MultiGzDecoder;
 use spanbus_json::Reader;
 
-use super::{BadLine, Entry};
+use super::{BadLine, Entry, Parser};
 use crate::Error;
 
 pub(super) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
@@ -52,34 +52,35 @@ impl Source {
     }
 
     /// Starts to read it. On a pipe, this waits for the first bytes.
-    pub(super) fn into_log(self) -> Result<Log, Error> {
+    pub(super) fn into_log<P: Parser>(self, parser: P) -> Result<Log<P>, Error> {
         match self.input {
-            Input::Stdin => Log::new(&self.name, io::stdin()),
-            Input::File(file) => Log::new(&self.name, file),
+            Input::Stdin => Log::new(&self.name, io::stdin(), parser),
+            Input::File(file) => Log::new(&self.name, file, parser),
         }
     }
 }
 
 /// The entries of one log, in its own order.
-pub(super) struct Log {
+pub(super) struct Log<P> {
     name: String,
     reader: Reader<'static>,
+    parser: P,
 }
 
-impl Log {
-    pub(super) fn new(name: &str, input: impl Read + Send + 'static) -> Result<Self, Error> {
+impl<P> Log<P> {
+    pub(super) fn new(name: &str, input: impl Read + Send + 'static, parser: P) -> Result<Self, Error> {
         match unpack(input).and_then(Reader::new) {
-            Ok(reader) => Ok(Self { name: name.to_owned(), reader }),
+            Ok(reader) => Ok(Self { name: name.to_owned(), reader, parser }),
             Err(error) => Err(cannot_read(name, &error)),
         }
     }
 }
 
-impl Iterator for Log {
-    type Item = Entry;
+impl<P: Parser> Iterator for Log<P> {
+    type Item = Entry<P::Event>;
 
-    fn next(&mut self) -> Option<Entry> {
-        Some(match self.reader.next()? {
+    fn next(&mut self) -> Option<Self::Item> {
+        Some(match self.reader.__next_with(|text| self.parser.parse(text))? {
             Ok(event) => Entry::Event(event),
             Err(error) => Entry::Bad(BadLine::new(&self.name, &error)),
         })

@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 use spanbus_sink::__private::Encoding;
 
 use super::follow::{Followed, Message};
+use super::parser::WholeEvents;
 use super::source::{GZIP_MAGIC, Log, cannot_read};
 use crate::Error;
 
@@ -34,7 +35,7 @@ pub(super) fn follow(name: &str, path: &Path, mut file: File, sender: &SyncSende
         // The clone keeps the file open, so that a new one cannot be given its identity.
         let clone = file.try_clone().map_err(|error| cannot_read(name, &error))?;
         let tail = Tail { file: clone, path: path.to_owned(), sender: sender.clone(), last_byte: None };
-        for entry in Log::new(name, tail)? {
+        for entry in Log::new(name, tail, WholeEvents)? {
             if sender.send(Ok(Followed::Entry(entry))).is_err() {
                 return Ok(());
             }

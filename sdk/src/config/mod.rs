@@ -91,6 +91,11 @@ impl Config {
         self.values.iter().filter(move |(path, _)| path.starts_with(section)).map(|(_, value)| &value.setting)
     }
 
+    /// Takes back the settings that were made under `section`.
+    pub(crate) fn forget(&mut self, section: &str) {
+        self.values.retain(|path, _| !path.starts_with(section));
+    }
+
     /// Fails if any setting under `section` was made, for a build that lacks its feature.
     pub(crate) fn needs_feature(&self, section: &str, feature: &str, is_on: bool) -> Result<(), ConfigError> {
         match self.under(section).find(|setting| !setting.value().eq_ignore_ascii_case("none")) {

@@ -13,3 +13,15 @@ mod tree;
 pub use spanbus_sink::{Options, Sink, WhenFull};
 
 pub use crate::sink::ConsoleSink;
+
+/// What the `spanbus` command shares with this crate. It is not part of the API.
+#[doc(hidden)]
+pub mod __private {
+    pub fn duration(duration: std::time::Duration) -> String {
+        crate::text::duration(duration)
+    }
+
+    pub fn fit(text: &str, columns: usize) -> String {
+        crate::text::fit(text, columns)
+    }
+}

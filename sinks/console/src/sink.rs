@@ -56,6 +56,12 @@ impl ConsoleSink {
         Sink::new("console", self.printer, self.options)
     }
 
+    /// Not part of the API. The lines that the sink would print for `trace`.
+    #[doc(hidden)]
+    pub fn __render(&self, trace: &Trace) -> String {
+        tree::render(trace, self.printer.style)
+    }
+
     fn fit(mut self, is_terminal: bool) -> Self {
         #[cfg(any(unix, windows))]
         if let (true, Some((terminal_size::Width(columns), _))) =

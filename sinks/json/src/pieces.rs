@@ -71,7 +71,7 @@ impl<'a> Pieces<'a> {
                 self.input.consume(1);
                 continue;
             }
-            let Some(end) = bytes.iter().position(|byte| matches!(byte, b'\n' | b'\r')) else {
+            let Some(end) = memchr::memchr2(b'\n', b'\r', bytes) else {
                 piece.extend(bytes, max_bytes);
                 let used = bytes.len();
                 self.input.consume(used);

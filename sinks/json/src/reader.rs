@@ -61,8 +61,47 @@ impl<'a> Reader<'a> {
         Self { max_line_bytes, ..self }
     }
 
-    /// The event in the piece just read, unless that is blank.
-    fn parse(&self) -> Result<Option<OwnedEvent>, String> {
+    /// Not part of the API. Like `next`, with `parse` to make a value of each event's text. Its error
+    /// is the line's.
+    #[doc(hidden)]
+    pub fn __next_with<T>(
+        &mut self,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Option<Result<T, ReadError>> {
+        let cause = loop {
+            match self.pieces.as_mut()?.read(&mut self.piece, self.max_line_bytes) {
+                Ok(false) => return None,
+                Ok(true) => match self.text() {
+                    Ok("") => {}
+                    Ok(text) => match parse(text) {
+                        Ok(value) => return Some(Ok(value)),
+                        Err(fault) => break Cause::Invalid(fault),
+                    },
+                    Err(fault) => break Cause::Invalid(fault),
+                },
+                Err(error) => {
+                    self.pieces = None;
+                    break Cause::Io(error);
+                }
+            }
+        };
+        Some(Err(ReadError { line: self.piece.line, cause }))
+    }
+
+    /// Not part of the API. The event that `text` describes, or why it is none.
+    #[doc(hidden)]
+    pub fn __parse(text: &str) -> Result<OwnedEvent, String> {
+        if text.starts_with("[{") {
+            return Err("it is an array, in a log that has one event to a line".into());
+        }
+        serde_json::from_str(text).map_err(|error| match error.classify() {
+            serde_json::error::Category::Eof => TORN.into(),
+            _ => error.to_string().replace(" at line 1 column ", " at column "),
+        })
+    }
+
+    /// The piece just read, without the blank space around it.
+    fn text(&self) -> Result<&str, String> {
         let length = self.piece.length;
         if length > self.max_line_bytes {
             return Err(format!("it has {length} bytes, over the limit of {}", self.max_line_bytes));
@@ -75,19 +114,8 @@ impl<'a> Reader<'a> {
             }
         };
         // Joined files have marks in the middle, and a crash can leave zeros.
-        let text = text.trim_matches(|letter: char| {
-            letter.is_whitespace() || matches!(letter, '\u{feff}' | '\0' | '\u{1a}')
-        });
-        if text.is_empty() {
-            return Ok(None);
-        }
-        if text.starts_with("[{") {
-            return Err("it is an array, in a log that has one event to a line".into());
-        }
-        serde_json::from_str(text).map(Some).map_err(|error| match error.classify() {
-            serde_json::error::Category::Eof => TORN.into(),
-            _ => error.to_string().replace(" at line 1 column ", " at column "),
-        })
+        let is_blank = |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\0' | '\u{1a}');
+        Ok(text.trim_matches(is_blank))
     }
 }
 
@@ -97,21 +125,7 @@ impl Iterator for Reader<'_> {
     type Item = Result<OwnedEvent, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            let cause = match self.pieces.as_mut()?.read(&mut self.piece, self.max_line_bytes) {
-                Ok(false) => return None,
-                Ok(true) => match self.parse() {
-                    Ok(None) => continue,
-                    Ok(Some(event)) => return Some(Ok(event)),
-                    Err(fault) => Cause::Invalid(fault),
-                },
-                Err(error) => {
-                    self.pieces = None;
-                    Cause::Io(error)
-                }
-            };
-            return Some(Err(ReadError { line: self.piece.line, cause }));
-        }
+        self.__next_with(Self::__parse)
     }
 }
 

@@ -65,6 +65,18 @@ impl Setting {
         &self.value
     }
 
+    /// Not part of the API. The key or variable that it was given under.
+    #[doc(hidden)]
+    pub fn __name(&self) -> &str {
+        &self.name
+    }
+
+    /// Not part of the API. Where it was given.
+    #[doc(hidden)]
+    pub fn __origin(&self) -> &str {
+        &self.origin
+    }
+
     /// Another value of the same name and origin, such as a part of this one.
     #[must_use]
     pub fn with_value(&self, value: impl Display) -> Self {

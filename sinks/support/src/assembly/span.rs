@@ -51,6 +51,12 @@ impl WholeSpan {
         }
     }
 
+    /// Not part of the API. A span that was put together from a log.
+    #[doc(hidden)]
+    pub fn __from_log(event: OwnedEvent, span_id: SpanId, points: Vec<OwnedEvent>, end: Duration) -> Self {
+        Self { event, span_id, points, end, sequence: 0, had_start: false, bytes: 0, was_shown: false }
+    }
+
     /// The event that describes the span: its closing one, or its `start` if it is unfinished.
     pub fn event(&self) -> &OwnedEvent {
         &self.event

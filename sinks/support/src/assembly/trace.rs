@@ -41,6 +41,12 @@ impl Trace {
         Self { trace_id, spans: Vec::new(), loose: Vec::new(), bytes: 0 }
     }
 
+    /// Not part of the API. A trace that was put together from a log, with parents before their children.
+    #[doc(hidden)]
+    pub fn __from_log(trace_id: TraceId, spans: Vec<WholeSpan>, loose: Vec<OwnedEvent>) -> Self {
+        Self { trace_id, spans, loose, bytes: 0 }
+    }
+
     fn sort(&mut self) {
         // A span whose start was lost has no place in the order of starts, but has a time.
         if self.spans.iter().all(|span| span.had_start) {

@@ -1,0 +1,103 @@
+//! The configured backends, as `send` and `doctor` use them.
+//!
+//! Both read the settings that a program would, through the SDK, and hand events straight to each
+//! backend's sink. A sink tells of trouble only through [`warnings`], for which there is [`advice`].
+
+pub(crate) mod advice;
+pub(crate) mod warnings;
+
+use std::time::Duration;
+
+use spanbus::{Event, SinkReport, Subscriber};
+use spanbus_sdk::__private::{BackendSettings, Detached, Setup};
+use spanbus_sdk::ConfigError;
+use spanbus_sink::Sink;
+
+pub(crate) const HOW_TO_ADD_ONE: &str =
+    "list one under `backends` in spanbus.yaml, or set OTEL_EXPORTER_OTLP_ENDPOINT, SENTRY_DSN or SPANBUS_BACKENDS";
+
+/// OpenTelemetry's name for a service that has none.
+pub(crate) const UNKNOWN_SERVICE: &str = "unknown_service";
+
+pub(crate) struct Backends {
+    pub(crate) all: Vec<Backend>,
+    /// Keeps the privacy settings in force.
+    _detached: Detached,
+}
+
+pub(crate) struct Backend {
+    /// Its type, with a number if there are several of that type.
+    pub(crate) label: String,
+    pub(crate) settings: BackendSettings,
+    /// `None` if `OTEL_SDK_DISABLED` turns it off.
+    sink: Option<Sink>,
+}
+
+/// Starts the backends without the spool. With it, a failure would pass for a delay, and the command
+/// would send what the application has left there.
+pub(crate) fn start(mut setup: Setup) -> Result<Backends, ConfigError> {
+    setup.forget("spool.dir");
+    let mut detached = setup.start()?;
+    let mut sinks = std::mem::take(&mut detached.sinks).into_iter().peekable();
+    let configured = setup.backends();
+    let mut all = Vec::new();
+    for (label, settings) in labels(&configured).into_iter().zip(configured) {
+        let sink = sinks.next_if(|sink| sink.report().is_some_and(|report| report.name == settings.kind));
+        all.push(Backend { label, settings, sink });
+    }
+    Ok(Backends { all, _detached: detached })
+}
+
+pub(crate) fn labels(backends: &[BackendSettings]) -> Vec<String> {
+    let mut labels = Vec::new();
+    for (index, backend) in backends.iter().enumerate() {
+        let of_its_type = |some: &[BackendSettings]| some.iter().filter(|one| one.kind == backend.kind).count();
+        if of_its_type(backends) == 1 {
+            labels.push(backend.kind.to_owned());
+        } else {
+            labels.push(format!("{} {}", backend.kind, of_its_type(&backends[..=index])));
+        }
+    }
+    labels
+}
+
+impl Backend {
+    pub(crate) fn is_turned_off(&self) -> bool {
+        self.sink.is_none()
+    }
+
+    /// The value of one of its keys.
+    pub(crate) fn get(&self, key: &str) -> Option<&str> {
+        let keyed = self.settings.settings.iter().find(|keyed| keyed.key == key)?;
+        Some(keyed.setting.value())
+    }
+
+    pub(crate) fn give(&self, event: &Event<'_>) {
+        if let Some(sink) = &self.sink {
+            sink.on_event(event);
+        }
+    }
+
+    /// Waits for it to deliver what it was given, and says whether all went well within `timeout`.
+    pub(crate) fn flush(&self, timeout: Duration) -> bool {
+        self.sink.as_ref().is_none_or(|sink| sink.flush(timeout).wait(timeout))
+    }
+
+    /// The last flush, which also sends the spans that never closed.
+    pub(crate) fn shut_down(&self, timeout: Duration) -> SinkReport {
+        if let Some(sink) = &self.sink {
+            sink.shutdown(timeout).wait(timeout);
+        }
+        self.report()
+    }
+
+    pub(crate) fn report(&self) -> SinkReport {
+        self.sink.as_ref().and_then(Sink::report).unwrap_or_default()
+    }
+}
+
+/// Whether any event, or any record made of one, did not arrive.
+pub(crate) fn has_losses(report: &SinkReport) -> bool {
+    report.dropped + report.failed + report.pending > 0
+        || report.records.iter().any(|records| records.dropped + records.failed > 0)
+}

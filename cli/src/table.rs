@@ -1,0 +1,52 @@
+//! Columns that line up in a terminal, whatever the width of their letters.
+
+use std::fmt;
+
+use unicode_width::UnicodeWidthStr;
+
+/// Of the columns after the first, which is always to the left.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Align {
+    Left,
+    Right,
+}
+
+/// Its cells must be [escaped](crate::terminal::escape) already.
+pub(crate) struct Table {
+    align: Align,
+    rows: Vec<Vec<String>>,
+    widths: Vec<usize>,
+}
+
+impl Table {
+    pub(crate) fn new(align: Align) -> Self {
+        Self { align, rows: Vec::new(), widths: Vec::new() }
+    }
+
+    pub(crate) fn add(&mut self, cells: impl IntoIterator<Item = String>) {
+        let cells: Vec<String> = cells.into_iter().collect();
+        self.widths.resize(self.widths.len().max(cells.len()), 0);
+        for (width, cell) in self.widths.iter_mut().zip(&cells) {
+            *width = cell.width().max(*width);
+        }
+        self.rows.push(cells);
+    }
+}
+
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for row in &self.rows {
+            let mut line = String::new();
+            for (column, cell) in row.iter().enumerate() {
+                let padding = " ".repeat(self.widths[column] - cell.width());
+                if column == 0 || self.align == Align::Left {
+                    line += &format!("{cell}{padding}  ");
+                } else {
+                    line += &format!("{padding}{cell}  ");
+                }
+            }
+            writeln!(f, "{}", line.trim_end())?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! One trace's events, from however many processes, gathered into spans.
+//!
+//! The sinks' own assembler ends a trace at its process's edge, which is right for them and not for
+//! merged logs. Here a span hangs from its parent wherever that ran.
+
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashMap;
+use spanbus::{EventType, OwnedEvent, SpanId};
+use spanbus_sink::{Trace, WholeSpan};
+
+use super::order::parents_first;
+use crate::filter::Evidence;
+
+#[derive(Default)]
+pub(super) struct Gathered {
+    pub(super) evidence: Evidence,
+    /// The starts of the spans that have not closed.
+    open: FxHashMap<SpanId, Arrived>,
+    /// Closing events, each with the place of its span's start.
+    closed: Vec<Arrived>,
+    points: Vec<OwnedEvent>,
+    arrivals: u64,
+    bytes: usize,
+    /// The latest time in the log, where the bar of an unfinished span ends.
+    latest: Duration,
+    last_added: Option<Instant>,
+}
+
+struct Arrived {
+    /// The order in which spans started, which a coarse clock cannot tell.
+    place: u64,
+    event: OwnedEvent,
+}
+
+impl Gathered {
+    pub(super) fn add(&mut self, event: OwnedEvent) {
+        self.arrivals += 1;
+        self.bytes += event.approximate_size();
+        self.latest = self.latest.max(event.timestamp());
+        self.last_added = Some(Instant::now());
+        match (event.event_type(), event.span_id()) {
+            (EventType::Event, _) | (_, None) => self.points.push(event),
+            (EventType::Start, Some(span_id)) => {
+                self.open.insert(span_id, Arrived { place: self.arrivals, event });
+            }
+            (_, Some(span_id)) => {
+                let place = self.open.remove(&span_id).map_or(self.arrivals, |start| start.place);
+                self.closed.push(Arrived { place, event });
+            }
+        }
+    }
+
+    pub(super) fn is_quiet(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    /// How long ago its last event was read.
+    pub(super) fn idle(&self) -> Duration {
+        self.last_added.map_or(Duration::ZERO, |time| time.elapsed())
+    }
+
+    /// The size of the events added since the last part was taken.
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub(super) fn events_since_part(&self) -> usize {
+        self.closed.len() + self.points.len()
+    }
+
+    /// Takes out all but the open spans, as a part to print on its own.
+    pub(super) fn take_finished(&mut self) -> Self {
+        Self {
+            evidence: self.evidence.clone(),
+            closed: std::mem::take(&mut self.closed),
+            points: std::mem::take(&mut self.points),
+            bytes: std::mem::take(&mut self.bytes),
+            ..Self::default()
+        }
+    }
+
+    /// `None` if it has no event.
+    pub(super) fn into_trace(self) -> Option<Trace> {
+        let mut spans = self.closed;
+        spans.extend(self.open.into_values());
+        spans.sort_by_key(|span| (start_time(&span.event), span.place));
+        let events = parents_first(spans.into_iter().map(|span| span.event).collect());
+        let trace_id = events.first().or(self.points.first())?.trace_id();
+
+        let mut points_by_span: FxHashMap<SpanId, Vec<OwnedEvent>> =
+            events.iter().filter_map(|event| Some((event.span_id()?, Vec::new()))).collect();
+        let mut loose = Vec::new();
+        for point in self.points {
+            match point.span_id().and_then(|span_id| points_by_span.get_mut(&span_id)) {
+                Some(points) => points.push(point),
+                None => loose.push(point),
+            }
+        }
+
+        let mut whole_spans = Vec::new();
+        for event in events {
+            let Some(span_id) = event.span_id() else { continue };
+            let end = if event.outcome().is_some() { event.timestamp() } else { self.latest };
+            let points = points_by_span.remove(&span_id).unwrap_or_default();
+            whole_spans.push(WholeSpan::__from_log(event, span_id, points, end));
+        }
+        Some(Trace::__from_log(trace_id, whole_spans, loose))
+    }
+}
+
+fn start_time(event: &OwnedEvent) -> Duration {
+    event.timestamp().saturating_sub(event.duration().unwrap_or_default())
+}

@@ -1,0 +1,108 @@
+//! `spanbus view`: the logs in a browser.
+//!
+//! Each event becomes a [`record`], and the [`store`] keeps the records by [`trace`]. The [`page`],
+//! whose source is in `cli/viewer`, shows what the store answers, in the shapes of [`wire`]. It gets
+//! those answers from the [`server`], or finds them all inside itself if it was [`saved`].
+
+mod browser;
+mod http;
+mod page;
+mod record;
+mod saved;
+mod search;
+mod server;
+mod store;
+mod summary;
+mod trace;
+mod usage;
+mod wire;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::thread;
+
+use self::server::Server;
+use self::store::{SharedStore, Store};
+use self::wire::Progress;
+use crate::filter::Filter;
+use crate::logs::{self, BadLines, Entry, Followed};
+use crate::{Error, terminal};
+
+const EXAMPLES: &str = "\
+Examples:
+  spanbus view events.jsonl                              Open it, and follow it as it grows
+  spanbus view api.jsonl worker.jsonl.gz                 Merge the logs of two processes
+  spanbus view events.jsonl --failed --output bug.html   Save the failed traces as one page";
+
+/// Open the viewer in a browser, and follow the logs as they grow
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Arguments {
+    /// Logs to read, plain or gzip; - is standard input
+    #[arg(value_name = "LOG", required = true)]
+    logs: Vec<PathBuf>,
+
+    /// Write one self-contained page of at most 25 MB, and exit; - is standard output
+    #[arg(short, long, value_name = "FILE", conflicts_with_all = ["port", "no_open"])]
+    output: Option<PathBuf>,
+
+    /// Listen on this port of 127.0.0.1, instead of any free one
+    #[arg(long)]
+    port: Option<u16>,
+
+    /// Only print the address, and do not open a browser
+    #[arg(long)]
+    no_open: bool,
+
+    #[command(flatten)]
+    filter: Filter,
+}
+
+pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+    match &arguments.output {
+        Some(output) => saved::write(&arguments.logs, &arguments.filter, output)?,
+        None => serve(arguments)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Runs until the process is stopped.
+fn serve(arguments: Arguments) -> Result<(), Error> {
+    let following = logs::follow(&arguments.logs)?;
+    let store = Arc::new(SharedStore::new(Store::new(&arguments.logs, arguments.filter)));
+    let server = Server::bind(arguments.port.unwrap_or(0), Arc::clone(&store))?;
+    thread::spawn(move || fill(&store, following));
+
+    let address = server.address();
+    writeln!(io::stdout(), "{address}").map_err(Error::writing)?;
+    terminal::note("the viewer is running; press Ctrl-C to stop it");
+    if !arguments.no_open {
+        browser::open(address);
+    }
+    server.run();
+    Ok(())
+}
+
+/// Puts the logs' entries in the store, for as long as more can come.
+fn fill(store: &SharedStore, following: impl Iterator<Item = Result<Followed, Error>>) {
+    let mut bad_lines = BadLines::default();
+    for followed in following {
+        match followed {
+            Ok(Followed::Entry(Entry::Event(event))) => store.add(&event),
+            Ok(Followed::Entry(Entry::Bad(bad))) => {
+                bad_lines.add(&bad);
+                store.lock().log.add_bad_line(&bad);
+            }
+            Ok(Followed::CaughtUp) => store.lock().log.progress = Progress::Following,
+            Err(Error::Message(message)) => {
+                terminal::note(&message);
+                store.lock().log.problems.push(message);
+            }
+            Err(_) => {}
+        }
+    }
+    bad_lines.summarize();
+    store.lock().log.progress = Progress::Finished;
+}

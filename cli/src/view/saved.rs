@@ -1,0 +1,99 @@
+//! `--output`: one page that holds its traces, and needs no server.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use spanbus::TraceId;
+
+use super::page;
+use super::record::Record;
+use super::store::Store;
+use super::wire::{self, Progress};
+use crate::filter::{Evidence, Filter};
+use crate::logs::{self, BadLines, Entry};
+use crate::{Error, terminal};
+
+/// A browser parses the whole page before it shows any, and a bug report's attachments are limited too.
+const MAX_MEGABYTES: usize = 25;
+const MAX_BYTES: usize = MAX_MEGABYTES * 1_000_000;
+
+pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<(), Error> {
+    if logs.iter().any(|log| is_same_file(log, output)) {
+        return Err(Error::new(format!("--output would overwrite the log {}", output.display())));
+    }
+    let store = load(logs, filter)?;
+    let snapshot = store.snapshot();
+    let page = page::saved(&wire::to_json(&snapshot));
+    if page.len() > MAX_BYTES {
+        return Err(too_large());
+    }
+
+    if output == "-" {
+        return io::stdout().write_all(page.as_bytes()).map_err(Error::writing);
+    }
+    let name = output.display();
+    fs::write(output, page).map_err(|error| Error::new(format!("cannot write {name}: {error}")))?;
+    terminal::note(match snapshot.traces.len() {
+        1 => format!("wrote 1 trace to {name}"),
+        count => format!("wrote {count} traces to {name}"),
+    });
+    Ok(())
+}
+
+/// Where it can, this holds only the traces that go in the page, and gives up once they are too many.
+fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
+    let can_read_twice = logs.iter().all(|log| log != "-" && log.is_file());
+    let chosen = if can_read_twice && !filter.is_empty() { Some(choose(logs, filter)?) } else { None };
+    let holds_only_chosen = filter.is_empty() || chosen.is_some();
+
+    let mut store = Store::new(logs, filter.clone());
+    let mut bad_lines = BadLines::default();
+    for entry in logs::read(logs)? {
+        match entry {
+            Entry::Event(event) => {
+                if chosen.as_ref().is_none_or(|chosen| chosen.contains(&event.trace_id())) {
+                    store.add(&event, Record::of(&event));
+                }
+            }
+            Entry::Bad(bad) => {
+                bad_lines.add(&bad);
+                store.log.add_bad_line(&bad);
+            }
+        }
+        if holds_only_chosen && store.json_bytes() > MAX_BYTES {
+            return Err(too_large());
+        }
+    }
+    bad_lines.summarize();
+    store.log.progress = Progress::Finished;
+    store.settle();
+    Ok(store)
+}
+
+/// The traces that pass the filter.
+fn choose(logs: &[PathBuf], filter: &Filter) -> Result<FxHashSet<TraceId>, Error> {
+    let mut evidence: FxHashMap<TraceId, Evidence> = FxHashMap::default();
+    for entry in logs::read(logs)? {
+        if let Entry::Event(event) = entry {
+            filter.observe(evidence.entry(event.trace_id()).or_default(), &event);
+        }
+    }
+    evidence.retain(|_, evidence| filter.accepts(evidence));
+    Ok(evidence.into_keys().collect())
+}
+
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    match (one.canonicalize(), other.canonicalize()) {
+        (Ok(one), Ok(other)) => one == other,
+        _ => false,
+    }
+}
+
+fn too_large() -> Error {
+    Error::new(format!(
+        "the page would be over {MAX_MEGABYTES} MB; choose fewer traces with {}, or leave out --output",
+        Filter::OPTIONS
+    ))
+}

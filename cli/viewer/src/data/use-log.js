@@ -1,0 +1,60 @@
+// Keeps the page's copy of the list of traces up to date, by asking what changed since last time.
+/** @import { LogState, Source, TraceRow } from "../types" */
+import { useEffect, useState } from "preact/hooks";
+
+const POLL_MS = 400;
+
+/**
+ * @typedef {object} Log
+ * @property {TraceRow[]} rows
+ * @property {ReadonlyMap<string, TraceRow>} byId
+ * @property {number} revision
+ * @property {LogState} state
+ * @property {boolean} isConnected
+ */
+
+/** @type {Log} */
+const NOT_LOADED = {
+  rows: [],
+  byId: new Map(),
+  revision: 0,
+  state: { names: [], progress: "reading", badLines: 0, problems: [] },
+  isConnected: true,
+};
+
+/** @param {Source} source */
+export function useLog(source) {
+  const [log, setLog] = useState(NOT_LOADED);
+  useEffect(() => void follow(source, setLog), [source]);
+  return log;
+}
+
+/**
+ * Runs for as long as the page is open, or until the logs can change no more.
+ * @param {Source} source
+ * @param {(log: Log) => void} show
+ */
+async function follow(source, show) {
+  /** @type {Map<string, TraceRow>} */
+  const byId = new Map();
+  let log = NOT_LOADED;
+
+  while (log.state.progress !== "finished") {
+    const changes = await source.changes(log.revision).catch(() => undefined);
+    if (changes) {
+      for (const row of changes.traces) byId.set(row.id, row);
+      for (const id of changes.withdrawn) byId.delete(id);
+      /** @type {LogState} */
+      const state = changes.hasMore ? { ...changes.log, progress: "reading" } : changes.log;
+      const hasNewRows = changes.traces.length > 0 || changes.withdrawn.length > 0;
+      const hasNewState = !log.isConnected || JSON.stringify(state) !== JSON.stringify(log.state);
+      const rows = hasNewRows ? [...byId.values()] : log.rows;
+      log = { rows, byId, revision: changes.revision, state, isConnected: true };
+      if (hasNewRows || hasNewState) show(log);
+    } else if (log.isConnected) {
+      log = { ...log, isConnected: false };
+      show(log);
+    }
+    if (!changes?.hasMore) await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  }
+}

@@ -1,0 +1,106 @@
+// All that the log says of one span, with what a reader most often wants at the top.
+/** @import { Span } from "../trace/tree.js" */
+import { useState } from "preact/hooks";
+import { cost, duration, hasTokens, plural, tokens, visible } from "../format.js";
+import { traceLink } from "../frame/route.js";
+import { CONTENT, EVALUATION_EVENT, subject, timeToFirstToken, usage } from "../genai.js";
+import { Figures } from "../widgets/figures.jsx";
+import { Icon, IconButton } from "../widgets/icon.jsx";
+import { StatusBadge } from "../widgets/status.jsx";
+import { Content } from "./content.jsx";
+import { Failure } from "./failure.jsx";
+import { Points } from "./points.jsx";
+import { Scores } from "./scores.jsx";
+import { Section } from "./section.jsx";
+import { FieldsView } from "./value.jsx";
+
+const SUBJECT_LABELS = { model: "Model", retrieval: "Source", tool: "Tool", agent: "Agent", task: "Task", plain: "" };
+
+/** @param {{ span: Span, origin: number }} props */
+export function SpanPanel({ span, origin }) {
+  const { event } = span;
+  const payload = event.payload ?? {};
+  const fields = Object.entries(payload).filter(([key]) => !CONTENT.some((content) => content.key === key));
+  const scores = span.points.filter((point) => point.name === EVALUATION_EVENT);
+  const points = span.points.filter((point) => point.name !== EVALUATION_EVENT);
+
+  return (
+    <aside class="panel" aria-label="Span" data-kind={span.kind} tabIndex={0}>
+      <header>
+        <span class="kind"><Icon name={span.kind} /></span>
+        <h2>{visible(event.name)}</h2>
+        {event.type !== "event" && <StatusBadge status={span.status} />}
+        <CopyLink span={span} />
+      </header>
+      <Figures figures={figures(span)} />
+
+      {event.error && <Failure error={event.error} />}
+      {span.status === "open" && (
+        <p class="note">This span has not closed. It is still running, or its process ended first.</p>
+      )}
+      {span.repeatsInnerCalls && (
+        <p class="note">A model call inside this one reports the same request, so totals count its tokens once.</p>
+      )}
+      {event.droppedEvents && (
+        <p class="note">Over the limit, and not in the log: {plural(event.droppedEvents, "point event")}.</p>
+      )}
+      {scores.length > 0 && <Section title="Scores"><Scores results={scores} /></Section>}
+      <Content payload={payload} />
+      {points.length > 0 && (
+        <Section title="Events"><Points points={points} spanStart={origin + span.start} /></Section>
+      )}
+      {fields.length > 0 && <Section title="Fields"><FieldsView fields={Object.fromEntries(fields)} /></Section>}
+      {event.context && <Section title="Context"><FieldsView fields={event.context} /></Section>}
+      {event.links && (
+        <Section title="Links">
+          {event.links.map(({ traceId, spanId }) => (
+            <a class="span-link clip" href={traceLink(traceId, spanId)}><code>{traceId} / {spanId}</code></a>
+          ))}
+        </Section>
+      )}
+      <Section title="Identity"><FieldsView fields={identity(span, origin)} /></Section>
+    </aside>
+  );
+}
+
+/** @param {{ span: Span }} props */
+function CopyLink({ span }) {
+  const [isCopied, setIsCopied] = useState(false);
+
+  async function copy() {
+    await navigator.clipboard.writeText(new URL(traceLink(span.event.traceId, span.id), location.href).href);
+    setIsCopied(true);
+  }
+
+  return <IconButton name={isCopied ? "check" : "link"} label="Copy a link to this span" onClick={copy} />;
+}
+
+/** @param {Span} span */
+function figures({ event, kind, start }) {
+  const used = usage(event);
+  const wait = timeToFirstToken(event);
+  return {
+    [SUBJECT_LABELS[kind]]: subject(event, kind),
+    Start: `+${duration(start)}`,
+    Duration: event.durationMs !== undefined && duration(event.durationMs),
+    "First token": wait !== undefined && duration(wait),
+    Tokens: hasTokens(used) && tokens(used),
+    Cost: used.cost !== undefined && cost(used.cost),
+  };
+}
+
+/**
+ * @param {Span} span
+ * @param {number} origin
+ */
+function identity({ event, start }, origin) {
+  const known = {
+    started: new Date(origin + start).toISOString(),
+    traceId: event.traceId,
+    spanId: event.spanId,
+    parentSpanId: event.parentSpanId,
+    remoteParent: event.remoteParent,
+    kind: event.kind,
+  };
+  return Object.fromEntries(Object.entries(known).filter(([, value]) => value !== undefined));
+}
