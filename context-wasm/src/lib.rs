@@ -41,3 +41,7 @@ pub use crate::tasks::{callback, promise, spawn_local, wait};
 fn to_object(event: &spanbus::Event<'_>) -> wasm_bindgen::JsValue {
     serde_json::to_string(event).ok().and_then(|json| js_sys::JSON::parse(&json).ok()).unwrap_or_default()
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -29,3 +29,20 @@ mod reqwest_parts;
 pub mod rig_0_44;
 #[cfg(feature = "rmcp-3")]
 pub mod rmcp_3;
+
+/// The code in the README and the manual, which needs every client.
+#[cfg(all(
+    doctest,
+    feature = "async-openai-0_43",
+    feature = "genai-0_7",
+    feature = "reqwest-0_13",
+    feature = "rig-0_44",
+    feature = "rmcp-3"
+))]
+mod pages {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+
+    #[doc = include_str!("../../../docs/clients.md")]
+    struct Clients;
+}

@@ -1,4 +1,4 @@
-//! The code in the README and the manual, as doctests.
+//! The code in the READMEs and the manual, as doctests.
 
 #[cfg(doctest)]
 mod pages {
@@ -27,5 +27,22 @@ mod pages {
         OpenTelemetry = "docs/sinks/opentelemetry.md",
         Sentry = "docs/sinks/sentry.md",
         Writing = "docs/sinks/writing.md",
+    }
+
+    // A crate that this one does not depend on includes its own README.
+    pages! {
+        ConsoleReadme = "sinks/console/README.md",
+        CoreReadme = "core/README.md",
+        EvalsReadme = "evals/README.md",
+        GenAiReadme = "genai/README.md",
+        JsonReadme = "sinks/json/README.md",
+        MacrosReadme = "macros/README.md",
+        OtelReadme = "sinks/otel/README.md",
+        SdkReadme = "sdk/README.md",
+        SentryReadme = "sinks/sentry/README.md",
+        SinkReadme = "sinks/support/README.md",
+        TokioReadme = "context-tokio/README.md",
+        TowerReadme = "bridges/tower/README.md",
+        TracingReadme = "bridges/tracing/README.md",
     }
 }

@@ -46,3 +46,7 @@ impl Emitter for Traceloop {
         Ok(())
     }
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
