@@ -1,4 +1,4 @@
-//! spanbus beside its peers: `cargo run --release -p spanbus-bench [-- FILTER]`.
+//! spanbus beside its peers: `cargo run --release -p spanbus-bench --features clients [-- FILTER]`.
 //!
 //! Each case runs in a process of its own, since all three libraries have global state. The cases
 //! take turns for several rounds, and each figure is the median.
@@ -7,6 +7,7 @@ mod cases;
 mod footprint;
 mod measure;
 mod meters;
+mod provider;
 mod receiver;
 mod report;
 

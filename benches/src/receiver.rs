@@ -2,6 +2,7 @@
 //!
 //! It stands in for no real backend: it reads each request far enough to count the spans, and
 //! answers 200. It prints its port at the start, and its count for each line on standard input.
+//! For the cases with a model client it also plays the provider.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -54,6 +55,12 @@ impl Receiver {
         format!("http://127.0.0.1:{}/v1/traces", self.port)
     }
 
+    /// The base of an API whose every reply is a stream of this many chunks.
+    #[cfg(feature = "clients")]
+    pub fn provider_url(&self, chunks: u64) -> String {
+        format!("http://127.0.0.1:{}/chunks/{chunks}", self.port)
+    }
+
     /// How many spans have arrived.
     pub fn spans(&mut self) -> io::Result<u64> {
         self.process.stdin.as_mut().expect("it is piped").write_all(b"\n")?;
@@ -86,9 +93,15 @@ fn serve(stream: TcpStream) -> io::Result<()> {
     stream.set_nodelay(true)?;
     let mut stream = BufReader::new(stream);
     let mut body = Vec::new();
-    while let Some(length) = read_content_length(&mut stream)? {
-        body.resize(length, 0);
+    let mut streamed_reply = None;
+    while let Some(head) = read_head(&mut stream)? {
+        body.resize(head.length, 0);
         stream.read_exact(&mut body)?;
+        if let Some(chunks) = head.chunks {
+            let reply = streamed_reply.get_or_insert_with(|| crate::provider::reply(chunks));
+            stream.get_mut().write_all(reply.as_bytes())?;
+            continue;
+        }
         for resource in ExportRequest::decode(&body[..])?.resources {
             for scope in resource.scopes {
                 SPANS.fetch_add(scope.spans.len() as u64, Relaxed);
@@ -99,9 +112,16 @@ fn serve(stream: TcpStream) -> io::Result<()> {
     Ok(())
 }
 
-/// Reads a request's head. `None` means that the client has left.
-fn read_content_length(stream: &mut impl BufRead) -> io::Result<Option<usize>> {
-    let mut length = None;
+struct Head {
+    /// Of the body.
+    length: usize,
+    /// How long a stream it asks the provider for, if it is a model call.
+    chunks: Option<usize>,
+}
+
+/// `None` means that the client has left.
+fn read_head(stream: &mut impl BufRead) -> io::Result<Option<Head>> {
+    let (mut length, mut chunks) = (None, None);
     for line in stream.lines() {
         let line = line?.to_ascii_lowercase();
         if line.is_empty() {
@@ -110,6 +130,9 @@ fn read_content_length(stream: &mut impl BufRead) -> io::Result<Option<usize>> {
         if let Some(value) = line.strip_prefix("content-length:") {
             length = value.trim().parse().ok();
         }
+        if let Some(path) = line.strip_prefix("post /chunks/") {
+            chunks = path.split('/').next().and_then(|count| count.parse().ok());
+        }
     }
-    Ok(length)
+    Ok(length.map(|length| Head { length, chunks }))
 }

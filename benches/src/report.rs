@@ -20,10 +20,19 @@ const TARGETS: &[(&str, &[&str], Figure, f64)] = &[
     ("JSON: spanbus", &["JSON: tracing-subscriber"], CPU, 0.1),
     ("OTLP: spanbus", &["OTLP: tracing-opentelemetry"], CPU, 0.2),
     ("OTLP: spanbus", OTLP_PEERS, CALLER, 0.75),
+    ("OTLP, all left out: spanbus", &["OTLP: spanbus"], CALLER, 0.25),
     ("model call, 1 KB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
     ("model call, 1 MB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
     ("scrubbing 1 KiB: URLs", &["scrubbing 1 KiB: prose"], CPU, 2.0),
-    // Per span, so a ratio of 1 is ten times the cost for ten times the work. "About" allows 1.5.
+    ("stream, 1,000 chunks: traced", &["stream, 1,000 chunks: async-openai alone"], CPU, 1.1),
+    // Per span or chunk, so a ratio of 1 is ten times the cost for ten times the work. "About" allows 1.5.
+    ("stream, 10,000 chunks: traced", &["stream, 1,000 chunks: traced"], CPU, 1.5),
+    (
+        "stream, 10,000 chunks: traced, with capture",
+        &["stream, 1,000 chunks: traced, with capture"],
+        CPU,
+        1.5,
+    ),
     ("10,000 spans", &["1,000 spans"], CPU, 1.5),
     ("10,000 deep", &["1,000 deep"], CPU, 1.5),
     ("10,000 open", &["1,000 open"], CPU, 1.5),

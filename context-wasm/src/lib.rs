@@ -29,12 +29,14 @@ mod bindings;
 mod channel;
 mod handle;
 mod host;
+mod request;
 mod storage;
 mod tasks;
 
 pub use crate::channel::publish_on_diagnostics_channel;
 pub use crate::handle::to_handle;
 pub use crate::host::{install, install_with};
+pub use crate::request::trace_request;
 pub use crate::tasks::{callback, promise, spawn_local, wait};
 
 /// An event as a plain object in the contract's shape.

@@ -9,7 +9,7 @@ use crate::storage::with_store;
 
 /// All Rust futures are polled in one microtask, which inherits the storage's value from whoever
 /// schedules it. Ours schedule it with none, so that no one's context leaks to another's future.
-fn outside_storage<R>(f: impl FnOnce() -> R) -> R {
+pub(crate) fn outside_storage<R>(f: impl FnOnce() -> R) -> R {
     with_store(&JsValue::UNDEFINED, f)
 }
 

@@ -52,6 +52,7 @@ pub mod __private;
 #[cfg(feature = "macros")]
 pub use spanbus_macros::traced;
 
+pub use crate::bus::filter::{Filter, InvalidFilter};
 pub use crate::bus::flush::Flush;
 pub use crate::bus::registry::has_subscribers;
 pub use crate::bus::report::{RecordCounts, Report, SinkReport, Stats};

@@ -9,6 +9,7 @@ use std::ops::Deref;
 pub use futures_core::Stream;
 
 pub use crate::bus::flush::block_on;
+pub use crate::bus::subscription::attach_filtered;
 pub use crate::event::flat;
 pub use crate::ground::lock;
 use crate::payload::error_info::ErrorInfo;
@@ -170,4 +171,26 @@ pub fn span_field(context: &Context, key: &str) -> Option<crate::Value> {
 /// The time since the Unix epoch, by the bus's clock.
 pub fn wall_time() -> std::time::Duration {
     std::time::Duration::from_nanos(crate::ground::clock::wall())
+}
+
+/// The host's clocks, whatever clock the bus was given. Those of `std::time` panic in WebAssembly.
+pub mod host_clock {
+    use std::time::{Duration, SystemTime};
+
+    use crate::ground::clock::system;
+
+    /// The time since some fixed moment.
+    pub fn monotonic() -> Duration {
+        Duration::from_nanos(system::monotonic())
+    }
+
+    /// The time since the Unix epoch.
+    pub fn since_epoch() -> Duration {
+        Duration::from_nanos(system::wall())
+    }
+
+    /// What `SystemTime::now` gives elsewhere.
+    pub fn now() -> SystemTime {
+        SystemTime::UNIX_EPOCH + since_epoch()
+    }
 }

@@ -1,7 +1,6 @@
 """Runs the examples against the real receivers, and checks what each of them holds."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -11,20 +10,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bugsink import Bugsink
+from clients import langfuse_gets_what_its_own_sdk_sends, the_rig_examples_trace_and_score_are_read_back
+from contract import check_log
 from readers import Span, from_log, from_mlflow, from_phoenix, from_sentry, tree
-from servers import Servers, free_port, get, listens, until
+from servers import PROGRAMS, Servers, free_port, get, listens, run, until
 
 ROOT = Path(__file__).resolve().parents[2]
-PROGRAMS = Path(os.environ["CARGO_TARGET_DIR"]) / "debug"
 MARKER = "zebra-crossing-marker"
 GENAI = "OTEL_INSTRUMENTATION_GENAI"
-
-
-def run(servers: Servers, program: str, arguments: list[str], variables: dict[str, str], may_warn: bool = False) -> str:
-    command = [str(PROGRAMS / program), *arguments]
-    done = subprocess.run(command, env=variables, cwd=servers.folder, capture_output=True, text=True, timeout=120, check=False)
-    assert done.returncode == 0 and (may_warn or "[spanbus]" not in done.stderr), done.stderr
-    return done.stdout
 
 
 def run_agent(servers: Servers, name: str, variables: dict[str, str]) -> list[Span]:
@@ -32,7 +25,7 @@ def run_agent(servers: Servers, name: str, variables: dict[str, str]) -> list[Sp
     (servers.folder / "code/notes.md").write_text(f"{MARKER}\nan error\n")
     log = servers.folder / f"{name}.jsonl"
     run(servers, "example-agent", ["--json", str(log), "code"], {"SPANBUS_SHUTDOWN_TIMEOUT": "60", **variables})
-    subprocess.run([sys.executable, f"{os.environ['SPANBUS_TEST_DATA']}/check-events", log], check=True, capture_output=True)
+    check_log(log)
     return from_log(log)
 
 
@@ -202,6 +195,8 @@ CHECKS: list[Callable[[Servers], None]] = [
     bugsink_groups_failures_into_issues_with_users_and_tags,
     every_kind_of_operation_is_known_to_phoenix_and_mlflow,
     the_examples_without_the_sdk_deliver,
+    the_rig_examples_trace_and_score_are_read_back,
+    langfuse_gets_what_its_own_sdk_sends,
 ]
 
 

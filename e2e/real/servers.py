@@ -12,12 +12,14 @@ import urllib.error
 import urllib.request
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 CACHE = Path(os.environ["SPANBUS_CACHE"])
+PROGRAMS = Path(os.environ["CARGO_TARGET_DIR"]) / "debug"
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -54,20 +56,36 @@ def listens(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+@dataclass
+class Posted:
+    path: str
+    # Names are in lower case.
+    headers: dict[str, str]
+    body: bytes
+
+
 class Catcher(ThreadingHTTPServer):
-    """Keeps the bodies that are posted to it. It is no receiver, and checks nothing."""
+    """Keeps what is posted to it. It is no receiver, and checks nothing."""
 
     def __init__(self) -> None:
-        self.bodies: list[tuple[str, bytes]] = []
-        bodies = self.bodies
+        self.posts: list[Posted] = []
+        # The JSON that it answers at a path. At any other, the answer is empty.
+        self.replies: dict[str, Any] = {}
+        catcher = self
 
         class Keep(BaseHTTPRequestHandler):
             def do_POST(self) -> None:
                 body = self.rfile.read(int(self.headers["content-length"]))
-                bodies.append((self.path, gzip.decompress(body) if self.headers["content-encoding"] == "gzip" else body))
+                if self.headers["content-encoding"] == "gzip":
+                    body = gzip.decompress(body)
+                catcher.posts.append(Posted(self.path, {name.lower(): value for name, value in self.headers.items()}, body))
+                reply = json.dumps(catcher.replies[self.path]).encode() if self.path in catcher.replies else b""
                 self.send_response(200)
-                self.send_header("content-length", "0")
+                if reply:
+                    self.send_header("content-type", "application/json")
+                self.send_header("content-length", str(len(reply)))
                 self.end_headers()
+                self.wfile.write(reply)
 
             def log_message(self, format: str, *args: Any) -> None:
                 pass
@@ -77,7 +95,7 @@ class Catcher(ThreadingHTTPServer):
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def under(self, prefix: str) -> list[bytes]:
-        return [body for path, body in self.bodies if path.startswith(prefix)]
+        return [post.body for post in self.posts if post.path.startswith(prefix)]
 
 
 class Servers(ExitStack):
@@ -125,6 +143,14 @@ class Servers(ExitStack):
         until("Phoenix", lambda: get(f"{self.phoenix}/healthz"))
         until("MLflow", lambda: get(f"{self.mlflow}/health"))
         until("Rotel", lambda: listens(self.rotel_grpc))
+
+
+def run(servers: Servers, program: str, arguments: list[str], variables: dict[str, str], may_warn: bool = False) -> str:
+    """Runs one of the workspace's programs to its end, and gives its output."""
+    command = [str(PROGRAMS / program), *arguments]
+    done = subprocess.run(command, env=variables, cwd=servers.folder, capture_output=True, text=True, timeout=120, check=False)
+    assert done.returncode == 0 and (may_warn or "[spanbus]" not in done.stderr), done.stderr
+    return done.stdout
 
 
 def stop(process: subprocess.Popen[bytes]) -> None:

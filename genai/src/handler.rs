@@ -65,9 +65,15 @@ pub struct Running {
     invocation: Box<Invocation>,
     context: Context,
     span: Option<Span>,
-    /// Its state and the fields that it started with, if anyone listens.
-    live: Option<(Arc<State>, Payload)>,
+    /// `None` if no one listens.
+    live: Option<Live>,
     listed: Option<Listing>,
+}
+
+struct Live {
+    state: Arc<State>,
+    /// The fields that it started with.
+    started: Payload,
 }
 
 /// A run's entry among its handler's open ones.
@@ -85,7 +91,7 @@ impl Running {
             let payload = running.payload(Capturing::of(running.capture));
             let span = operation.payload(payload.clone()).extension(state.clone()).start();
             running.context = span.context().clone();
-            running.live = running.context.is_recording().then_some((state, payload));
+            running.live = running.context.is_recording().then_some(Live { state, started: payload });
             running.span = Some(span);
         }
         running
@@ -98,13 +104,13 @@ impl Running {
         started.insert(keys::OPERATION, &invocation.operation_name);
         invocation.capture = state.capture;
         state.has_model.store(true, Relaxed);
-        let live = Some((state.clone(), started));
+        let live = Some(Live { state: state.clone(), started });
         Some(Self { invocation: Box::new(invocation), context, span: None, live, listed: None })
     }
 
     /// Its state, if anyone listens.
     pub(crate) fn state(&self) -> Option<&State> {
-        self.live.as_ref().map(|(state, _)| &**state)
+        self.live.as_ref().map(|live| &*live.state)
     }
 
     pub(crate) fn fail_with(mut self, error: ErrorInfo) {
@@ -138,11 +144,15 @@ impl Running {
         if let Some(Listing { runs, id }) = self.listed.take() {
             let _dropped_outside_the_lock = lock(&runs).remove(&id);
         }
-        if let Some((state, started)) = self.live.take() {
+        if let Some(Live { state, started }) = self.live.take() {
             let mut changed = self.payload(Capturing::of(self.capture));
             changed.retain(|key, value| started.fields().get(key) != Some(value));
-            state.record(changed);
             let mut open = lock(&state.open);
+            // What `set_cost` recorded wins over a figure in the provider's reply.
+            if open.recorded.fields().get(&keys::COST).is_some() {
+                changed.retain(|key, _| key != keys::COST.as_str());
+            }
+            open.recorded.merge(changed);
             open.has_output |= !self.content.output_messages.is_empty();
             let enriched = open.content.take();
             drop(open);

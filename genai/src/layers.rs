@@ -35,7 +35,7 @@ pub enum Ending {
 pub(crate) struct Layers {
     origin: Origin,
     last_ending: Option<Ending>,
-    /// Whether a model call directly inside it has a cost, which a price of its own would repeat.
+    /// Whether a model call inside this one has a cost, which a price of its own would repeat.
     pub(crate) has_cost_inside: bool,
 }
 
@@ -65,8 +65,11 @@ pub(crate) fn pass_up(closed: &State, event: &Event<'_>) {
         return;
     }
     let Some(outer) = closed.outer.upgrade() else { return };
+    let is_paid_for = event.payload().get(&keys::COST).is_some() || lock(&closed.open).layers.has_cost_inside;
+    if is_paid_for && let Some(call) = outer.model_call.upgrade() {
+        lock(&call.open).layers.has_cost_inside = true;
+    }
     let layers = &mut lock(&outer.open).layers;
-    layers.has_cost_inside |= event.payload().get(&keys::COST).is_some();
     if layers.origin == Origin::Framework {
         layers.last_ending = Some(match event.error() {
             Some(error) => Ending::Failed(error.clone()),

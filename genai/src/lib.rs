@@ -79,6 +79,8 @@ pub mod __private {
     use crate::Kind;
     pub use crate::layers::{Ending, framework_operation, last_ending, tool_around};
     pub use crate::nesting::{ClosedSpan, Nesting, Usage};
+    pub use crate::prices::with_more_prices;
+    pub use crate::providers::messages::read_messages;
     pub use crate::providers::call::{
         fail_with, read_chunk, read_response, start_unless_read, wants_content,
     };

@@ -2,8 +2,8 @@
 //!
 //! Spans are shown to a [`Nesting`] as they close, so children come before their parents. What model
 //! calls used is passed up through the spans around them, but not out of a tool, agent or workflow.
-//! A model call *repeats* those inside it if it has the response id of one, the counts of one, or the
-//! sum of their counts. The inner ones have been counted by then, so it is the one to leave out.
+//! A model call *repeats* those inside it if it has the response id of one, the counts of one, the sum
+//! of their counts, or no counts. The inner ones have been counted by then, so it is the one to leave out.
 
 use std::collections::HashMap;
 
@@ -88,7 +88,7 @@ impl Nesting {
             Some(Kind::Tool | Kind::Agent | Kind::Workflow) => calls.clear(),
             Some(kind) if kind.is_model_call() => {
                 let own = usage();
-                is_repeat = own.is_known() && own.repeats(&calls);
+                is_repeat = if own.is_known() { own.repeats(&calls) } else { !calls.is_empty() };
                 if own.is_known() {
                     calls = vec![own];
                 }

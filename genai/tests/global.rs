@@ -209,3 +209,49 @@ fn no_prompt_meets_half_of_each_of_two_policies() {
     });
     assert_eq!(raw, 0);
 }
+
+/// The cost in the closing event of a call to `model` that does `work`.
+fn cost(model: &'static str, work: impl FnOnce()) -> Option<f64> {
+    let (_, captured) = capture(|| LlmInvocation::new(model).operation().run(work));
+    Invocation::read(captured.spans().next().unwrap()).unwrap().cost
+}
+
+fn use_tokens() {
+    set_tokens(Tokens::new().input(1000).cache_read(400).output(100).reasoning(10));
+}
+
+#[test]
+fn own_prices_count_each_token_once_and_yield_to_a_cost_that_was_set() {
+    let (_turn, warnings) = turn(Settings::new());
+    let prices = Prices::new()
+        .model("house*", Price::new(1.0, 2.0))
+        .model("House-Pro", Price::new(10.0, 20.0).cache_read(1.0).reasoning(100.0))
+        .model("broken", Price::new(f64::NAN, 1.0));
+    configure(Settings::new().prices(prices));
+    assert!(warnings.lock().unwrap()[0].starts_with("the price of `broken` is left out"));
+    assert_eq!(cost("house-mini", use_tokens), Some(0.0012));
+    assert_eq!(cost("house-pro", use_tokens), Some(0.0092));
+    assert_eq!(cost("house-pro", || (use_tokens(), set_cost(7.0)).1), Some(7.0));
+    assert_eq!(cost("house-pro", || (set_cost(0.0), use_tokens()).1), Some(0.0));
+    assert_eq!([cost("house-pro", || ()), cost("broken", use_tokens), cost("other", use_tokens)], [None; 3]);
+}
+
+#[cfg(feature = "prices")]
+#[test]
+fn bundled_prices_know_cached_tokens_give_no_zero_and_can_be_overridden() {
+    let (_turn, _) = turn(Settings::new().prices(Prices::bundled()));
+    // 600 at $2.50 a million, 400 at $1.25, and 100 at $10.
+    assert_eq!(cost("gpt-4o", use_tokens), Some(0.003));
+    assert_eq!(cost("no-such-model", use_tokens), None);
+    configure(Settings::new().prices(Prices::bundled().model("gpt-4o", Price::new(1.0, 2.0))));
+    assert_eq!(cost("gpt-4o", use_tokens), Some(0.0012));
+}
+
+#[test]
+fn a_call_is_priced_once_however_many_layers_lie_around_it() {
+    let _turn = turn(Settings::new().prices(Prices::new().model("m", Price::new(1.0, 2.0))));
+    let call = |inside: &dyn Fn()| LlmInvocation::new("m").operation().run(|| (inside(), use_tokens()).1);
+    let (_, captured) = capture(|| call(&|| call(&|| Task::new("step").operation().run(|| call(&|| ())))));
+    let costs: Vec<_> = captured.spans().filter_map(|span| Invocation::read(span)?.cost).collect();
+    assert_eq!(costs, [0.0012]);
+}

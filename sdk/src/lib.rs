@@ -35,6 +35,7 @@ mod start;
 
 #[cfg(feature = "evals")]
 pub use spanbus_evals as evals;
+pub use spanbus_genai::Price;
 #[cfg(feature = "otlp")]
 pub use spanbus_otel as otel;
 pub use spanbus_sink::settings::ConfigError;

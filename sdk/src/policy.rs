@@ -100,10 +100,7 @@ fn genai(config: &Config, place: Option<ContentPlace>) -> Result<Settings, Confi
     if let Some(place) = place {
         settings = settings.withhold_all(place == ContentPlace::None);
     }
-    if cfg!(feature = "prices") || !config.prices.is_empty() {
-        settings = settings.prices(prices(config));
-    }
-    Ok(settings)
+    Ok(spanbus_genai::__private::with_more_prices(settings, prices(config)))
 }
 
 fn prices(config: &Config) -> Prices {

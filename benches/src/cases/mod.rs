@@ -6,6 +6,8 @@ mod otel;
 mod scaling;
 mod scrub;
 mod spanbus;
+#[cfg(feature = "clients")]
+mod stream;
 mod tracing;
 
 use std::cell::Cell;
@@ -44,6 +46,7 @@ pub const CASES: &[Case] = &[
     case("OTLP: tracing-opentelemetry", || otel::tracing(tracing::sync)),
     case("OTLP: opentelemetry_sdk", || otel::sdk(otel::sdk_trace)),
     case("OTLP: fastrace-opentelemetry", || otel::fastrace(fastrace::sync)),
+    case("OTLP, all left out: spanbus", otel::spanbus_leaving_all_out),
     case("OTLP, own exporter: spanbus", otel::spanbus_with_exporter),
     case("model call, 1 KB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000>))),
     case("model call, 1 MB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000_000>))),
@@ -54,6 +57,16 @@ pub const CASES: &[Case] = &[
         burst_spans: 2000,
         ..genai::one_span(otel::fastrace(genai::fastrace))
     }),
+    #[cfg(feature = "clients")]
+    case("stream, 1,000 chunks: async-openai alone", stream::bare::<1_000>),
+    #[cfg(feature = "clients")]
+    case("stream, 1,000 chunks: traced", stream::traced::<1_000>),
+    #[cfg(feature = "clients")]
+    case("stream, 1,000 chunks: traced, with capture", stream::captured::<1_000>),
+    #[cfg(feature = "clients")]
+    case("stream, 10,000 chunks: traced", stream::traced::<10_000>),
+    #[cfg(feature = "clients")]
+    case("stream, 10,000 chunks: traced, with capture", stream::captured::<10_000>),
     case("scrubbing 1 KiB: prose", || {
         scrub::of("the request failed: no row has the id 42, so it is tried again. ")
     }),

@@ -37,6 +37,16 @@ pub fn spanbus(work: fn(u64)) -> Subject {
     counted_by(receiver, work, super::spanbus::flush)
 }
 
+/// The same sink, behind a filter whose first pattern decides, so that all of them are tried.
+pub fn spanbus_leaving_all_out() -> Subject {
+    let receiver = receiver();
+    let sink = OtelSink::otlp(Otlp::new(receiver.traces_url())).build().expect("the endpoint is valid");
+    let subscription = spanbus::attach(sink);
+    subscription.set_filter("-*, cache.miss".parse().expect("the filter is valid"));
+    subscription.detach();
+    Subject::new(super::spanbus::sync).drained_by(super::spanbus::flush)
+}
+
 /// spanbus's general path: `SpanData` for an exporter of the application's own.
 pub fn spanbus_with_exporter() -> Subject {
     let receiver = receiver();

@@ -65,5 +65,9 @@ async fn main() -> Result<(), Box<dyn Error>> {
     // The server's standard output carries the protocol.
     let defaults = "{ service: { name: example-mcp }, backends: [{ type: console, stream: stderr }] }";
     let _guard = spanbus_sdk::builder().defaults(defaults).init()?;
-    if argument == AS_SERVER { serve().await } else { ask(argument).await }
+    if argument == AS_SERVER {
+        return serve().await;
+    }
+    // One operation around the handshake and the call makes them one trace.
+    spanbus::Operation::new("ask").try_run_async(|| ask(argument)).await
 }

@@ -3,8 +3,9 @@
 //! A filtered layer is shown only the spans that it takes. The registry under it has them all, and is
 //! reached through the dispatcher that the layer is part of.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
+use spanbus::__private::lock;
 use spanbus::Context;
 use tracing::dispatcher::WeakDispatch;
 use tracing::{Dispatch, Id, Subscriber};
@@ -14,11 +15,22 @@ use tracing_subscriber::registry::{LookupSpan, SpanRef};
 use crate::TARGET;
 use crate::layer::Bridged;
 
-/// Clones share the dispatcher, once the layer has been told of it.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Ancestors(Arc<OnceLock<WeakDispatch>>);
+/// One layer's dispatcher, once the layer has been told of it.
+#[derive(Debug, Default)]
+pub(crate) struct Ancestors(OnceLock<WeakDispatch>);
+
+/// The process has one adapter, but may have a layer in each of several subscribers.
+static OF_EVERY_LAYER: Mutex<Vec<Weak<Ancestors>>> = Mutex::new(Vec::new());
 
 impl Ancestors {
+    /// Adds these to those of the other layers that are alive, and returns them all.
+    pub(crate) fn with_the_others(self: &Arc<Self>) -> Vec<Weak<Self>> {
+        let mut all = lock(&OF_EVERY_LAYER);
+        all.retain(|other| other.strong_count() > 0);
+        all.push(Arc::downgrade(self));
+        all.clone()
+    }
+
     pub(crate) fn set(&self, dispatch: &Dispatch) {
         self.0.get_or_init(|| dispatch.downgrade());
     }

@@ -3,6 +3,7 @@
 //! Each side enters and leaves in its own way, so both are noted on one stack, whose top decides.
 
 use std::cell::RefCell;
+use std::sync::Weak;
 
 use spanbus::{Context, ContextAdapter};
 use tracing::Id;
@@ -62,7 +63,7 @@ pub(crate) fn innermost() -> Option<Context> {
     STACK.try_with(top).ok()?
 }
 
-pub(crate) struct Adapter(pub(crate) Ancestors);
+pub(crate) struct Adapter(pub(crate) Vec<Weak<Ancestors>>);
 
 impl ContextAdapter for Adapter {
     fn current(&self, held: &Context) -> Option<Context> {
@@ -73,7 +74,7 @@ impl ContextAdapter for Adapter {
             return innermost;
         }
         // The layer is not told when a span that its filter left out is entered.
-        match self.0.above_left_out_current() {
+        match self.0.iter().find_map(|ancestors| ancestors.upgrade()?.above_left_out_current()) {
             Some((id, context)) if !is_entered(&id) => Some(with_user_of(context, known)),
             _ => innermost,
         }

@@ -1,5 +1,6 @@
 //! From `tracing` to the bus: each span that the layer takes gets a span of ours, kept in its extensions.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use spanbus::__private::can_fail;
@@ -22,8 +23,8 @@ const CONTENT_TARGETS: [&str; 4] = ["rig", "genai", "rmcp", "async_openai"];
 ///
 /// This call also installs the adapter by which an operation inside a `tracing` span is its child.
 pub fn layer() -> BusLayer {
-    let ancestors = Ancestors::default();
-    spanbus::configure(Config::new().adapter(entered::Adapter(ancestors.clone())));
+    let ancestors = Arc::new(Ancestors::default());
+    spanbus::configure(Config::new().adapter(entered::Adapter(ancestors.with_the_others())));
     BusLayer {
         ancestors,
         keeps_runs_whole: false.into(),
@@ -39,7 +40,7 @@ pub fn layer() -> BusLayer {
 /// `gen_ai.*` fields becomes a typed operation.
 #[derive(Debug)]
 pub struct BusLayer {
-    ancestors: Ancestors,
+    ancestors: Arc<Ancestors>,
     /// An integration may set it after the layer is installed.
     keeps_runs_whole: AtomicBool,
     content_targets: Vec<String>,

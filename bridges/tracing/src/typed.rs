@@ -2,8 +2,8 @@
 
 use serde_json::Value as Json;
 use spanbus::{Context, Key};
-use spanbus_genai::__private::kind_of_operation;
-use spanbus_genai::{Kind, keys, set_input, set_output};
+use spanbus_genai::__private::{kind_of_operation, read_messages};
+use spanbus_genai::{Kind, Message, ToContent, keys, set_input, set_output};
 use tracing::Metadata;
 use tracing::field::Field;
 use tracing::span::Attributes;
@@ -91,16 +91,29 @@ pub(crate) fn list(key: &str, text: &str) -> Option<Vec<String>> {
 pub(crate) struct Said {
     is_input: bool,
     value: Json,
+    /// What the value reads as, if it is a conversation.
+    messages: Option<Vec<Message>>,
 }
 
 impl Said {
     /// Gives `value` back if `key` is for neither.
     pub(crate) fn of(key: &str, value: Json) -> Result<Self, Json> {
         let is_input = INPUTS.contains(&key);
-        if is_input || OUTPUTS.contains(&key) { Ok(Self { is_input, value }) } else { Err(value) }
+        if !is_input && !OUTPUTS.contains(&key) {
+            return Err(value);
+        }
+        let messages = if key.starts_with("gen_ai.tool.") { None } else { read_messages(&value) };
+        Ok(Self { is_input, value, messages })
     }
 
     pub(crate) fn record(&self, span: &Context) {
-        span.run(|| if self.is_input { set_input(&self.value) } else { set_output(&self.value) });
+        span.run(|| match &self.messages {
+            Some(messages) => self.set(messages),
+            None => self.set(&self.value),
+        });
+    }
+
+    fn set(&self, content: &impl ToContent) {
+        if self.is_input { set_input(content) } else { set_output(content) }
     }
 }

@@ -161,6 +161,8 @@ fn entering_a_span_keeps_the_user_the_operation_and_being_untraced() {
 #[test]
 fn a_span_whose_parent_is_filtered_out_hangs_from_the_nearest_one_that_is_not() {
     let (tree, _) = heard(|| {
+        // A later layer, as for another subscriber, must not take this one's place.
+        let _other = spanbus_tracing::layer();
         let top = info_span!("top");
         let left_out = tracing::debug_span!(parent: &top, "left out");
         drop(info_span!(parent: &left_out, "explicit"));

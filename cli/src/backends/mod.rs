@@ -13,8 +13,7 @@ use spanbus_sdk::__private::{BackendSettings, Detached, Setup};
 use spanbus_sdk::ConfigError;
 use spanbus_sink::Sink;
 
-pub(crate) const HOW_TO_ADD_ONE: &str =
-    "list one under `backends` in spanbus.yaml, or set OTEL_EXPORTER_OTLP_ENDPOINT, SENTRY_DSN or SPANBUS_BACKENDS";
+pub(crate) const HOW_TO_ADD_ONE: &str = "list one under `backends` in spanbus.yaml, or set OTEL_EXPORTER_OTLP_ENDPOINT, SENTRY_DSN or SPANBUS_BACKENDS";
 
 /// OpenTelemetry's name for a service that has none.
 pub(crate) const UNKNOWN_SERVICE: &str = "unknown_service";
@@ -51,7 +50,8 @@ pub(crate) fn start(mut setup: Setup) -> Result<Backends, ConfigError> {
 pub(crate) fn labels(backends: &[BackendSettings]) -> Vec<String> {
     let mut labels = Vec::new();
     for (index, backend) in backends.iter().enumerate() {
-        let of_its_type = |some: &[BackendSettings]| some.iter().filter(|one| one.kind == backend.kind).count();
+        let of_its_type =
+            |some: &[BackendSettings]| some.iter().filter(|one| one.kind == backend.kind).count();
         if of_its_type(backends) == 1 {
             labels.push(backend.kind.to_owned());
         } else {

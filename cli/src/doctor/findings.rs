@@ -64,7 +64,11 @@ impl Findings {
     }
 
     pub(super) fn conclude(mut self) -> Result<ExitCode, Error> {
-        self.print(&format!("\n{}, {}\n", counted(self.problems, "problem"), counted(self.warnings, "warning")));
+        self.print(&format!(
+            "\n{}, {}\n",
+            counted(self.problems, "problem"),
+            counted(self.warnings, "warning")
+        ));
         if let Some(error @ Error::Message(_)) = self.write_error.map(Error::writing) {
             return Err(error);
         }

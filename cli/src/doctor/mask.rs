@@ -34,7 +34,7 @@ pub(super) fn value(key: &str, value: &str) -> String {
     } else if key == "otel_resource_attributes" {
         value.split(',').map(attribute).collect::<Vec<_>>().join(",")
     } else {
-        scrub_credentials(value).into_owned()
+        scrub_credentials(value)
     }
 }
 
@@ -59,7 +59,7 @@ fn header(pair: &str) -> String {
 fn attribute(pair: &str) -> String {
     match pair.split_once('=') {
         Some((name, _)) if is_secret(&name.trim().to_ascii_lowercase()) => format!("{name}={MASK}"),
-        _ => scrub_credentials(pair).into_owned(),
+        _ => scrub_credentials(pair),
     }
 }
 

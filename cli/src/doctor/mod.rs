@@ -86,7 +86,9 @@ fn examine(arguments: &Arguments, warnings: &Warnings, findings: &mut Findings) 
 fn look_for_silence(setup: &Setup, findings: &mut Findings) -> Result<(), ConfigError> {
     if !setup.has_service_name() {
         findings.add(Grade::Warning, "service.name", "it is not set");
-        findings.advise("Unless the program names its service in code, set this in the file or in OTEL_SERVICE_NAME.");
+        findings.advise(
+            "Unless the program names its service in code, set this in the file or in OTEL_SERVICE_NAME.",
+        );
     }
     if setup.is_in_test_mode()? {
         findings.add(Grade::Problem, "test_mode", "it is on, so a program exports nothing");

@@ -27,7 +27,13 @@ impl Probe {
     }
 
     /// Sends the span, shuts the backend down, and adds what happened to `findings`.
-    pub(super) fn send(&self, backend: &Backend, timeout: Duration, warnings: &Warnings, findings: &mut Findings) {
+    pub(super) fn send(
+        &self,
+        backend: &Backend,
+        timeout: Duration,
+        warnings: &Warnings,
+        findings: &mut Findings,
+    ) {
         let label = &backend.label;
         if backend.is_turned_off() {
             findings.add(Grade::Problem, label, "it is turned off");
@@ -46,7 +52,9 @@ impl Probe {
             let Some(first) = heard.first() else { return findings.advise(advice::NO_ANSWER) };
             findings.quote(cause(first.message()));
             let advice = advice::for_warning(backend.settings.kind, first.message());
-            findings.advise(advice.unwrap_or("Compare the backend's settings above with what its receiver asks for."));
+            findings.advise(
+                advice.unwrap_or("Compare the backend's settings above with what its receiver asks for."),
+            );
         } else if report.delivered == 0 {
             findings.add(Grade::Problem, label, "the test span was left out, since traces are not exported");
             findings.advise("Unset OTEL_TRACES_EXPORTER, or set it to otlp.");

@@ -38,7 +38,8 @@ pub(super) fn other_variables(setup: &Setup) -> Vec<KeyedSetting> {
     let env = Env::process();
     let mut others = Vec::new();
     for name in env.names() {
-        let is_relevant = name.starts_with("OTEL_") || NETWORK_VARIABLES.contains(&&*name.to_ascii_uppercase());
+        let is_relevant =
+            name.starts_with("OTEL_") || NETWORK_VARIABLES.contains(&&*name.to_ascii_uppercase());
         let is_shown = shown.iter().any(|keyed| env.get(name) == Some(&keyed.setting));
         if let Some(setting) = env.get(name).filter(|_| is_relevant && !is_shown) {
             others.push(KeyedSetting { key: name.to_owned(), setting: setting.clone() });

@@ -70,7 +70,9 @@ impl BadLines {
             0 => {}
             1 => terminal::note("passed over 1 bad line"),
             count @ ..=MAX_NAMED => terminal::note(format!("passed over {count} bad lines")),
-            count => terminal::note(format!("passed over {count} bad lines, and named the first {MAX_NAMED}")),
+            count => {
+                terminal::note(format!("passed over {count} bad lines, and named the first {MAX_NAMED}"))
+            }
         }
     }
 }

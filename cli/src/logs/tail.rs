@@ -30,7 +30,12 @@ pub(super) fn can_grow(path: &Path) -> bool {
 }
 
 /// Sends the entries of `file`, and of each file that follows it at `path`, until no one receives them.
-pub(super) fn follow(name: &str, path: &Path, mut file: File, sender: &SyncSender<Message>) -> Result<(), Error> {
+pub(super) fn follow(
+    name: &str,
+    path: &Path,
+    mut file: File,
+    sender: &SyncSender<Message>,
+) -> Result<(), Error> {
     loop {
         // The clone keeps the file open, so that a new one cannot be given its identity.
         let clone = file.try_clone().map_err(|error| cannot_read(name, &error))?;

@@ -96,7 +96,8 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
         summary += &format!("{}\n", outcome.line);
     }
     // The exit code matters more than the summary, so a closed pipe must not hide it.
-    if let Err(error @ Error::Message(_)) = io::stdout().write_all(summary.as_bytes()).map_err(Error::writing) {
+    if let Err(error @ Error::Message(_)) = io::stdout().write_all(summary.as_bytes()).map_err(Error::writing)
+    {
         return Err(error);
     }
     let is_complete = outcomes.iter().all(|outcome| outcome.is_complete);

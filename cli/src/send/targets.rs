@@ -48,7 +48,10 @@ pub(super) fn choose<'a>(backends: &'a Backends, arguments: &Arguments) -> Resul
         } else if let Some(path) = backend.get("path")
             && may_be_the_source(Path::new(path), arguments)
         {
-            terminal::note(format!("leaving out {}: it would append to {path} what came from there", backend.label));
+            terminal::note(format!(
+                "leaving out {}: it would append to {path} what came from there",
+                backend.label
+            ));
         } else {
             targets.push(Target { backend, timeout: arguments.timeout, is_given_up: false, not_sent: 0 });
         }

@@ -8,8 +8,8 @@
 use std::borrow::Cow;
 use std::time::Duration;
 
-use serde::de::IgnoredAny;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 use spanbus::{SpanId, Text, TraceId, Value};
 use spanbus_genai::__private::kind_of_operation;
@@ -135,7 +135,8 @@ impl<'a> Line<'a> {
         self.links.is_none()
             && self.context.is_none_or(is_object)
             && self.payload.is_none_or(is_object)
-            && (self.error.is_none() || (self.error_part("name").is_some() && self.error_part("message").is_some()))
+            && (self.error.is_none()
+                || (self.error_part("name").is_some() && self.error_part("message").is_some()))
             && matches!(self.kind, None | Some("internal" | "server" | "client" | "producer" | "consumer"))
     }
 
@@ -200,7 +201,9 @@ impl<'a> Line<'a> {
             Field::Trace => Some(Text::new(self.trace_id)),
             Field::Payload(key) => label(find(self.payload, key)?),
             Field::Context(key) => label(find(self.context, key)?),
-            Field::PayloadOrContext(key) => label(find(self.payload, key).or_else(|| find(self.context, key))?),
+            Field::PayloadOrContext(key) => {
+                label(find(self.payload, key).or_else(|| find(self.context, key))?)
+            }
         }
     }
 }

@@ -60,4 +60,3 @@ pub(super) fn for_each_entry<'a>(object: Option<&'a RawValue>, visit: impl FnMut
         let _ = serde_json::Deserializer::from_str(object.get()).deserialize_map(Entries(visit));
     }
 }
-

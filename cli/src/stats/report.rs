@@ -69,7 +69,8 @@ impl<'a> Report<'a> {
             spent.add(group.spent);
             groups.push(Row::new(key.map(|key| key.to_string()), &group));
         }
-        groups.sort_by(|one, other| other.size(sort).total_cmp(&one.size(sort)).then(one.key.cmp(&other.key)));
+        groups
+            .sort_by(|one, other| other.size(sort).total_cmp(&one.size(sort)).then(one.key.cmp(&other.key)));
         Self {
             traces: totals.traces,
             spans: groups.iter().map(|row| row.count).sum(),
@@ -111,8 +112,11 @@ impl<'a> Report<'a> {
     }
 
     fn headline(&self) -> String {
-        let mut parts =
-            vec![counted(self.traces, "trace"), counted(self.spans, "span"), format!("{} failed", self.errors)];
+        let mut parts = vec![
+            counted(self.traces, "trace"),
+            counted(self.spans, "span"),
+            format!("{} failed", self.errors),
+        ];
         if self.unfinished > 0 {
             parts.push(format!("{} unfinished", self.unfinished));
         }

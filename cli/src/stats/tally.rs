@@ -73,7 +73,8 @@ impl Tally {
         }
 
         let nested = ClosedSpan { trace_id, span_id, parent, kind: closed.kind };
-        let is_repeat = self.nesting.is_repeat(nested, || closed.call.as_deref().map(usage).unwrap_or_default());
+        let is_repeat =
+            self.nesting.is_repeat(nested, || closed.call.as_deref().map(usage).unwrap_or_default());
         let mut spent = Spent::default();
         if let Some(call) = &closed.call {
             if !is_repeat {

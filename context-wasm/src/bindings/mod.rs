@@ -2,17 +2,21 @@
 #![allow(missing_docs, unreachable_pub)]
 
 mod fields;
+#[cfg(any(feature = "otlp", feature = "sentry"))]
+mod sinks;
+mod streams;
 
 use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
 use js_sys::{Function, Promise};
-use spanbus::{Context, Diagnostic, ErrorInfo, Operation, Payload, Serde, Span};
+use spanbus::{Context, Diagnostic, ErrorInfo, Operation, Payload, Serde, Span, SpanKind};
 use wasm_bindgen::prelude::*;
 
 use self::fields::Js;
 use crate::host::{call, get, global};
+use crate::request::{self, Handling};
 use crate::{to_handle, to_object};
 
 #[wasm_bindgen(typescript_custom_section)]
@@ -106,11 +110,32 @@ pub fn js_run_with_context(user: &JsValue, f: &JsValue) -> Result<JsValue, JsVal
 pub fn js_trace_operation(name: &JsValue, fields: &JsValue, f: &JsValue) -> Result<JsValue, JsValue> {
     let f = expect_function(f, "traceOperation")?;
     let span = Operation::new(text(name)).payload(payload(fields)).start();
-    let result = call_in(span.context(), &f);
-    if !span.is_recording() {
-        return result;
+    if !span.is_recording() && !spanbus::__private::can_fail(span.context()) {
+        return call_in(span.context(), &f);
     }
-    let span = Rc::new(Cell::new(Some(span)));
+    run_in(Open { span, _handling: None }, &f)
+}
+
+#[wasm_bindgen(js_name = traceRequest, skip_typescript)]
+pub fn js_trace_request(name: &JsValue, fields: &JsValue, host: &JsValue, f: &JsValue) -> Result<JsValue, JsValue> {
+    let f = expect_function(f, "traceRequest")?;
+    expect_function(&get(host, "waitUntil"), "the `waitUntil` of traceRequest's third argument")?;
+    let span = Operation::new(text(name)).kind(SpanKind::Server).payload(payload(fields)).start();
+    let (handling, flushed) = request::watch(&span);
+    call(host, "waitUntil", &[&flushed])?;
+    run_in(Open { span, _handling: Some(handling) }, &f)
+}
+
+/// A span that JavaScript's work is yet to close, and what is to hear of that.
+struct Open {
+    span: Span,
+    _handling: Option<Handling>,
+}
+
+/// Calls `f` in the span, which lasts until a promise that it returns has settled.
+fn run_in(open: Open, f: &Function) -> Result<JsValue, JsValue> {
+    let result = call_in(open.span.context(), f);
+    let span = Rc::new(Cell::new(Some(open)));
     match result {
         Ok(promise) if promise.is_instance_of::<Promise>() => {
             let fulfilled = span.clone();
@@ -129,10 +154,12 @@ pub fn js_trace_operation(name: &JsValue, fields: &JsValue, f: &JsValue) -> Resu
     }
 }
 
-fn close(span: &Cell<Option<Span>>, result: Result<JsValue, JsValue>) -> Result<JsValue, JsValue> {
-    match (span.take(), &result) {
-        (Some(span), Err(thrown)) => span.fail_with(error_info(thrown)),
-        (span, _) => span.into_iter().for_each(Span::finish),
+fn close(open: &Cell<Option<Open>>, result: Result<JsValue, JsValue>) -> Result<JsValue, JsValue> {
+    if let Some(Open { span, _handling }) = open.take() {
+        match &result {
+            Ok(_) => span.finish(),
+            Err(thrown) => span.fail_with(error_info(thrown)),
+        }
     }
     result
 }

@@ -16,7 +16,7 @@ export interface SpanbusEvent {
   kind?: "internal" | "server" | "client" | "producer" | "consumer";
   context?: SpanbusFields;
   payload?: SpanbusFields;
-  error?: { name: string; message: string };
+  error?: { name: string; message: string; causes?: string[] };
   links?: { traceId: string; spanId: string }[];
   traceState?: string;
   droppedEvents?: number;
@@ -26,6 +26,18 @@ export interface SpanbusEvent {
 export interface SpanbusReport {
   incomplete: boolean;
   sinks: { name: string; delivered: number; dropped: number; failed: number; skipped: number; pending: number }[];
+}
+
+/** What every sink that sends over the network takes. */
+export interface SpanbusSinkOptions {
+  /** The time for one request. Default 10,000. */
+  timeoutMs?: number;
+  /** The longest that a batch waits to fill. */
+  batchDelayMs?: number;
+  /** The most that is held while the receiver is down. Default 16 MiB. */
+  maxQueueBytes?: number;
+  /** Name patterns to leave out or keep, as in `-cache.*, cache.miss`. */
+  filter?: string;
 }
 
 /**
@@ -45,6 +57,24 @@ export function runWithContext<T>(user: SpanbusFields, f: (context: SpanbusConte
 
 /** Calls `f` in a span, which lasts until its promise settles if it returns one. Errors pass through. */
 export function traceOperation<T>(name: string, payload: SpanbusFields, f: (context: SpanbusContext) => T): T;
+
+/**
+ * `traceOperation` for a Worker's handler. It has `host.waitUntil` flush when `f` is done, and again when the
+ * last span of its trace has closed.
+ */
+export function traceRequest<T>(
+  name: string,
+  payload: SpanbusFields,
+  host: { waitUntil(work: Promise<unknown>): void },
+  f: (context: SpanbusContext) => T,
+): T;
+
+/** Gives the chunks of the stream that `f` makes, in a span that lasts until that ends, fails or is cancelled. */
+export function traceStream<T>(
+  name: string,
+  payload: SpanbusFields,
+  f: (context: SpanbusContext) => ReadableStream<T>,
+): ReadableStream<T>;
 
 /** Adds fields to the current span's closing event. */
 export function record(payload: SpanbusFields): void;

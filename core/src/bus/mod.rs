@@ -4,6 +4,7 @@
 //! asked to [`flush`] and to [`report`]. This layer knows nothing of spans or contexts: the layer
 //! above reads the list, and decides who gets which event.
 
+pub(crate) mod filter;
 pub(crate) mod flush;
 pub(crate) mod registry;
 pub(crate) mod report;

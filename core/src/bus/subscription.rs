@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::filter::Filter;
 use super::registry;
 use super::report::Report;
 use super::subscriber::{Listener, Subscriber};
@@ -12,12 +13,17 @@ use crate::event::Event;
 
 /// Calls `listener` with every event, on the thread that makes it, until the subscription drops.
 pub fn subscribe(listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Subscription {
-    Subscription { id: registry::add(Box::new(Listener(listener))) }
+    attach(Listener(listener))
 }
 
 /// Sends events to a sink, or any other [`Subscriber`], until the subscription drops.
 pub fn attach(subscriber: impl Subscriber) -> Subscription {
-    Subscription { id: registry::add(Box::new(subscriber)) }
+    attach_filtered(subscriber, Filter::default())
+}
+
+/// [`attach`], with a filter from the first event on.
+pub fn attach_filtered(subscriber: impl Subscriber, filter: Filter) -> Subscription {
+    Subscription { id: registry::add(Box::new(subscriber), filter) }
 }
 
 /// Keeps a subscriber on the bus. Dropping it unsubscribes and shuts the subscriber down, waiting
@@ -33,6 +39,12 @@ impl Subscription {
     /// Leaves the subscriber on the bus until [`shutdown`](crate::shutdown).
     pub fn detach(self) {
         std::mem::forget(self);
+    }
+
+    /// Gives the subscriber only the names that `filter` keeps, in the place of any earlier filter. A span
+    /// that is open already stays in or out as it began.
+    pub fn set_filter(&self, filter: Filter) {
+        registry::set_filter(self.id, filter);
     }
 
     /// What dropping does, with a deadline of your own and a report.

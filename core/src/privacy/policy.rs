@@ -17,7 +17,7 @@ static DEFAULT: Privacy = Privacy::DEFAULT;
 /// Whether the policy in force has keys of its own. Until it has, an ordinary field needs no look at it.
 static HAS_OWN_KEYS: AtomicBool = AtomicBool::new(false);
 
-/// What listeners may see. Credentials are masked under every policy.
+/// What listeners may see. Credentials are masked, but for the keys that it exempts.
 ///
 /// A policy applies to values given after it is installed.
 ///

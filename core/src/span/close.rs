@@ -48,7 +48,8 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     if ending.error.is_some() || node.has_prints() {
         ending.guard_content(&node, context);
     }
-    if !node.is_watched || ending.error.is_some() {
+    let is_news = if node.is_watched { ending.error.is_some() } else { !node.is_left_out };
+    if is_news {
         announce(&node, context, &ending);
     }
     Node::recycle(node);

@@ -99,7 +99,7 @@ impl Context {
 
     /// How long ago this context's span started, by the bus's clock, if it is recording.
     pub fn elapsed(&self) -> Option<Duration> {
-        let node = self.node.as_ref().filter(|node| node.is_live())?;
+        let node = self.node.as_ref().filter(|node| node.is_live() && !node.is_left_out)?;
         let started = node.start.get()?;
         Some(Duration::from_micros(node.time_of(clock::monotonic()).saturating_sub(started)))
     }

@@ -35,6 +35,8 @@ pub(super) struct Node {
     pub(super) is_remote: bool,
     /// Whether it is in a trace that is not sampled, and someone wants to hear if it fails.
     pub(super) is_watched: bool,
+    /// Whether no one wants it, so that it makes no events.
+    pub(super) is_left_out: bool,
     pub(super) parent_id: Option<SpanId>,
     pub(super) has_remote_parent: bool,
     /// Whether `late` was given a parent that must start first.
@@ -117,6 +119,7 @@ impl Node {
             flags: 0,
             is_remote: false,
             is_watched: false,
+            is_left_out: false,
             parent_id: None,
             has_remote_parent: false,
             waits_for_parent: false,
@@ -154,6 +157,7 @@ impl Node {
         node.payload = Payload::new();
         node.waits_for_parent = false;
         node.is_watched = false;
+        node.is_left_out = false;
         *node.closed.get_mut() = false;
         *node.has_prints.get_mut() = false;
         if node.extras.is_some() || node.late_mut().is_some() {

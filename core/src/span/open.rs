@@ -64,14 +64,7 @@ fn is_watched(parent: &Context) -> bool {
 /// `has_subscribers` is also true while only another thread's test capture listens.
 #[inline(always)]
 fn is_heard(parent: &Context) -> bool {
-    registry::newest_if_unfiltered().is_some() || has_any(parent.capture())
-}
-
-#[inline(never)]
-fn has_any(capture: Option<&Capture>) -> bool {
-    let mut has_any = false;
-    registry::for_each(capture, |_| has_any = true);
-    has_any
+    registry::has_any() || parent.capture().is_some()
 }
 
 /// The parent that the operation names, or else the one that the adapters arrive at.
@@ -105,8 +98,7 @@ fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context)
         if let Some(options) = operation.options.take() {
             apply_options(options, node, inside);
         }
-        find_audience(node, parent);
-        Role::Unstarted
+        find_audience(node, parent)
     } else if is_watched(parent) {
         watch(operation, node, parent);
         Role::Watched
@@ -212,21 +204,22 @@ fn apply_options(options: Box<Options>, node: &mut Node, inside: &mut Context) {
 
 /// Notes who is to hear of the span. Most often that is everyone, as it was for the parent.
 #[inline(always)]
-fn find_audience(node: &mut Node, parent: &Context) {
+fn find_audience(node: &mut Node, parent: &Context) -> Role {
     let above = parent.node.as_deref();
     if let Some(newest) = registry::newest_if_unfiltered()
         && parent.capture().is_none()
         && above.is_none_or(|above| above.is_seen_by_all_up_to(newest))
     {
         node.newest_subscriber = newest;
+        Role::Unstarted
     } else {
-        ask_subscribers(node, above, parent.capture());
+        ask_subscribers(node, above, parent.capture())
     }
 }
 
 /// Asks each subscriber whether it wants the span, and notes those who see it differently.
 #[inline(never)]
-fn ask_subscribers(node: &mut Node, above: Option<&Node>, capture: Option<&Capture>) {
+fn ask_subscribers(node: &mut Node, above: Option<&Node>, capture: Option<&Capture>) -> Role {
     node.newest_subscriber = 0;
     let mut is_wanted = false;
     registry::for_each(capture, |entry| {
@@ -238,8 +231,23 @@ fn ask_subscribers(node: &mut Node, above: Option<&Node>, capture: Option<&Captu
         is_wanted |= accepted;
         node.newest_subscriber = entry.id;
     });
-    // Headers sent from a span that no one records must name one that someone does.
-    if !is_wanted && let Some(above) = above {
+    if is_wanted { Role::Unstarted } else { leave_out(node, above) }
+}
+
+/// For a span that every subscriber has refused. It keeps its node, so that what is recorded in it does
+/// not land on its parent, but it reads no clock and makes no event.
+#[inline(always)]
+fn leave_out(node: &mut Node, above: Option<&Node>) -> Role {
+    // Headers sent from it must name a span that someone records.
+    if let Some(above) = above {
         node.span_id = above.span_id;
     }
+    // An extension must hear of the start and the close, and a parent that is waiting must be started.
+    if node.extension().is_some() || node.waits_for_parent {
+        return Role::Unstarted;
+    }
+    let is_local_root = above.is_none_or(|above| above.is_remote);
+    node.start = StartTime::at(if is_local_root { start::time_now(node) } else { node.start.earliest() });
+    node.is_left_out = true;
+    Role::Started
 }

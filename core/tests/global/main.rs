@@ -1,6 +1,7 @@
 //! Tests of the global bus and configuration, which take turns.
 
 mod adapters;
+mod filters;
 mod policy;
 mod subscribers;
 #[cfg(not(target_family = "wasm"))]

@@ -152,3 +152,19 @@ fn only_a_subscriber_that_asks_hears_of_a_failure_in_an_unsampled_trace() {
     assert_eq!((tree.as_str(), failure.name(), failure.is_sampled()), ("", "bad", false));
     assert!(failure.parent_span_id().is_some() && failure.context().get("userId").is_some());
 }
+
+#[cfg(panic = "unwind")]
+#[test]
+fn a_policy_without_messages_drops_a_panics_place_too() {
+    let _turn = turn();
+    for (keeps_messages, place) in [(true, Some("a.rs:1:2")), (false, None)] {
+        configure(Config::new().privacy(Privacy::new().error_messages(keeps_messages)));
+        let work = || {
+            __private::note_panic("broke", "a.rs:1:2", "0: main");
+            std::panic::resume_unwind(Box::new("broke"))
+        };
+        let (_, heard) = testing::capture(|| std::panic::catch_unwind(|| Operation::new("op").run(work)));
+        let error = heard.span("op").error().unwrap();
+        assert_eq!((error.location(), error.stack().is_some()), (place, keeps_messages));
+    }
+}

@@ -8,6 +8,7 @@ mod drop_order;
 mod errors;
 #[cfg(not(target_family = "wasm"))]
 mod executors;
+mod filter;
 mod parents;
 mod privacy;
 mod quotes;

@@ -108,3 +108,14 @@ fn a_forked_child_flushes_on_a_signal_too() {
     assert!(backends.program("fork").env("SPANBUS_FLUSH_ON_SIGNAL", "1").status().unwrap().success());
     assert_eq!(backends.arrived(), [9; 3]);
 }
+
+#[test]
+fn a_forked_child_evaluates_nothing_and_does_not_wait_for_its_parents_evaluators() {
+    let backends = Backends::new();
+    let mut program = backends.program("fork");
+    let output = program.env("OTEL_INSTRUMENTATION_GENAI_EVALS_EVALUATORS", "Length").output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+    let log = spanbus_json::Reader::open(backends.folder.path().join("log")).unwrap().map(Result::unwrap);
+    let results = log.filter_map(|event| spanbus_genai::EvaluationResult::read(&event));
+    assert_eq!(results.map(|result| result.score).collect::<Vec<_>>(), [Some("the parent's".len() as f64)]);
+}

@@ -6,16 +6,15 @@ use std::process::Command;
 use serde_json::Value;
 
 /// A crate may depend on those of earlier rows only.
-const ROWS: [&str; 12] = [
+const ROWS: [&str; 11] = [
     "macros",
     "",
     "tokio",
-    "wasm",
     "genai",
     "sink",
     "evals",
     "json console otel sentry",
-    "traceloop splunk tracing tower",
+    "traceloop splunk tracing tower wasm",
     "instrument",
     "sdk",
     "cli",

@@ -9,7 +9,7 @@ mod bundled;
 use spanbus::__private::span_field;
 use spanbus::{Context, Key, Payload, Text};
 
-use crate::{Tokens, keys};
+use crate::{Settings, Tokens, keys};
 
 /// One model's rates, in US dollars for a million tokens.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,6 +54,13 @@ impl Price {
             + reasoning * self.reasoning.unwrap_or(self.output);
         for_a_million / 1e6
     }
+}
+
+/// `settings` with `prices` over those that it has.
+pub fn with_more_prices(mut settings: Settings, prices: Prices) -> Settings {
+    settings.prices.own.extend(prices.own);
+    settings.prices.has_bundled |= prices.has_bundled;
+    settings
 }
 
 /// The prices of models: your own, over those that come with the `prices` feature.

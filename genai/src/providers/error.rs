@@ -5,11 +5,17 @@ use spanbus::{ErrorInfo, Text};
 
 use super::json::Lenient;
 
+const REPLY_KEYS: [&str; 5] = ["choices", "output", "content", "candidates", "data"];
+
 pub(super) fn read(body: &Json) -> Option<ErrorInfo> {
     // Gemini wraps a stream's error in a list.
     let body = body.get(0).unwrap_or(body);
     let is_whole_body = body["type"] == "error" || body["object"] == "error";
-    let inside = [&body["error"], &body["response"]["error"], &body["detail"], &body["errors"]];
+    let mut inside = vec![&body["error"], &body["response"]["error"]];
+    // Beside a reply, these words may mean anything.
+    if REPLY_KEYS.iter().all(|key| body[key].is_null()) {
+        inside.extend([&body["detail"], &body["errors"]]);
+    }
     let error =
         inside.into_iter().filter_map(|place| place.items().first()).find(|error| says_something(error));
     let error = error.or(is_whole_body.then_some(body))?;

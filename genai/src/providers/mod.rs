@@ -19,6 +19,7 @@ pub(crate) mod call;
 mod error;
 mod gemini;
 mod json;
+pub(crate) mod messages;
 mod openai_chat;
 mod openai_embeddings;
 mod openai_responses;

@@ -32,7 +32,7 @@ fn request(request: &Json, invocation: &mut Invocation) {
     invocation.content.input_messages = request["messages"].items().iter().map(message).collect();
 }
 
-fn message(message: &Json) -> Message {
+pub(super) fn message(message: &Json) -> Message {
     let role = message["role"].as_str().unwrap_or("user");
     if role == "tool" || role == "function" {
         return Message::new(

@@ -24,6 +24,8 @@ pub(super) struct Progress {
     /// The provider's index of each output message.
     choices: Vec<u64>,
     calls: Vec<Call>,
+    /// The provider's latest figure.
+    stated_cost: Option<f64>,
     bytes: usize,
 }
 
@@ -73,8 +75,12 @@ impl<'a> Reply<'a> {
         const TICKS_PER_DOLLAR: f64 = 1e10;
         let in_dollars = [&usage["cost"], &usage["cost"]["total_cost"], &usage["estimated_cost"]];
         let in_ticks = usage["cost_in_usd_ticks"].as_f64().map(|ticks| ticks / TICKS_PER_DOLLAR);
-        if let Some(cost) = in_dollars.into_iter().find_map(Json::as_f64).or(in_ticks) {
+        let is_set_by_the_program = self.invocation.cost != self.progress.stated_cost;
+        if !is_set_by_the_program
+            && let Some(cost) = in_dollars.into_iter().find_map(Json::as_f64).or(in_ticks)
+        {
             self.invocation.cost = Some(cost);
+            self.progress.stated_cost = Some(cost);
         }
     }
 

@@ -137,3 +137,57 @@ fn odd_json_never_panics_and_always_leaves_one_whole_span() {
         assert_eq!(captured.spans().filter_map(Invocation::read).count(), 1);
     }
 }
+
+#[test]
+fn a_failing_status_fails_the_call_whatever_the_body() {
+    let bodies =
+        [json!({}), json!("<html>"), json!({ "choices": [{ "finish_reason": "stop" }] }), json!(null)];
+    for api in APIS {
+        for (status, fails) in [(200, false), (304, false), (400, true), (429, true), (503, true)] {
+            for body in &bodies {
+                let (_, captured) = capture(|| {
+                    let mut call = ModelCall::start(api, &json!({ "model": "m" }));
+                    call.status(status);
+                    call.response(body);
+                    call.finish();
+                });
+                let name = captured.spans().next().unwrap().error().map(|error| error.name().to_owned());
+                assert_eq!(name, fails.then(|| status.to_string()), "{api:?} {body}");
+            }
+        }
+    }
+}
+
+#[test]
+fn each_way_to_state_a_cost_is_read() {
+    let usages = [
+        json!({ "cost": 0.25 }),
+        json!({ "cost": { "total_cost": 0.25 } }),
+        json!({ "estimated_cost": 0.25 }),
+        json!({ "cost_in_usd_ticks": 2_500_000_000_u64 }),
+    ];
+    for usage in usages {
+        assert_eq!(streamed(Api::OpenAiChat, [json!({ "usage": usage })]).cost, Some(0.25), "{usage}");
+    }
+}
+
+#[test]
+fn a_cost_that_the_program_sets_wins_over_the_providers() {
+    let ways: [fn(&mut ModelCall); 2] =
+        [|call| call.cost = Some(7.0), |call| call.context().run(|| spanbus_genai::set_cost(7.0))];
+    for set in ways {
+        let payload = crate::closing(|| {
+            let mut call = ModelCall::start(Api::OpenAiChat, &json!({ "model": "m" }));
+            set(&mut call);
+            call.response(&json!({ "usage": { "cost": 0.25 } }));
+            call.finish();
+        });
+        assert_eq!(payload["gen_ai.usage.cost"], 7.0);
+    }
+}
+
+#[test]
+fn a_detail_is_an_error_only_where_there_is_no_reply() {
+    assert!(Api::OpenAiChat.read_error(&json!({ "detail": "no such key" })).is_some());
+    assert!(Api::OpenAiChat.read_error(&json!({ "detail": "served from cache", "choices": [] })).is_none());
+}

@@ -28,6 +28,7 @@ fn replay(recorded: &Value) -> spanbus::OwnedEvent {
         let (mut call, body) =
             (ModelCall::start(api, &recorded["request"]), recorded["body"].as_str().unwrap());
         call.capture = Some(true);
+        call.status(recorded["status"].as_u64().unwrap() as u16);
         match serde_json::from_str::<Value>(body) {
             Ok(whole) => call.response(&whole),
             Err(_) => body
@@ -115,4 +116,48 @@ fn every_recorded_call_gives_its_usage_and_messages_that_fit_the_schemas() {
         }
     }
     assert!(calls >= 30 && tool_calls >= 7, "{calls} calls with {tool_calls} tool calls");
+}
+
+/// The first call in the file of `recordings-misread` whose name begins with `provider`.
+fn hard_to_read(provider: &str) -> (Invocation, spanbus::OwnedEvent) {
+    let mut files = std::fs::read_dir(data("recordings-misread")).unwrap().map(Result::unwrap);
+    let file = files.find(|file| file.file_name().to_string_lossy().starts_with(provider)).unwrap();
+    let event = replay(&json_at(file.path())[0]);
+    (Invocation::read(&event).unwrap(), event)
+}
+
+#[test]
+#[ignore = "needs SPANBUS_TEST_DATA"]
+fn a_cost_that_the_provider_states_is_kept() {
+    assert_eq!(hard_to_read("openrouter").0.cost, Some(0.00004335));
+    assert_eq!(hard_to_read("perplexity").0.cost, Some(0.00512));
+}
+
+#[test]
+#[ignore = "needs SPANBUS_TEST_DATA"]
+fn an_error_given_as_a_detail_fails_the_call_with_its_message() {
+    let (call, event) = hard_to_read("chatgpt");
+    assert_eq!(call.status_code, Some(401));
+    assert!(event.error().unwrap().message().starts_with("Could not parse your authentication token"));
+}
+
+#[test]
+#[ignore = "needs SPANBUS_TEST_DATA"]
+fn reasoning_text_and_code_execution_are_parts_of_the_reply() {
+    let parts = |provider| hard_to_read(provider).0.content.output_messages.remove(0).parts;
+    let reasoned = parts("mistralrs");
+    assert!(
+        matches!(&reasoned[..], [Part::Reasoning(why), Part::Text(_)] if why.len() > 100),
+        "{reasoned:?}"
+    );
+
+    let (call, _) = hard_to_read("gemini");
+    let ran = &call.content.output_messages[0].parts;
+    let runs = ran
+        .iter()
+        .filter(|part| matches!(part, Part::ToolCall { name, .. } if name.as_str() == "code_execution"));
+    let results = ran.iter().filter(|part| matches!(part, Part::ToolResponse { .. }));
+    assert_eq!((runs.count(), results.count()), (2, 2), "{ran:?}");
+    assert_eq!(call.finish_reasons.unwrap(), ["stop".into()]);
+    assert_eq!((call.tokens.input, call.tokens.output), (Some(665), Some(304)));
 }

@@ -24,9 +24,10 @@ pub(super) fn read(model: &Setting, rates: &[(String, Setting)]) -> Result<Price
             })
             .transpose()
     };
-    let Some(input) = rate("input")? else { return Err(model.error("a price needs `input`")) };
-    // An embedding has no output.
-    let mut price = Price::new(input, rate("output")?.unwrap_or(0.0));
+    let (Some(input), Some(output)) = (rate("input")?, rate("output")?) else {
+        return Err(model.error("a price needs `input` and `output`; an embedding's output is 0"));
+    };
+    let mut price = Price::new(input, output);
     if let Some(rate) = rate("cache_read")? {
         price = price.cache_read(rate);
     }

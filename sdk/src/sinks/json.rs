@@ -13,6 +13,9 @@ const DEFAULT_KEEP: usize = 5;
 pub(super) fn build(backend: &Backend, queue: Queue, dry: bool) -> Result<Sink, ConfigError> {
     let path = backend.get("path").filter(|path| path.value() != "-");
     let max_bytes = backend.get("rotate.max_bytes").map(size).transpose()?;
+    if let (None, Some(setting)) = (path, backend.get("rotate.max_bytes")) {
+        return Err(setting.error("only a file can be rotated, and this log goes to standard output"));
+    }
     let mut keep = DEFAULT_KEEP;
     if let Some(setting) = backend.get("rotate.keep") {
         keep = setting.count(0)?;

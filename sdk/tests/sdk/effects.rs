@@ -280,3 +280,36 @@ fn no_setting_lacks_a_test() {
     known.sort_unstable();
     assert_eq!(tested, known);
 }
+
+#[test]
+fn a_price_in_the_file_gives_each_backend_the_cost_under_its_own_key() {
+    let keys = [
+        (OTLP, "gen_ai.usage.cost"),
+        (PHOENIX, "llm.cost.total"),
+        (MLFLOW, "mlflow.llm.cost"),
+        (SENTRY, "\"gen_ai.cost.total_tokens\":0.25"),
+    ];
+    for (backend, key) in keys {
+        assert_changes(
+            key,
+            key,
+            &outcome(backend, ""),
+            &outcome(backend, "prices: { M: { input: 250000, output: 0 } }"),
+        );
+    }
+}
+
+#[test]
+fn prices_from_code_win_over_the_files_and_earlier_ones_are_kept() {
+    let case = Case::new();
+    configure(Settings::new().prices(Prices::new().model("earlier", Price::new(1e6, 0.0))));
+    let file = "service: { name: a }\nbackends: [{ type: json, path: '${DIR}/a' }]\nprices: { m: { input: 2e6, output: 0 } }";
+    let guard = case.builder(file, &[]).price("m", spanbus_sdk::Price::new(3e6, 0.0)).init().unwrap();
+    for model in ["earlier", "m"] {
+        LlmInvocation::new(model).operation().run(|| set_tokens(Tokens::new().input(1)));
+    }
+    drop(guard);
+    configure(Settings::new());
+    let costs: Vec<_> = case.log("a").spans().map(|span| Invocation::read(span).unwrap().cost).collect();
+    assert_eq!(costs, [Some(1.0), Some(3.0)]);
+}

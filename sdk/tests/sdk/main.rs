@@ -14,6 +14,8 @@ mod backends;
 mod effects;
 mod layers;
 mod mistakes;
+#[cfg(all(feature = "phoenix", feature = "mlflow", feature = "langfuse", feature = "evals"))]
+mod scores;
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};

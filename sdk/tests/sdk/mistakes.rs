@@ -36,6 +36,17 @@ fn each_mistake_names_the_setting_its_origin_and_what_is_accepted() {
             "backends: [{ type: json, path: '${DIR}' }]",
             "`backends[0].path` (c.yaml, line 2): cannot append to",
         ),
+        (
+            "backends: [{ type: json, rotate: { max_bytes: 1MiB } }]",
+            "`backends[0].rotate.max_bytes` (c.yaml, line 2): only a file can be rotated",
+        ),
+        ("prices: { m: { output: 1 } }", "`prices.m` (c.yaml, line 2): a price needs `input`"),
+        ("prices: { m: { input: -1 } }", "`prices.m.input` (c.yaml, line 2): expected dollars for a million"),
+        (
+            "prices: { m: { inptu: 1 } }",
+            "`prices.m.inptu` (c.yaml, line 2): unknown rate; did you mean `input`?",
+        ),
+        ("prices: { m: 3 }", "`prices.m` (c.yaml, line 2): expected keys with values"),
         ("backends: console", "`backends` (c.yaml, line 2): expected a list"),
         (
             "sampling:\n  ratio: 1.5",

@@ -50,7 +50,7 @@ fn a_trace_is_a_tree_with_bars_times_outcomes_and_fields() {
         0,
         "root",
         (0, 1000),
-        json!({ "payload": { "note": "two words", "prompt": { "type": "string", "length": 9 }, "more": 1234567 } }),
+        json!({ "payload": { "more": 1234567, "note": "two words", "prompt": { "type": "string", "length": 9 } } }),
     );
     let [tick, _] = span(1, 0, "tick", (0, 0), json!({}));
     let mut tick = serde_json::to_value(tick).unwrap();

@@ -114,7 +114,8 @@ impl<'a> Reader<'a> {
             }
         };
         // Joined files have marks in the middle, and a crash can leave zeros.
-        let is_blank = |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\0' | '\u{1a}');
+        let is_blank =
+            |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\0' | '\u{1a}');
         Ok(text.trim_matches(is_blank))
     }
 }

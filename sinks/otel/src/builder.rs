@@ -13,7 +13,7 @@ use spanbus_sink::__private::{link, prepare_spool, start};
 
 use crate::emit::{ChainSettings, Emitters, builtin};
 use crate::own::{Destination, Exports, Own, Processes};
-use crate::pipeline::Meters;
+use crate::meters::Meters;
 use crate::scores::ScoreApi;
 use crate::stage::{OtelStage, OwnParts, Recipe};
 use crate::{ConfigError, ContentPlace, Env, Options, Otlp, Sink, SpanLimits, Spool, resource};
@@ -25,7 +25,7 @@ pub struct OtelSink {
     otlp: Option<Otlp>,
     spans: Option<Box<dyn Destination<SpanData>>>,
     logs: Option<Box<dyn Destination<SdkLogRecord>>>,
-    meters: Option<SdkMeterProvider>,
+    meters: Option<Meters>,
     /// What the variables say of the resource, once `env` has named them.
     resource_from_env: Vec<KeyValue>,
     /// Whether the process's own variables for the resource lie under those.
@@ -145,10 +145,11 @@ impl OtelSink {
         let Some(place) = ContentPlace::from_variables(|name| Some(env.get(name)?.value().to_owned())) else {
             return Ok(sink);
         };
-        spanbus::configure(
-            spanbus::Config::new()
-                .privacy(spanbus::Privacy::current().capture_content(place != ContentPlace::None)),
-        );
+        let privacy = match place {
+            ContentPlace::None => spanbus::__private::withholding_all(spanbus::Privacy::current()),
+            _ => spanbus::Privacy::current().capture_content(true),
+        };
+        spanbus::configure(spanbus::Config::new().privacy(privacy));
         Ok(sink.content_place(place))
     }
 
@@ -210,7 +211,7 @@ impl OtelSink {
 
     /// Records the emitters' metrics with a provider of your own, which the sink flushes.
     pub fn meter_provider(self, provider: SdkMeterProvider) -> Self {
-        Self { meters: Some(provider), ..self }
+        Self { meters: Some(Meters::of_application(provider)), ..self }
     }
 
     /// Sets the span limits.
@@ -275,7 +276,7 @@ impl OtelSink {
         if !self.disabled {
             own.spans = self.spans.map(|spans| Own::new(spans, &resource));
             own.logs = self.logs.map(|logs| Own::new(logs, &resource));
-            own.meters = self.meters.map(Meters::Applications);
+            own.meters = self.meters;
         }
         let otlp = self.otlp.filter(|_| !self.disabled);
         let recipe = Recipe {

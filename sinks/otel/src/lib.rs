@@ -19,6 +19,7 @@ pub mod emit;
 mod limits;
 mod logs;
 mod map;
+mod meters;
 mod otlp;
 mod own;
 mod pipeline;

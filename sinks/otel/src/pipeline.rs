@@ -3,7 +3,6 @@
 //! Every event that comes in is answered for once. It goes with the record that stands for it, or
 //! counts as skipped where there is none.
 
-use opentelemetry_sdk::metrics::SdkMeterProvider;
 use spanbus::__private::flat::FlatEvent;
 use spanbus_genai::keys;
 use spanbus_sink::__private::{Assembled, FlatSpan, Link};
@@ -12,23 +11,8 @@ use crate::batch::{Batches, Outlet, Tally};
 use crate::emit::{Chain, Results};
 use crate::logs::Logs;
 use crate::map::span::Survey;
+use crate::meters::Meters;
 use crate::scores::Scores;
-
-/// Where the emitters' metrics are recorded.
-pub(crate) enum Meters {
-    /// A provider that exports to the sink's receiver, or nowhere.
-    Ours(SdkMeterProvider),
-    Applications(SdkMeterProvider),
-    /// The application's provider, in a forked child. Its threads are gone, so a flush would hang.
-    Inherited(SdkMeterProvider),
-}
-
-impl Meters {
-    pub(crate) fn provider(&self) -> &SdkMeterProvider {
-        let (Self::Ours(provider) | Self::Applications(provider) | Self::Inherited(provider)) = self;
-        provider
-    }
-}
 
 pub(crate) struct Pipeline {
     pub(crate) link: Link,
@@ -150,12 +134,7 @@ impl Pipeline {
     /// Also sends the metrics, and flushes the application's exporter. Says whether that went well.
     pub(crate) fn flush(&mut self, last: bool) -> bool {
         self.send_all();
-        // A metric exporter counts or reports its own failures.
-        let _ = match &self.meters {
-            Meters::Ours(provider) if last => provider.shutdown(),
-            Meters::Ours(provider) | Meters::Applications(provider) => provider.force_flush(),
-            Meters::Inherited(_) => Ok(()),
-        };
+        (self.meters.flush)(last);
         match self.spans.as_ref().map(|batches| &batches.outlet) {
             Some(Outlet::Own(own)) => own.flush(&self.link),
             _ => true,

@@ -1,12 +1,10 @@
 //! The resource: what a backend is told about the process.
 
-use std::hash::{BuildHasher, RandomState};
-use std::sync::OnceLock;
-
 use opentelemetry::KeyValue;
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::resource::TelemetryResourceDetector;
 use percent_encoding::percent_decode_str;
+use spanbus_sink::__private::process_seed;
 
 use crate::Env;
 
@@ -44,8 +42,6 @@ fn unknown_service() -> String {
 
 /// A random UUID, which all sinks of a process share and a forked child does not.
 fn instance_id() -> String {
-    static SEED: OnceLock<RandomState> = OnceLock::new();
-    let half = |which: u8| SEED.get_or_init(RandomState::new).hash_one((std::process::id(), which));
-    let random = u128::from(half(0)) << 64 | u128::from(half(1));
+    let random = u128::from(process_seed("instance, high")) << 64 | u128::from(process_seed("instance, low"));
     uuid::Builder::from_random_bytes(random.to_be_bytes()).into_uuid().to_string()
 }

@@ -3,17 +3,22 @@
 //! A score has a delivery apart from the spans', since a backend may refuse one until its span has been
 //! stored, and that must hold no span back. It waits as a [`Post`], which names no host.
 
+use std::collections::HashMap;
+use std::hash::BuildHasher;
+use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
 use serde_json::{Value as Json, json};
+use spanbus::__private::{host_clock, lock};
 use spanbus::OwnedEvent;
 use spanbus_genai::EvaluationResult;
 use spanbus_sink::__private::answer::{is_web_page, refusal, retry_after, unanswered, with_message};
-use spanbus_sink::__private::{Delivery, Records, Request, Transport, Verdict};
+use spanbus_sink::__private::{Attempt, Delivery, Records, Request, Transport, Verdict};
 use spanbus_sink::http::Client;
 
-/// How long "not found" may mean that the span is still on its way.
+/// For how long after the first "not found" that may mean that the span is still on its way.
 const SPAN_MAY_LAG: Duration = Duration::from_secs(60);
+const MISS_REMEMBERED: Duration = Duration::from_secs(600);
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum ScoreApi {
@@ -53,7 +58,7 @@ impl Scores {
         let Some(Post { path, body }) = post(self.api, event, &result, self.environment.as_deref()) else {
             return false;
         };
-        let stored = json!({ "path": path, "body": body, "madeAt": now().as_secs() });
+        let stored = json!({ "path": path, "body": body });
         self.delivery.submit(Request {
             kind: Records::Scores,
             body: stored.to_string().into(),
@@ -115,6 +120,9 @@ fn post(
             if let Some(explanation) = &result.explanation {
                 score["comment"] = explanation.as_str().into();
             }
+            if let (Some(_), Some(label)) = (result.score, &result.label) {
+                score["metadata"] = json!({ "label": label });
+            }
             if let Some(environment) = environment {
                 score["environment"] = environment.into();
             }
@@ -127,35 +135,48 @@ pub(crate) struct ScoreSender {
     pub(crate) client: Client,
     pub(crate) root: String,
     pub(crate) headers: http::HeaderMap,
+    /// When each waiting score, known by its hash, was first answered "not found".
+    pub(crate) first_misses: Mutex<HashMap<u64, Duration>>,
+}
+
+impl ScoreSender {
+    fn may_find_its_span_yet(&self, request: &Request) -> bool {
+        let mut misses = lock(&self.first_misses);
+        let now = host_clock::monotonic();
+        misses.retain(|_, first| now.saturating_sub(*first) < MISS_REMEMBERED);
+        let hash = misses.hasher().hash_one(&request.body);
+        now.saturating_sub(*misses.entry(hash).or_insert(now)) < SPAN_MAY_LAG
+    }
 }
 
 impl Transport for ScoreSender {
-    fn send(&self, request: &Request) -> Verdict {
+    fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a> {
+        Box::pin(self.post(request))
+    }
+}
+
+impl ScoreSender {
+    async fn post(&self, request: &Request) -> Verdict {
         let stored: Json = serde_json::from_slice(&request.body).unwrap_or_default();
         let url = format!("{}{}", self.root, stored["path"].as_str().unwrap_or_default());
         let own =
             self.headers.iter().map(|(name, value)| (name.as_str(), value.to_str().unwrap_or_default()));
-        let headers = own.chain([("content-type", "application/json")]);
-        let reply = match self.client.post(&url, headers, stored["body"].to_string().as_bytes()) {
+        let headers: Vec<_> = own.chain([("content-type", "application/json")]).collect();
+        let reply = match self.client.__send(&url, &headers, stored["body"].to_string().as_bytes()).await {
             Ok(reply) => reply,
             Err(error) => return unanswered("scores", &error),
         };
         let cause = with_message(format_args!("a score was answered {}", reply.status), &reply.body);
-        let age = now().saturating_sub(Duration::from_secs(stored["madeAt"].as_u64().unwrap_or(0)));
         match reply.status {
             200..300 if is_web_page(&reply) => Verdict::Barred("a score was answered with a web page".into()),
             200..300 => Verdict::Accepted,
-            404 if age < SPAN_MAY_LAG && !is_web_page(&reply) => {
+            404 if !is_web_page(&reply) && self.may_find_its_span_yet(request) => {
                 Verdict::Retry { pause: None, cause: String::new() }
             }
             429 | 502..=504 => Verdict::Retry { pause: retry_after(&reply), cause },
             status => refusal(status, cause),
         }
     }
-}
-
-fn now() -> Duration {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }
 
 /// As in `2026-01-02T03:04:05.678901Z`.

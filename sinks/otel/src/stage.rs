@@ -5,8 +5,7 @@
 use std::time::Duration;
 
 use opentelemetry::KeyValue;
-use opentelemetry_sdk::Resource;
-use opentelemetry_sdk::metrics::{PeriodicReader, SdkMeterProvider, Temporality};
+use opentelemetry_sdk::metrics::Temporality;
 use spanbus::__private::flat::Chunk;
 use spanbus_sink::__private::{Assembled, Link, OpenSpans, Records, Stage};
 
@@ -15,7 +14,8 @@ use crate::emit::{Chain, ChainSettings, Results};
 use crate::logs::Logs;
 use crate::otlp::{Deliveries, MetricSender};
 use crate::own::{OwnLogs, OwnSpans};
-use crate::pipeline::{Meters, Pipeline};
+use crate::meters::Meters;
+use crate::pipeline::Pipeline;
 use crate::proto::envelope::Envelope;
 use crate::scores::{ScoreApi, Scores};
 use crate::{ConfigError, ContentPlace, Otlp, Spool, resource};
@@ -69,11 +69,11 @@ impl Recipe {
         };
         let metric_sender =
             deliveries.metrics.map(|delivery| MetricSender { delivery, temporality: self.temporality });
-        let meters = own.meters.unwrap_or_else(|| Meters::Ours(meter_provider(resource, metric_sender)));
+        let meters = own.meters.unwrap_or_else(|| Meters::ours(resource, metric_sender));
         Ok(Pipeline {
             scores: self.scores(link)?,
             link: link.clone(),
-            chain: Chain::new(&self.chain, meters.provider(), logs.are_sent())?,
+            chain: Chain::new(&self.chain, meters.meter.clone(), logs.are_sent())?,
             spans: spans.map(|outlet| Batches::new(link, Records::Spans, outlet)),
             logs,
             meters,
@@ -81,14 +81,6 @@ impl Recipe {
             skipped: 0,
         })
     }
-}
-
-fn meter_provider(resource: Resource, sender: Option<MetricSender>) -> SdkMeterProvider {
-    let mut builder = SdkMeterProvider::builder().with_resource(resource);
-    if let Some(sender) = sender {
-        builder = builder.with_reader(PeriodicReader::builder(sender).build());
-    }
-    builder.build()
 }
 
 pub(crate) struct OtelStage {
@@ -161,8 +153,8 @@ fn salvage(mut inherited: Pipeline) -> OwnParts {
         Logs::Own { own: logs, .. } => own.logs = Some(logs),
         other => std::mem::forget(other),
     }
-    if !matches!(inherited.meters, Meters::Ours(_)) {
-        own.meters = Some(Meters::Inherited(inherited.meters.provider().clone()));
+    if inherited.meters.is_the_applications {
+        own.meters = Some(inherited.meters.inherited());
     }
     std::mem::forget(inherited);
     own

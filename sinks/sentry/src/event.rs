@@ -8,7 +8,7 @@ use spanbus_sink::{Trace, WholeSpan, user_id};
 
 use crate::failure::Failure;
 use crate::settings::CALLERS_SAMPLING_CONTEXT;
-use crate::{fit, grouping, panics, span, user};
+use crate::{blank, fit, grouping, panics, span, user};
 
 const MAX_EXCEPTIONS: usize = 10;
 const MAX_BREADCRUMBS: usize = 100;
@@ -34,7 +34,7 @@ pub(crate) fn of(failure: &Failure<'_>, breadcrumbs: Vec<Breadcrumb>) -> Event<'
             16_000,
         ),
         contexts: user::contexts(span::trace_context(span), origin.context()),
-        ..Event::default()
+        ..blank::event()
     }
 }
 
@@ -123,6 +123,6 @@ fn breadcrumb(point: &OwnedEvent) -> Breadcrumb {
         category: Some(fit::line(point.name(), 128)),
         message: message.map(|message| fit::text(message, 500)),
         data: fit::data(point.payload().iter(), 1500),
-        ..Breadcrumb::default()
+        ..blank::breadcrumb()
     }
 }

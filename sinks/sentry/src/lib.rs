@@ -9,6 +9,7 @@
 //! # Ok::<(), spanbus_sentry::ConfigError>(())
 //! ```
 
+mod blank;
 mod builder;
 mod event;
 mod failure;

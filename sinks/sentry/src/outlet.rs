@@ -1,11 +1,12 @@
 //! Where envelopes go: to a DSN through the delivery layer, or to the application's client.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use sentry::types::Dsn;
 use sentry::{Client, Envelope};
 use serde_json::{Map, Value};
+use spanbus::__private::host_clock::monotonic;
 use spanbus::isolate;
 use spanbus_sink::__private::{
     Delivery, Link, Pressure, Records, Request, Route, Tls, Verdict, client_for, settle,
@@ -64,6 +65,7 @@ impl Outlet {
                 let route = Route {
                     transport: Box::new(Poster::new(dsn, http, standing.clone())),
                     max_in_flight: MAX_IN_FLIGHT,
+                    timeout,
                     routes_in_sink: 1,
                     spool: spool.clone(),
                     identity: format!("sentry {}", dsn.envelope_api_url()),
@@ -78,7 +80,7 @@ impl Outlet {
     pub(crate) fn admits_transaction(&self, events: u64) -> bool {
         let Way::Direct { delivery, standing } = &self.way else { return true };
         let kind = Records::Transactions;
-        if standing.limits.holds_back(kind, Instant::now()) {
+        if standing.limits.holds_back(kind, monotonic()) {
             standing.losses.add(Reason::RateLimit, kind, 1);
             let request = Request { kind, body: Vec::new(), records: 1, events, is_urgent: false };
             settle(&self.link, &request, &limits::verdict(kind));
@@ -137,7 +139,7 @@ impl Outlet {
         if let Way::Direct { delivery, standing } = &self.way
             && (!last || delivery.drain())
             && !standing.losses.is_empty()
-            && !standing.limits.holds_back(Records::LossReport, Instant::now())
+            && !standing.limits.holds_back(Records::LossReport, monotonic())
             && delivery.pressure() != Pressure::Full
         {
             delivery.submit(standing.losses.take_report());

@@ -88,7 +88,7 @@ pub(crate) fn convert(whole: &WholeSpan) -> Span {
         timestamp: Some(time(whole.end_time())),
         status: Some(status(event)),
         data,
-        ..Span::default()
+        ..crate::blank::span()
     }
 }
 

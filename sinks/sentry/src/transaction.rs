@@ -3,7 +3,7 @@
 use sentry::protocol::{Span, SpanStatus, Transaction};
 use spanbus_sink::{Trace, WholeSpan};
 
-use crate::{fit, span, user};
+use crate::{blank, fit, span, user};
 
 const MAX_SPANS: usize = 1000;
 /// Of an item's 1 MiB, this leaves room for the user, tags and contexts.
@@ -44,7 +44,7 @@ pub(crate) fn split<'a>(tree: &'a [&'a WholeSpan]) -> Vec<Part<'a>> {
             tags: user::tags(context),
             contexts: user::contexts(span::trace_context(own), context),
             spans,
-            ..Transaction::default()
+            ..blank::transaction()
         };
         Part { transaction, covers: &tree[from..to] }
     };
@@ -76,6 +76,6 @@ fn stand_in(head: &Span, spans: &[Span]) -> Span {
         start_timestamp: spans.iter().map(|span| span.start_timestamp).min().unwrap_or(head.start_timestamp),
         timestamp: spans.iter().filter_map(|span| span.timestamp).max(),
         status: Some(SpanStatus::Ok),
-        ..Span::default()
+        ..blank::span()
     }
 }

@@ -36,6 +36,8 @@ mod delivery;
 mod encoding;
 mod exporter;
 mod fork;
+#[cfg(all(feature = "http", target_family = "wasm"))]
+mod host;
 #[cfg(feature = "http")]
 pub mod http;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
@@ -44,6 +46,8 @@ mod json;
 mod ledger;
 mod options;
 mod queue;
+#[cfg(feature = "http")]
+mod seed;
 pub mod settings;
 mod sink;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
@@ -81,11 +85,13 @@ pub mod __private {
         format::read as read_spool_file, prepare as prepare_spool, prepare_named as prepare_spool_named,
     };
     #[cfg(feature = "http")]
-    pub use crate::delivery::{Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle};
+    pub use crate::delivery::{Attempt, Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle};
     pub use crate::encoding::Encoding;
     pub use crate::fork::ON_RESTART;
     #[cfg(feature = "http")]
-    pub use crate::http::{answer, client_for, gzip, tls::Tls};
+    pub use crate::http::{Tls, answer, client_for, gzip};
+    #[cfg(feature = "http")]
+    pub use crate::seed::process_seed;
     pub use crate::sink::{link, start};
     pub use crate::stage::{Link, Stage};
     pub use crate::thread::spawn;

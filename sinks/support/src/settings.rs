@@ -135,12 +135,12 @@ impl Setting {
         })
     }
 
-    /// A time, given as a number of `unit`s or with `ms` or `s` after it.
+    /// A time, given as a number of `unit`s or with `ms`, `s`, `m` or `h` after it.
     ///
     /// # Errors
     /// If it is not such a number from 0 to a year.
     pub fn duration(&self, unit: Duration) -> Result<Duration, ConfigError> {
-        self.read(&format!("a time such as 250ms or 5s, or a number of {unit:?} units"), |value| {
+        self.read(&format!("a time such as 250ms, 5s, 2m or 1h, or a number of {unit:?} units"), |value| {
             let suffixed = [("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0)]
                 .into_iter()
                 .find_map(|(suffix, unit)| Some((value.strip_suffix(suffix)?, unit)));
@@ -171,8 +171,11 @@ impl fmt::Debug for Setting {
 pub struct Env(BTreeMap<String, Setting>);
 
 impl Env {
-    /// The process's variables, as they are now.
+    /// The process's variables, as they are now. WebAssembly in a JavaScript host has none.
     pub fn process() -> Self {
+        if cfg!(all(target_family = "wasm", target_os = "unknown")) {
+            return Self::default();
+        }
         std::env::vars_os()
             .map(|(name, value)| (name.to_string_lossy().into_owned(), value.to_string_lossy().into_owned()))
             .collect()

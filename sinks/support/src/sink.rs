@@ -33,7 +33,7 @@ struct Life {
     link: Link,
     slot: Arc<Slot>,
     has_thread: bool,
-    /// Set by the first shutdown; `None` inside where there is no clock to keep a deadline by.
+    /// Set by the first shutdown; `None` inside where no caller can wait for a deadline.
     closing: OnceLock<Option<Deadline>>,
     in_child: OnceLock<Box<Life>>,
 }
@@ -129,14 +129,14 @@ impl Life {
 
     /// Asks for a flush, or with `last` for the shutdown.
     fn request(&self, last: bool, timeout: Duration) -> Flush {
-        let deadline = (!cfg!(target_family = "wasm")).then(|| Deadline::after(timeout));
+        let deadline = Deadline::after(timeout);
+        let can_block = !cfg!(target_family = "wasm");
         if last {
-            self.closing.get_or_init(|| deadline);
+            self.closing.get_or_init(|| can_block.then_some(deadline));
         }
-        if let Some(deadline) = deadline {
-            for outlet in self.link.outlets() {
-                outlet.hurry(deadline, last);
-            }
+        let outlets = self.link.outlets();
+        for outlet in &outlets {
+            outlet.hurry(deadline, last);
         }
         let shared = self.link.0.clone();
         let ticket = if last {
@@ -146,9 +146,14 @@ impl Life {
             shared.queue.flush(shared.ledger.reached())
         };
         self.work_if_threadless(None);
-        match deadline {
-            Some(deadline) => flush_by(deadline.left(), move |time| shared.ledger.wait_for(ticket, time)),
-            None => Flush::until(std::future::ready(shared.ledger.result(ticket) == Some(true))),
+        #[cfg(all(feature = "http", target_family = "wasm"))]
+        if !outlets.is_empty() {
+            return crate::host::flush(self.link.clone(), outlets, ticket, deadline);
+        }
+        if can_block {
+            flush_by(deadline.left(), move |time| shared.ledger.wait_for(ticket, time))
+        } else {
+            Flush::until(std::future::ready(shared.ledger.result(ticket) == Some(true)))
         }
     }
 
@@ -177,6 +182,8 @@ impl Subscriber for Sink {
         }
         if !life.has_thread {
             life.work_if_threadless(Some(event.timestamp()));
+            #[cfg(all(feature = "http", target_family = "wasm"))]
+            crate::host::keep_time(&life.link, &life.slot);
         }
     }
 

@@ -79,6 +79,10 @@ pub(crate) trait Outlet: Send + Sync {
 
     /// Settles all that it holds at once, and takes no more.
     fn close(&self);
+
+    /// Starts the attempts that are due. Each holds `alarm` until it ends. Says when more will be due.
+    #[cfg(all(feature = "http", target_family = "wasm"))]
+    fn start_due(&self, alarm: &crate::host::alarm::Alarm) -> Option<Duration>;
 }
 
 /// What a sink's callers, worker and senders share.
@@ -89,6 +93,8 @@ pub(crate) struct Shared {
     pub(crate) warnings: Warnings,
     /// The stage owns them.
     pub(crate) outlets: Mutex<Vec<Weak<dyn Outlet>>>,
+    #[cfg(all(feature = "http", target_family = "wasm"))]
+    pub(crate) has_timekeeper: std::sync::atomic::AtomicBool,
 }
 
 /// A stage's way back to its sink.
@@ -103,6 +109,8 @@ impl Link {
             ledger: Ledger::new(),
             warnings: Warnings::new(name),
             outlets: Mutex::default(),
+            #[cfg(all(feature = "http", target_family = "wasm"))]
+            has_timekeeper: false.into(),
         }))
     }
 

@@ -3,26 +3,27 @@
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use spanbus::__private::host_clock::monotonic;
 use spanbus::Flush;
 
 use crate::lock;
 
-/// A timeout and when it began, since `Instant` cannot hold the end of the longest ones.
+/// A timeout and when it began, since the end of the longest ones would overflow.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Deadline {
-    began: Instant,
+    began: Duration,
     pub(crate) timeout: Duration,
 }
 
 impl Deadline {
     pub(crate) fn after(timeout: Duration) -> Self {
-        Self { began: Instant::now(), timeout }
+        Self { began: monotonic(), timeout }
     }
 
     pub(crate) fn left(self) -> Duration {
-        self.timeout.saturating_sub(self.began.elapsed())
+        self.timeout.saturating_sub(monotonic().saturating_sub(self.began))
     }
 }
 

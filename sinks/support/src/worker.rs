@@ -73,10 +73,10 @@ pub(crate) fn run(link: &Link, slot: &Slot) {
 }
 
 /// Does the worker's jobs on a caller's thread, unless another call is doing them. There is no
-/// clock here, so the time is that of the latest event.
-pub(crate) fn run_on_caller(link: &Link, slot: &Slot, event_time: Option<Duration>) {
+/// clock here, so the time is that of the latest event. Says whether a later tick could send anything.
+pub(crate) fn run_on_caller(link: &Link, slot: &Slot, event_time: Option<Duration>) -> bool {
     loop {
-        let Some(mut worker) = lock(slot).take() else { return };
+        let Some(mut worker) = lock(slot).take() else { return false };
         if let Some(time) = event_time {
             worker.now = worker.now.max(time);
             worker.start_timer();
@@ -84,14 +84,16 @@ pub(crate) fn run_on_caller(link: &Link, slot: &Slot, event_time: Option<Duratio
         }
         while let Some(job) = link.0.queue.try_next() {
             if matches!(job, Job::Shutdown) {
-                return worker.shut_down();
+                worker.shut_down();
+                return false;
             }
             worker.perform(job);
         }
+        let is_waiting = worker.timer != Timer::Stopped;
         *lock(slot) = Some(worker);
         // A job may have come after the last look, from a caller that found the slot empty.
         if !link.0.queue.has_jobs() {
-            return;
+            return is_waiting;
         }
     }
 }
@@ -177,11 +179,15 @@ impl Worker {
         }
         let Self { link, mut stage, .. } = self;
         let mut finished = stage.flush(true);
-        for outlet in link.outlets() {
+        let outlets = link.outlets();
+        for outlet in &outlets {
             finished &= outlet.finish();
         }
+        // A JavaScript host is still sending, and sums up when it is done.
+        let is_still_sending = cfg!(target_family = "wasm") && !outlets.is_empty();
+        drop(outlets);
         isolate("a sink", || drop(stage));
-        if !link.is_abandoned() {
+        if !link.is_abandoned() && !is_still_sending {
             link.0.warnings.sum_up(&link.report());
         }
         if !finished {

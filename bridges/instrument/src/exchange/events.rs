@@ -10,9 +10,10 @@ use spanbus::ErrorInfo;
 use spanbus_genai::__private::{fail_with, read_chunk, wants_content};
 use spanbus_genai::providers::ModelCall;
 
-/// How the keys end under which an event says more than text.
-static TELLING_KEYS: LazyLock<[Finder<'static>; 4]> =
-    LazyLock::new(|| ["usage\"", "eason\"", "error\"", "\"response\""].map(Finder::new));
+/// How the keys end under which an event says more than text. A name begins a tool call, which can
+/// change what a finish reason means.
+static TELLING_KEYS: LazyLock<[Finder<'static>; 5]> =
+    LazyLock::new(|| ["usage\"", "eason\"", "error\"", "\"response\"", "\"name\""].map(Finder::new));
 
 /// The `type` of the events that end a stream, beside OpenAI's `[DONE]`.
 const LAST_EVENTS: [&str; 5] =
@@ -30,11 +31,13 @@ pub(crate) struct Events {
 
 impl Events {
     pub(crate) fn of(call: &ModelCall) -> Self {
+        // Each of Gemini's events has the usage so far, and they are few and long.
+        let is_gemini = call.operation_name.as_str() == "generate_content";
         Self {
-            reads_all: wants_content(call),
+            reads_all: is_gemini || wants_content(call),
             has_read_any: false,
             has_ended: false,
-            expects_last_event: call.operation_name.as_str() != "generate_content",
+            expects_last_event: !is_gemini,
         }
     }
 

@@ -14,6 +14,7 @@ mod defaults;
 mod stream;
 
 use std::ops::Deref;
+use std::sync::Once;
 
 use genai::chat::{ChatOptions, ChatRequest, ChatResponse, ChatStreamResponse};
 use genai::embed::{EmbedOptions, EmbedRequest, EmbedResponse};
@@ -107,7 +108,8 @@ impl Client {
     ) -> Result<ChatStreamResponse> {
         if self.defaults.has_frame_sink && options.is_none_or(|options| options.raw_frame_sink.is_none()) {
             let advice = "a `genai` stream is not traced, since that would displace the client's frame sink: give the sink in each call's options";
-            spanbus::diagnose(Diagnostic::warning("genai", advice));
+            static ADVISED: Once = Once::new();
+            ADVISED.call_once(|| spanbus::diagnose(Diagnostic::warning("genai", advice)));
             return self.inner.exec_chat_stream(model, request, options).await;
         }
         let describe = || {

@@ -6,9 +6,9 @@
 use std::ops::{Deref, DerefMut};
 
 use rmcp::model::{
-    CallToolRequestParams, CallToolResult, GetPromptRequestParams, GetPromptResult, ListPromptsResult,
-    ListResourcesResult, ListToolsResult, PaginatedRequestParams, Prompt, ReadResourceRequestParams,
-    ReadResourceResult, RequestParamsMeta, Resource, Tool,
+    CallToolRequestParams, CallToolResult, DEFAULT_LIST_ALL_MAX_PAGES, GetPromptRequestParams,
+    GetPromptResult, ListPromptsResult, ListResourcesResult, ListToolsResult, PaginatedRequestParams, Prompt,
+    ReadResourceRequestParams, ReadResourceResult, RequestParamsMeta, Resource, Tool,
 };
 use rmcp::service::{ClientInitializeError, RunningService};
 use rmcp::transport::IntoTransport;
@@ -30,8 +30,18 @@ where
     E: std::error::Error + Send + Sync + 'static,
 {
     let waiting = Waiting::default();
-    let transport = Watched { inner: transport.into_transport(), waiting: waiting.clone() };
-    Ok(Client { running: rmcp::serve_client(handler, transport).await?, waiting })
+    let span = Client::<S>::open("initialize", Subject::Nothing);
+    let transport = Watched {
+        inner: transport.into_transport(),
+        waiting: waiting.clone(),
+        handshake: Some(span.context().clone()),
+    };
+    let connected = rmcp::serve_client(handler, transport).await;
+    if let Err(error) = &connected {
+        span.context().record_error(ErrorInfo::of_error(error));
+    }
+    span.finish();
+    Ok(Client { running: connected?, waiting })
 }
 
 /// A running client whose tools, prompts and resources are traced. It dereferences to `rmcp`'s own for all else.
@@ -127,28 +137,28 @@ impl<S: ClientHandler> Client<S> {
         self.send(span, page.unwrap_or_default(), |page| self.running.list_resources(Some(page))).await
     }
 
-    /// `list_all_tools`, as one span for all its pages.
+    /// `list_all_tools`, with a span for each page.
     ///
     /// # Errors
     /// Those of `rmcp`'s method of that name.
     pub async fn list_all_tools(&self) -> Result<Vec<Tool>, ServiceError> {
-        conclude(Self::open("tools/list", Subject::Nothing), self.running.list_all_tools().await)
+        all_pages(|page| self.list_tools(page), |page| (page.tools, page.next_cursor)).await
     }
 
-    /// `list_all_prompts`, as one span for all its pages.
+    /// `list_all_prompts`, with a span for each page.
     ///
     /// # Errors
     /// Those of `rmcp`'s method of that name.
     pub async fn list_all_prompts(&self) -> Result<Vec<Prompt>, ServiceError> {
-        conclude(Self::open("prompts/list", Subject::Nothing), self.running.list_all_prompts().await)
+        all_pages(|page| self.list_prompts(page), |page| (page.prompts, page.next_cursor)).await
     }
 
-    /// `list_all_resources`, as one span for all its pages.
+    /// `list_all_resources`, with a span for each page.
     ///
     /// # Errors
     /// Those of `rmcp`'s method of that name.
     pub async fn list_all_resources(&self) -> Result<Vec<Resource>, ServiceError> {
-        conclude(Self::open("resources/list", Subject::Nothing), self.running.list_all_resources().await)
+        all_pages(|page| self.list_resources(page), |page| (page.resources, page.next_cursor)).await
     }
 
     fn open(method: &str, subject: Subject<'_>) -> Span {
@@ -175,14 +185,28 @@ impl<S: ClientHandler> Client<S> {
         send: impl FnOnce(P) -> F,
     ) -> F::Output {
         let Some(traceparent) = span.traceparent() else { return send(parameters).await };
-        let meta = parameters.meta_mut().get_or_insert_default();
-        meta.set_traceparent(&traceparent);
-        if let Some(state) = span.tracestate() {
-            meta.set_tracestate(state);
-        }
+        conventions::pass_on(span, parameters.meta_mut().get_or_insert_default());
         let _listed = self.waiting.list(traceparent, span.clone());
         send(parameters).await
     }
+}
+
+/// `rmcp`'s own paging would send each request without the trace. This stops at the same limit.
+async fn all_pages<Page, Item, F: Future<Output = Result<Page, ServiceError>>>(
+    list: impl Fn(Option<PaginatedRequestParams>) -> F,
+    items_and_cursor: impl Fn(Page) -> (Vec<Item>, Option<String>),
+) -> Result<Vec<Item>, ServiceError> {
+    let (mut all, mut cursor) = (Vec::new(), None);
+    for _ in 0..DEFAULT_LIST_ALL_MAX_PAGES {
+        let page = list(Some(PaginatedRequestParams::default().with_cursor(cursor))).await?;
+        let (items, next) = items_and_cursor(page);
+        all.extend(items);
+        if next.is_none() {
+            return Ok(all);
+        }
+        cursor = next;
+    }
+    Err(ServiceError::ListPaginationExceeded { max_pages: DEFAULT_LIST_ALL_MAX_PAGES })
 }
 
 /// A tool of another name may call several of the server's, which are then its children.

@@ -1,7 +1,7 @@
 //! The names and attributes that both sides' spans have.
 
 use rmcp::ErrorData;
-use rmcp::model::{CallToolRequestParams, CallToolResult};
+use rmcp::model::{CallToolRequestParams, CallToolResult, RequestMetaObject};
 use spanbus::{Context, ErrorInfo, Operation, Payload, Serde, SpanKind, payload};
 use spanbus_genai::{Invocation, ToolCall, set_output};
 
@@ -40,6 +40,16 @@ pub(super) fn operation(method: &str, subject: Subject<'_>, kind: SpanKind, pare
         Subject::Nothing | Subject::Resource(_) => Operation::new(method.to_owned()).parent(parent),
     };
     operation.kind(kind).payload(fields(method, subject))
+}
+
+/// Makes `span` the parent of the server's span for the request that has this `_meta`.
+pub(super) fn pass_on(span: &Context, meta: &mut RequestMetaObject) {
+    if let Some(traceparent) = span.traceparent() {
+        meta.set_traceparent(&traceparent);
+    }
+    if let Some(state) = span.tracestate() {
+        meta.set_tracestate(state);
+    }
 }
 
 /// Records what a tool gave. Its account of a failure is content, so the error has no message of the tool's.

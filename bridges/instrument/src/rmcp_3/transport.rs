@@ -1,17 +1,20 @@
 //! Learning the id of a client's request.
 //!
 //! `rmcp` numbers a request on its way out, where only the transport sees it. The request has its span's
-//! `traceparent` in it, by which the transport finds that span among those that wait.
+//! `traceparent` in it, by which the transport finds that span among those that wait. The handshake is
+//! the exception: `rmcp` makes that request itself, so the transport gives it its `traceparent`.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use rmcp::RoleClient;
-use rmcp::model::JsonRpcMessage;
+use rmcp::model::{GetMeta, JsonRpcMessage};
 use rmcp::service::{RxJsonRpcMessage, TxJsonRpcMessage};
 use rmcp::transport::Transport;
 use spanbus::__private::lock;
 use spanbus::{Context, payload};
+
+use super::conventions;
 
 /// The spans of the requests under way, by their `traceparent`.
 #[derive(Clone, Debug, Default)]
@@ -48,6 +51,8 @@ impl Drop for Listed<'_> {
 pub(super) struct Watched<T> {
     pub(super) inner: T,
     pub(super) waiting: Waiting,
+    /// The span of the first request, until that is sent.
+    pub(super) handshake: Option<Context>,
 }
 
 impl<T: Transport<RoleClient>> Transport<RoleClient> for Watched<T> {
@@ -59,12 +64,16 @@ impl<T: Transport<RoleClient>> Transport<RoleClient> for Watched<T> {
 
     fn send(
         &mut self,
-        message: TxJsonRpcMessage<RoleClient>,
+        mut message: TxJsonRpcMessage<RoleClient>,
     ) -> impl Future<Output = Result<(), T::Error>> + Send + 'static {
-        if let JsonRpcMessage::Request(request) = &message
-            && let Some(span) = self.waiting.span_of(&request.request)
-        {
-            span.record(payload! { "jsonrpc.request.id" => request.id.to_string() });
+        if let JsonRpcMessage::Request(request) = &mut message {
+            let handshake = self.handshake.take();
+            if let Some(span) = &handshake {
+                conventions::pass_on(span, request.request.get_meta_mut());
+            }
+            if let Some(span) = handshake.or_else(|| self.waiting.span_of(&request.request)) {
+                span.record(payload! { "jsonrpc.request.id" => request.id.to_string() });
+            }
         }
         self.inner.send(message)
     }

@@ -58,5 +58,6 @@ fn each_flushes_after_a_failure() {
 fn the_mcp_example_makes_one_trace_of_two_processes() {
     let (output, log) = run_with_log(example("mcp", &provider()));
     assert!(String::from_utf8_lossy(&output.stdout).contains("8 words"));
-    assert!(outline(&log).contains("execute_tool Ok\n  execute_tool Ok\n"), "{}", log.tree());
+    let one_trace = "ask Ok\n  initialize Ok\n    initialize Ok\n  execute_tool Ok\n    execute_tool Ok\n";
+    assert_eq!(outline(&log), one_trace);
 }

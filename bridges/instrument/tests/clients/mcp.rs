@@ -2,7 +2,7 @@
 
 use rmcp::model::{
     CallToolRequestParams, CallToolResponse, CallToolResult, ContentBlock, GetPromptRequestParams,
-    ListToolsResult, PaginatedRequestParams,
+    ListToolsResult, PaginatedRequestParams, Tool,
 };
 use rmcp::service::RequestContext;
 use rmcp::{ErrorData, RoleServer, ServerHandler, ServiceExt};
@@ -16,10 +16,14 @@ struct Tools;
 impl ServerHandler for Tools {
     async fn list_tools(
         &self,
-        _: Option<PaginatedRequestParams>,
+        page: Option<PaginatedRequestParams>,
         _: RequestContext<RoleServer>,
     ) -> Result<ListToolsResult, ErrorData> {
-        Ok(ListToolsResult::default())
+        let mut listed = ListToolsResult::with_all_items(vec![Tool::new("works", "", Arc::default())]);
+        if page.is_none_or(|page| page.cursor.is_none()) {
+            listed.next_cursor = Some("second page".into());
+        }
+        Ok(listed)
     }
 
     async fn call_tool(
@@ -86,10 +90,10 @@ fn concurrent_requests_on_one_connection_stay_in_their_callers_traces() {
 fn lists_and_prompts_are_spans_and_a_refusal_has_its_code() {
     let (_, heard) = hear(false, async {
         let client = client().await;
-        client.list_tools(None).await.unwrap();
-        client.list_all_tools().await.unwrap();
+        assert_eq!(client.list_all_tools().await.unwrap().len(), 2);
         client.get_prompt(GetPromptRequestParams::new("greet")).await.unwrap_err()
     });
+    assert!(outline(&heard).starts_with("initialize Ok\n  initialize Ok\n"), "{}", heard.tree());
     assert_eq!(outline(&heard).matches("tools/list Ok\n  tools/list Ok\n").count(), 2, "{}", heard.tree());
     assert!(outline(&heard).ends_with("prompts/get greet Error\n  prompts/get greet Error\n"));
     assert_eq!(heard.span("prompts/get greet").error().unwrap().name(), "-32601");

@@ -162,3 +162,20 @@ fn rig_runs_a_recorded_stream_with_two_tools() {
     assert_eq!(tokens, [(Some(157), Some(45)), (Some(225), Some(23))]);
     assert_eq!(outline(&heard).matches("\n  execute_tool Ok").count(), 2, "{}", heard.tree());
 }
+
+#[test]
+#[ignore = "needs SPANBUS_TEST_DATA"]
+fn capture_changes_nothing_but_the_content() {
+    for recorded in recorded_calls() {
+        let facts = [false, true].map(|capture| {
+            let answer = reply(&recorded);
+            let server = Server::new(move |_, _| answer.clone());
+            let url = format!("{}{}", server.url(), recorded["path"].as_str().unwrap());
+            let request = reqwest_0_13::trace(reqwest::Client::new()).post(url).json(&recorded["request"]);
+            let (_, heard) = hear(capture, async { request.send().await.unwrap().text().await });
+            let (call, _) = the_call(&heard);
+            (call.tokens, call.finish_reasons, call.cost, call.response_id, call.response_model)
+        });
+        assert_eq!(facts[0], facts[1], "{}", recorded["path"]);
+    }
+}

@@ -9,6 +9,7 @@ use std::sync::{Mutex, atomic::AtomicU64, atomic::AtomicUsize};
 
 #[cfg(all(test, not(target_family = "wasm")))]
 use self::model::{AtomicU64, AtomicUsize, Mutex};
+use super::filter::Filter;
 use super::subscriber::{Listener, Subscriber};
 use super::violations::Violations;
 use crate::event::Event;
@@ -26,6 +27,8 @@ struct Registry {
     version: AtomicU64,
     /// The id of the newest subscriber, if there is one and none has a filter. Otherwise 0.
     newest_if_unfiltered: AtomicU64,
+    /// How many subscribers there are.
+    subscribers: AtomicUsize,
     /// How many subscribers want the failures in traces that are not sampled.
     watchers: AtomicUsize,
 }
@@ -40,7 +43,10 @@ struct State {
 pub(crate) struct Entry {
     pub(crate) id: u64,
     subscriber: Arc<Isolated>,
+    /// Whether the subscriber has an `enabled` of its own.
     has_filter: bool,
+    /// What its subscription was given, unless that keeps all names.
+    names: Option<Arc<Filter>>,
     pub(crate) wants_unsampled_failures: bool,
 }
 
@@ -60,6 +66,7 @@ impl Entry {
         Self {
             id,
             has_filter: subscriber.__has_filter(),
+            names: None,
             wants_unsampled_failures: wants == Some(true),
             subscriber: Arc::new(Isolated(subscriber)),
         }
@@ -72,8 +79,15 @@ impl Entry {
 
     #[inline]
     pub(crate) fn wants(&self, name: &str) -> bool {
+        if self.names.as_ref().is_some_and(|names| !names.keeps(name)) {
+            return false;
+        }
         !self.has_filter
             || isolate("a subscriber's filter", || self.subscriber().enabled(name)) != Some(false)
+    }
+
+    fn set_filter(&mut self, filter: Filter) {
+        self.names = (!filter.keeps_all()).then(|| Arc::new(filter));
     }
 }
 
@@ -118,6 +132,12 @@ pub(crate) fn newest_if_unfiltered() -> Option<u64> {
     Some(BUS.newest_if_unfiltered.load(Acquire)).filter(|id| *id != 0)
 }
 
+/// Whether the global bus has a subscriber. Test captures do not count.
+#[inline(always)]
+pub(crate) fn has_any() -> bool {
+    BUS.subscribers.load(Relaxed) != 0
+}
+
 /// Whether any subscriber on the global bus wants the failures in traces that are not sampled.
 #[inline(always)]
 pub(crate) fn has_watchers() -> bool {
@@ -143,8 +163,17 @@ pub(crate) fn subscribers() -> Vec<Entry> {
     BUS.list().to_vec()
 }
 
-pub(crate) fn add(subscriber: Box<dyn Subscriber>) -> u64 {
-    BUS.add(subscriber)
+pub(crate) fn add(subscriber: Box<dyn Subscriber>, filter: Filter) -> u64 {
+    BUS.add(subscriber, filter)
+}
+
+pub(crate) fn set_filter(id: u64, filter: Filter) {
+    let mut state = BUS.state.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut entries = state.list.as_deref().unwrap_or_default().to_vec();
+    if let Some(entry) = entries.iter_mut().find(|entry| entry.id == id) {
+        entry.set_filter(filter);
+    }
+    BUS.publish(&mut state, entries);
 }
 
 /// Returns what it removed, so that no subscriber drops under the lock.
@@ -161,6 +190,7 @@ impl Registry {
             state: Mutex::new(State { list: None, last_id: 0 }),
             version: AtomicU64::new(1),
             newest_if_unfiltered: AtomicU64::new(0),
+            subscribers: AtomicUsize::new(0),
             watchers: AtomicUsize::new(0),
         }
     }
@@ -170,17 +200,19 @@ impl Registry {
     }
 
     fn publish(&self, state: &mut State, entries: Vec<Entry>) {
-        let is_filtered = entries.iter().any(|entry| entry.has_filter);
+        let is_filtered = entries.iter().any(|entry| entry.has_filter || entry.names.is_some());
         let newest = entries.last().filter(|_| !is_filtered).map_or(0, |entry| entry.id);
         self.watchers.store(entries.iter().filter(|entry| entry.wants_unsampled_failures).count(), Relaxed);
+        self.subscribers.store(entries.len(), Relaxed);
         state.list = Some(entries.into());
         self.version.fetch_add(1, SeqCst);
         self.newest_if_unfiltered.store(newest, Release);
     }
 
-    fn add(&self, subscriber: Box<dyn Subscriber>) -> u64 {
+    fn add(&self, subscriber: Box<dyn Subscriber>, filter: Filter) -> u64 {
         // Made before the lock is taken, since it calls the subscriber.
-        let entry = Entry::new(0, subscriber);
+        let mut entry = Entry::new(0, subscriber);
+        entry.set_filter(filter);
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
         state.last_id += 1;
         let mut entries = state.list.as_deref().unwrap_or_default().to_vec();

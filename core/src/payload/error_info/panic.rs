@@ -9,6 +9,7 @@ use std::cell::Cell;
 use super::ErrorInfo;
 use crate::ground::limits::MAX_NAME;
 use crate::ground::text::Text;
+use crate::privacy::policy::with_policy;
 
 const MAX_STACK_BYTES: usize = 16 << 10;
 
@@ -17,11 +18,13 @@ thread_local! {
     static LAST: Cell<Option<ErrorInfo>> = const { Cell::new(None) };
 }
 
-/// Notes the panic that this thread is beginning.
+/// Notes the panic that this thread is beginning. A policy that drops messages leaves only the name.
 pub fn note(message: &str, location: &str, stack: &str) {
     let mut error = ErrorInfo::new("panic", message);
-    error.0.location = Text::bounded(location, MAX_NAME);
-    error.0.stack = Text::bounded(stack, MAX_STACK_BYTES);
+    if with_policy(|policy| policy.error_messages) {
+        error.0.location = Text::bounded(location, MAX_NAME);
+        error.0.stack = Text::bounded(stack, MAX_STACK_BYTES);
+    }
     // A thread that is ending has no span left to tell.
     let _ = LAST.try_with(|last| last.set(Some(error)));
 }

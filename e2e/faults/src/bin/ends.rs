@@ -19,6 +19,10 @@ fn fork() {
     // SAFETY: spanbus's are the only other threads, and it promises to cope with their loss.
     let child = unsafe { libc::fork() };
     spans(if child == 0 { "in the child" } else { "in the parent" });
+    if std::env::var_os("OTEL_INSTRUMENTATION_GENAI_EVALS_EVALUATORS").is_some() {
+        let reply = if child == 0 { "the child's" } else { "the parent's" };
+        spanbus_genai::LlmInvocation::new("m").operation().run(|| spanbus_genai::set_output(reply));
+    }
     if child == 0 && std::env::var_os("SPANBUS_FLUSH_ON_SIGNAL").is_some() {
         // SAFETY: it takes no pointer.
         unsafe { libc::raise(libc::SIGTERM) };

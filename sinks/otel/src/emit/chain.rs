@@ -5,10 +5,9 @@
 
 use std::collections::HashMap;
 
-use opentelemetry::metrics::MeterProvider;
+use opentelemetry::metrics::Meter;
 use opentelemetry_proto::tonic::trace::v1::span::SpanKind;
 use opentelemetry_sdk::logs::SdkLogRecord;
-use opentelemetry_sdk::metrics::SdkMeterProvider;
 use spanbus::__private::flat::{Chunk, FlatEvent};
 use spanbus::{Diagnostic, OwnedEvent, SpanId, diagnose};
 use spanbus_genai::__private::{ClosedSpan, Nesting, Usage, kind_of_operation};
@@ -61,10 +60,9 @@ pub(crate) struct Chain {
 impl Chain {
     pub(crate) fn new(
         settings: &ChainSettings,
-        meters: &SdkMeterProvider,
+        meter: Meter,
         logs_are_sent: bool,
     ) -> Result<Self, ConfigError> {
-        let meter = meters.meter_with_scope(crate::scope());
         let writer = SpanWriter::new(settings.limits.clone(), settings.place);
         let mut chain = Self {
             running: Running::new(settings.emitters.clone(), meter, settings.legacy_evaluation_event),

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use ::http::{HeaderMap, HeaderName, HeaderValue, Uri};
-use spanbus_sink::__private::{Delivery, Link, Records, Request, Route, Tls, Transport, Verdict, client_for};
+use spanbus_sink::__private::{Attempt, Delivery, Link, Records, Request, Route, Tls, Transport, Verdict, client_for};
 use spanbus_sink::http::url;
 
 use super::{Otlp, Protocol, Target, http};
@@ -58,13 +58,15 @@ struct Receiver {
 }
 
 impl Transport for Receiver {
-    fn send(&self, request: &Request) -> Verdict {
-        match self.senders.iter().find(|(kind, _)| *kind == request.kind) {
-            Some((_, Sender::Http(sender))) => sender.send(request),
-            #[cfg(feature = "grpc")]
-            Some((_, Sender::Grpc(sender))) => sender.send(request),
-            None => Verdict::Refused(format!("{} are not sent to this receiver", request.kind.name())),
-        }
+    fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a> {
+        Box::pin(async move {
+            match self.senders.iter().find(|(kind, _)| *kind == request.kind) {
+                Some((_, Sender::Http(sender))) => sender.send(request).await,
+                #[cfg(feature = "grpc")]
+                Some((_, Sender::Grpc(sender))) => sender.send(request),
+                None => Verdict::Refused(format!("{} are not sent to this receiver", request.kind.name())),
+            }
+        })
     }
 
     fn split(&self, request: &Request) -> Option<[Request; 2]> {
@@ -83,6 +85,7 @@ impl Otlp {
                 identity: receiver.identity.clone(),
                 transport: Box::new(receiver),
                 max_in_flight: MAX_IN_FLIGHT,
+                timeout: self.0.iter().map(|target| target.timeout).max().unwrap_or_default(),
                 routes_in_sink,
                 spool: spool.cloned(),
             };
@@ -119,8 +122,10 @@ impl Otlp {
                 client: client_for(endpoint.timeout, &endpoint.tls, &Env::process()),
                 root,
                 headers: endpoint.headers,
+                first_misses: Default::default(),
             }),
             max_in_flight: MAX_SCORES_IN_FLIGHT,
+            timeout: endpoint.timeout,
             routes_in_sink: SHARES_FOR_SCORES,
             spool: spool.cloned(),
         };

@@ -33,7 +33,7 @@ impl Sender {
         }
     }
 
-    pub(super) fn send(&self, request: &Request) -> Verdict {
+    pub(super) async fn send(&self, request: &Request) -> Verdict {
         let mut body = Cow::Borrowed(&request.body[..]);
         let mut headers = vec![("content-type", "application/x-protobuf")];
         if self.endpoint.protocol == Protocol::HttpJson {
@@ -52,7 +52,7 @@ impl Sender {
         for (name, value) in &self.endpoint.headers {
             headers.push((name.as_str(), value.to_str().unwrap_or_default()));
         }
-        match self.client.post(&self.endpoint.url, headers, &body) {
+        match self.client.__send(&self.endpoint.url, &headers, &body).await {
             Ok(reply) => self.verdict(&reply),
             Err(error) => unanswered(&self.path, &error),
         }

@@ -271,3 +271,27 @@ fn an_exporter_that_we_do_not_have_is_named_in_a_warning() {
     drop(Otlp::unset().env(&env(&[("OTEL_TRACES_EXPORTER", "otlp, console")])).unwrap());
     warnings.find("`OTEL_TRACES_EXPORTER` (environment variable): `console` has no effect");
 }
+
+#[test]
+fn the_place_none_in_the_environment_withholds_even_content_that_asks_to_be_captured() {
+    const VARIABLE: &str = "OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGES";
+    if std::env::var_os(VARIABLE).is_some() {
+        drop(OtelSink::from_env().unwrap());
+        let call = || spanbus_genai::LlmInvocation::new("m").operation();
+        let ask = || spanbus_genai::set_input(&spanbus_genai::Capture(true, "the question"));
+        let (_, heard) = spanbus::testing::capture(|| call().run(ask));
+        return assert!(heard.tree().contains("chat") && !heard.tree().contains("the question"));
+    }
+    let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+    again.env("OTEL_SEMCONV_STABILITY_OPT_IN", "gen_ai_latest_experimental");
+    let output = again.arg("the_place_none_in").env(VARIABLE, "none").output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"));
+}
+
+#[test]
+fn a_proxy_that_cannot_be_read_is_named_in_a_warning_without_its_password() {
+    let warnings = Warnings::listen();
+    let variables = env(&[("HTTPS_PROXY", "http://ada:hunter2@ [")]);
+    spanbus_sink::__private::client_for(LONG, &Default::default(), &variables);
+    assert!(!warnings.find("HTTPS_PROXY").contains("hunter2"));
+}

@@ -1,7 +1,7 @@
 //! Sentry's rate limits. While one holds, what it covers is dropped, and nothing waits for its end.
 
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use spanbus::__private::lock;
 use spanbus_sink::__private::answer::retry_after;
@@ -27,12 +27,12 @@ pub(crate) fn verdict(kind: Records) -> Verdict {
     Verdict::Limited(format!("Sentry limits {}: they are dropped for as long as it asks", kind.name()))
 }
 
-/// For each of the [`CATEGORIES`], the end of its limit.
+/// For each of the [`CATEGORIES`], the end of its limit, by the host's monotonic clock.
 #[derive(Default)]
-pub(crate) struct RateLimits(Mutex<[Option<Instant>; 4]>);
+pub(crate) struct RateLimits(Mutex<[Option<Duration>; 4]>);
 
 impl RateLimits {
-    pub(crate) fn holds_back(&self, kind: Records, now: Instant) -> bool {
+    pub(crate) fn holds_back(&self, kind: Records, now: Duration) -> bool {
         let ends = lock(&self.0);
         CATEGORIES
             .iter()
@@ -41,7 +41,7 @@ impl RateLimits {
     }
 
     /// Any answer can state limits, each as `seconds:category;category:…`. A 429 that states none limits all.
-    pub(super) fn note(&self, reply: &Reply, now: Instant) {
+    pub(super) fn note(&self, reply: &Reply, now: Duration) {
         let stated = reply.header("x-sentry-rate-limits").unwrap_or_default().trim();
         if stated.is_empty() && reply.status == 429 {
             self.pause("", retry_after(reply).unwrap_or(DEFAULT_PAUSE), now);
@@ -55,7 +55,7 @@ impl RateLimits {
     }
 
     /// No category means all.
-    fn pause(&self, categories: &str, pause: Duration, now: Instant) {
+    fn pause(&self, categories: &str, pause: Duration, now: Duration) {
         for ((_, name), end) in CATEGORIES.iter().zip(&mut *lock(&self.0)) {
             if categories.is_empty() || categories.split(';').any(|named| named.trim() == *name) {
                 *end = (*end).max(Some(now + pause.min(MAX_PAUSE)));

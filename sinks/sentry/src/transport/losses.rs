@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
-use std::time::SystemTime;
 
 use serde_json::json;
-use spanbus::__private::lock;
+use spanbus::__private::{host_clock, lock};
 use spanbus_sink::__private::{Records, Request};
 
 use super::limits::category;
@@ -50,7 +49,7 @@ impl Losses {
         for ((reason, category), quantity) in std::mem::take(&mut *lock(&self.0)) {
             discarded.push(json!({ "reason": reason, "category": category, "quantity": quantity }));
         }
-        let timestamp = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+        let timestamp = host_clock::since_epoch().as_secs_f64();
         let report = json!({ "timestamp": timestamp, "discarded_events": discarded }).to_string();
         let item_header = json!({ "type": "client_report", "length": report.len() });
         let body = format!("{{}}\n{item_header}\n{report}\n").into_bytes();

@@ -7,13 +7,13 @@ pub(crate) mod limits;
 pub(crate) mod losses;
 
 use std::sync::Arc;
-use std::time::{Instant, SystemTime};
 
 use sentry::protocol::EnvelopeHeaders;
 use sentry::types::Dsn;
 use serde_json::{Map, Value};
+use spanbus::__private::host_clock;
 use spanbus_sink::__private::answer::{is_web_page, refusal, retry_after, unanswered, with_message};
-use spanbus_sink::__private::{Request, Transport, Verdict, gzip};
+use spanbus_sink::__private::{Attempt, Request, Transport, Verdict, gzip};
 use spanbus_sink::http::{Client, Reply};
 
 use self::limits::RateLimits;
@@ -39,7 +39,7 @@ impl Poster {
         Self {
             http,
             url: dsn.envelope_api_url().into(),
-            auth: dsn.to_auth(Some(concat!("spanbus/", env!("CARGO_PKG_VERSION")))).to_string(),
+            auth: auth_header(dsn),
             public_key: dsn.public_key().to_owned(),
             standing,
         }
@@ -51,7 +51,7 @@ impl Poster {
         let (header, items) = envelope.split_at(header_length);
         let mut header: Map<String, Value> = serde_json::from_slice(header).unwrap_or_default();
         if let Ok(Value::Object(sent_at)) =
-            serde_json::to_value(EnvelopeHeaders::new().with_sent_at(SystemTime::now()))
+            serde_json::to_value(EnvelopeHeaders::new().with_sent_at(host_clock::now()))
         {
             header.extend(sent_at);
         }
@@ -61,15 +61,15 @@ impl Poster {
         [Value::Object(header).to_string().as_bytes(), items].concat()
     }
 
-    fn post(&self, request: &Request) -> Verdict {
+    async fn post(&self, request: &Request) -> Verdict {
         let headers = [
             ("x-sentry-auth", self.auth.as_str()),
             ("content-type", "application/x-sentry-envelope"),
             ("content-encoding", "gzip"),
         ];
-        match self.http.post(&self.url, headers, &gzip(&self.stamped(&request.body))) {
+        match self.http.__send(&self.url, &headers, &gzip(&self.stamped(&request.body))).await {
             Ok(reply) => {
-                self.standing.limits.note(&reply, Instant::now());
+                self.standing.limits.note(&reply, host_clock::monotonic());
                 verdict(request, &reply)
             }
             Err(error) => unanswered("Sentry", &error),
@@ -78,22 +78,34 @@ impl Poster {
 }
 
 impl Transport for Poster {
-    fn send(&self, request: &Request) -> Verdict {
-        if self.standing.limits.holds_back(request.kind, Instant::now()) {
+    fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a> {
+        Box::pin(async move {
+        if self.standing.limits.holds_back(request.kind, host_clock::monotonic()) {
             self.standing.losses.add(Reason::RateLimit, request.kind, request.records);
             return limits::verdict(request.kind);
         }
-        let verdict = self.post(request);
+        let verdict = self.post(request).await;
         // Sentry counts for itself what it answers with 429.
         if matches!(verdict, Verdict::Refused(_)) {
             self.standing.losses.add(Reason::Refused, request.kind, request.records);
         }
         verdict
+})
     }
 
     fn overflowed(&self, request: &Request) {
         self.standing.losses.add(Reason::Overflow, request.kind, request.records);
     }
+}
+
+/// `Dsn::to_auth` adds a time, which Sentry no longer reads, from a clock that WebAssembly lacks.
+fn auth_header(dsn: &Dsn) -> String {
+    let client = concat!("spanbus/", env!("CARGO_PKG_VERSION"));
+    let mut header = format!("Sentry sentry_key={}, sentry_version=7, sentry_client={client}", dsn.public_key());
+    if let Some(secret) = dsn.secret_key() {
+        header.push_str(&format!(", sentry_secret={secret}"));
+    }
+    header
 }
 
 fn verdict(request: &Request, reply: &Reply) -> Verdict {

@@ -1,5 +1,6 @@
 //! What is sent, and what a destination can say of it.
 
+use std::pin::Pin;
 use std::time::Duration;
 
 /// The kind of record that a request holds. The spool stores these numbers.
@@ -74,10 +75,14 @@ pub enum Verdict {
     },
 }
 
+/// One try at a request. Where there are threads it blocks, and is ready at its first poll. In WebAssembly
+/// it waits for the host.
+pub type Attempt<'a> = Pin<Box<dyn Future<Output = Verdict> + 'a>>;
+
 /// Speaks one protocol to one destination. Several threads call it at once.
 pub trait Transport: Send + Sync + 'static {
     /// Makes one attempt, which must end within a timeout.
-    fn send(&self, request: &Request) -> Verdict;
+    fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a>;
 
     /// The request in two parts, if it has more than one record.
     fn split(&self, _request: &Request) -> Option<[Request; 2]> {

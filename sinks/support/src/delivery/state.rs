@@ -11,6 +11,10 @@ use super::request::{Request, Verdict};
 use super::tally::{self, Fate};
 use crate::ledger::{LAST_TICKET, Ticket};
 use crate::stage::Link;
+use crate::waiter::Deadline;
+
+/// The most of a shutdown's time that is kept for writing the spool and reporting.
+const MAX_CLOSING_TIME: Duration = Duration::from_secs(1);
 
 pub(super) enum Task {
     Send(Entry),
@@ -114,6 +118,16 @@ impl State {
         tally::count(&self.link, &entry.request, fate);
     }
 
+    /// Someone waits for a flush, or with `last` for the shutdown, until `deadline`.
+    pub(super) fn hurry(&mut self, deadline: Deadline, last: bool, now: Duration) {
+        let until = now.saturating_add(deadline.left());
+        self.outbox.health.hurry_until(until);
+        if last && self.closing.is_none() {
+            let last_attempt = until.saturating_sub((deadline.timeout / 5).min(MAX_CLOSING_TIME));
+            self.closing = Some(Closing { asked_at: now, last_attempt, deadline: until });
+        }
+    }
+
     pub(super) fn add_flush(&mut self, ticket: Ticket, now: Duration) {
         let number = self.outbox.last_number();
         // Flushes that wait for the same requests are one, so those of an outage do not pile up.
@@ -163,7 +177,7 @@ impl State {
         while !rest.is_empty() {
             let (file, later) = rest.split_at(self.entries_in_a_file(rest));
             rest = later;
-            if let Some(keeper) = &mut self.keeper {
+            if cfg!(not(target_family = "wasm")) && let Some(keeper) = &mut self.keeper {
                 let written = keeper::write(&keeper.folder, file);
                 keeper.stored(&self.link, file, &written, now);
                 if written.name.is_ok() {

@@ -1,28 +1,26 @@
 //! Reading what any HTTP destination answers, or why it did not.
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
+
+use spanbus::__private::host_clock;
 
 use super::Reply;
+#[cfg(not(target_family = "wasm"))]
+pub use super::native::failure::is_refused_certificate;
 use crate::ExportError;
 use crate::delivery::Verdict;
 use crate::warnings::describe;
 
 const MAX_QUOTED_LETTERS: usize = 200;
 
-/// The verdict when no answer came. Only a fault in our own set-up is not worth another try.
+/// The verdict when no answer came.
 pub fn unanswered(place: &str, error: &ExportError) -> Verdict {
     let cause = format!("{place}: {}", describe(error));
-    let is_set_up = matches!(
-        error.downcast_ref(),
-        Some(ureq::Error::Http(_) | ureq::Error::BadUri(_) | ureq::Error::Tls(_))
-    );
-    if is_set_up {
-        Verdict::Refused(cause)
-    } else if is_refused_certificate(&**error) {
-        Verdict::Barred(cause)
-    } else {
-        Verdict::Retry { pause: None, cause }
-    }
+    #[cfg(not(target_family = "wasm"))]
+    return super::native::failure::verdict(error, cause);
+    // `fetch` does not say why it failed.
+    #[cfg(target_family = "wasm")]
+    return Verdict::Retry { pause: None, cause };
 }
 
 /// The verdict for a status that neither accepts a request nor asks for another try.
@@ -33,36 +31,11 @@ pub fn refusal(status: u16, cause: String) -> Verdict {
     }
 }
 
-/// Whether TLS failed because one side does not accept the other's certificate.
-pub fn is_refused_certificate(error: &(dyn std::error::Error + 'static)) -> bool {
-    use rustls::AlertDescription::{
-        BadCertificate, CertificateExpired, CertificateRequired, CertificateUnknown, UnknownCA,
-    };
-
-    let inner: Option<&(dyn std::error::Error + 'static)> = match error.downcast_ref() {
-        Some(ureq::Error::Io(inner)) => Some(inner),
-        Some(ureq::Error::Rustls(inner)) => Some(inner),
-        // An I/O error's `source` skips the error that it wraps.
-        _ => match error.downcast_ref::<std::io::Error>() {
-            Some(wrapper) => wrapper.get_ref().map(|inner| inner as _),
-            None => error.source(),
-        },
-    };
-    match error.downcast_ref() {
-        Some(rustls::Error::InvalidCertificate(_)) => true,
-        Some(rustls::Error::AlertReceived(alert)) => {
-            [BadCertificate, CertificateExpired, CertificateRequired, CertificateUnknown, UnknownCA]
-                .contains(alert)
-        }
-        _ => inner.is_some_and(is_refused_certificate),
-    }
-}
-
 /// The pause that `Retry-After` asks for, in seconds or as a date.
 pub fn retry_after(reply: &Reply) -> Option<Duration> {
     let value = reply.header("retry-after")?.trim();
     if let Ok(date) = httpdate::parse_http_date(value) {
-        return date.duration_since(SystemTime::now()).ok();
+        return date.duration_since(host_clock::now()).ok();
     }
     let seconds = value.parse::<f64>().ok().filter(|seconds| *seconds >= 0.0)?;
     Some(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))

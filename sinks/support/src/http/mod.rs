@@ -1,35 +1,27 @@
-//! A blocking HTTP client for exporters. It needs no async runtime.
+//! An HTTP client for exporters. It blocks, and needs no async runtime.
+//!
+//! WebAssembly cannot block. There this project's own sinks send by the host's `fetch`, and [`Client`] has
+//! no methods for others.
 
 #[doc(hidden)]
 pub mod answer;
-mod proxy;
-mod resolver;
-pub(crate) mod tls;
+#[cfg(target_family = "wasm")]
+pub(crate) mod fetch;
+#[cfg(not(target_family = "wasm"))]
+mod native;
 
 use std::io::Write;
-use std::time::Duration;
 
-use ureq::unversioned::transport::DefaultConnector;
+#[cfg(target_family = "wasm")]
+use self::fetch as platform;
+#[cfg(not(target_family = "wasm"))]
+use self::native as platform;
+pub use self::platform::Client;
+#[doc(hidden)]
+pub use self::platform::{Tls, client_for};
+use crate::settings::{ConfigError, Setting};
 
-use self::tls::Tls;
-use crate::ExportError;
-use crate::settings::{ConfigError, Env, Setting};
-
-const MAX_REPLY_BYTES: u64 = 1 << 20;
-
-/// The most connections that are kept open between requests.
-const MAX_IDLE_CONNECTIONS: usize = 128;
-
-/// Posts bodies. It honours `HTTP_PROXY`, `HTTPS_PROXY`, `ALL_PROXY` and `NO_PROXY`, and follows no
-/// redirect, since that would hand the headers to another host.
-#[derive(Clone)]
-pub struct Client {
-    /// One for each way to go. A proxy that is set on a request would cost each connection a new TLS set-up.
-    direct: ureq::Agent,
-    by_http_proxy: ureq::Agent,
-    by_https_proxy: ureq::Agent,
-    proxies: proxy::Proxies,
-}
+const MAX_REPLY_BYTES: usize = 1 << 20;
 
 /// An answer of any status.
 #[derive(Debug)]
@@ -39,67 +31,7 @@ pub struct Reply {
     pub status: u16,
     /// The body, up to 1 MiB.
     pub body: Vec<u8>,
-    headers: ureq::http::HeaderMap,
-}
-
-impl Client {
-    /// A client whose requests each take at most `timeout`. It trusts the certificates in the PEM
-    /// file that `certificate` names, or else the system's.
-    ///
-    /// # Errors
-    /// If that file cannot be read, or has no certificate.
-    pub fn new(timeout: Duration, certificate: Option<&Setting>) -> Result<Self, ConfigError> {
-        Ok(client_for(timeout, &Tls::read(certificate, None, None)?, &Env::process()))
-    }
-
-    /// Posts `body` to `url`.
-    ///
-    /// # Errors
-    /// If no answer came.
-    pub fn post<'a>(
-        &self,
-        url: &str,
-        headers: impl IntoIterator<Item = (&'a str, &'a str)>,
-        body: &[u8],
-    ) -> Result<Reply, ExportError> {
-        let url: ureq::http::Uri = url.parse()?;
-        let agent = match self.proxies.choose(&url) {
-            None => &self.direct,
-            Some(_) if url.scheme_str() == Some("https") => &self.by_https_proxy,
-            Some(_) => &self.by_http_proxy,
-        };
-        let mut request = agent.post(url);
-        for (name, value) in headers {
-            request = request.header(name, value);
-        }
-        let (head, body) = request.send(body)?.into_parts();
-        let body = body.into_with_config().limit(MAX_REPLY_BYTES).read_to_vec().unwrap_or_default();
-        Ok(Reply { status: head.status.as_u16(), body, headers: head.headers })
-    }
-}
-
-/// A client that takes its proxies from `env`.
-#[doc(hidden)]
-pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
-    let agent = |proxy: Option<ureq::Proxy>| {
-        let config = ureq::Agent::config_builder()
-            .proxy(proxy)
-            .tls_config(tls.for_ureq())
-            .timeout_global(Some(timeout))
-            .http_status_as_error(false)
-            .max_redirects(0)
-            .max_idle_connections(MAX_IDLE_CONNECTIONS)
-            .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
-            .user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION")));
-        ureq::Agent::with_parts(config.build(), DefaultConnector::new(), resolver::Remembering::default())
-    };
-    let proxies = proxy::Proxies::from_env(env);
-    Client {
-        direct: agent(None),
-        by_http_proxy: agent(proxies.http.clone()),
-        by_https_proxy: agent(proxies.https.clone()),
-        proxies,
-    }
+    headers: http::HeaderMap,
 }
 
 /// Compresses for speed: telemetry repeats itself so much that more effort gains little.
@@ -121,7 +53,7 @@ impl Reply {
 /// # Errors
 /// If it is not. The error does not quote it, since it may hold a password.
 pub fn url(setting: &Setting) -> Result<&str, ConfigError> {
-    let is_whole = |url: ureq::http::Uri| {
+    let is_whole = |url: http::Uri| {
         let host =
             url.authority().and_then(|authority| authority.as_str().rsplit('@').next()).unwrap_or_default();
         // A port that is no number parses as none.

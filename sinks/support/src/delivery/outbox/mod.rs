@@ -13,8 +13,9 @@ use super::health::Health;
 use super::request::Request;
 use super::spool::Stored;
 
-/// How long a request waits for those in flight before it goes beside them.
-const OVERTAKE_AFTER: Duration = Duration::from_millis(10);
+/// How long a request waits for those in flight before it goes beside them. A page that is being left
+/// cannot wait at all.
+const OVERTAKE_AFTER: Duration = Duration::from_millis(if cfg!(target_family = "wasm") { 0 } else { 10 });
 /// A request that the destination keeps failing while it takes others is given up after both of these.
 const MAX_STRIKES: u32 = 10;
 const MAX_STRIKING_TIME: Duration = Duration::from_secs(300);
@@ -216,6 +217,18 @@ impl Outbox {
             earliest = earliest.min(ready_at);
         }
         Err(earliest)
+    }
+
+    /// The requests in flight that left at `time` or before.
+    #[cfg(target_family = "wasm")]
+    pub(super) fn sent_by(&self, time: Duration) -> Vec<Entry> {
+        self.in_flight.values().filter(|entry| entry.sent_at <= time).cloned().collect()
+    }
+
+    /// Whether this very attempt is in flight, and has not been given up for a later one.
+    #[cfg(target_family = "wasm")]
+    pub(super) fn awaits(&self, attempt: &Entry) -> bool {
+        self.in_flight.get(&attempt.place).is_some_and(|entry| entry.attempts == attempt.attempts)
     }
 
     /// Removes a request in flight that has had its last answer.

@@ -3,10 +3,11 @@
 use std::net::IpAddr;
 
 use ipnet::IpNet;
+use spanbus::{Diagnostic, diagnose};
 use ureq::Proxy;
 use ureq::http::Uri;
 
-use crate::settings::Env;
+use crate::settings::{Env, Setting};
 
 #[derive(Clone)]
 pub(super) struct Proxies {
@@ -33,7 +34,7 @@ enum Hosts {
 impl Proxies {
     pub(super) fn from_env(env: &Env) -> Self {
         let variable = |name: &str| env.get(name).or_else(|| env.get(&name.to_uppercase()));
-        let proxy = |name: &str| Proxy::new(variable(name).or_else(|| variable("all_proxy"))?.value()).ok();
+        let proxy = |name: &str| parse(variable(name).or_else(|| variable("all_proxy"))?);
         let list = variable("no_proxy").map_or("", |setting| setting.value());
         let entries = list.split(|letter: char| letter == ',' || letter.is_whitespace());
         Self {
@@ -51,6 +52,16 @@ impl Proxies {
         let is_excepted = self.exceptions.iter().any(|exception| exception.covers(&host, port));
         (!is_excepted).then_some(proxy)
     }
+}
+
+/// The warning leaves the value out, since a proxy's address can hold a password.
+fn parse(setting: &Setting) -> Option<Proxy> {
+    let proxy = Proxy::new(setting.value()).ok();
+    if proxy.is_none() {
+        let problem = setting.error("it is not a proxy's address, so requests go direct");
+        diagnose(Diagnostic::warning("config", problem.to_string()));
+    }
+    proxy
 }
 
 fn plain_host(host: &str) -> String {

@@ -1,0 +1,145 @@
+//! Who does a delivery's tasks in a JavaScript host: a task for each attempt, started by a flush or by the
+//! delivery's own task in the background. See [`crate::host`].
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use super::outbox::{Entry, Next};
+use super::state::State;
+use super::{Inner, Locked, Verdict};
+use crate::host::alarm::Alarm;
+use crate::host::{lifecycle, tasks};
+use crate::http::fetch::keepalive_room;
+use crate::ledger::Ticket;
+use crate::stage::Outlet;
+use crate::waiter::Deadline;
+
+/// How long past its timeout an attempt is taken to have died with the Worker's request that began it.
+const GRACE: Duration = Duration::from_secs(1);
+/// With less room than this, it is not worth cutting a request up to outlive a page.
+const MIN_KEEPALIVE_BYTES: usize = 8 << 10;
+
+#[derive(Default)]
+pub(super) struct Driver {
+    /// What the task in the background sleeps on.
+    alarm: Alarm,
+    has_task: AtomicBool,
+}
+
+impl Driver {
+    pub(super) fn wake_all(&self) {
+        self.alarm.ring();
+    }
+}
+
+impl Inner {
+    /// Nothing can start under the lock. A tick follows.
+    pub(super) fn call_sender(&self, _: &mut State) {}
+
+    /// Nothing can wait here.
+    pub(super) fn wait_for_room<'a>(&'a self, state: Locked<'a>) -> Locked<'a> {
+        state
+    }
+
+    /// Nothing can wait here.
+    pub(super) fn drain<'a>(&'a self, state: Locked<'a>) -> Locked<'a> {
+        state
+    }
+
+    fn take_back_dead_attempts(&self) {
+        let now = self.now();
+        let Some(time) = now.checked_sub(self.timeout.saturating_add(GRACE)) else { return };
+        let mut state = self.state();
+        for entry in state.outbox.sent_by(time) {
+            state.sent(&entry, &Verdict::Retry { pause: None, cause: String::new() }, None, now);
+        }
+    }
+
+    /// Halves a request that could then outlive a hidden page, and says whether it did.
+    fn split_for_keepalive(&self, entry: &Entry) -> bool {
+        let is_worth_it = |room| room >= MIN_KEEPALIVE_BYTES && entry.request.body.len() > room;
+        let parts = keepalive_room().filter(|room| is_worth_it(*room)).and_then(|_| self.transport.split(&entry.request));
+        let has_parts = parts.is_some();
+        if has_parts {
+            self.state().sent(entry, &Verdict::TooLarge(String::new()), parts, self.now());
+        }
+        has_parts
+    }
+
+    fn start(&self, entry: Entry, alarm: &Alarm) {
+        let Some(this) = self.this.upgrade() else { return };
+        let hold = alarm.hold();
+        tasks::spawn(async move {
+            let verdict = this.transport.send(&entry.request).await;
+            if this.state().outbox.awaits(&entry) {
+                this.conclude(&entry, verdict).publish(this.now());
+            }
+            this.tick();
+            drop(hold);
+        });
+    }
+}
+
+impl Outlet for Inner {
+    fn hurry(&self, deadline: Deadline, last: bool) {
+        self.state().hurry(deadline, last, self.now());
+    }
+
+    fn tick(&self) {
+        if lifecycle::is_request_scoped() {
+            return;
+        }
+        if self.driver.has_task.swap(true, Relaxed) {
+            return self.driver.alarm.ring();
+        }
+        let Some(this) = self.this.upgrade() else { return };
+        tasks::spawn(async move {
+            let alarm = &this.driver.alarm;
+            loop {
+                let wait = this.start_due(alarm).unwrap_or(this.timeout);
+                if !this.needs_ticks() {
+                    break;
+                }
+                alarm.wait_in_background(wait).await;
+            }
+            this.driver.has_task.store(false, Relaxed);
+        });
+    }
+
+    fn needs_ticks(&self) -> bool {
+        let state = self.state();
+        state.outbox.has_waiting() || state.outbox.has_in_flight()
+    }
+
+    fn flush(&self, ticket: Ticket) {
+        let mut state = self.state();
+        state.add_flush(ticket, self.now());
+        state.publish(self.now());
+    }
+
+    /// The shutdown's own task goes on sending, and then closes it.
+    fn finish(&self) -> bool {
+        true
+    }
+
+    fn close(&self) {
+        self.close_locked(self.state());
+    }
+
+    fn start_due(&self, alarm: &Alarm) -> Option<Duration> {
+        self.take_back_dead_attempts();
+        loop {
+            let now = self.now();
+            let mut state = self.state();
+            state.publish(now);
+            let next = state.outbox.next(now);
+            drop(state);
+            match next {
+                Next::Send(entry) if self.split_for_keepalive(&entry) => {}
+                Next::Send(entry) => self.start(entry, alarm),
+                Next::At(time) => return Some(time.saturating_sub(now)),
+                Next::Nothing => return None,
+            }
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! Who does a delivery's tasks where there are threads: senders, started as they are needed. In a sink
+//! that is to have no threads, its caller does the same tasks.
+
+use std::sync::Condvar;
+use std::task::{self, Poll, Waker};
+use std::time::Duration;
+
+use spanbus::isolate;
+
+use super::keeper::{self, DiskJob};
+use super::outbox::Entry;
+use super::state::{Closing, State, Task};
+use super::{Inner, Locked, Pressure, Verdict};
+use crate::ledger::Ticket;
+use crate::stage::Outlet;
+use crate::sync::unpoisoned;
+use crate::thread;
+use crate::waiter::Deadline;
+
+/// A sender with nothing to do ends after this long.
+const SENDER_LINGERS: Duration = Duration::from_secs(30);
+
+#[derive(Default)]
+pub(super) struct Driver {
+    /// Idle senders wait on this.
+    has_work: Condvar,
+    /// The worker waits on this, for room or for the shutdown's end.
+    has_progressed: Condvar,
+}
+
+impl Driver {
+    pub(super) fn wake_all(&self) {
+        self.has_work.notify_all();
+        self.has_progressed.notify_all();
+    }
+}
+
+impl Inner {
+    /// Wakes a sender, or starts one if all are busy.
+    pub(super) fn call_sender(&self, state: &mut State) {
+        if state.idle_senders > 0 {
+            return self.driver.has_work.notify_one();
+        }
+        // One more than the requests in flight, for the disk.
+        if self.link.0.options.worker_thread
+            && state.senders <= state.outbox.limits.in_flight
+            && let Some(this) = self.this.upgrade()
+            && thread::spawn("send", move || this.be_a_sender()).is_ok()
+        {
+            state.senders += 1;
+            state.idle_senders += 1;
+        }
+    }
+
+    /// A sender thread's whole life. It counts as idle whenever it has no task.
+    fn be_a_sender(&self) {
+        let mut state = self.state();
+        let mut idle_since = self.now();
+        while !state.is_closed {
+            let now = self.now();
+            let wait = match state.next_task(now) {
+                Ok(task) => {
+                    state.idle_senders -= 1;
+                    if state.outbox.has_waiting() {
+                        self.call_sender(&mut state);
+                    }
+                    state = self.perform(task, state);
+                    state.idle_senders += 1;
+                    idle_since = self.now();
+                    continue;
+                }
+                Err(Some(time)) => time.saturating_sub(now),
+                Err(None) if now - idle_since >= SENDER_LINGERS => break,
+                Err(None) => SENDER_LINGERS,
+            };
+            state = unpoisoned(self.driver.has_work.wait_timeout(state, wait)).0;
+        }
+        state.senders -= 1;
+        state.idle_senders -= 1;
+    }
+
+    /// Does `task` with the lock released.
+    fn perform<'a>(&'a self, task: Task, state: Locked<'a>) -> Locked<'a> {
+        let mut state = match task {
+            Task::Send(entry) => {
+                drop(state);
+                self.send(&entry)
+            }
+            Task::Disk(job) => self.visit_disk(job, state),
+        };
+        state.publish(self.now());
+        self.driver.has_progressed.notify_all();
+        state
+    }
+
+    fn send(&self, entry: &Entry) -> Locked<'_> {
+        let mut task = task::Context::from_waker(Waker::noop());
+        let verdict = match isolate("a sink", || self.transport.send(&entry.request).as_mut().poll(&mut task)) {
+            Some(Poll::Ready(verdict)) => verdict,
+            _ => Verdict::Refused("the sender panicked".into()),
+        };
+        self.conclude(entry, verdict)
+    }
+
+    fn visit_disk<'a>(&'a self, job: DiskJob, state: Locked<'a>) -> Locked<'a> {
+        let Some(folder) = state.keeper.as_ref().map(|keeper| keeper.folder.clone()) else { return state };
+        drop(state);
+        let written =
+            if let DiskJob::Store(entries) = &job { Some(keeper::write(&folder, entries)) } else { None };
+        let loaded = if written.is_none() { folder.load() } else { Ok(None) };
+        let mut state = self.state();
+        if let State { keeper: Some(keeper), outbox, is_closed: false, .. } = &mut *state {
+            keeper.is_busy = false;
+            if let (DiskJob::Store(entries), Some(written)) = (&job, &written) {
+                keeper.stored(&self.link, entries, written, self.now());
+                for entry in entries {
+                    outbox.end_storing(entry.place, written.name.is_ok());
+                }
+            } else {
+                keeper.loaded(&self.link, outbox, loaded, self.now());
+            }
+        }
+        self.warn_of_disk(state);
+        self.state()
+    }
+
+    /// Waits for the senders to get further, or does their next task if there are none.
+    fn advance<'a>(&'a self, mut state: Locked<'a>, until: Duration) -> Locked<'a> {
+        let mut wake_at = until;
+        if state.senders == 0 {
+            match state.next_task(self.now()) {
+                Ok(task) => return self.perform(task, state),
+                Err(time) => wake_at = time.unwrap_or(until).min(until),
+            }
+        }
+        unpoisoned(self.driver.has_progressed.wait_timeout(state, wake_at.saturating_sub(self.now()))).0
+    }
+
+    pub(super) fn wait_for_room<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
+        while state.outbox.pressure() == Pressure::Full && state.closing.is_none() {
+            state = self.advance(state, Duration::MAX);
+        }
+        state
+    }
+
+    pub(super) fn drain<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
+        let Some(Closing { asked_at, last_attempt, deadline }) = state.closing else { return state };
+        // With a spool, what is in flight is safer on disk than waited for.
+        let give_up_at = if state.keeper.is_some() { last_attempt } else { deadline };
+        loop {
+            let now = self.now();
+            let is_at_disk = state.keeper.as_ref().is_some_and(|keeper| keeper.is_busy);
+            let is_hopeless =
+                !state.outbox.has_in_flight() && state.outbox.health.resumes_at() > last_attempt;
+            let is_over = state.is_flushed(u64::MAX, asked_at, now) || is_hopeless || now >= give_up_at;
+            if state.is_closed || now >= deadline || (is_over && !is_at_disk) {
+                return state;
+            }
+            state = self.advance(state, if is_over { deadline } else { give_up_at });
+        }
+    }
+}
+
+impl Outlet for Inner {
+    fn hurry(&self, deadline: Deadline, last: bool) {
+        let mut state = self.state();
+        state.hurry(deadline, last, self.now());
+        if last {
+            self.driver.has_progressed.notify_all();
+        }
+        self.driver.has_work.notify_one();
+    }
+
+    fn tick(&self) {
+        let mut state = self.state();
+        if state.senders == 0 && state.keeper.is_some() && !state.is_closed {
+            self.call_sender(&mut state);
+        }
+        while state.senders == 0
+            && let Ok(task) = state.next_task(self.now())
+        {
+            state = self.perform(task, state);
+        }
+    }
+
+    fn needs_ticks(&self) -> bool {
+        let state = self.state();
+        state.senders == 0 && state.outbox.has_waiting()
+    }
+
+    fn flush(&self, ticket: Ticket) {
+        let mut state = self.state();
+        state.add_flush(ticket, self.now());
+        state.publish(self.now());
+        if state.has_flushes() {
+            self.call_sender(&mut state);
+        }
+        while state.senders == 0 && state.has_flushes() && self.now() < state.outbox.health.hurried_until() {
+            let until = state.outbox.health.hurried_until();
+            state = self.advance(state, until);
+        }
+    }
+
+    fn finish(&self) -> bool {
+        let mut state = self.state();
+        if let Some(keeper) = &mut state.keeper {
+            keeper.look_again();
+            self.call_sender(&mut state);
+        }
+        let state = self.drain(state);
+        let was_cut_short = state.is_closed || (state.outbox.has_in_flight() && state.keeper.is_none());
+        self.close_locked(state);
+        !was_cut_short
+    }
+
+    fn close(&self) {
+        self.close_locked(self.state());
+    }
+}

@@ -1,0 +1,103 @@
+//! What takes the place of a sink's threads in a JavaScript host: [`tasks`] on its event loop.
+//!
+//! One task keeps the batch delay, each delivery has one that sends in the background, and each flush has
+//! one of its own. In Workers there is only the last kind. A Worker's timers and requests belong to the
+//! incoming request that started them, and end with it. So nothing may start there that no flush waits for,
+//! and no task may wait to be woken by another's: a flush looks at the shared state by its own timer.
+
+pub(crate) mod alarm;
+pub(crate) mod js;
+pub(crate) mod lifecycle;
+pub(crate) mod tasks;
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+use std::task::{Poll, Waker};
+use std::time::Duration;
+
+use spanbus::__private::host_clock;
+use spanbus::Flush;
+
+use self::alarm::Alarm;
+use crate::ledger::{LAST_TICKET, Ticket};
+use crate::lock;
+use crate::stage::{Link, Outlet};
+use crate::waiter::Deadline;
+use crate::worker::{self, Slot};
+
+const LOOK_EVERY: Duration = Duration::from_millis(20);
+
+/// Sees to it that the events just queued go out after the batch delay, even if no more come.
+pub(crate) fn keep_time(link: &Link, slot: &Arc<Slot>) {
+    if link.0.has_timekeeper.load(Relaxed) || lifecycle::is_request_scoped() || link.outlets().is_empty() {
+        return;
+    }
+    link.0.has_timekeeper.store(true, Relaxed);
+    let (link, slot) = (link.clone(), slot.clone());
+    tasks::spawn(async move {
+        let alarm = Alarm::default();
+        loop {
+            alarm.wait_in_background(link.0.options.batch_delay.max(LOOK_EVERY)).await;
+            if !worker::run_on_caller(&link, &slot, Some(host_clock::since_epoch())) {
+                break;
+            }
+        }
+        link.0.has_timekeeper.store(false, Relaxed);
+    });
+}
+
+/// What a flush's task and its future share.
+#[derive(Default)]
+struct Outcome {
+    has_finished: Option<bool>,
+    waiter: Option<Waker>,
+}
+
+/// Sends until `ticket` is reached or the deadline comes. What is due leaves before this returns.
+pub(crate) fn flush(link: Link, outlets: Vec<Arc<dyn Outlet>>, ticket: Ticket, deadline: Deadline) -> Flush {
+    let outcome = Arc::new(Mutex::new(Outcome::default()));
+    let for_task = outcome.clone();
+    tasks::spawn(async move {
+        let has_finished = send_until(&link, &outlets, ticket, deadline).await;
+        let mut outcome = lock(&for_task);
+        outcome.has_finished = Some(has_finished);
+        let waiter = outcome.waiter.take();
+        drop(outcome);
+        if let Some(waiter) = waiter {
+            waiter.wake();
+        }
+    });
+    Flush::until(std::future::poll_fn(move |task| {
+        let mut outcome = lock(&outcome);
+        outcome.waiter = Some(task.waker().clone());
+        outcome.has_finished.map_or(Poll::Pending, Poll::Ready)
+    }))
+}
+
+async fn send_until(link: &Link, outlets: &[Arc<dyn Outlet>], ticket: Ticket, deadline: Deadline) -> bool {
+    let is_reached = || match ticket {
+        LAST_TICKET => outlets.iter().all(|outlet| !outlet.needs_ticks()),
+        _ => link.0.ledger.result(ticket).is_some(),
+    };
+    let alarm = Alarm::default();
+    loop {
+        if !is_reached() {
+            for outlet in outlets {
+                outlet.start_due(&alarm);
+            }
+        }
+        // An attempt that began here may be for a later flush's events, and must not be cut off.
+        if (is_reached() && !alarm.is_held()) || deadline.left().is_zero() {
+            break;
+        }
+        alarm.wait(deadline.left().min(LOOK_EVERY)).await;
+    }
+    let was_in_time = is_reached();
+    if ticket == LAST_TICKET {
+        for outlet in outlets {
+            outlet.close();
+        }
+        link.0.warnings.sum_up(&link.report());
+    }
+    was_in_time && link.0.ledger.result(ticket) == Some(true)
+}
