@@ -70,7 +70,8 @@ pub(crate) fn watch(span: &Span) -> (Handling, Promise) {
     let trace_id = span.context().trace_id().filter(|_| span.is_recording());
     if let Some(trace_id) = trace_id {
         TRACES.with_borrow_mut(|traces| traces.entry(trace_id).or_default().requests += 1);
-        LISTENING.with_borrow_mut(|listening| drop(listening.get_or_insert_with(|| spanbus::subscribe(note))));
+        LISTENING
+            .with_borrow_mut(|listening| drop(listening.get_or_insert_with(|| spanbus::subscribe(note))));
     }
     let mut resolve = None;
     let handled: Promise = Promise::new(&mut |own, _| resolve = Some(own));
@@ -117,7 +118,8 @@ async fn completion(trace_id: TraceId) {
         if is_complete(trace_id) {
             return Poll::Ready(());
         }
-        TRACES.with_borrow_mut(|traces| traces.entry(trace_id).or_default().waiters.push(task.waker().clone()));
+        TRACES
+            .with_borrow_mut(|traces| traces.entry(trace_id).or_default().waiters.push(task.waker().clone()));
         Poll::Pending
     })
     .await;

@@ -80,10 +80,10 @@ pub mod __private {
     pub use crate::layers::{Ending, framework_operation, last_ending, tool_around};
     pub use crate::nesting::{ClosedSpan, Nesting, Usage};
     pub use crate::prices::with_more_prices;
-    pub use crate::providers::messages::read_messages;
     pub use crate::providers::call::{
         fail_with, read_chunk, read_response, start_unless_read, wants_content,
     };
+    pub use crate::providers::messages::read_messages;
 
     /// Whether [`Settings::withhold_all`](crate::Settings::withhold_all) is in force.
     pub fn withholds_all() -> bool {

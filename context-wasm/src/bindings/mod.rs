@@ -117,7 +117,12 @@ pub fn js_trace_operation(name: &JsValue, fields: &JsValue, f: &JsValue) -> Resu
 }
 
 #[wasm_bindgen(js_name = traceRequest, skip_typescript)]
-pub fn js_trace_request(name: &JsValue, fields: &JsValue, host: &JsValue, f: &JsValue) -> Result<JsValue, JsValue> {
+pub fn js_trace_request(
+    name: &JsValue,
+    fields: &JsValue,
+    host: &JsValue,
+    f: &JsValue,
+) -> Result<JsValue, JsValue> {
     let f = expect_function(f, "traceRequest")?;
     expect_function(&get(host, "waitUntil"), "the `waitUntil` of traceRequest's third argument")?;
     let span = Operation::new(text(name)).kind(SpanKind::Server).payload(payload(fields)).start();

@@ -43,7 +43,9 @@ impl Given<'_> {
         let known = [own, &SHARED_KEYS].concat();
         for (key, value) in entries(self.object) {
             if !known.contains(&key.as_str()) {
-                return Err(self.setting(&key, &value).error(format_args!("the options are {}", known.join(", "))));
+                return Err(self
+                    .setting(&key, &value)
+                    .error(format_args!("the options are {}", known.join(", "))));
             }
         }
         Ok(())
@@ -71,7 +73,8 @@ impl Given<'_> {
             };
             Ok(spanbus::__private::attach_filtered(build(self)?, filter))
         };
-        let subscription = attach().map_err(|error: ConfigError| js_sys::TypeError::new(&error.to_string()))?;
+        let subscription =
+            attach().map_err(|error: ConfigError| js_sys::TypeError::new(&error.to_string()))?;
         // The sink stays even if the function that would stop it is collected.
         let subscription = std::mem::ManuallyDrop::new(Cell::new(Some(subscription)));
         Ok(function(move |_| {

@@ -50,7 +50,8 @@ pub fn js_trace_stream(name: &JsValue, fields: &JsValue, f: &JsValue) -> Result<
     let f = expect_function(f, "traceStream")?;
     let span = Operation::new(text(name)).payload(payload(fields)).start();
     let opened = super::call_in(span.context(), &f).and_then(|stream| {
-        let not_a_stream = |_| js_sys::TypeError::new("traceStream expects a function that returns an unlocked stream");
+        let not_a_stream =
+            |_| js_sys::TypeError::new("traceStream expects a function that returns an unlocked stream");
         Ok(call(&stream, "getReader", &[]).map_err(not_a_stream)?)
     });
     let reader = match opened {
@@ -66,5 +67,8 @@ pub fn js_trace_stream(name: &JsValue, fields: &JsValue, f: &JsValue) -> Result<
     Reflect::set(&callbacks, &"pull".into(), &function(move |controller| source.pull(controller)))?;
     Reflect::set(&callbacks, &"cancel".into(), &function(move |reason| for_cancel.cancel(&reason)))?;
     Reflect::set(&strategy, &"highWaterMark".into(), &0.into())?;
-    Reflect::construct(&expect_function(&global("ReadableStream"), "traceStream")?, &Array::of2(&callbacks, &strategy))
+    Reflect::construct(
+        &expect_function(&global("ReadableStream"), "traceStream")?,
+        &Array::of2(&callbacks, &strategy),
+    )
 }

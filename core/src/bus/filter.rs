@@ -71,8 +71,12 @@ impl Pattern {
         if text.contains("**") {
             return Err("one `*` stands for any text, dots included".into());
         }
-        if let Some(letter) = text.chars().find(|letter| FOREIGN_SYNTAX.contains(letter) || letter.is_control()) {
-            return Err(format!("{letter:?} has no meaning here; `*` stands for any text, and commas set patterns apart"));
+        if let Some(letter) =
+            text.chars().find(|letter| FOREIGN_SYNTAX.contains(letter) || letter.is_control())
+        {
+            return Err(format!(
+                "{letter:?} has no meaning here; `*` stands for any text, and commas set patterns apart"
+            ));
         }
         let mut pieces = text.split('*').map(Box::from);
         Ok(Self { keeps, start: pieces.next().unwrap_or_default(), after_stars: pieces.collect() })
@@ -99,12 +103,19 @@ impl FromStr for Filter {
     /// An empty text keeps everything. The list may end in a comma, and have up to 16 KiB.
     fn from_str(list: &str) -> Result<Self, InvalidFilter> {
         if list.len() > MAX_BYTES {
-            return Err(InvalidFilter(format!("a filter may have {MAX_BYTES} bytes, and this has {}", list.len())));
+            return Err(InvalidFilter(format!(
+                "a filter may have {MAX_BYTES} bytes, and this has {}",
+                list.len()
+            )));
         }
         let mut patterns = Vec::new();
         for (index, entry) in list.trim().split_terminator(',').map(str::trim).enumerate() {
             let explain = |problem| {
-                InvalidFilter(format!("pattern {} (`{}`): {problem}", index + 1, prefix(entry, 80).escape_debug()))
+                InvalidFilter(format!(
+                    "pattern {} (`{}`): {problem}",
+                    index + 1,
+                    prefix(entry, 80).escape_debug()
+                ))
             };
             patterns.push(Pattern::parse(entry).map_err(explain)?);
         }

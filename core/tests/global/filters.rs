@@ -46,7 +46,10 @@ fn the_children_of_a_left_out_root_share_its_trace_or_its_remote_parent() {
     let children = || op("root", || (op("a", || ()), op("b", || ())));
     children();
     let heard = log.take();
-    assert_eq!((heard.span("a").trace_id(), heard.span("a").parent_span_id()), (heard.span("b").trace_id(), None));
+    assert_eq!(
+        (heard.span("a").trace_id(), heard.span("a").parent_span_id()),
+        (heard.span("b").trace_id(), None)
+    );
 
     let header = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01";
     Context::current().with_traceparent(header, None).unwrap().run(children);
@@ -86,7 +89,9 @@ fn content_in_a_left_out_span_is_still_kept_out_of_its_parents_error() {
     let _turn = turn();
     let (log, _subscription) = filtered("-call");
     let prompt = "my card number is on the back of this note";
-    let call = || trace_operation("call", payload! { "prompt" => prompt }, || Err::<(), _>(format!("bad: {prompt}")));
+    let call = || {
+        trace_operation("call", payload! { "prompt" => prompt }, || Err::<(), _>(format!("bad: {prompt}")))
+    };
     trace_operation("root", payload! {}, call).unwrap_err();
     let tree = log.take().tree();
     assert!(tree.contains("bad: ") && !tree.contains("card number"), "{tree}");

@@ -35,7 +35,11 @@ fn a_pattern_matches_as_trying_every_split_would() {
             continue;
         };
         for name in &names {
-            assert_eq!(filter.keeps(&String::from_iter(name)), !matches(&pattern, name), "{text} on {name:?}");
+            assert_eq!(
+                filter.keeps(&String::from_iter(name)),
+                !matches(&pattern, name),
+                "{text} on {name:?}"
+            );
         }
     }
 }

@@ -28,10 +28,15 @@ fn part(json: &Json) -> Part {
         "text" => Part::Text(content.to_owned()),
         "reasoning" => Part::Reasoning(content.to_owned()),
         "tool_call" => Part::tool_call(json["id"].str(), json["name"].str(), json["arguments"].copied()),
-        "tool_call_response" => Part::tool_response(json["id"].str(), json.any(&["response", "result"]).copied()),
+        "tool_call_response" => {
+            Part::tool_response(json["id"].str(), json.any(&["response", "result"]).copied())
+        }
         "uri" => Part::Uri { mime_type: json["mime_type"].text(), uri: json["uri"].str().to_owned() },
         // Four letters of base64 stand for three bytes.
         "blob" => Part::Blob { mime_type: json["mime_type"].text(), size: content.len() as u64 / 4 * 3 },
-        _ => Part::Other { type_name: json["type"].text().unwrap_or_else(|| "json".into()), data: json.copied() },
+        _ => Part::Other {
+            type_name: json["type"].text().unwrap_or_else(|| "json".into()),
+            data: json.copied(),
+        },
     }
 }

@@ -12,8 +12,8 @@ use opentelemetry_sdk::trace::{SpanData, SpanExporter, SpanProcessor};
 use spanbus_sink::__private::{link, prepare_spool, start};
 
 use crate::emit::{ChainSettings, Emitters, builtin};
-use crate::own::{Destination, Exports, Own, Processes};
 use crate::meters::Meters;
+use crate::own::{Destination, Exports, Own, Processes};
 use crate::scores::ScoreApi;
 use crate::stage::{OtelStage, OwnParts, Recipe};
 use crate::{ConfigError, ContentPlace, Env, Options, Otlp, Sink, SpanLimits, Spool, resource};

@@ -33,13 +33,19 @@ impl Meters {
     /// For the sink's own receiver, if it takes metrics. The SDK's reader needs a thread, which WebAssembly lacks.
     pub(crate) fn ours(resource: Resource, sender: Option<MetricSender>) -> Self {
         let Some(sender) = sender.filter(|_| cfg!(not(target_family = "wasm"))) else {
-            return Self { meter: Meter::new(Arc::new(Nowhere)), flush: Box::new(|_| ()), is_the_applications: false };
+            return Self {
+                meter: Meter::new(Arc::new(Nowhere)),
+                flush: Box::new(|_| ()),
+                is_the_applications: false,
+            };
         };
         let reader = PeriodicReader::builder(sender).build();
         let provider = SdkMeterProvider::builder().with_resource(resource).with_reader(reader).build();
         Self {
             meter: provider.meter_with_scope(crate::scope()),
-            flush: Box::new(move |last| drop(if last { provider.shutdown() } else { provider.force_flush() })),
+            flush: Box::new(move |last| {
+                drop(if last { provider.shutdown() } else { provider.force_flush() })
+            }),
             is_the_applications: false,
         }
     }

@@ -85,7 +85,9 @@ pub mod __private {
         format::read as read_spool_file, prepare as prepare_spool, prepare_named as prepare_spool_named,
     };
     #[cfg(feature = "http")]
-    pub use crate::delivery::{Attempt, Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle};
+    pub use crate::delivery::{
+        Attempt, Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle,
+    };
     pub use crate::encoding::Encoding;
     pub use crate::fork::ON_RESTART;
     #[cfg(feature = "http")]

@@ -4,7 +4,9 @@
 use std::time::Duration;
 
 use ::http::{HeaderMap, HeaderName, HeaderValue, Uri};
-use spanbus_sink::__private::{Attempt, Delivery, Link, Records, Request, Route, Tls, Transport, Verdict, client_for};
+use spanbus_sink::__private::{
+    Attempt, Delivery, Link, Records, Request, Route, Tls, Transport, Verdict, client_for,
+};
 use spanbus_sink::http::url;
 
 use super::{Otlp, Protocol, Target, http};

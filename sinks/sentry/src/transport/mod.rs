@@ -80,17 +80,17 @@ impl Poster {
 impl Transport for Poster {
     fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a> {
         Box::pin(async move {
-        if self.standing.limits.holds_back(request.kind, host_clock::monotonic()) {
-            self.standing.losses.add(Reason::RateLimit, request.kind, request.records);
-            return limits::verdict(request.kind);
-        }
-        let verdict = self.post(request).await;
-        // Sentry counts for itself what it answers with 429.
-        if matches!(verdict, Verdict::Refused(_)) {
-            self.standing.losses.add(Reason::Refused, request.kind, request.records);
-        }
-        verdict
-})
+            if self.standing.limits.holds_back(request.kind, host_clock::monotonic()) {
+                self.standing.losses.add(Reason::RateLimit, request.kind, request.records);
+                return limits::verdict(request.kind);
+            }
+            let verdict = self.post(request).await;
+            // Sentry counts for itself what it answers with 429.
+            if matches!(verdict, Verdict::Refused(_)) {
+                self.standing.losses.add(Reason::Refused, request.kind, request.records);
+            }
+            verdict
+        })
     }
 
     fn overflowed(&self, request: &Request) {
@@ -101,7 +101,8 @@ impl Transport for Poster {
 /// `Dsn::to_auth` adds a time, which Sentry no longer reads, from a clock that WebAssembly lacks.
 fn auth_header(dsn: &Dsn) -> String {
     let client = concat!("spanbus/", env!("CARGO_PKG_VERSION"));
-    let mut header = format!("Sentry sentry_key={}, sentry_version=7, sentry_client={client}", dsn.public_key());
+    let mut header =
+        format!("Sentry sentry_key={}, sentry_version=7, sentry_client={client}", dsn.public_key());
     if let Some(secret) = dsn.secret_key() {
         header.push_str(&format!(", sentry_secret={secret}"));
     }

@@ -58,7 +58,9 @@ impl Inner {
     /// Halves a request that could then outlive a hidden page, and says whether it did.
     fn split_for_keepalive(&self, entry: &Entry) -> bool {
         let is_worth_it = |room| room >= MIN_KEEPALIVE_BYTES && entry.request.body.len() > room;
-        let parts = keepalive_room().filter(|room| is_worth_it(*room)).and_then(|_| self.transport.split(&entry.request));
+        let parts = keepalive_room()
+            .filter(|room| is_worth_it(*room))
+            .and_then(|_| self.transport.split(&entry.request));
         let has_parts = parts.is_some();
         if has_parts {
             self.state().sent(entry, &Verdict::TooLarge(String::new()), parts, self.now());

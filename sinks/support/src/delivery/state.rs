@@ -177,7 +177,9 @@ impl State {
         while !rest.is_empty() {
             let (file, later) = rest.split_at(self.entries_in_a_file(rest));
             rest = later;
-            if cfg!(not(target_family = "wasm")) && let Some(keeper) = &mut self.keeper {
+            if cfg!(not(target_family = "wasm"))
+                && let Some(keeper) = &mut self.keeper
+            {
                 let written = keeper::write(&keeper.folder, file);
                 keeper.stored(&self.link, file, &written, now);
                 if written.name.is_ok() {

@@ -95,7 +95,8 @@ impl Inner {
 
     fn send(&self, entry: &Entry) -> Locked<'_> {
         let mut task = task::Context::from_waker(Waker::noop());
-        let verdict = match isolate("a sink", || self.transport.send(&entry.request).as_mut().poll(&mut task)) {
+        let verdict = match isolate("a sink", || self.transport.send(&entry.request).as_mut().poll(&mut task))
+        {
             Some(Poll::Ready(verdict)) => verdict,
             _ => Verdict::Refused("the sender panicked".into()),
         };

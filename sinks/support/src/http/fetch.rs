@@ -60,7 +60,12 @@ pub(crate) fn keepalive_room() -> Option<usize> {
 impl Client {
     /// Not part of the API. Posts `body` to `url`, and fails if no answer comes.
     #[doc(hidden)]
-    pub async fn __send(&self, url: &str, headers: &[(&str, &str)], body: &[u8]) -> Result<Reply, ExportError> {
+    pub async fn __send(
+        &self,
+        url: &str,
+        headers: &[(&str, &str)],
+        body: &[u8],
+    ) -> Result<Reply, ExportError> {
         if keepalive_room().is_some_and(|room| body.len() <= room) {
             KEEPALIVE_BYTES_IN_USE.set(KEEPALIVE_BYTES_IN_USE.get() + body.len());
             let reply = self.post(url, request(headers, body, true)).await;
@@ -82,7 +87,8 @@ impl Client {
             drop(call(&controller, "abort", &[&format!("no answer within {timeout:?}").into()]));
         });
         // The application may have wrapped `fetch` in an operation.
-        let sent = Context::default().untraced().run(|| call(&js_sys::global(), "fetch", &[&url.into(), &request]));
+        let sent =
+            Context::default().untraced().run(|| call(&js_sys::global(), "fetch", &[&url.into(), &request]));
         let response = js::settled(sent?).await?;
         // A browser hides the status of a redirect that it did not follow.
         let status = get(&response, "status").as_f64().filter(|status| *status != 0.0).unwrap_or(302.0);
@@ -96,7 +102,8 @@ impl Client {
 
 fn request(headers: &[(&str, &str)], body: &[u8], keepalive: bool) -> JsValue {
     let request = Object::new().into();
-    let pairs: Array = headers.iter().map(|(name, value)| Array::of2(&(*name).into(), &(*value).into())).collect();
+    let pairs: Array =
+        headers.iter().map(|(name, value)| Array::of2(&(*name).into(), &(*value).into())).collect();
     set(&request, "method", &"POST".into());
     set(&request, "headers", &pairs);
     set(&request, "body", &Uint8Array::from(body));

@@ -65,7 +65,12 @@ impl Client {
 
     /// Not part of the API. [`post`](Self::post) in the form that WebAssembly has too. Here it blocks.
     #[doc(hidden)]
-    pub async fn __send(&self, url: &str, headers: &[(&str, &str)], body: &[u8]) -> Result<Reply, ExportError> {
+    pub async fn __send(
+        &self,
+        url: &str,
+        headers: &[(&str, &str)],
+        body: &[u8],
+    ) -> Result<Reply, ExportError> {
         self.post(url, headers.iter().copied(), body)
     }
 }
@@ -92,4 +97,3 @@ pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
         proxies,
     }
 }
-
