@@ -8,6 +8,7 @@ use std::path::Path;
 use spanbus_sink::Sink;
 use spanbus_sink::settings::{Env, Setting};
 
+use crate::backend::KINDS;
 use crate::config::schema::{FLUSH_ON_SIGNAL, SERVICE_NAME, SETTINGS, SHUTDOWN_TIMEOUT, TEST_MODE};
 use crate::config::{Config, Layer};
 use crate::policy::{Installed, Policy};
@@ -61,7 +62,15 @@ impl Setup {
                 settings.push(KeyedSetting { key: key.path.into(), setting: setting.clone() });
             }
         }
+        for rate in &self.config.rates {
+            settings.push(KeyedSetting { key: rate.__name().into(), setting: rate.clone() });
+        }
         settings
+    }
+
+    /// Whether some type of backend reads this variable.
+    pub fn is_backend_variable(name: &str) -> bool {
+        KINDS.iter().flat_map(|kind| kind.keys).any(|(_, variable)| *variable == Some(name))
     }
 
     pub fn backends(&self) -> Vec<BackendSettings> {

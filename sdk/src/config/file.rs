@@ -140,6 +140,7 @@ impl Reader<'_> {
             }
             let price = super::prices::read(&self.at(&path, model.line), &rates)?;
             self.config.prices.push((model.key.clone(), price));
+            self.config.rates.extend(rates.into_iter().map(|(_, rate)| rate));
         }
         Ok(())
     }

@@ -38,6 +38,8 @@ pub(crate) struct Config {
     pub(crate) backends: Vec<Backend>,
     /// By model, and later ones win.
     pub(crate) prices: Vec<(String, spanbus_genai::Price)>,
+    /// Each rate of the file's prices as it was written, for `spanbus doctor` to show.
+    pub(crate) rates: Vec<Setting>,
     /// The layer that last named the backends.
     listed_by: Option<Layer>,
     pub(crate) env: Env,
