@@ -3,10 +3,13 @@
 //! A [`Filter`] keeps or drops a whole trace. Each of the trace's events is shown to it, in any order,
 //! and what it learns is kept in a small [`Evidence`], so the caller need not keep the events.
 
+use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
 use spanbus::{OwnedEvent, Value};
+
+use crate::terminal;
 
 /// A trace is kept if it passes every option that is given.
 #[derive(Args, Clone, Debug, Default)]
@@ -58,6 +61,12 @@ impl Filter {
     /// The options' names, for a message that suggests them.
     pub(crate) const OPTIONS: &str = "--trace, --name, --context, --failed, --min-duration or --max-duration";
 
+    /// Tells the user that no trace was kept, and gives the code to end with.
+    pub(crate) fn report_no_match() -> ExitCode {
+        terminal::note("no trace passes the filters");
+        ExitCode::FAILURE
+    }
+
     /// Whether no option is given, so that every trace is kept.
     pub(crate) fn is_empty(&self) -> bool {
         self.accepts(&Evidence::default()) && self.min_duration.is_none() && self.max_duration.is_none()
@@ -91,15 +100,6 @@ impl Filter {
             && (!self.failed || evidence.has_failure)
             && self.min_duration.is_none_or(|least| duration >= least)
             && self.max_duration.is_none_or(|most| duration <= most)
-    }
-
-    /// Whether the trace that is made of `events` is kept.
-    pub(crate) fn keeps<'a>(&self, events: impl IntoIterator<Item = &'a OwnedEvent>) -> bool {
-        let mut evidence = Evidence::default();
-        for event in events {
-            self.observe(&mut evidence, event);
-        }
-        self.accepts(&evidence)
     }
 }
 

@@ -4,6 +4,9 @@ use std::fmt;
 
 use unicode_width::UnicodeWidthStr;
 
+/// A wider cell pushes the rest of its own row aside, and leaves the other rows as they are.
+const MAX_COLUMN_WIDTH: usize = 48;
+
 /// Of the columns after the first, which is always to the left.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Align {
@@ -27,7 +30,9 @@ impl Table {
         let cells: Vec<String> = cells.into_iter().collect();
         self.widths.resize(self.widths.len().max(cells.len()), 0);
         for (width, cell) in self.widths.iter_mut().zip(&cells) {
-            *width = cell.width().max(*width);
+            if cell.width() <= MAX_COLUMN_WIDTH {
+                *width = cell.width().max(*width);
+            }
         }
         self.rows.push(cells);
     }
@@ -38,7 +43,7 @@ impl fmt::Display for Table {
         for row in &self.rows {
             let mut line = String::new();
             for (column, cell) in row.iter().enumerate() {
-                let padding = " ".repeat(self.widths[column] - cell.width());
+                let padding = " ".repeat(self.widths[column].saturating_sub(cell.width()));
                 if column == 0 || self.align == Align::Left {
                     line += &format!("{cell}{padding}  ");
                 } else {

@@ -39,11 +39,17 @@ macro_rules! plain {
 plain! {
     bool: Value::as_bool;
     i64: Value::as_i64;
-    u64: Value::as_u64;
+    u64: whole_number;
     f64: Value::as_f64;
     u16: |value| value.as_u64()?.try_into().ok();
     Text: |value| if let Value::Text(text) = value { Some(text.clone()) } else { None };
     Vec<Text>: |value| Some(value.as_list()?.iter().filter_map(Text::read).collect());
+}
+
+/// A log that has been through a data frame has `12.0` for `12`.
+fn whole_number(value: &Value) -> Option<u64> {
+    let is_whole = |number: &f64| *number >= 0.0 && number.fract() == 0.0;
+    value.as_u64().or_else(|| value.as_f64().filter(is_whole).map(|number| number as u64))
 }
 
 impl Wire for Uuid {

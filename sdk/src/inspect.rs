@@ -9,13 +9,28 @@ use spanbus_sink::Sink;
 use spanbus_sink::settings::{Env, Setting};
 
 use crate::backend::KINDS;
-use crate::config::schema::{FLUSH_ON_SIGNAL, SERVICE_NAME, SETTINGS, SHUTDOWN_TIMEOUT, TEST_MODE};
+use crate::config::schema::*;
 use crate::config::{Config, Layer};
 use crate::policy::{Installed, Policy};
 use crate::sinks::Sinks;
 use crate::{Backend, ConfigError};
 
 const OTLP_VARIABLES: &str = "OTEL_EXPORTER_OTLP_";
+
+/// The defaults that decide what leaves a program, and so are worth showing.
+const DEFAULTS: [(Key, &str); 7] = [
+    (CAPTURE, "false"),
+    (CONTENT_PLACE, "events"),
+    (ERROR_MESSAGES, "true"),
+    (RATIO, "1"),
+    (TEST_MODE, "false"),
+    (SHUTDOWN_TIMEOUT, "5s"),
+    (FLUSH_ON_SIGNAL, "false"),
+];
+
+/// Where each type of backend sends if it is given no endpoint.
+const DEFAULT_ENDPOINTS: [(&str, &str); 2] =
+    [("otlp", "localhost, port 4318 (gRPC: 4317)"), ("langfuse", "https://cloud.langfuse.com")];
 
 pub struct Setup {
     config: Config,
@@ -54,18 +69,29 @@ impl Setup {
         self.config.no_file.as_deref()
     }
 
-    /// The settings that were made, other than the backends'.
+    /// The settings other than the backends': those that were made, and the chief defaults.
     pub fn settings(&self) -> Vec<KeyedSetting> {
         let mut settings = Vec::new();
         for key in SETTINGS {
+            if key.path == RATIO.path && self.has_standard_sampler() {
+                continue;
+            }
             if let Some(setting) = self.config.get(key) {
                 settings.push(KeyedSetting { key: key.path.into(), setting: setting.clone() });
+            } else if let Some((_, value)) = DEFAULTS.iter().find(|(known, _)| known.path == key.path) {
+                settings.push(by_default(key.path, value));
             }
         }
         for rate in &self.config.rates {
             settings.push(KeyedSetting { key: rate.__name().into(), setting: rate.clone() });
         }
         settings
+    }
+
+    /// OpenTelemetry's variable wins over a ratio in the file, but not over our own variable.
+    fn has_standard_sampler(&self) -> bool {
+        matches!(self.config.env.sampler(), Ok(Some(_)))
+            && self.config.from(&RATIO, Layer::Environment).is_none()
     }
 
     /// Whether some type of backend reads this variable.
@@ -149,6 +175,10 @@ impl Setup {
     }
 }
 
+fn by_default(key: &str, value: &str) -> KeyedSetting {
+    KeyedSetting { key: key.into(), setting: Setting::new(key, "default", value) }
+}
+
 /// The OpenTelemetry sink reads these itself, so the backend's own settings lack them.
 fn add_otlp_variables(backend: &mut Backend, env: &Env) {
     for name in env.names() {
@@ -161,6 +191,11 @@ fn add_otlp_variables(backend: &mut Backend, env: &Env) {
 /// The last layer's value for each key. Headers add up, so all of them are listed.
 fn settings_in_effect(backend: &Backend) -> Vec<KeyedSetting> {
     let mut settings = Vec::new();
+    if let Some((_, endpoint)) = DEFAULT_ENDPOINTS.iter().find(|(kind, _)| *kind == backend.kind.name)
+        && backend.get("endpoint").or(backend.get("traces_endpoint")).is_none()
+    {
+        settings.push(by_default("endpoint", endpoint));
+    }
     for value in &backend.values {
         let is_latest = backend.given(&value.name).is_some_and(|latest| std::ptr::eq(latest, value));
         if is_latest || value.name == "headers" {

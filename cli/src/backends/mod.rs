@@ -2,8 +2,10 @@
 //!
 //! Both read the settings that a program would, through the SDK, and hand events straight to each
 //! backend's sink. A sink tells of trouble only through [`warnings`], for which there is [`advice`].
+//! Whatever is printed of a setting or a warning has its secrets [`mask`]ed.
 
 pub(crate) mod advice;
+pub(crate) mod mask;
 pub(crate) mod warnings;
 
 use std::time::Duration;

@@ -1,11 +1,10 @@
 //! `spanbus doctor`: why nothing arrives.
 //!
-//! It prints the [`settings`] that a program started here would have, with secrets [`mask`]ed. Then it
+//! It prints the [`settings`] that a program started here would have, with secrets masked. Then it
 //! starts the backends as that program would, and sends each a [`probe`]. What it learns goes into
 //! [`Findings`], which decide the exit code.
 
 mod findings;
-mod mask;
 mod probe;
 mod settings;
 
@@ -47,9 +46,9 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
-    let warnings = Warnings::listen();
+    let mut warnings = Warnings::listen();
     let mut findings = Findings::default();
-    if let Err(error) = examine(&arguments, &warnings, &mut findings) {
+    if let Err(error) = examine(&arguments, &mut warnings, &mut findings) {
         pass_on(&warnings, &mut findings);
         findings.add(Grade::Problem, "settings", error);
         findings.advise("A program with these settings would not start, so no backend was tried.");
@@ -57,10 +56,15 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
     findings.conclude()
 }
 
-fn examine(arguments: &Arguments, warnings: &Warnings, findings: &mut Findings) -> Result<(), ConfigError> {
+fn examine(
+    arguments: &Arguments,
+    warnings: &mut Warnings,
+    findings: &mut Findings,
+) -> Result<(), ConfigError> {
     // Made first, so that the configured sampler cannot leave it out.
     let probe = Probe::new();
     let mut setup = Setup::load(arguments.config.as_deref())?;
+    warnings.hide_secrets_of(&setup);
     findings.print(&settings::describe(&setup));
     look_for_silence(&setup, findings)?;
 
@@ -119,6 +123,6 @@ fn look_for_silence(setup: &Setup, findings: &mut Findings) -> Result<(), Config
 
 fn pass_on(warnings: &Warnings, findings: &mut Findings) {
     for warning in warnings.take() {
-        findings.add(Grade::Warning, warning.source(), warning.message());
+        findings.add(Grade::Warning, &warning.source, warning.message);
     }
 }

@@ -45,13 +45,13 @@ impl Probe {
         }
         let report = backend.shut_down(timeout);
         let mut heard = warnings.take();
-        heard.retain(|warning| warning.source() == backend.settings.kind);
+        heard.retain(|warning| warning.source == backend.settings.kind);
 
         if has_losses(&report) {
             findings.add(Grade::Problem, label, "the test span was not delivered");
             let Some(first) = heard.first() else { return findings.advise(advice::NO_ANSWER) };
-            findings.quote(cause(first.message()));
-            let advice = advice::for_warning(backend.settings.kind, first.message());
+            findings.quote(cause(&first.message));
+            let advice = advice::for_warning(backend.settings.kind, &first.message);
             findings.advise(
                 advice.unwrap_or("Compare the backend's settings above with what its receiver asks for."),
             );
@@ -62,7 +62,7 @@ impl Probe {
             let found_by = format!("look for {SPAN_NAME} in trace {}", event.trace_id());
             findings.add(Grade::Ok, label, format!("the test span was delivered; {found_by}"));
             if let Some(first) = heard.first() {
-                findings.add(Grade::Warning, label, format!("an attempt failed: {}", cause(first.message())));
+                findings.add(Grade::Warning, label, format!("an attempt failed: {}", cause(&first.message)));
             }
         }
     }

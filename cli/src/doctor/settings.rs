@@ -3,8 +3,7 @@
 use spanbus_sdk::__private::{KeyedSetting, Setup};
 use spanbus_sink::settings::{Env, Setting};
 
-use super::mask;
-use crate::backends;
+use crate::backends::{self, mask};
 use crate::table::{Align, Table};
 use crate::terminal::escape;
 
@@ -30,7 +29,8 @@ pub(super) fn describe(setup: &Setup) -> String {
     text
 }
 
-/// The variables that a sink may read itself, or that lose to another, and so are under no key.
+/// The variables that are under no key: a sink reads them itself, or they lose to another, or their
+/// backend is not in use.
 pub(super) fn other_variables(setup: &Setup) -> Vec<KeyedSetting> {
     let mut shown = setup.settings();
     shown.extend(setup.backends().into_iter().flat_map(|backend| backend.settings));
@@ -38,8 +38,9 @@ pub(super) fn other_variables(setup: &Setup) -> Vec<KeyedSetting> {
     let env = Env::process();
     let mut others = Vec::new();
     for name in env.names() {
-        let is_relevant =
-            name.starts_with("OTEL_") || NETWORK_VARIABLES.contains(&&*name.to_ascii_uppercase());
+        let is_relevant = name.starts_with("OTEL_")
+            || Setup::is_backend_variable(name)
+            || NETWORK_VARIABLES.contains(&&*name.to_ascii_uppercase());
         let is_shown = shown.iter().any(|keyed| env.get(name) == Some(&keyed.setting));
         if let Some(setting) = env.get(name).filter(|_| is_relevant && !is_shown) {
             others.push(KeyedSetting { key: name.to_owned(), setting: setting.clone() });

@@ -2,6 +2,7 @@
 //!
 //! The JSON sink's [`Reader`] does the rest, so every encoding and layout that it takes is taken here.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
@@ -28,8 +29,9 @@ pub(super) enum Input {
 
 /// Opens every log before any is read, so that a mistyped path fails at once.
 pub(super) fn open_all(paths: &[PathBuf]) -> Result<Vec<Source>, Error> {
-    for (index, path) in paths.iter().enumerate() {
-        if paths[..index].contains(path) {
+    let mut seen = HashSet::new();
+    for path in paths {
+        if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
             return Err(Error::new(format!("{} is given twice", path.display())));
         }
     }

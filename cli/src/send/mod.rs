@@ -10,6 +10,8 @@ mod targets;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
 use std::time::Duration;
 
 use clap::Args;
@@ -17,7 +19,7 @@ use spanbus::{EventType, OwnedEvent};
 
 use self::progress::Progress;
 use self::targets::Target;
-use crate::backends::advice;
+use crate::backends::Backend;
 use crate::backends::warnings::Warnings;
 use crate::filter::parse_duration;
 use crate::logs::{self, BadLines, Entry};
@@ -27,6 +29,7 @@ use crate::{Error, terminal};
 const BURST_BYTES: usize = 4 << 20;
 /// If there is no gap, it ends here, which is a quarter of a sink's queue.
 const MAX_BURST_BYTES: usize = 16 << 20;
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(250);
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,6 +37,7 @@ Examples:
   spanbus send --to sentry --config production.yaml events.jsonl.1.gz
   OTEL_EXPORTER_OTLP_ENDPOINT=http://localhost:4318 spanbus send --service checkout events.jsonl
 
+Events go as they were written: content that the log has captured is sent, whatever the privacy settings.
 Exits with 1 if a backend did not take everything.";
 
 /// Replay logs into the configured backends
@@ -63,18 +67,16 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
     let entries = logs::read(&arguments.logs)?;
-    let warnings = Warnings::listen();
-    let backends = targets::start(&arguments)?;
+    let mut warnings = Warnings::listen();
+    let backends = targets::start(&arguments, &mut warnings)?;
     let mut sending = Sending {
         targets: targets::choose(&backends, &arguments)?,
-        warnings,
-        advised: Vec::new(),
-        progress: Progress::new(),
+        progress: Progress::new(warnings),
         events: 0,
         burst_bytes: 0,
         open_spans: 0,
     };
-    sending.pass_on_warnings();
+    sending.progress.pass_on_warnings();
 
     let mut bad_lines = BadLines::default();
     for entry in entries {
@@ -86,8 +88,9 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
             }
         }
     }
-    let outcomes: Vec<_> = sending.targets.iter_mut().map(Target::finish).collect();
-    sending.pass_on_warnings();
+    sending.catch_up();
+    let outcomes: Vec<_> = sending.targets.iter().map(Target::finish).collect();
+    sending.progress.pass_on_warnings();
     sending.progress.clear();
     bad_lines.conclude(sending.events > 0)?;
 
@@ -96,8 +99,8 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
         summary += &format!("{}\n", outcome.line);
     }
     // The exit code matters more than the summary, so a closed pipe must not hide it.
-    if let Err(error @ Error::Message(_)) = io::stdout().write_all(summary.as_bytes()).map_err(Error::writing)
-    {
+    let written = io::stdout().write_all(summary.as_bytes()).map_err(Error::writing);
+    if let Err(error @ Error::Message(_)) = written {
         return Err(error);
     }
     let is_complete = outcomes.iter().all(|outcome| outcome.is_complete);
@@ -106,16 +109,13 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
 
 struct Sending<'a> {
     targets: Vec<Target<'a>>,
-    warnings: Warnings,
-    /// The advice that was given, so that none is given twice.
-    advised: Vec<&'static str>,
     progress: Progress,
     events: u64,
     burst_bytes: usize,
     open_spans: u64,
 }
 
-impl Sending<'_> {
+impl<'a> Sending<'a> {
     fn add(&mut self, event: &OwnedEvent) {
         for target in &mut self.targets {
             target.give(event);
@@ -131,25 +131,32 @@ impl Sending<'_> {
         let limit = if self.open_spans == 0 { BURST_BYTES } else { MAX_BURST_BYTES };
         if self.burst_bytes >= limit {
             self.burst_bytes = 0;
-            for target in &mut self.targets {
-                target.catch_up();
-            }
-            self.pass_on_warnings();
-            self.progress.show(self.events, &self.targets);
+            self.catch_up();
+            self.progress.show(self.events, &self.backends());
         }
     }
 
-    fn pass_on_warnings(&mut self) {
-        for warning in self.warnings.take() {
-            self.progress.clear();
-            terminal::note(&warning);
-            if warning.source() != "config"
-                && let Some(advice) = advice::for_warning(warning.source(), warning.message())
-                && !self.advised.contains(&advice)
-            {
-                self.advised.push(advice);
-                terminal::note(advice);
+    /// Waits for all the backends at once, and meanwhile says how that goes.
+    fn catch_up(&mut self) {
+        let backends = self.backends();
+        // Nothing is sent on this channel. It closes when the last thread ends.
+        let (still_waiting, all_done) = mpsc::channel::<()>();
+        thread::scope(|scope| {
+            for target in &mut self.targets {
+                let still_waiting = still_waiting.clone();
+                scope.spawn(move || {
+                    target.catch_up();
+                    drop(still_waiting);
+                });
             }
-        }
+            drop(still_waiting);
+            while all_done.recv_timeout(PROGRESS_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                self.progress.show(self.events, &backends);
+            }
+        });
+    }
+
+    fn backends(&self) -> Vec<&'a Backend> {
+        self.targets.iter().map(|target| target.backend).collect()
     }
 }

@@ -7,11 +7,13 @@ use spanbus::OwnedEvent;
 use spanbus_sdk::__private::Setup;
 
 use super::Arguments;
+use crate::backends::warnings::Warnings;
 use crate::backends::{self, Backend, Backends, HOW_TO_ADD_ONE, UNKNOWN_SERVICE, has_losses};
 use crate::{Error, terminal};
 
-pub(super) fn start(arguments: &Arguments) -> Result<Backends, Error> {
+pub(super) fn start(arguments: &Arguments, warnings: &mut Warnings) -> Result<Backends, Error> {
     let mut setup = Setup::load(arguments.config.as_deref()).map_err(Error::new)?;
+    warnings.hide_secrets_of(&setup);
     if setup.is_in_test_mode().map_err(Error::new)? {
         return Err(Error::new("`test_mode` is on, which exports nothing; set SPANBUS_TEST_MODE=false"));
     }
@@ -121,8 +123,8 @@ impl Target<'_> {
         }
     }
 
-    pub(super) fn finish(&mut self) -> Outcome {
-        self.catch_up();
+    /// Shuts the backend down, once it has [caught up](Self::catch_up).
+    pub(super) fn finish(&self) -> Outcome {
         let report = self.backend.shut_down(if self.is_given_up { Duration::ZERO } else { self.timeout });
 
         let mut line = format!("{}: {} delivered", self.backend.label, report.delivered);

@@ -17,7 +17,7 @@ use spanbus_genai::{Kind, keys};
 use spanbus_json::Reader;
 
 use super::by::{By, Field};
-use super::raw::{Str, find, for_each_entry, label, text};
+use super::raw::{Str, find, for_each_entry, label, text, whole_number};
 use crate::logs::Parser;
 
 /// The reader's bound on a time in milliseconds.
@@ -171,9 +171,9 @@ impl<'a> Line<'a> {
         let mut call = ModelCall::default();
         for_each_entry(self.payload, |key, raw| {
             if key == keys::INPUT_TOKENS.as_str() {
-                call.input_tokens = raw.get().parse().ok();
+                call.input_tokens = whole_number(raw);
             } else if key == keys::OUTPUT_TOKENS.as_str() {
-                call.output_tokens = raw.get().parse().ok();
+                call.output_tokens = whole_number(raw);
             } else if key == keys::COST.as_str() {
                 call.cost = raw.get().parse().ok().filter(|cost: &f64| cost.is_finite());
             } else if key == keys::RESPONSE_ID.as_str() {

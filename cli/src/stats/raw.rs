@@ -17,6 +17,15 @@ pub(super) fn text(raw: &RawValue) -> Option<Text> {
     Some(Text::new(&text))
 }
 
+/// Takes `12.0` too, as a typed operation's own reader does.
+pub(super) fn whole_number(raw: &RawValue) -> Option<u64> {
+    if let Ok(number) = raw.get().parse() {
+        return Some(number);
+    }
+    let number: f64 = raw.get().parse().ok()?;
+    (number >= 0.0 && number.fract() == 0.0).then_some(number as u64)
+}
+
 /// Any value as a group's name: a string as it is, and the rest as compact JSON.
 pub(super) fn label(raw: &RawValue) -> Option<Text> {
     match serde_json::from_str(raw.get()).ok()? {

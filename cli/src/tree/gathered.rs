@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use spanbus::{EventType, OwnedEvent, SpanId};
 use spanbus_sink::{Trace, WholeSpan};
 
@@ -84,6 +84,9 @@ impl Gathered {
     pub(super) fn into_trace(self) -> Option<Trace> {
         let mut spans = self.closed;
         spans.extend(self.open.into_values());
+        // Logs that overlap have a span twice, and in logs joined out of order its start comes last.
+        let mut seen = FxHashSet::default();
+        spans.retain(|span| seen.insert(span.event.span_id()));
         spans.sort_by_key(|span| (start_time(&span.event), span.place));
         let events = parents_first(spans.into_iter().map(|span| span.event).collect());
         let trace_id = events.first().or(self.points.first())?.trace_id();

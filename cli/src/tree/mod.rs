@@ -171,8 +171,7 @@ impl<'a> Printer<'a> {
             terminal::note("the log is empty");
         }
         if !self.has_printed && !self.filter.is_empty() {
-            terminal::note("no trace passes the filters");
-            return Ok(ExitCode::FAILURE);
+            return Ok(Filter::report_no_match());
         }
         Ok(ExitCode::SUCCESS)
     }

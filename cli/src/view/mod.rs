@@ -34,7 +34,9 @@ const EXAMPLES: &str = "\
 Examples:
   spanbus view events.jsonl                              Open it, and follow it as it grows
   spanbus view api.jsonl worker.jsonl.gz                 Merge the logs of two processes
-  spanbus view events.jsonl --failed --output bug.html   Save the failed traces as one page";
+  spanbus view events.jsonl --failed --output bug.html   Save the failed traces as one page
+
+With --output, exits with 1 if filters are given and no trace passes them.";
 
 /// Open the viewer in a browser, and follow the logs as they grow
 #[derive(clap::Args)]
@@ -62,10 +64,9 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
     match &arguments.output {
-        Some(output) => saved::write(&arguments.logs, &arguments.filter, output)?,
-        None => serve(arguments)?,
+        Some(output) => saved::write(&arguments.logs, &arguments.filter, output),
+        None => serve(arguments).map(|()| ExitCode::SUCCESS),
     }
-    Ok(ExitCode::SUCCESS)
 }
 
 /// Runs until the process is stopped.

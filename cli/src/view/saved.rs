@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use spanbus::TraceId;
@@ -19,27 +20,29 @@ use crate::{Error, terminal};
 const MAX_MEGABYTES: usize = 25;
 const MAX_BYTES: usize = MAX_MEGABYTES * 1_000_000;
 
-pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<(), Error> {
+pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<ExitCode, Error> {
     if logs.iter().any(|log| is_same_file(log, output)) {
         return Err(Error::new(format!("--output would overwrite the log {}", output.display())));
     }
     let store = load(logs, filter)?;
     let snapshot = store.snapshot();
+    if snapshot.traces.is_empty() && !filter.is_empty() {
+        return Ok(Filter::report_no_match());
+    }
     let page = page::saved(&wire::to_json(&snapshot));
     if page.len() > MAX_BYTES {
         return Err(too_large());
     }
 
     if output == "-" {
-        return io::stdout().write_all(page.as_bytes()).map_err(Error::writing);
+        io::stdout().write_all(page.as_bytes()).map_err(Error::writing)?;
+    } else {
+        let name = output.display();
+        fs::write(output, page).map_err(|error| Error::new(format!("cannot write {name}: {error}")))?;
+        let traces = terminal::counted(snapshot.traces.len() as u64, "trace");
+        terminal::note(format!("wrote {traces} to {name}"));
     }
-    let name = output.display();
-    fs::write(output, page).map_err(|error| Error::new(format!("cannot write {name}: {error}")))?;
-    terminal::note(match snapshot.traces.len() {
-        1 => format!("wrote 1 trace to {name}"),
-        count => format!("wrote {count} traces to {name}"),
-    });
-    Ok(())
+    Ok(ExitCode::SUCCESS)
 }
 
 /// Where it can, this holds only the traces that go in the page, and gives up once they are too many.
@@ -50,9 +53,11 @@ fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
 
     let mut store = Store::new(logs, filter.clone());
     let mut bad_lines = BadLines::default();
+    let mut has_events = false;
     for entry in logs::read(logs)? {
         match entry {
             Entry::Event(event) => {
+                has_events = true;
                 if chosen.as_ref().is_none_or(|chosen| chosen.contains(&event.trace_id())) {
                     store.add(&event, Record::of(&event));
                 }
@@ -66,7 +71,7 @@ fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
             return Err(too_large());
         }
     }
-    bad_lines.summarize();
+    bad_lines.conclude(has_events)?;
     store.log.progress = Progress::Finished;
     store.settle();
     Ok(store)

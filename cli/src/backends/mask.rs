@@ -3,15 +3,59 @@
 //! The doctor is run on settings that are wrong, so nothing here counts on a value being well formed.
 //! What cannot be taken apart is masked whole.
 
+use std::cmp::Reverse;
+
+use percent_encoding::percent_decode_str;
 use spanbus::__private::is_credential_key;
 use spanbus::scrub_credentials;
+use spanbus_sdk::__private::BackendSettings;
 
 const MASK: &str = "[masked]";
 /// Their names say "key", but they hold a path and a list of names.
 const NOT_SECRET: [&str; 2] = ["client_key", "exempt_keys"];
+const URL_ENDINGS: [&str; 4] = ["endpoint", "proxy", "_host", "_url"];
+/// A shorter value, such as a header's `1`, would be found in any message.
+const MIN_SECRET_BYTES: usize = 6;
+
+/// The backends' secrets, to take out of a message in which a receiver may have repeated one.
+#[derive(Default)]
+pub(super) struct Secrets {
+    /// The longest first, since one may hold another.
+    values: Vec<String>,
+}
+
+impl Secrets {
+    pub(super) fn of(backends: &[BackendSettings]) -> Self {
+        let mut values = Vec::new();
+        for keyed in backends.iter().flat_map(|backend| &backend.settings) {
+            let given = keyed.setting.value();
+            let shown = value(&keyed.key, given);
+            // The secrets are the words that masking takes away.
+            for word in words(&percent_decode_str(given).decode_utf8_lossy()) {
+                if shown != given && word.len() >= MIN_SECRET_BYTES && !shown.contains(word) {
+                    values.push(word.to_owned());
+                }
+            }
+        }
+        values.sort_by_key(|value| Reverse(value.len()));
+        Self { values }
+    }
+
+    pub(super) fn hide_in(&self, message: &str) -> String {
+        let mut message = message.to_owned();
+        for secret in &self.values {
+            message = message.replace(secret, MASK);
+        }
+        message
+    }
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split([' ', ',', '=', ':', '/', '@', '?', '&'])
+}
 
 /// The key of a single header has the header's name, where a slip in the YAML can put its value.
-pub(super) fn key(key: &str) -> String {
+pub(crate) fn key(key: &str) -> String {
     match key.strip_prefix("headers.") {
         Some(name) if !is_header_name(name) => format!("headers.{MASK}"),
         _ => key.to_owned(),
@@ -19,15 +63,15 @@ pub(super) fn key(key: &str) -> String {
 }
 
 /// `key` is one of the config file's, or a variable's name.
-pub(super) fn value(key: &str, value: &str) -> String {
+pub(crate) fn value(key: &str, value: &str) -> String {
     let key = key.to_ascii_lowercase();
     if key.starts_with("headers.") {
         MASK.into()
     } else if key.ends_with("headers") {
         value.split(',').map(header).collect::<Vec<_>>().join(",")
-    } else if key == "dsn" {
+    } else if key.ends_with("dsn") {
         if value.contains('@') { url(value) } else { MASK.into() }
-    } else if key.ends_with("endpoint") || key.ends_with("proxy") {
+    } else if URL_ENDINGS.iter().any(|ending| key.ends_with(ending)) {
         url(value)
     } else if is_secret(&key) {
         MASK.into()
@@ -100,6 +144,7 @@ mod tests {
             ("headers", "x-team=hush, b=hush==", "x-team=[masked],b=[masked]"),
             ("traces_headers", "Authorization: Basic hush=,hush==,hush", "[masked],[masked],[masked]"),
             ("headers.x-team", "hush", "[masked]"),
+            ("LANGFUSE_HOST", "https://u:hush@host", "https://[masked]@host"),
             ("secret_key", "hush", "[masked]"),
             ("evaluations.judge.api_key", "hush", "[masked]"),
             ("OTEL_RESOURCE_ATTRIBUTES", "team=a,deploy.token=hush", "team=a,deploy.token=[masked]"),
