@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
-import { agentLog } from "./logs.mjs";
+import { PRICE, agentLog } from "./logs.mjs";
 import { BOTH_FORMS, expectCount, expectText, panel, spanRows, traceRows, withServed } from "./viewer.mjs";
 
 const captured = agentLog({ capture: true });
@@ -60,6 +60,15 @@ test("captured messages read as a conversation with tool calls", () =>
     await expectCount(page.getByRole("treeitem", { selected: true }).locator(".first-token"), 1);
   }));
 
+test("a long history shows its end, and the rest on request", () =>
+  withServed(captured, async (page) => {
+    await traceRows(page).filter({ hasText: "1 failed" }).click();
+    await spanRows(page).filter({ hasText: "ai.provider.request" }).first().click();
+    await expectCount(panel(page).locator(".role"), 4);
+    await panel(page).getByRole("button", { name: "Show 2 earlier messages" }).click();
+    await expectText(panel(page), "Can you list files?");
+  }));
+
 test("withheld content says so, and how to capture it", () =>
   withServed(withheld, async (page) => {
     await traceRows(page).first().click();
@@ -81,15 +90,16 @@ test("the keyboard alone reaches the failed tool and comes back", () =>
     await expectText(page.locator(".list-count"), "1 of 2 traces");
   }));
 
-test("the summary has the log's tokens by model", () =>
+test("the summary has the log's tokens and cost by model", () =>
   withServed(withheld, async (page) => {
     const events = readFileSync(withheld, "utf8").trim().split("\n").map((line) => JSON.parse(line));
     const counts = events.filter((event) => event.name === "ai.provider.usage").map((event) => event.payload);
-    const total = (key) => counts.reduce((sum, count) => sum + count[key], 0).toLocaleString("en-US");
+    const sum = (key) => counts.reduce((total, count) => total + count[key], 0);
 
     await page.getByRole("link", { name: "Summary" }).click();
     const row = page.getByLabel("By model").getByRole("row").filter({ hasText: "scripted" });
-    await expectText(row, `${total("input")} → ${total("output")}`);
+    await expectText(row, `${sum("input")} → ${sum("output")}`);
+    await expectText(row, `$${((sum("input") * PRICE.input + sum("output") * PRICE.output) / 1e6).toFixed(4)}`);
     await expectText(page.getByLabel("By operation"), "agent.tool_call");
   }));
 

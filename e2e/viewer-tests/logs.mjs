@@ -1,10 +1,13 @@
 // Logs to view: the agent example's real one, and ones made of the events that a test needs.
 import { execFileSync } from "node:child_process";
-import { appendFileSync, mkdtempSync, rmSync } from "node:fs";
+import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
 const ORIGIN = 1_790_000_000_000;
+
+/** Dollars for a million tokens of the example's scripted model. */
+export const PRICE = { input: 15, output: 75 };
 
 const scratch = mkdtempSync(join(tmpdir(), "spanbus-viewer-"));
 process.on("exit", () => rmSync(scratch, { recursive: true }));
@@ -21,7 +24,9 @@ export function newPath(name) {
 /** Runs the example. Its environment is only this, so that it has no backend but the log and the console. */
 export function agentLog({ capture }) {
   const log = newPath("agent.jsonl");
-  const env = { SPANBUS_CAPTURE_CONTENT: String(capture) };
+  const config = newPath("spanbus.yaml");
+  writeFileSync(config, JSON.stringify({ prices: { scripted: PRICE } }));
+  const env = { SPANBUS_CONFIG: config, SPANBUS_CAPTURE_CONTENT: String(capture) };
   execFileSync(binary("example-agent"), ["--json", log, "examples/agent"], { env, stdio: "ignore" });
   return log;
 }

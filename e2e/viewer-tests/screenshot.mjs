@@ -1,4 +1,4 @@
-// Renews docs/viewer.png from a run of the agent example.
+// Renews docs/images/viewer.png from a run of the agent example.
 import { agentLog } from "./logs.mjs";
 import { closeBrowser, expectText, panel, spanRows, traceRows, withServed } from "./viewer.mjs";
 
@@ -7,11 +7,11 @@ async function shoot(page) {
   await spanRows(page).filter({ hasText: "ai.provider.request" }).first().click();
   await expectText(panel(page), "no-such-notes.md");
   await page.mouse.move(0, 0);
-  await page.screenshot({ path: "docs/viewer.png" });
+  await page.screenshot({ path: "docs/images/viewer.png" });
 }
 
 try {
-  const options = { viewport: { width: 1200, height: 640 }, deviceScaleFactor: 1.5, colorScheme: "dark" };
+  const options = { viewport: { width: 1200, height: 664 }, deviceScaleFactor: 1.5, colorScheme: "dark" };
   await withServed(agentLog({ capture: true }), shoot, options);
 } finally {
   await closeBrowser();

@@ -21,6 +21,8 @@ use crate::Error;
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// An editor may save a log without its last line break. After this long, none is expected.
 const LINE_BREAK_WAIT: Duration = Duration::from_secs(1);
+/// A half-written line in a file that has not changed for this long was torn by a crash.
+const TORN_AGE: Duration = Duration::from_secs(30);
 
 /// Whether a sink could append to the file, which it cannot if that is gzip or UTF-16.
 pub(super) fn can_grow(path: &Path) -> bool {
@@ -81,6 +83,18 @@ impl Tail {
         let was_replaced = fs::metadata(&self.path).is_ok_and(|named| !is_same_file(&named, &ours));
         Ok(was_cut_short || was_replaced)
     }
+
+    /// Whether the file ends in a line that has no line break, and will get none.
+    fn is_last_line_over(&self, waited: Duration) -> bool {
+        match self.last_byte {
+            None | Some(b'\n') => false,
+            Some(b'}') if waited >= LINE_BREAK_WAIT => true,
+            Some(_) => {
+                let modified = self.file.metadata().and_then(|file| file.modified());
+                modified.is_ok_and(|time| time.elapsed().is_ok_and(|age| age >= TORN_AGE))
+            }
+        }
+    }
 }
 
 impl Read for Tail {
@@ -90,7 +104,7 @@ impl Read for Tail {
             // Asked first, so that what was written just before a rotation is still read.
             let is_finished = self.is_finished()?;
             let mut count = self.file.read(buffer)?;
-            if count == 0 && self.last_byte == Some(b'}') && started.elapsed() >= LINE_BREAK_WAIT {
+            if count == 0 && self.is_last_line_over(started.elapsed()) {
                 buffer[0] = b'\n';
                 count = 1;
             }

@@ -1,7 +1,7 @@
 //! Reading from a line only what `stats` counts.
 //!
 //! Building whole events would be most of the command's time. A [`Line`] borrows from the text, and leaves
-//! the payload and the context unread until a value is wanted. It takes only what the JSON sink writes.
+//! the payload's values and the context unread until a value is wanted. It takes only what the JSON sink writes.
 //! Any other line goes to the JSON reader, which says what is wrong with it, or else reads it and has it
 //! written again in the usual form. So the reader's rules hold here too.
 
@@ -17,7 +17,7 @@ use spanbus_genai::{Kind, keys};
 use spanbus_json::Reader;
 
 use super::by::{By, Field};
-use super::raw::{Str, find, for_each_entry, label, text, whole_number};
+use super::raw::{Entries, Str, label, text, whole_number};
 use crate::logs::Parser;
 
 /// The reader's bound on a time in milliseconds.
@@ -52,7 +52,7 @@ pub(super) struct Closed {
     pub(super) call: Option<Box<ModelCall>>,
 }
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub(super) struct ModelCall {
     pub(super) input_tokens: Option<u64>,
     pub(super) output_tokens: Option<u64>,
@@ -109,7 +109,7 @@ struct Line<'a> {
     #[serde(borrow)]
     context: Option<&'a RawValue>,
     #[serde(borrow)]
-    payload: Option<&'a RawValue>,
+    payload: Option<Entries<'a>>,
     #[serde(borrow)]
     error: Option<&'a RawValue>,
     links: Option<IgnoredAny>,
@@ -131,17 +131,23 @@ impl<'a> Line<'a> {
 
     /// Whether the parts that [`fact`](Self::fact) does not check are sure to pass the reader.
     fn is_usual(&self) -> bool {
-        let is_object = |raw: &RawValue| raw.get().starts_with('{');
         self.links.is_none()
-            && self.context.is_none_or(is_object)
-            && self.payload.is_none_or(is_object)
+            && self.context.is_none_or(|context| context.get().starts_with('{'))
             && (self.error.is_none()
                 || (self.error_part("name").is_some() && self.error_part("message").is_some()))
             && matches!(self.kind, None | Some("internal" | "server" | "client" | "producer" | "consumer"))
     }
 
     fn error_part(&self, key: &str) -> Option<Text> {
-        text(find(self.error, key)?)
+        text(Entries::of(self.error).get(key)?)
+    }
+
+    fn in_payload(&self, key: &str) -> Option<&'a RawValue> {
+        self.payload.as_ref()?.get(key)
+    }
+
+    fn in_context(&self, key: &str) -> Option<&'a RawValue> {
+        Entries::of(self.context).get(key)
     }
 
     fn fact(&self, field: &Field) -> Option<Fact> {
@@ -160,7 +166,7 @@ impl<'a> Line<'a> {
             ("error", Some("error" | "panicked")) if self.error.is_some() => true,
             _ => return None,
         };
-        let kind = find(self.payload, &keys::OPERATION).and_then(text).map(|name| kind_of_operation(&name));
+        let kind = self.in_payload(&keys::OPERATION).and_then(text).map(|name| kind_of_operation(&name));
         let call = kind.filter(|kind| kind.is_model_call()).map(|_| Box::new(self.model_call()));
         let group = self.group(field, call.as_deref(), has_failed);
         let duration = micros(self.duration_ms?)?;
@@ -168,23 +174,14 @@ impl<'a> Line<'a> {
     }
 
     fn model_call(&self) -> ModelCall {
-        let mut call = ModelCall::default();
-        for_each_entry(self.payload, |key, raw| {
-            if key == keys::INPUT_TOKENS.as_str() {
-                call.input_tokens = whole_number(raw);
-            } else if key == keys::OUTPUT_TOKENS.as_str() {
-                call.output_tokens = whole_number(raw);
-            } else if key == keys::COST.as_str() {
-                call.cost = raw.get().parse().ok().filter(|cost: &f64| cost.is_finite());
-            } else if key == keys::RESPONSE_ID.as_str() {
-                call.response_id = text(raw);
-            } else if key == keys::REQUEST_MODEL.as_str() {
-                call.request_model = text(raw);
-            } else if key == keys::RESPONSE_MODEL.as_str() {
-                call.response_model = text(raw);
-            }
-        });
-        call
+        ModelCall {
+            input_tokens: self.in_payload(&keys::INPUT_TOKENS).and_then(whole_number),
+            output_tokens: self.in_payload(&keys::OUTPUT_TOKENS).and_then(whole_number),
+            cost: self.in_payload(&keys::COST).and_then(|raw| serde_json::from_str(raw.get()).ok()),
+            response_id: self.in_payload(&keys::RESPONSE_ID).and_then(text),
+            request_model: self.in_payload(&keys::REQUEST_MODEL).and_then(text),
+            response_model: self.in_payload(&keys::RESPONSE_MODEL).and_then(text),
+        }
     }
 
     fn group(&self, field: &Field, call: Option<&ModelCall>, has_failed: bool) -> Option<Text> {
@@ -199,11 +196,9 @@ impl<'a> Line<'a> {
             Field::Error => self.error_part("name").filter(|_| has_failed),
             Field::Kind => self.kind.map(Text::new),
             Field::Trace => Some(Text::new(self.trace_id)),
-            Field::Payload(key) => label(find(self.payload, key)?),
-            Field::Context(key) => label(find(self.context, key)?),
-            Field::PayloadOrContext(key) => {
-                label(find(self.payload, key).or_else(|| find(self.context, key))?)
-            }
+            Field::Payload(key) => label(self.in_payload(key)?),
+            Field::Context(key) => label(self.in_context(key)?),
+            Field::PayloadOrContext(key) => label(self.in_payload(key).or_else(|| self.in_context(key))?),
         }
     }
 }

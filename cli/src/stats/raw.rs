@@ -8,6 +8,9 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use spanbus::{Text, Value};
 
+/// A model call's payload has no more than this, as a rule.
+const USUAL_ENTRIES: usize = 16;
+
 /// A string that is copied only if it has an escape.
 #[derive(Deserialize)]
 pub(super) struct Str<'a>(#[serde(borrow)] Cow<'a, str>);
@@ -35,37 +38,43 @@ pub(super) fn label(raw: &RawValue) -> Option<Text> {
     }
 }
 
-pub(super) fn find<'a>(object: Option<&'a RawValue>, key: &str) -> Option<&'a RawValue> {
-    let mut found = None;
-    for_each_entry(object, |name, raw| {
-        if name == key {
-            found = Some(raw);
-        }
-    });
-    found
-}
+/// The entries of a JSON object, with their values unread.
+#[derive(Default)]
+pub(super) struct Entries<'a>(Vec<(Str<'a>, &'a RawValue)>);
 
-/// Shows each entry of a JSON object to `visit`, with its value unread.
-pub(super) fn for_each_entry<'a>(object: Option<&'a RawValue>, visit: impl FnMut(&str, &'a RawValue)) {
-    struct Entries<F>(F);
-
-    impl<'a, F: FnMut(&str, &'a RawValue)> Visitor<'a> for Entries<F> {
-        type Value = ();
-
-        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-            f.write_str("an object")
-        }
-
-        fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<(), A::Error> {
-            while let Some((Str(key), raw)) = map.next_entry()? {
-                (self.0)(&key, raw);
-            }
-            Ok(())
-        }
+impl<'a> Entries<'a> {
+    /// Empty for what is no object.
+    pub(super) fn of(object: Option<&'a RawValue>) -> Self {
+        object.and_then(|object| serde_json::from_str(object.get()).ok()).unwrap_or_default()
     }
 
-    if let Some(object) = object {
-        // The text was checked with its line, so this fails only for what is no object and has no entries.
-        let _ = serde_json::Deserializer::from_str(object.get()).deserialize_map(Entries(visit));
+    /// Of a key that is there twice, the last value counts.
+    pub(super) fn get(&self, key: &str) -> Option<&'a RawValue> {
+        let (_, value) = self.0.iter().rfind(|(Str(name), _)| name == key)?;
+        Some(value)
+    }
+}
+
+impl<'de: 'a, 'a> Deserialize<'de> for Entries<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(EntriesVisitor)
+    }
+}
+
+struct EntriesVisitor;
+
+impl<'de> Visitor<'de> for EntriesVisitor {
+    type Value = Entries<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        let mut entries = Vec::with_capacity(USUAL_ENTRIES);
+        while let Some(entry) = map.next_entry()? {
+            entries.push(entry);
+        }
+        Ok(Entries(entries))
     }
 }

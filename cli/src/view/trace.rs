@@ -57,10 +57,11 @@ impl Trace {
 
     pub(super) fn row(&self, id: TraceId, revision: u64) -> wire::TraceRow<'_> {
         let root = self.root();
-        // A point event such as a score can come long after its span, and does not lengthen the trace.
         let start = self.spans.iter().map(|span| span.start).min().unwrap_or(root.start);
-        let end = self.spans.iter().map(|span| span.end).max().unwrap_or(root.end);
         let is_open = self.spans.iter().any(|span| !span.is_closed());
+        // A point event such as a score can come long after its span, so it lengthens only an open trace.
+        let lengthening = self.records().filter(|record| is_open || record.span_id.is_some());
+        let end = lengthening.map(|record| record.end).max().unwrap_or(root.end);
         let mut usage = Usage::default();
         for call in self.spans.iter().filter_map(|span| span.model_call.as_ref()) {
             usage.add(call.counted);

@@ -1,6 +1,7 @@
 use std::fs::{self, File};
 use std::io::Write;
 use std::process::{Command, Stdio};
+use std::time::SystemTime;
 
 use serde_json::json;
 
@@ -121,6 +122,15 @@ fn follow_prints_new_traces_through_a_half_written_line_and_a_rotation() {
     wait_until_printed(&folder, "third");
     let printed = folder.read("printed");
     assert!(printed.contains("second") && !printed.contains("torn"), "{printed}");
+}
+
+#[test]
+fn follow_names_a_last_line_that_was_torn_long_ago() {
+    let folder = Folder::empty().with(LOG, line_of(1, "whole") + &line_of(2, "torn")[..30]);
+    let log = File::options().write(true).open(folder.path(LOG)).unwrap();
+    log.set_modified(SystemTime::UNIX_EPOCH).unwrap();
+    let _tree = start(&folder, &mut folder.command("tree --follow events.jsonl"));
+    wait_until_printed(&folder, "events.jsonl:2: it is torn");
 }
 
 #[test]

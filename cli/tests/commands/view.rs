@@ -120,6 +120,17 @@ fn only_the_traces_that_changed_are_sent_as_the_log_grows() {
 }
 
 #[test]
+fn a_point_event_lengthens_a_trace_only_while_it_is_open() {
+    let root = span(1, 1, json!({}));
+    let point = changed(start_of(&root), json!({ "type": "event", "timestamp": 1040 }));
+    let folder = Folder::with_log(&[start_of(&root), point]);
+    let viewer = serve(&folder, "");
+    assert_eq!(viewer.changes(0, 2)["traces"][0]["duration"], 50.0);
+    folder.append(&lines(&[root]));
+    assert_eq!(viewer.changes(2, 3)["traces"][0]["duration"], 10.0);
+}
+
+#[test]
 fn a_trace_that_outgrows_a_filter_is_withdrawn() {
     let folder = Folder::with_log(&[span(1, 1, json!({}))]);
     let viewer = serve(&folder, "--max-duration 50ms");

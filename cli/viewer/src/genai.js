@@ -7,7 +7,7 @@ export const EVALUATION_EVENT = "gen_ai.evaluation.result";
 /** The keys that hold content, in the order in which it is read. */
 export const CONTENT = [
   { key: "gen_ai.system_instructions", title: "System instructions", shape: "parts" },
-  { key: "gen_ai.input.messages", title: "Input", shape: "messages" },
+  { key: "gen_ai.input.messages", title: "Input", shape: "history" },
   { key: "gen_ai.output.messages", title: "Output", shape: "messages" },
   { key: "gen_ai.tool.call.arguments", title: "Arguments", shape: "value" },
   { key: "gen_ai.tool.call.result", title: "Result", shape: "value" },

@@ -1,7 +1,7 @@
 // What went into a typed operation and what came out, or a note that it was withheld.
 /** @import { Fields, Value } from "../types" */
 import { CONTENT, isFields, isWithheld } from "../genai.js";
-import { Conversation } from "./conversation.jsx";
+import { Conversation, History } from "./conversation.jsx";
 import { Section } from "./section.jsx";
 import { HOW_TO_CAPTURE, ValueView } from "./value.jsx";
 
@@ -26,6 +26,9 @@ export function Content({ payload }) {
 
 /** @param {{ value: Value | undefined, shape: string }} props */
 function Shaped({ value, shape }) {
+  if (Array.isArray(value) && shape === "history") {
+    return <History messages={value} />;
+  }
   if (Array.isArray(value) && shape === "messages") {
     return <Conversation messages={value} />;
   }

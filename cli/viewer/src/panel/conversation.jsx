@@ -1,10 +1,30 @@
 // Messages as a conversation. Whatever does not have the conventions' shape is shown as a plain value.
 /** @import { Value } from "../types" */
-import { visible } from "../format.js";
+import { useState } from "preact/hooks";
+import { plural, visible } from "../format.js";
 import { isFields } from "../genai.js";
 import { Capped } from "../widgets/capped.jsx";
 import { Icon } from "../widgets/icon.jsx";
 import { ValueView } from "./value.jsx";
+
+const LATEST_MESSAGES = 3;
+
+/**
+ * An agent sends its whole history with each call. Only the end is shown at first, so that what is
+ * new, and the reply below it, are in sight.
+ * @param {{ messages: Value[] }} props
+ */
+export function History({ messages }) {
+  const [isWhole, setIsWhole] = useState(false);
+  const earlier = messages.length - LATEST_MESSAGES;
+  if (isWhole || earlier <= 0) return <Conversation messages={messages} />;
+  return (
+    <>
+      <button class="more earlier" onClick={() => setIsWhole(true)}>Show {plural(earlier, "earlier message")}</button>
+      <Conversation messages={messages.slice(earlier)} />
+    </>
+  );
+}
 
 /** @param {{ messages: Value[] }} props */
 export function Conversation({ messages }) {
@@ -42,7 +62,7 @@ function Part({ part }) {
           <header>
             <Icon name="tool" />
             <code class="clip">{label(part.name)}</code>
-            <code class="muted clip">{label(part.id)}</code>
+            {part.id !== part.name && <code class="muted clip">{label(part.id)}</code>}
           </header>
           <ValueView value={part.arguments} />
         </div>

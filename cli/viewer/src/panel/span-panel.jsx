@@ -81,7 +81,8 @@ function figures({ event, kind, start }) {
   const wait = timeToFirstToken(event);
   return {
     [SUBJECT_LABELS[kind]]: subject(event, kind),
-    Start: `+${duration(start)}`,
+    // A model call has figures enough for one line without it.
+    Start: kind !== "model" && `+${duration(start)}`,
     Duration: event.durationMs !== undefined && duration(event.durationMs),
     "First token": wait !== undefined && duration(wait),
     Tokens: hasTokens(used) && tokens(used),

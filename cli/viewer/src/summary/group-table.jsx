@@ -51,7 +51,7 @@ function columnsOf(longest, onSearch) {
    */
   const percentile = (title) => ({
     title,
-    class: "number",
+    class: title === "p95" ? "number" : "number wide-only",
     sortKey: (group) => group[title],
     cell: (group) => duration(group[title]),
   });
@@ -71,7 +71,7 @@ function columnsOf(longest, onSearch) {
     { title: "Count", class: "number", sortKey: (group) => group.count, cell: (group) => count(group.count) },
     {
       title: "Failed",
-      class: "number",
+      class: "number wide-only",
       sortKey: (group) => group.failures,
       cell: (group) => <span class={group.failures > 0 ? "failed" : "muted"}>{count(group.failures)}</span>,
     },
@@ -80,7 +80,7 @@ function columnsOf(longest, onSearch) {
     percentile("p99"),
     {
       title: "Total time",
-      class: "number total",
+      class: "number total wide-only",
       sortKey: (group) => group.total,
       cell: (group) => (
         <>
@@ -91,7 +91,7 @@ function columnsOf(longest, onSearch) {
     },
     {
       title: "Tokens",
-      class: "number tokens",
+      class: "number tokens wide-only",
       sortKey: (group) => (group.inputTokens ?? 0) + (group.outputTokens ?? 0),
       cell: tokens,
     },

@@ -55,7 +55,7 @@ function spaced(marks, zoom) {
 }
 
 /**
- * The ranges in view, with those joined whose gap is too small to see.
+ * The ranges in view, with those joined whose gap is too small to see, and without those that would be specks.
  * @param {Range[]} ranges the latest first
  * @param {Zoom} zoom
  */
@@ -69,5 +69,5 @@ function joined(ranges, zoom) {
     if (later && later.start - range.end < smallestGap) later.start = range.start;
     else drawn.push({ ...range });
   }
-  return drawn;
+  return drawn.filter((range) => range.end - range.start >= smallestGap);
 }
