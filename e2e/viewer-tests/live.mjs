@@ -1,4 +1,5 @@
 // A log that grows while the page is open.
+import assert from "node:assert/strict";
 import { appendFileSync } from "node:fs";
 import { test } from "node:test";
 import { append, logOf, span, start } from "./logs.mjs";
@@ -26,5 +27,16 @@ test("an empty log says what to do, and spans appear as they are written", () =>
 
     command.kill();
     await page.getByText("Disconnected").waitFor();
+  });
+});
+
+test("a sorted list stays in order, with each trace once, as traces arrive and grow", () => {
+  const log = logOf([span({ trace: 1, name: "one", to: 10 }), span({ trace: 2, name: "two", to: 20 })]);
+  return withServed(log, async (page) => {
+    await page.getByRole("button", { name: "Duration" }).click();
+    append(log, [span({ trace: 1, id: 2, parent: 1, name: "late", to: 50 }), span({ trace: 3, name: "three", to: 30 })]);
+    await expectText(traceRows(page), "three");
+    const names = await traceRows(page).locator(".name").allTextContents();
+    assert.deepEqual(names.map((name) => name.split(" ")[0]), ["one", "three", "two"]);
   });
 });

@@ -58,6 +58,17 @@ test("a span folds, and going to a failure inside it unfolds it", () =>
     await expectText(panel(page).getByLabel("Error"), "Caused by disk full");
   }));
 
+test("after quick keys the address is a link to the last span, and Back leads to the list", () =>
+  withTrace(async (page) => {
+    for (const name of ["slow", "inner", "beside"]) {
+      await page.keyboard.press("j");
+      await expectText(panel(page).getByRole("heading"), name);
+    }
+    await page.waitForURL((url) => url.hash.endsWith(spanId(4)));
+    await page.goBack();
+    await expectCount(traceRows(page), 1);
+  }));
+
 test("dragging on the axis zooms to that part", () =>
   withTrace(async (page, row) => {
     const axis = await page.locator(".axis").boundingBox();

@@ -4,6 +4,9 @@ import { useEffect, useState } from "preact/hooks";
 
 const POLL_MS = 400;
 
+/** Each change costs a pass over the list, so a long list asks less often. */
+const POLL_MS_PER_TRACE = 0.02;
+
 /**
  * @typedef {object} Log
  * @property {TraceRow[]} rows
@@ -55,6 +58,7 @@ async function follow(source, show) {
       log = { ...log, isConnected: false };
       show(log);
     }
-    if (!changes?.hasMore) await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    const pause = log.state.progress === "reading" ? POLL_MS : Math.max(POLL_MS, byId.size * POLL_MS_PER_TRACE);
+    if (!changes?.hasMore) await new Promise((resolve) => setTimeout(resolve, pause));
   }
 }

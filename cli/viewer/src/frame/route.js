@@ -12,9 +12,20 @@ export function traceLink(traceId, spanId) {
   return spanId ? `#/trace/${traceId}/${spanId}` : `#/trace/${traceId}`;
 }
 
+/** A browser ignores or refuses changes to the address that come as fast as a held key repeats. */
+const ADDRESS_INTERVAL_MS = 350;
+
+/** The link that is shown, which the address may lag behind. */
+let shown = location.hash;
+let isAddressResting = false;
+
+// Unlike `hashchange`, this comes at once, so a late `updateAddress` cannot undo a followed link.
+addEventListener("popstate", () => show(location.hash));
+
 /** @param {string} link */
 export function go(link) {
   location.hash = link;
+  show(link);
 }
 
 /**
@@ -22,18 +33,34 @@ export function go(link) {
  * @param {string} link
  */
 export function replace(link) {
-  history.replaceState(null, "", link);
-  dispatchEvent(new Event("hashchange"));
+  show(link);
+  updateAddress();
+}
+
+/** @param {string} link */
+function show(link) {
+  shown = link;
+  dispatchEvent(new Event("route"));
+}
+
+function updateAddress() {
+  if (isAddressResting || location.hash === shown) return;
+  history.replaceState(null, "", shown);
+  isAddressResting = true;
+  setTimeout(() => {
+    isAddressResting = false;
+    updateAddress();
+  }, ADDRESS_INTERVAL_MS);
 }
 
 /** @returns {{ page: "list" | "summary" } | { page: "trace", traceId: string, spanId?: string }} */
 export function useRoute() {
-  const [hash, setHash] = useState(location.hash);
+  const [hash, setHash] = useState(shown);
   useEffect(() => {
-    const update = () => setHash(location.hash);
+    const update = () => setHash(shown);
     update();
-    addEventListener("hashchange", update);
-    return () => removeEventListener("hashchange", update);
+    addEventListener("route", update);
+    return () => removeEventListener("route", update);
   }, []);
 
   const [, page, traceId, spanId] = hash.split("/");

@@ -1,5 +1,5 @@
 // A trace's waterfall beside the panel of its selected span, and the controls of both.
-// The selected span is the one in the address, so the address is always a link to it.
+// The selected span is the one in the address, so the address is a link to it.
 /** @import { Span, Tree } from "./tree.js" */
 import { useLayoutEffect, useMemo, useState } from "preact/hooks";
 import { searchableText, words } from "../data/search.js";
