@@ -47,3 +47,7 @@ fn to_object(event: &spanbus::Event<'_>) -> wasm_bindgen::JsValue {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(all(doctest, feature = "otlp"))]
+#[doc = include_str!("../../docs/wasm.md")]
+struct Manual;

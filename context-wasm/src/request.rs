@@ -70,8 +70,7 @@ pub(crate) fn watch(span: &Span) -> (Handling, Promise) {
     let trace_id = span.context().trace_id().filter(|_| span.is_recording());
     if let Some(trace_id) = trace_id {
         TRACES.with_borrow_mut(|traces| traces.entry(trace_id).or_default().requests += 1);
-        LISTENING
-            .with_borrow_mut(|listening| drop(listening.get_or_insert_with(|| spanbus::subscribe(note))));
+        LISTENING.set(Some(LISTENING.take().unwrap_or_else(|| spanbus::subscribe(note))));
     }
     let mut resolve = None;
     let handled: Promise = Promise::new(&mut |own, _| resolve = Some(own));

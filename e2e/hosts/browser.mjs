@@ -1,18 +1,9 @@
 // The browser example's page, a web worker and a browser bundle.
 import { build } from "esbuild";
-import { readFile } from "node:fs/promises";
-import { createServer } from "node:http";
-import { extname } from "node:path";
 import { runChecks, same } from "./checks.mjs";
-import { withPage } from "./chromium.mjs";
+import { serveFiles, withPage } from "./chromium.mjs";
 
-const TYPES = { ".html": "text/html", ".js": "text/javascript", ".mjs": "text/javascript", ".wasm": "application/wasm" };
-const server = createServer(async (request, response) => {
-  const path = new URL(request.url, "http://127.0.0.1").pathname;
-  const body = await readFile(`.${path}`).catch(() => undefined);
-  response.writeHead(body ? 200 : 404, { "content-type": TYPES[extname(path)] ?? "text/plain" }).end(body);
-});
-await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+const files = await serveFiles();
 
 const checks = {
   "the page draws a waterfall for each user": async (page) => {
@@ -31,7 +22,7 @@ const checks = {
 };
 
 await withPage({ width: 1040, height: 540 }, async (page) => {
-  await page.goto(`http://127.0.0.1:${server.address().port}/examples/browser/index.html`);
+  await page.goto(`${files.url}/examples/browser/index.html`);
   console.log(await runChecks("chromium", page, checks));
   const result = await page.evaluate(
     () =>
@@ -43,4 +34,4 @@ await withPage({ width: 1040, height: 540 }, async (page) => {
   );
   if (result.error) throw new Error(result.error);
   console.log(result.line);
-}).finally(() => server.close());
+}).finally(files.stop);

@@ -52,7 +52,9 @@ pub(crate) fn wrap(mut function: ItemFn, core: &TokenStream, operation: &TokenSt
     let (held, block) = (local("operation"), &original.block);
     let open = quote!(let #held = { #views #operation };);
     // As a statement of its own, the block drops its last temporaries before the arguments.
-    let body = quote!(#moves #[allow(unreachable_code, unused_braces, clippy::diverging_sub_expression)] return #block;);
+    let allowed =
+        quote!(unreachable_code, unused_braces, clippy::diverging_sub_expression, clippy::unused_unit);
+    let body = quote!(#moves #[allow(#allowed)] return #block;);
     if function.sig.asyncness.is_none() {
         let run = writer.sync(&body);
         function.block = parse_quote!({ #open #run });

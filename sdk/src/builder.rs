@@ -8,7 +8,7 @@ use spanbus_genai::Price;
 use spanbus_sink::settings::{Env, Setting};
 
 use crate::config::schema::Key;
-use crate::{Backend, ConfigError, Guard};
+use crate::{Backend, BackendType, ConfigError, Guard};
 
 /// Settings in code, over those of the file and the environment.
 ///
@@ -23,6 +23,7 @@ use crate::{Backend, ConfigError, Guard};
 pub struct Builder {
     pub(crate) values: Vec<(&'static Key, Setting)>,
     pub(crate) backends: Vec<Backend>,
+    pub(crate) backend_types: Vec<BackendType>,
     pub(crate) prices: Vec<(String, Price)>,
     pub(crate) defaults: Option<String>,
     pub(crate) file: Option<Setting>,
@@ -43,6 +44,12 @@ impl Builder {
     /// Adds a backend, or overrides the configured one of its type.
     pub fn backend(mut self, backend: Backend) -> Self {
         self.backends.push(backend);
+        self
+    }
+
+    /// Makes a type of backend known by its name, for the settings to use.
+    pub fn backend_type(mut self, backend_type: BackendType) -> Self {
+        self.backend_types.push(backend_type);
         self
     }
 

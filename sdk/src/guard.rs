@@ -8,8 +8,9 @@ use spanbus::__private::lock;
 use spanbus::testing::Captured;
 use spanbus::{OwnedEvent, Report, Subscription};
 
-use crate::ConfigError;
+use crate::config::filter;
 use crate::running::Running;
+use crate::{ConfigError, Setting};
 
 /// Keeps the backends running. Dropping it, in a panic too, waits for evaluations and flushes
 /// every backend, within the shutdown timeout. So does `std::process::exit`.
@@ -27,6 +28,41 @@ impl Guard {
     /// What dropping does, with a report.
     pub fn shutdown(self) -> Report {
         self.running.close()
+    }
+
+    /// Replaces the [filter](spanbus::Filter) for all backends. Spans that are open stay in or out.
+    ///
+    /// # Errors
+    /// If a pattern is invalid. Nothing has changed then.
+    pub fn set_filter(&self, patterns: &str) -> Result<(), ConfigError> {
+        let new = filter(Some(&Setting::in_code("filter", patterns)))?;
+        let mut attached = lock(&self.running.attached);
+        attached.filter = new;
+        attached.apply_filters();
+        Ok(())
+    }
+
+    /// Replaces the own filter of each backend of a type, such as `otlp`.
+    ///
+    /// # Errors
+    /// If a pattern is invalid, or no such backend is running. Nothing has changed then.
+    pub fn set_backend_filter(&self, backend_type: &str, patterns: &str) -> Result<(), ConfigError> {
+        let setting = Setting::in_code(format!("{}.filter", backend_type.escape_debug()), patterns);
+        let new = filter(Some(&setting))?;
+        let mut attached = lock(&self.running.attached);
+        let mut of_the_type = attached
+            .subscribed
+            .iter_mut()
+            .filter(|one| one.kind.eq_ignore_ascii_case(backend_type))
+            .peekable();
+        if of_the_type.peek().is_none() {
+            return Err(setting.error("no backend of this type is running"));
+        }
+        for one in of_the_type {
+            one.own_filter = new.clone();
+        }
+        attached.apply_filters();
+        Ok(())
     }
 
     /// In test mode, the events since the last call: those of the whole process, up to a million.

@@ -8,11 +8,10 @@ use std::path::Path;
 use spanbus_sink::Sink;
 use spanbus_sink::settings::{Env, Setting};
 
-use crate::backend::KINDS;
+use crate::backends::{Sinks, known_types};
 use crate::config::schema::*;
 use crate::config::{Config, Layer};
 use crate::policy::{Installed, Policy};
-use crate::sinks::Sinks;
 use crate::{Backend, ConfigError};
 
 const OTLP_VARIABLES: &str = "OTEL_EXPORTER_OTLP_";
@@ -27,10 +26,6 @@ const DEFAULTS: [(Key, &str); 7] = [
     (SHUTDOWN_TIMEOUT, "5s"),
     (FLUSH_ON_SIGNAL, "false"),
 ];
-
-/// Where each type of backend sends if it is given no endpoint.
-const DEFAULT_ENDPOINTS: [(&str, &str); 2] =
-    [("otlp", "localhost, port 4318 (gRPC: 4317)"), ("langfuse", "https://cloud.langfuse.com")];
 
 pub struct Setup {
     config: Config,
@@ -61,7 +56,7 @@ impl Setup {
     /// Reads `file`, or else the usual one, and the process's variables.
     pub fn load(file: Option<&Path>) -> Result<Self, ConfigError> {
         let file = file.map(|path| Setting::new("config file", "the command line", path.display()));
-        Ok(Self { config: Config::load(None, file, Env::process())? })
+        Ok(Self { config: Config::load(None, file, Env::process(), Vec::new())? })
     }
 
     /// Where a file was looked for, if there was none.
@@ -96,22 +91,24 @@ impl Setup {
 
     /// Whether some type of backend reads this variable.
     pub fn is_backend_variable(name: &str) -> bool {
-        KINDS.iter().flat_map(|kind| kind.keys).any(|(_, variable)| *variable == Some(name))
+        let types = known_types(Vec::new()).unwrap_or_default();
+        types.iter().flat_map(|kind| kind.variable_names()).any(|variable| variable == name)
     }
 
     pub fn backends(&self) -> Vec<BackendSettings> {
         let mut shown: Vec<BackendSettings> = Vec::new();
         for backend in &self.config.backends {
+            let Ok(its_type) = self.config.type_of(backend) else { continue };
             let mut backend = backend.clone();
-            let is_first = shown.iter().all(|earlier| earlier.kind != backend.kind.name);
+            let is_first = shown.iter().all(|earlier| earlier.kind != backend.kind);
             if is_first {
-                backend.read_variables(&self.config.env);
+                its_type.read_variables(&mut backend, &self.config.env);
             }
-            if is_first && backend.kind.name == "otlp" {
+            if is_first && backend.kind == "otlp" {
                 add_otlp_variables(&mut backend, &self.config.env);
             }
-            let settings = settings_in_effect(&backend);
-            shown.push(BackendSettings { kind: backend.kind.name, origin: backend.origin, settings });
+            let settings = settings_in_effect(&backend, its_type.default_endpoint);
+            shown.push(BackendSettings { kind: its_type.name, origin: backend.origin, settings });
         }
         shown
     }
@@ -137,14 +134,15 @@ impl Setup {
     pub fn set_in_backends(&mut self, key: &str, value: &str) {
         let setting = Setting::in_code(key, value);
         for backend in &mut self.config.backends {
-            if backend.check_key(key, &setting).is_ok() {
+            let its_type = self.config.types.iter().find(|known| known.name == backend.kind);
+            if its_type.is_some_and(|its_type| its_type.check_key(key, &setting).is_ok()) {
                 backend.put(Layer::Code, key, setting.clone());
             }
         }
     }
 
     pub fn retain_backends(&mut self, is_wanted: impl Fn(&str) -> bool) {
-        self.config.backends.retain(|backend| is_wanted(backend.kind.name));
+        self.config.backends.retain(|backend| is_wanted(&backend.kind));
     }
 
     /// Checks the settings as test mode does, and makes no file. Those of evaluations are passed over.
@@ -171,7 +169,9 @@ impl Setup {
             #[cfg(feature = "otlp")]
             emitters: &emitters,
         };
-        Ok(Detached { sinks: sinks.build_all()?, _policy: policy.install() })
+        crate::config::filter(config.get(&FILTER))?;
+        let sinks = sinks.build_all()?.into_iter().map(|built| built.sink).collect();
+        Ok(Detached { sinks, _policy: policy.install() })
     }
 }
 
@@ -189,9 +189,9 @@ fn add_otlp_variables(backend: &mut Backend, env: &Env) {
 }
 
 /// The last layer's value for each key. Headers add up, so all of them are listed.
-fn settings_in_effect(backend: &Backend) -> Vec<KeyedSetting> {
+fn settings_in_effect(backend: &Backend, default_endpoint: Option<&str>) -> Vec<KeyedSetting> {
     let mut settings = Vec::new();
-    if let Some((_, endpoint)) = DEFAULT_ENDPOINTS.iter().find(|(kind, _)| *kind == backend.kind.name)
+    if let Some(endpoint) = default_endpoint
         && backend.get("endpoint").or(backend.get("traces_endpoint")).is_none()
     {
         settings.push(by_default("endpoint", endpoint));

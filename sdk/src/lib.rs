@@ -20,7 +20,9 @@
 //!
 //! Each backend is a feature; `console` and `json` are on by default.
 
-mod backend;
+mod backends;
+#[cfg(feature = "tracing")]
+mod bridge;
 mod builder;
 mod config;
 mod evaluations;
@@ -30,7 +32,6 @@ mod guard;
 mod inspect;
 mod policy;
 mod running;
-mod sinks;
 mod start;
 
 #[cfg(feature = "evals")]
@@ -38,13 +39,13 @@ pub use spanbus_evals as evals;
 pub use spanbus_genai::Price;
 #[cfg(feature = "otlp")]
 pub use spanbus_otel as otel;
-pub use spanbus_sink::settings::ConfigError;
+pub use spanbus_sink::settings::{ConfigError, Setting};
 #[cfg(feature = "splunk")]
 use spanbus_splunk as _;
 #[cfg(feature = "traceloop")]
 use spanbus_traceloop as _;
 
-pub use crate::backend::Backend;
+pub use crate::backends::{Backend, BackendConfig, BackendType};
 pub use crate::builder::{Builder, builder};
 pub use crate::guard::Guard;
 
@@ -57,9 +58,12 @@ pub fn init() -> Result<Guard, ConfigError> {
     builder().init()
 }
 
-/// What the `spanbus` command is built on. It is not part of the API: only crates of exactly this
+/// What the `spanbus` command is built on, and what the macro expands to. It is not part of the API: only crates of exactly this
 /// version may use it.
 #[doc(hidden)]
 pub mod __private {
+    pub use inventory;
+
+    pub use crate::backends::Registration;
     pub use crate::inspect::{BackendSettings, Detached, KeyedSetting, Setup};
 }

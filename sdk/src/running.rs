@@ -4,9 +4,11 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use spanbus::__private::lock;
-use spanbus::{Report, Subscriber, Subscription};
+use spanbus::__private::{attach_filtered, lock};
+use spanbus::{Filter, Report, Subscriber, Subscription};
 use spanbus_sink::Sink;
+
+use crate::backends::Built;
 
 pub(crate) struct Running {
     pub(crate) timeout: Duration,
@@ -18,9 +20,34 @@ pub(crate) struct Running {
 pub(crate) struct Attached {
     pub(crate) sinks: Vec<Arc<Sink>>,
     /// Those of the sinks, or in test mode of its memory.
-    pub(crate) subscriptions: Vec<Subscription>,
+    pub(crate) subscribed: Vec<Subscribed>,
+    /// The one for all backends. Each one's own patterns come after it.
+    pub(crate) filter: Filter,
     #[cfg(feature = "evals")]
     pub(crate) evaluations: Option<spanbus_evals::Evaluations>,
+}
+
+pub(crate) struct Subscribed {
+    /// The type of its backend.
+    pub(crate) kind: &'static str,
+    pub(crate) own_filter: Filter,
+    pub(crate) subscription: Subscription,
+}
+
+impl Attached {
+    pub(crate) fn attach(&mut self, Built { kind, sink, own_filter }: Built) {
+        let sink = Arc::new(sink);
+        let subscription = attach_filtered(sink.clone(), self.filter.clone().then(&own_filter));
+        self.sinks.push(sink);
+        self.subscribed.push(Subscribed { kind, own_filter, subscription });
+    }
+
+    /// Puts the filters in force, after a change.
+    pub(crate) fn apply_filters(&self) {
+        for Subscribed { own_filter, subscription, .. } in &self.subscribed {
+            subscription.set_filter(self.filter.clone().then(own_filter));
+        }
+    }
 }
 
 impl Running {
@@ -39,7 +66,7 @@ impl Running {
         }
         let began = Instant::now();
         let mut report = Report::default();
-        for subscription in std::mem::take(&mut attached.subscriptions) {
+        for Subscribed { subscription, .. } in std::mem::take(&mut attached.subscribed) {
             let one = subscription.shutdown(for_sinks.saturating_sub(began.elapsed()));
             report.sinks.extend(one.sinks);
             report.incomplete |= one.incomplete;

@@ -5,19 +5,19 @@ use std::time::Duration;
 
 use spanbus_sink::settings::Env;
 
-use crate::config::schema::{FLUSH_ON_SIGNAL, SERVICE_NAME, SHUTDOWN_TIMEOUT, TEST_MODE};
-use crate::config::{Config, Layer};
+use crate::backends::Sinks;
+use crate::config::schema::{FILTER, FLUSH_ON_SIGNAL, SERVICE_NAME, SHUTDOWN_TIMEOUT, TEST_MODE};
+use crate::config::{Config, Layer, filter};
 use crate::guard::{Guard, Memory, Sole};
 use crate::policy::Policy;
-use crate::running::{Attached, Running};
-use crate::sinks::Sinks;
+use crate::running::{Attached, Running, Subscribed};
 use crate::{Builder, ConfigError, evaluations, exit};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
-    let mut config =
-        Config::load(builder.defaults.as_deref(), builder.file, builder.env.unwrap_or_else(Env::process))?;
+    let env = builder.env.unwrap_or_else(Env::process);
+    let mut config = Config::load(builder.defaults.as_deref(), builder.file, env, builder.backend_types)?;
     for (key, setting) in builder.values {
         config.set(key, Layer::Code, setting);
     }
@@ -34,7 +34,9 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
         check_required(&config)?;
     }
 
-    let mut attached = Attached::default();
+    #[cfg(feature = "tracing")]
+    let levels = crate::bridge::levels(&config.env)?;
+    let mut attached = Attached { filter: filter(config.get(&FILTER))?, ..Attached::default() };
     #[cfg(feature = "otlp")]
     let emitters = spanbus_otel::emit::Emitters::from_env(&config.as_env(), &builder.emitter_specs)?;
     #[cfg(feature = "evals")]
@@ -53,11 +55,16 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     let _policy = policy.install();
     let memory = Memory::default();
     if test_mode {
-        attached.subscriptions.push(memory.attach());
+        let own_filter = spanbus::Filter::default();
+        attached.subscribed.push(Subscribed { kind: "", own_filter, subscription: memory.attach() });
+        attached.apply_filters();
     } else {
-        attached.sinks = sinks.into_iter().map(Arc::new).collect();
-        attached.subscriptions = attached.sinks.iter().cloned().map(spanbus::attach).collect();
+        for built in sinks {
+            attached.attach(built);
+        }
     }
+    #[cfg(feature = "tracing")]
+    crate::bridge::install(levels);
     let running = Arc::new(Running { timeout, flush_on_signal, attached: Mutex::new(attached) });
     exit::watch(&running);
     Ok(Guard {

@@ -6,7 +6,8 @@ use std::sync::OnceLock;
 use fastrace_opentelemetry::OpenTelemetryReporter;
 use opentelemetry::trace::{Span, TraceContextExt, Tracer, TracerProvider};
 use opentelemetry::{Context, InstrumentationScope, KeyValue};
-use opentelemetry_otlp::{Protocol, SpanExporter, WithExportConfig};
+use opentelemetry_http::{Bytes, HttpClient, HttpError, Request, Response};
+use opentelemetry_otlp::{Protocol, SpanExporter, WithExportConfig, WithHttpConfig};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::trace::{BatchConfigBuilder, BatchSpanProcessor, SdkTracer, SdkTracerProvider};
 use spanbus_otel::{OtelSink, Otlp};
@@ -24,9 +25,22 @@ fn counted_by(mut receiver: Receiver, work: fn(u64), drain: impl Fn() + 'static)
     Subject::new(work).drained_by(drain).counted_by(move || receiver.spans().expect("the receiver answers"))
 }
 
-/// The exporter that all three peers use: `opentelemetry-otlp` with its default HTTP client.
+/// `opentelemetry-otlp`'s default HTTP client. The feature that has it would reach every build of the workspace.
+#[derive(Debug, Default)]
+struct Blocking(reqwest::blocking::Client);
+
+#[async_trait::async_trait]
+impl HttpClient for Blocking {
+    async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
+        let answer = self.0.execute(request.try_into()?)?.error_for_status()?;
+        Ok(Response::builder().status(answer.status()).body(answer.bytes()?)?)
+    }
+}
+
+/// The exporter that all three peers use.
 fn exporter(receiver: &Receiver) -> SpanExporter {
     let builder = SpanExporter::builder().with_http().with_protocol(Protocol::HttpBinary);
+    let builder = builder.with_http_client(Blocking::default());
     builder.with_endpoint(receiver.traces_url()).build().expect("the endpoint is valid")
 }
 

@@ -1,4 +1,4 @@
-//! One WebAssembly module, to weigh with and without the core.
+//! One WebAssembly module, to weigh with and without the core and each network sink.
 
 use wasm_bindgen::prelude::*;
 
@@ -29,4 +29,23 @@ pub fn parse(text: &str) -> u32 {
         trace_operation("parse", payload! { "bytes" => text.len() }, work)
     })
     .unwrap_or(0)
+}
+
+/// Attaches the OpenTelemetry sink, and says whether it could.
+#[cfg(feature = "otlp")]
+#[wasm_bindgen]
+pub fn send_to_otlp(endpoint: &str) -> bool {
+    use spanbus_otel::{OtelSink, Otlp};
+    OtelSink::otlp(Otlp::new(endpoint))
+        .service_name("size")
+        .build()
+        .map(|sink| spanbus::attach(sink).detach())
+        .is_ok()
+}
+
+/// Attaches the Sentry sink, and says whether it could.
+#[cfg(feature = "sentry")]
+#[wasm_bindgen]
+pub fn send_to_sentry(dsn: &str) -> bool {
+    spanbus_sentry::SentrySink::dsn(dsn).build().map(|sink| spanbus::attach(sink).detach()).is_ok()
 }

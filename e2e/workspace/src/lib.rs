@@ -15,6 +15,7 @@ mod pages {
         Configuration = "docs/configuration.md",
         Emitters = "docs/emitters.md",
         Evaluations = "docs/evaluations.md",
+        Filters = "docs/filters.md",
         FromTracing = "docs/coming-from-tracing.md",
         GenAi = "docs/genai.md",
         Guarantees = "docs/guarantees.md",

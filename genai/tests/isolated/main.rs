@@ -4,8 +4,6 @@
 mod attributes;
 mod operations;
 mod providers;
-#[cfg(not(target_family = "wasm"))]
-mod recordings;
 #[cfg(feature = "redact")]
 mod redaction;
 

@@ -12,8 +12,8 @@ use spanbus_sink::settings::{Env, Setting};
 use super::schema::SETTINGS;
 use super::yaml::{self, Entry, Node, Value};
 use super::{Config, Layer, unknown};
-use crate::backend::Given;
-use crate::{Backend, ConfigError};
+use crate::ConfigError;
+use crate::backends::{Backend, Given};
 
 const MAX_BYTES: u64 = 1 << 20;
 /// The settings that may be written as lists.
@@ -164,17 +164,20 @@ impl Reader<'_> {
     /// A backend is its type's name alone, or a map with a `type`.
     fn backend(&self, path: &str, node: &Node) -> Result<Backend, ConfigError> {
         if matches!(node.value, Value::Text(_)) {
-            return Backend::named(self.scalar(path, node)?);
+            let backend = Backend::named(self.scalar(path, node)?);
+            self.config.type_of(&backend)?;
+            return Ok(backend);
         }
         let entries = self.entries(path, node)?;
         let is_type = |entry: &Entry| normalized(&entry.key) == "type";
         let Some(type_entry) = entries.iter().find(|entry| is_type(entry)) else {
             return Err(self.at(path, node.line).error("a backend needs a `type`"));
         };
-        let mut backend = Backend::named(self.scalar(&format!("{path}.type"), &type_entry.node)?)?;
+        let mut backend = Backend::named(self.scalar(&format!("{path}.type"), &type_entry.node)?);
+        let its_type = self.config.type_of(&backend)?;
         for entry in entries.iter().filter(|entry| !is_type(entry)) {
             let key = normalized(&entry.key);
-            if backend.has_section(&key) {
+            if its_type.has_section(&key) {
                 for inner in self.entries(&format!("{path}.{key}"), &entry.node)? {
                     let key = format!("{key}.{}", normalized(&inner.key));
                     self.backend_key(&mut backend, path, &key, inner)?;
@@ -195,7 +198,7 @@ impl Reader<'_> {
         entry: &Entry,
     ) -> Result<(), ConfigError> {
         let path = format!("{backend_path}.{key}");
-        backend.check_key(key, &self.at(&path, entry.line))?;
+        self.config.type_of(backend)?.check_key(key, &self.at(&path, entry.line))?;
         match &entry.node.value {
             Value::Map(headers) if key == "headers" => {
                 for header in headers {
@@ -216,7 +219,9 @@ impl Reader<'_> {
             _ => Err(setting.error("expected a single value")),
         };
         let value = match &node.value {
-            Value::List(items) if LISTS.iter().any(|list| path.starts_with(list)) => {
+            Value::List(items)
+                if path.ends_with("filter") || LISTS.iter().any(|list| path.starts_with(list)) =>
+            {
                 items.iter().map(text).collect::<Result<Vec<_>, _>>()?.join(",")
             }
             _ => text(node)?,

@@ -15,7 +15,8 @@ use std::time::Duration;
 use spanbus_sink::settings::{Env, Setting};
 
 use self::schema::{Key, SETTINGS};
-use crate::{Backend, ConfigError};
+use crate::backends::known_types;
+use crate::{Backend, BackendType, ConfigError};
 
 /// Where a setting was made. Later ones win.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,6 +36,7 @@ struct Layered {
 #[derive(Default)]
 pub(crate) struct Config {
     values: BTreeMap<&'static str, Layered>,
+    pub(crate) types: Vec<BackendType>,
     pub(crate) backends: Vec<Backend>,
     /// By model, and later ones win.
     pub(crate) prices: Vec<(String, spanbus_genai::Price)>,
@@ -51,8 +53,13 @@ pub(crate) struct Config {
 
 impl Config {
     /// Reads the layers below the code's.
-    pub(crate) fn load(defaults: Option<&str>, file: Option<Setting>, env: Env) -> Result<Self, ConfigError> {
-        let mut config = Self { env, ..Self::default() };
+    pub(crate) fn load(
+        defaults: Option<&str>,
+        file: Option<Setting>,
+        env: Env,
+        own_types: Vec<BackendType>,
+    ) -> Result<Self, ConfigError> {
+        let mut config = Self { env, types: known_types(own_types)?, ..Self::default() };
         if let Some(text) = defaults {
             config.read_yaml(text, "the program's defaults", Layer::Defaults)?;
         }
@@ -118,6 +125,13 @@ impl Config {
         env
     }
 
+    pub(crate) fn type_of(&self, backend: &Backend) -> Result<&BackendType, ConfigError> {
+        self.types.iter().find(|known| known.name == backend.kind).ok_or_else(|| {
+            let names = self.types.iter().map(|known| known.name);
+            backend.origin.error(unknown("type of backend", &backend.kind, names))
+        })
+    }
+
     /// Merges each of `backends` into the first of its type that none of them has been merged into.
     pub(crate) fn merge_backends(&mut self, backends: Vec<Backend>) {
         let mut taken = Vec::new();
@@ -156,6 +170,14 @@ pub(crate) fn size(setting: &Setting) -> Result<u64, ConfigError> {
         let (_, bytes) = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;
         number.checked_mul(*bytes).filter(|size| *size > 0)
     })
+}
+
+/// The filter that `setting` describes. With none, all names are kept.
+pub(crate) fn filter(setting: Option<&Setting>) -> Result<spanbus::Filter, ConfigError> {
+    match setting {
+        Some(setting) => setting.value().parse().map_err(|problem| setting.error(problem)),
+        None => Ok(spanbus::Filter::default()),
+    }
 }
 
 pub(crate) fn lacks_feature(feature: &str) -> String {

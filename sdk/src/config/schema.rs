@@ -66,6 +66,8 @@ settings! {
     /// Sets what goes before the keys of custom attributes. Default `custom`.
     NAMESPACE = "custom_attributes.namespace" ["SPANBUS_CUSTOM_NAMESPACE"] custom_namespace(text);
 
+    /// Leaves names out for all backends, as in `-cache.*, cache.miss`: see [`spanbus::Filter`].
+    FILTER = "filter" ["SPANBUS_FILTER"] filter(text);
     /// Sets the share of traces that are recorded at all. Default 1.
     RATIO = "sampling.ratio" ["SPANBUS_SAMPLING_RATIO"] sampling_ratio(f64);
     /// Turns tail sampling on, keeping this share of the traces that neither failed nor were slow.

@@ -8,8 +8,7 @@ use spanbus_sink::settings::Setting;
 
 use super::schema::{CAPTURE, CONTENT_PLACE, RESOURCE, SETTINGS};
 use super::{Config, Layer};
-use crate::ConfigError;
-use crate::backend::{Backend, KINDS};
+use crate::{Backend, BackendType, ConfigError};
 
 const BACKENDS: &str = "SPANBUS_BACKENDS";
 
@@ -47,16 +46,18 @@ impl Config {
     fn read_backends(&mut self) -> Result<(), ConfigError> {
         if let Some(list) = self.env.get(BACKENDS).cloned() {
             let names = list.value().split(',').filter(|name| !name.trim().is_empty());
-            let named =
-                names.map(|name| Backend::named(list.with_value(name))).collect::<Result<Vec<_>, _>>()?;
+            let named: Vec<_> = names.map(|name| Backend::named(list.with_value(name))).collect();
+            for backend in &named {
+                self.type_of(backend)?;
+            }
             self.backends.retain(|known| named.iter().any(|backend| backend.kind == known.kind));
             self.merge_backends(named);
             return Ok(());
         }
         let mut has_only_defaults = self.listed_by == Some(Layer::Defaults);
-        for kind in KINDS {
-            if let Some(variable) = kind.receiver_variables.iter().find_map(|name| self.env.get(name)) {
-                let backend = Backend::named(variable.with_value(kind.name))?;
+        for kind in self.types.clone() {
+            if let Some(variable) = kind.added_by.iter().find_map(|name| self.env.get(name)) {
+                let backend = Backend::named(variable.with_value(kind.name));
                 if has_only_defaults {
                     self.backends.clear();
                     has_only_defaults = false;
@@ -69,12 +70,12 @@ impl Config {
 
     /// Other programs' variables may share the prefix, so only a near miss is worth a word.
     fn warn_of_slips(&self) {
-        let of_backends = KINDS.iter().flat_map(|kind| kind.keys).filter_map(|(_, variable)| *variable);
+        let of_backends: Vec<String> = self.types.iter().flat_map(BackendType::variable_names).collect();
         let known: Vec<_> = SETTINGS
             .iter()
             .flat_map(|key| key.variables)
             .copied()
-            .chain(of_backends)
+            .chain(of_backends.iter().map(String::as_str))
             .chain([BACKENDS, "SPANBUS_CONFIG"])
             .collect();
         for name in self.env.names().filter(|name| name.starts_with("SPANBUS_") && !known.contains(name)) {

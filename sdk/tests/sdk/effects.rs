@@ -25,7 +25,7 @@ privacy: { capture_content: true }
 evaluations: { evaluators: 'Length,ValidJson' }";
 
 /// A setting's path, its value, and the text. One that begins with `!` is removed by the setting.
-const SETTINGS: [(&str, &str, &str); 21] = [
+const SETTINGS: [(&str, &str, &str); 22] = [
     ("service.name", "shop", "\"shop\""),
     ("service.version", "1.2.3", "1.2.3"),
     ("service.environment", "staging", "staging"),
@@ -34,6 +34,7 @@ const SETTINGS: [(&str, &str, &str); 21] = [
     ("privacy.error_messages", "false", "!it broke"),
     ("privacy.exempt_keys", "[a, lexer_token]", "semicolon"),
     ("custom_attributes.namespace", "acme", "acme.tier"),
+    ("filter", "'-chat *'", "!chat m"),
     ("sampling.ratio", "0", "!chat m"),
     ("sampling.tail.ratio", "0", "!chat m"),
     ("sampling.tail.slow", "1h", "!chat m"),

@@ -12,10 +12,14 @@
 mod backends;
 #[cfg(all(feature = "phoenix", feature = "mlflow", feature = "sentry", feature = "judge"))]
 mod effects;
+mod filters;
 mod layers;
 mod mistakes;
+mod own_types;
 #[cfg(all(feature = "phoenix", feature = "mlflow", feature = "langfuse", feature = "evals"))]
 mod scores;
+#[cfg(feature = "tracing")]
+mod tracing_bridge;
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};

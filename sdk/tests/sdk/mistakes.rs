@@ -46,6 +46,11 @@ fn each_mistake_names_the_setting_its_origin_and_what_is_accepted() {
             "prices: { m: { inptu: 1 } }",
             "`prices.m.inptu` (c.yaml, line 2): unknown rate; did you mean `input`?",
         ),
+        ("filter: a, -\nbackends: [console]", "`filter` (c.yaml, line 2): pattern 2 (`-`): it has no name"),
+        (
+            "backends: [{ type: console, filter: 'hyper=off' }]",
+            "`backends[0].filter` (c.yaml, line 2): pattern 1 (`hyper=off`): '=' has no meaning",
+        ),
         ("prices: { m: 3 }", "`prices.m` (c.yaml, line 2): expected keys with values"),
         ("backends: console", "`backends` (c.yaml, line 2): expected a list"),
         (

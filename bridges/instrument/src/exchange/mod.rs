@@ -28,6 +28,7 @@ pub(crate) struct Exchange {
     status: Option<StatusCode>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each request, and most are model calls")]
 enum Traced {
     Plain(Span),
     Model { call: ModelCall, reply: Reply },

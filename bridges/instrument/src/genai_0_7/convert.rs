@@ -87,7 +87,7 @@ fn parts(content: &MessageContent) -> Vec<Part> {
 }
 
 fn tool(tool: &Tool) -> ToolDefinition {
-    let mut definition = ToolDefinition::function(tool.name.to_string());
+    let mut definition = ToolDefinition::function(tool.name.as_str());
     definition.description = tool.description.clone().map(Into::into);
     definition.parameters = tool.schema.clone();
     definition

@@ -95,7 +95,9 @@ impl<'a> Emission<'a> {
         let hidden = self.hidden();
         let is_of_results = !self.result_events.is_empty();
         values::fields(self.event()).filter(move |(key, value)| {
-            !hidden.covers(key, value) && !(is_of_results && is_part_of_a_result(key.as_bytes()))
+            let is_left_out =
+                hidden.covers(key, value) || (is_of_results && is_part_of_a_result(key.as_bytes()));
+            !is_left_out
         })
     }
 

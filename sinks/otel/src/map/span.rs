@@ -19,7 +19,7 @@ use crate::proto::envelope::RECORD;
 use crate::proto::{put_bytes, put_fixed32, put_fixed64, put_length, put_message, put_number};
 
 /// The fields of OTLP's `Span`.
-mod span {
+mod field {
     pub(super) const TRACE_ID: u32 = 1;
     pub(super) const SPAN_ID: u32 = 2;
     pub(super) const TRACE_STATE: u32 = 3;
@@ -134,7 +134,7 @@ pub(crate) struct SpanWriter {
 
 impl SpanWriter {
     pub(crate) fn new(limits: SpanLimits, place: ContentPlace) -> Self {
-        let attributes = Attributes::new(span::ATTRIBUTES, limits.value_length);
+        let attributes = Attributes::new(field::ATTRIBUTES, limits.value_length);
         Self {
             place,
             event_attributes: Attributes::new(event::ATTRIBUTES, limits.value_length),
@@ -201,27 +201,27 @@ impl SpanWriter {
     pub(crate) fn write(&mut self, out: &mut Vec<u8>, whole: &FlatSpan<'_>, shape: Shape<'_>) {
         let event = whole.event;
         put_message(out, RECORD, |out| {
-            put_bytes(out, span::TRACE_ID, &event.trace_id().get().to_be_bytes());
-            put_bytes(out, span::SPAN_ID, &shape.span_id.to_be_bytes());
-            put_bytes(out, span::TRACE_STATE, event.trace_state().unwrap_or_default());
+            put_bytes(out, field::TRACE_ID, &event.trace_id().get().to_be_bytes());
+            put_bytes(out, field::SPAN_ID, &shape.span_id.to_be_bytes());
+            put_bytes(out, field::TRACE_STATE, event.trace_state().unwrap_or_default());
             if let Some(parent) = event.parent_span_id() {
-                put_bytes(out, span::PARENT_SPAN_ID, &parent.get().to_be_bytes());
+                put_bytes(out, field::PARENT_SPAN_ID, &parent.get().to_be_bytes());
             }
-            put_bytes(out, span::NAME, shape.name);
-            put_number(out, span::KIND, shape.kind);
-            put_fixed64(out, span::START_TIME, nanoseconds(whole.start_time()));
-            put_fixed64(out, span::END_TIME, nanoseconds(whole.end_time));
+            put_bytes(out, field::NAME, shape.name);
+            put_number(out, field::KIND, shape.kind);
+            put_fixed64(out, field::START_TIME, nanoseconds(whole.start_time()));
+            put_fixed64(out, field::END_TIME, nanoseconds(whole.end_time));
             let dropped_attributes = self.attributes.write(out, self.limits.attributes);
-            put_count(out, span::DROPPED_ATTRIBUTES, dropped_attributes);
+            put_count(out, field::DROPPED_ATTRIBUTES, dropped_attributes);
 
             let has_events =
                 whole.points.clone().next().is_some() || shape.has_content_events || event.error().is_some();
             let events_over = if has_events { self.write_events(out, whole, shape) } else { 0 };
-            put_count(out, span::DROPPED_EVENTS, u64::from(event.dropped_events()) + events_over);
+            put_count(out, field::DROPPED_EVENTS, u64::from(event.dropped_events()) + events_over);
             self.write_links(out, event);
             write_status(out, event.error());
             let remote = if event.has_remote_parent() { IS_REMOTE } else { 0 };
-            put_fixed32(out, span::FLAGS, u32::from(event.trace_flags()) | HAS_IS_REMOTE | remote);
+            put_fixed32(out, field::FLAGS, u32::from(event.trace_flags()) | HAS_IS_REMOTE | remote);
         });
     }
 
@@ -232,7 +232,7 @@ impl SpanWriter {
         for (time, span_event) in &events[over..] {
             self.event_attributes.clear();
             let name = self.describe(*span_event, whole.event);
-            put_message(out, span::EVENTS, |out| {
+            put_message(out, field::EVENTS, |out| {
                 put_fixed64(out, event::TIME, nanoseconds(*time));
                 put_bytes(out, event::NAME, name);
                 let dropped = self.event_attributes.write(out, self.limits.event_attributes);
@@ -285,13 +285,13 @@ impl SpanWriter {
     fn write_links(&self, out: &mut Vec<u8>, event: FlatEvent<'_>) {
         let mut links = event.links();
         for link in links.by_ref().take(self.limits.links) {
-            put_message(out, span::LINKS, |out| {
-                put_bytes(out, span::TRACE_ID, &link.trace_id.get().to_be_bytes());
-                put_bytes(out, span::SPAN_ID, &link.span_id.get().to_be_bytes());
+            put_message(out, field::LINKS, |out| {
+                put_bytes(out, field::TRACE_ID, &link.trace_id.get().to_be_bytes());
+                put_bytes(out, field::SPAN_ID, &link.span_id.get().to_be_bytes());
                 put_fixed32(out, LINK_FLAGS, SAMPLED | HAS_IS_REMOTE);
             });
         }
-        put_count(out, span::DROPPED_LINKS, links.count() as u64);
+        put_count(out, field::DROPPED_LINKS, links.count() as u64);
     }
 }
 
@@ -327,8 +327,8 @@ fn put_content(flattener: &mut Flattener, out: &mut Attributes, event: FlatEvent
 
 #[inline]
 fn write_status(out: &mut Vec<u8>, error: Option<FlatError<'_>>) {
-    let Some(error) = error else { return put_length(out, span::STATUS, 0) };
-    put_message(out, span::STATUS, |out| {
+    let Some(error) = error else { return put_length(out, field::STATUS, 0) };
+    put_message(out, field::STATUS, |out| {
         put_bytes(out, STATUS_MESSAGE, error.message);
         put_number(out, STATUS_CODE, STATUS_CODE_ERROR);
     });

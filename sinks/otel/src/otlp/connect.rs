@@ -47,9 +47,9 @@ pub(super) struct Endpoint {
 }
 
 enum Sender {
-    Http(http::Sender),
+    Http(Box<http::Sender>),
     #[cfg(feature = "grpc")]
-    Grpc(super::grpc::Sender),
+    Grpc(Box<super::grpc::Sender>),
 }
 
 /// One host and port, with a sender for each signal that it takes.
@@ -150,10 +150,10 @@ impl Otlp {
             let (origin, identity) = (endpoint.origin(), endpoint.identity());
             let sender = match endpoint.protocol {
                 #[cfg(feature = "grpc")]
-                Protocol::Grpc => Sender::Grpc(super::grpc::Sender::new(endpoint, &mut runtime)?),
+                Protocol::Grpc => Sender::Grpc(Box::new(super::grpc::Sender::new(endpoint, &mut runtime)?)),
                 #[cfg(not(feature = "grpc"))]
                 Protocol::Grpc => return Err(Setting::in_code("protocol", "").error(super::NO_GRPC)),
-                _ => Sender::Http(http::Sender::new(endpoint)),
+                _ => Sender::Http(Box::new(http::Sender::new(endpoint))),
             };
             match receivers.iter_mut().find(|receiver| receiver.origin == origin) {
                 Some(receiver) => {

@@ -8,7 +8,6 @@ use crate::{Backend, ConfigError};
 
 /// What is not set stays as the type of sink has it.
 #[derive(Clone, Copy)]
-#[allow(dead_code, reason = "a build may have no backend")]
 pub(super) struct Queue {
     pub(super) events: Option<usize>,
     bytes: Option<u64>,
@@ -27,7 +26,6 @@ impl Queue {
         })
     }
 
-    #[allow(dead_code, reason = "a build may have no backend")]
     pub(super) fn apply(self, mut options: Options) -> Options {
         if let Some(events) = self.events {
             options = options.queue_events(events);
