@@ -1,7 +1,7 @@
 //! spanbus beside its peers: `cargo run --release -p spanbus-bench --features clients [-- FILTER]`.
 //!
 //! Each case runs in a process of its own, since all three libraries have global state. The cases
-//! take turns for several rounds, and each figure is the median.
+//! take turns for several rounds, and each figure is the lower quartile.
 
 mod cases;
 mod footprint;
@@ -16,7 +16,7 @@ use std::process::{Command, ExitCode};
 use crate::cases::CASES;
 use crate::measure::Figures;
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 9;
 
 /// Runs this program again, and reads what it prints.
 fn in_own_process<T: std::str::FromStr>(mode: &str, name: &str) -> Result<T, String> {
@@ -54,7 +54,7 @@ fn run(arguments: &[&str]) -> Result<(), String> {
         &cases
             .iter()
             .zip(&rounds)
-            .map(|(case, rounds)| (case.name, Figures::median(rounds)))
+            .map(|(case, rounds)| (case.name, Figures::of_rounds(rounds)))
             .collect::<Vec<_>>(),
     );
     if filter.is_empty() { footprint::print() } else { Ok(()) }

@@ -113,14 +113,15 @@ fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
 }
 
 impl Figures {
-    /// The median of each figure, but the worst round's share delivered.
-    pub fn median(rounds: &[Self]) -> Self {
+    /// The lower quartile of each figure, but the worst round's share delivered. A shared machine has spells at
+    /// half speed, and a median would fall inside one for some cases and not for others.
+    pub fn of_rounds(rounds: &[Self]) -> Self {
         let of = |figure: fn(&Self) -> f64, share| quantile(rounds.iter().map(figure).collect(), share);
         Self {
-            caller: of(|round| round.caller, 0.5),
-            cpu: of(|round| round.cpu, 0.5),
-            tail: of(|round| round.tail, 0.5),
-            allocations: of(|round| round.allocations, 0.5),
+            caller: of(|round| round.caller, 0.25),
+            cpu: of(|round| round.cpu, 0.25),
+            tail: of(|round| round.tail, 0.25),
+            allocations: of(|round| round.allocations, 0.25),
             delivered: of(|round| round.delivered, 0.0),
         }
     }

@@ -1,38 +1,117 @@
-//! Flushing when a request's trace is complete, which can be long after its handler has returned.
+//! Flushing when a request's work is done, which can be long after its handler has returned.
 //!
-//! While any request is under way, a listener notes which spans are open in the requests' traces.
+//! The handler runs in a context with a tally, which hears of each span that opens or closes under it.
 
-use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
+use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use js_sys::Promise;
-use spanbus::{Context, Event, EventType, Operation, Span, SpanId, Subscription, TraceId};
+use spanbus::__private::{Change, Tally, lock};
+use spanbus::{Context, Operation, Span};
 use wasm_bindgen::JsValue;
 
 use crate::tasks::{outside_storage, promise};
 
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
 
-thread_local! {
-    static TRACES: RefCell<BTreeMap<TraceId, Trace>> = const { RefCell::new(BTreeMap::new()) };
-    static LISTENING: RefCell<Option<Subscription>> = const { RefCell::new(None) };
+#[derive(Default)]
+struct Progress {
+    is_handled: bool,
+    open_spans: usize,
+    /// Whether a span has closed since the last flush began.
+    has_news: bool,
+    waiter: Option<Waker>,
 }
 
-/// The trace of one request, or of several with the same caller.
-#[derive(Default)]
-struct Trace {
-    /// Those that have started since the first request began.
-    open_spans: BTreeSet<SpanId>,
-    requests: usize,
-    waiters: Vec<Waker>,
+/// Clones are the same request.
+#[derive(Clone, Default)]
+struct Request(Arc<Mutex<Progress>>);
+
+impl Request {
+    fn update(&self, change: impl FnOnce(&mut Progress)) {
+        let mut progress = lock(&self.0);
+        change(&mut progress);
+        let waiter = progress.waiter.take();
+        drop(progress);
+        if let Some(waiter) = waiter {
+            outside_storage(|| waiter.wake());
+        }
+    }
+
+    fn note(&self, change: Change) {
+        self.update(|progress| match change {
+            Change::Opened => progress.open_spans += 1,
+            Change::Closed => {
+                progress.open_spans = progress.open_spans.saturating_sub(1);
+                progress.has_news = true;
+            }
+        });
+    }
+
+    async fn until(&self, holds: fn(&Progress) -> bool) {
+        std::future::poll_fn(|task| {
+            let mut progress = lock(&self.0);
+            if holds(&progress) {
+                return Poll::Ready(());
+            }
+            progress.waiter = Some(task.waker().clone());
+            Poll::Pending
+        })
+        .await;
+    }
+
+    async fn flush_all(self) {
+        self.until(|progress| progress.is_handled).await;
+        loop {
+            lock(&self.0).has_news = false;
+            spanbus::flush_async(FLUSH_TIMEOUT).await;
+            self.until(|progress| progress.open_spans == 0).await;
+            if !lock(&self.0).has_news {
+                return;
+            }
+        }
+    }
+}
+
+/// Drop it when the handler is done, and its span has closed.
+pub(crate) struct Handling(Request);
+
+impl Drop for Handling {
+    fn drop(&mut self) {
+        self.0.update(|progress| progress.is_handled = true);
+    }
+}
+
+/// A request that is being watched.
+pub(crate) struct Watched {
+    /// For the handler to run in.
+    pub(crate) inside: Context,
+    pub(crate) handling: Handling,
+    pub(crate) flushed: Promise,
+}
+
+pub(crate) fn watch(span: &Span) -> Watched {
+    let request = Request::default();
+    let (for_tally, for_flush) = (request.clone(), request.clone());
+    let tally = Tally(Arc::new(move |change| for_tally.note(change)));
+    let flushed = Context::default().run(|| {
+        promise(async {
+            for_flush.flush_all().await;
+            Ok(JsValue::UNDEFINED)
+        })
+    });
+    Watched {
+        inside: span.context().clone().with_value(Arc::new(tally)),
+        handling: Handling(request),
+        flushed,
+    }
 }
 
 /// Runs a Worker's `handler` in the span of `operation`. Gives its future, and a promise for `waitUntil`.
 ///
-/// The promise flushes when the handler is done. If spans of the trace are still open then, as that of a
+/// The promise flushes when the handler is done. If spans inside it are still open then, as that of a
 /// streamed body is, it flushes again when the last has closed. It never rejects.
 pub fn trace_request<W, T, E>(
     operation: Operation,
@@ -43,97 +122,12 @@ where
     E: Display,
 {
     let span = operation.start();
-    let (handling, flushed) = watch(&span);
-    let work = span.run(handler);
-    let traced = span.try_cover(work);
-    // The span closes first, also if this is dropped unfinished.
-    let in_order = (traced, handling);
+    let Watched { inside, handling, flushed } = watch(&span);
+    let work = inside.run(handler);
+    let traced = span.try_cover(inside.bind(work));
     let handled = async move {
-        let (traced, handling) = in_order;
-        let _handling = handling;
+        let _dropped_after_the_span_closes = handling;
         traced.await
     };
     (handled, flushed)
-}
-
-/// Drop it when the handler is done.
-pub(crate) struct Handling(js_sys::Function);
-
-impl Drop for Handling {
-    fn drop(&mut self) {
-        let _ = self.0.call0(&JsValue::UNDEFINED);
-    }
-}
-
-/// Begins to watch the trace of a request's span, inside which nothing has started yet.
-pub(crate) fn watch(span: &Span) -> (Handling, Promise) {
-    let trace_id = span.context().trace_id().filter(|_| span.is_recording());
-    if let Some(trace_id) = trace_id {
-        TRACES.with_borrow_mut(|traces| traces.entry(trace_id).or_default().requests += 1);
-        LISTENING.set(Some(LISTENING.take().unwrap_or_else(|| spanbus::subscribe(note))));
-    }
-    let mut resolve = None;
-    let handled: Promise = Promise::new(&mut |own, _| resolve = Some(own));
-    let handled = crate::wait(handled);
-    let flushed = Context::default().run(|| {
-        promise(async move {
-            handled.await?;
-            let was_complete = trace_id.is_none_or(is_complete);
-            spanbus::flush_async(FLUSH_TIMEOUT).await;
-            if let Some(trace_id) = trace_id {
-                completion(trace_id).await;
-                forget(trace_id);
-            }
-            if !was_complete {
-                spanbus::flush_async(FLUSH_TIMEOUT).await;
-            }
-            Ok(JsValue::UNDEFINED)
-        })
-    });
-    (Handling(resolve.expect("a promise calls its executor at once")), flushed)
-}
-
-fn note(event: &Event<'_>) {
-    let waiters = TRACES.with_borrow_mut(|traces| {
-        let (trace, span_id) = (traces.get_mut(&event.trace_id())?, event.span_id()?);
-        if event.event_type() == EventType::Start {
-            trace.open_spans.insert(span_id);
-        } else if event.outcome().is_some() {
-            trace.open_spans.remove(&span_id);
-        }
-        trace.open_spans.is_empty().then(|| std::mem::take(&mut trace.waiters))
-    });
-    for waiter in waiters.unwrap_or_default() {
-        outside_storage(|| waiter.wake());
-    }
-}
-
-fn is_complete(trace_id: TraceId) -> bool {
-    TRACES.with_borrow(|traces| traces.get(&trace_id).is_none_or(|trace| trace.open_spans.is_empty()))
-}
-
-async fn completion(trace_id: TraceId) {
-    std::future::poll_fn(|task| {
-        if is_complete(trace_id) {
-            return Poll::Ready(());
-        }
-        TRACES
-            .with_borrow_mut(|traces| traces.entry(trace_id).or_default().waiters.push(task.waker().clone()));
-        Poll::Pending
-    })
-    .await;
-}
-
-fn forget(trace_id: TraceId) {
-    let is_last = TRACES.with_borrow_mut(|traces| {
-        let trace = traces.entry(trace_id).or_default();
-        trace.requests = trace.requests.saturating_sub(1);
-        if trace.requests == 0 {
-            traces.remove(&trace_id);
-        }
-        traces.is_empty()
-    });
-    if is_last {
-        drop(LISTENING.take());
-    }
 }

@@ -24,6 +24,7 @@ use crate::span::handle::Span;
 use crate::span::operation::Operation;
 pub use crate::span::quotes::{text_without_quotes, without_quotes};
 pub use crate::span::sampler::{Share, keeps_share};
+pub use crate::span::tally::{Change, Tally};
 use crate::span::traced::{Judge, Traced};
 pub use crate::span::unstarted::{Unstarted, unstarted};
 use crate::value::class::{Class, classify};
@@ -193,4 +194,9 @@ pub mod host_clock {
     pub fn now() -> SystemTime {
         SystemTime::UNIX_EPOCH + since_epoch()
     }
+}
+
+/// [`Context::emit`] for an event that is about the context's span, and so is left out with it.
+pub fn emit_about_span(context: &Context, name: &'static str, payload: Payload) {
+    context.emit_to(crate::span::inside::Audience::OfItsSpan, name, payload);
 }

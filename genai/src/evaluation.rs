@@ -179,6 +179,6 @@ fn submit(context: &Context, mut shared: Payload, capture: Option<bool>, results
             payload.insert(keys::ERROR_MESSAGE, without_quotes(error, context).message());
         }
         payload.merge(shared.clone());
-        context.emit(keys::EVALUATION_EVENT, payload);
+        spanbus::__private::emit_about_span(context, keys::EVALUATION_EVENT, payload);
     }
 }

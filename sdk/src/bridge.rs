@@ -14,8 +14,12 @@ use crate::ConfigError;
 const ADVICE: &str = "the program has a `tracing` subscriber already, so its spans do not reach the backends: \
     add `.with(spanbus_tracing::layer())` to that subscriber, with a filter for the levels that you want";
 
+/// With a subscriber in place, `RUST_LOG` is that one's to read.
 pub(crate) fn levels(env: &Env) -> Result<EnvFilter, ConfigError> {
-    let Some(setting) = env.get("RUST_LOG") else { return Ok(EnvFilter::new("info")) };
+    let is_ours_to_read = tracing::dispatcher::get_default(|present| present.is::<NoSubscriber>());
+    let Some(setting) = env.get("RUST_LOG").filter(|_| is_ours_to_read) else {
+        return Ok(EnvFilter::new("info"));
+    };
     let directives: Vec<&str> = setting.value().split(',').map(str::trim).collect();
     EnvFilter::builder()
         .parse(directives.join(","))
@@ -24,6 +28,12 @@ pub(crate) fn levels(env: &Env) -> Result<EnvFilter, ConfigError> {
 
 pub(crate) fn install(levels: EnvFilter) {
     let present = tracing::dispatcher::get_default(Clone::clone);
+    if let Some(framework) = spanbus_tracing::__private::ONLY_FRAMEWORK.get() {
+        let advice = format!(
+            "of `tracing`'s spans, only {framework}'s reach the backends: call `init` before its client is made"
+        );
+        return diagnose(Diagnostic::warning("tracing", advice));
+    }
     if present.is::<BusLayer>() {
         return;
     }

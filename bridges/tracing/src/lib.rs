@@ -32,7 +32,7 @@ pub use crate::mirror::{ToTracing, to_tracing};
 /// What the other spanbus crates share with this one. It is not part of the API.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::frameworks::hear_framework;
+    pub use crate::frameworks::{ONLY_FRAMEWORK, hear_framework};
 }
 
 /// The target of what [`ToTracing`] makes, by which the layer knows to leave it alone.

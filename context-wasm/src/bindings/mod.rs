@@ -16,7 +16,7 @@ use wasm_bindgen::prelude::*;
 
 use self::fields::Js;
 use crate::host::{call, get, global};
-use crate::request::{self, Handling};
+use crate::request::{self, Handling, Watched};
 use crate::{to_handle, to_object};
 
 #[wasm_bindgen(typescript_custom_section)]
@@ -113,7 +113,7 @@ pub fn js_trace_operation(name: &JsValue, fields: &JsValue, f: &JsValue) -> Resu
     if !span.is_recording() && !spanbus::__private::can_fail(span.context()) {
         return call_in(span.context(), &f);
     }
-    run_in(Open { span, _handling: None }, &f)
+    run_in(&span.context().clone(), Open { span, _handling: None }, &f)
 }
 
 #[wasm_bindgen(js_name = traceRequest, skip_typescript)]
@@ -126,9 +126,9 @@ pub fn js_trace_request(
     let f = expect_function(f, "traceRequest")?;
     expect_function(&get(host, "waitUntil"), "the `waitUntil` of traceRequest's third argument")?;
     let span = Operation::new(text(name)).kind(SpanKind::Server).payload(payload(fields)).start();
-    let (handling, flushed) = request::watch(&span);
+    let Watched { inside, handling, flushed } = request::watch(&span);
     call(host, "waitUntil", &[&flushed])?;
-    run_in(Open { span, _handling: Some(handling) }, &f)
+    run_in(&inside, Open { span, _handling: Some(handling) }, &f)
 }
 
 /// A span that JavaScript's work is yet to close, and what is to hear of that.
@@ -138,8 +138,8 @@ struct Open {
 }
 
 /// Calls `f` in the span, which lasts until a promise that it returns has settled.
-fn run_in(open: Open, f: &Function) -> Result<JsValue, JsValue> {
-    let result = call_in(open.span.context(), f);
+fn run_in(inside: &Context, open: Open, f: &Function) -> Result<JsValue, JsValue> {
+    let result = call_in(inside, f);
     let span = Rc::new(Cell::new(Some(open)));
     match result {
         Ok(promise) if promise.is_instance_of::<Promise>() => {
@@ -181,9 +181,8 @@ pub fn js_emit(name: &JsValue, fields: &JsValue) {
 
 #[wasm_bindgen(js_name = flush, skip_typescript)]
 pub fn js_flush(timeout_ms: Option<f64>) -> Promise {
-    let flush = spanbus::flush_async(
-        Duration::try_from_secs_f64(timeout_ms.unwrap_or(5000.0) / 1000.0).unwrap_or_default(),
-    );
+    let seconds = timeout_ms.unwrap_or(5000.0).max(0.0) / 1000.0;
+    let flush = spanbus::flush_async(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
     crate::promise(async {
         let report = flush.await;
         let sink = |sink: &spanbus::SinkReport| {

@@ -60,7 +60,7 @@ export function traceOperation<T>(name: string, payload: SpanbusFields, f: (cont
 
 /**
  * `traceOperation` for a Worker's handler. It has `host.waitUntil` flush when `f` is done, and again when the
- * last span of its trace has closed.
+ * last span inside it has closed.
  */
 export function traceRequest<T>(
   name: string,

@@ -145,6 +145,19 @@ pub(crate) struct Head {
     pub(crate) kind: Option<SpanKind>,
     pub(crate) dropped_events: u32,
     pub(crate) trace_flags: u8,
+    pub(crate) body: BodyMark,
+}
+
+/// Lets a queue copy a closing event's name, relations and fields from its start, and not write them anew.
+/// Two events of one span that have the same mark, other than 0, have the same of those.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct BodyMark(pub(crate) usize);
+
+/// It is no part of what an event says.
+impl PartialEq for BodyMark {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Head {
@@ -161,6 +174,7 @@ impl Head {
             kind: None,
             dropped_events: 0,
             trace_flags: USUAL_FLAGS,
+            body: BodyMark(0),
         }
     }
 }

@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::context::Context;
 use super::node::{Added, Node, NodeRef};
 use super::{deliver, extension, quotes, start};
-use crate::event::{Event, Outcome};
+use crate::event::{BodyMark, Event, Outcome};
 use crate::ground::callback::Inside;
 use crate::ground::clock;
 use crate::ground::limits::EVENTS_PER_SPAN;
@@ -43,7 +43,7 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
         prepare(context);
     }
     let Some(mut node) = context.node.take() else { return };
-    let mut ending = Ending { outcome, error, dropped_events: 0, merged: None };
+    let mut ending = Ending { outcome, error, dropped_events: 0, has_recorded: false, merged: None };
     ending.take_late(&mut node);
     if ending.error.is_some() || node.has_prints() {
         ending.guard_content(&node, context);
@@ -70,6 +70,7 @@ struct Ending {
     outcome: Outcome,
     error: Option<ErrorInfo>,
     dropped_events: u32,
+    has_recorded: bool,
     /// All the span's fields, if the recorded ones could not be put into its own payload.
     merged: Option<Payload>,
 }
@@ -103,9 +104,10 @@ impl Ending {
             Some(node) => node.late_mut().as_mut().map(|late| late.take_ending()).unwrap_or_default(),
             None => shared.take_added(),
         };
+        self.has_recorded = !recorded.fields().is_empty();
         if let Some(node) = NodeRef::get_mut(shared) {
             node.payload.merge(recorded);
-        } else if !recorded.fields().is_empty() {
+        } else if self.has_recorded {
             // A child that opens later still needs the prints.
             if !recorded.prints().is_empty() {
                 shared.with_late(|late| late.recorded.add_prints(recorded.prints()));
@@ -130,6 +132,9 @@ fn announce(node: &NodeRef, context: &Context, ending: &Ending) {
     event.head.duration = ended - started;
     event.head.dropped_events = ending.dropped_events;
     event.error = ending.error.as_ref().map(Cow::Borrowed);
+    if ending.has_recorded || ending.error.is_some() {
+        event.head.body = BodyMark(0);
+    }
     if let Some(merged) = &ending.merged {
         event.payload = Cow::Borrowed(merged.fields());
     }

@@ -10,6 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use super::context::Context;
 use super::node::NodeRef;
+use super::tally::{self, Change};
 use super::traced::{Traced, fails_on_err, never_fails};
 use super::{close, start};
 use crate::event::Outcome;
@@ -153,7 +154,9 @@ impl Span {
     pub(super) fn close(&mut self, outcome: Outcome, error: Option<ErrorInfo>) {
         if self.is_open() {
             self.role = Role::Off;
+            let tally = tally::of(&self.context);
             close::close(&mut self.context, outcome, error);
+            tally::tell(tally, Change::Closed);
         }
     }
 
@@ -163,6 +166,7 @@ impl Span {
         let unseen = |node: &NodeRef| node.start.get().is_none() && node.is_unique();
         if self.role == Role::Unstarted && self.context.node.as_ref().is_some_and(unseen) {
             self.role = Role::Unrecorded;
+            tally::tell(tally::of(&self.context), Change::Closed);
         }
         self.close(Outcome::Cancelled, None);
     }

@@ -9,7 +9,7 @@ use super::context::Context;
 use super::current::with_current;
 use super::node::Node;
 use super::{close, deliver, start};
-use crate::bus::registry::{self, has_subscribers};
+use crate::bus::registry::{self, Entry, has_subscribers};
 use crate::event::{Event, EventType, Head};
 use crate::ground::callback::is_muted;
 use crate::ground::diagnostics::EVENTS_OVER_LIMIT;
@@ -20,6 +20,14 @@ use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
 use crate::privacy::quotes::Print;
 use crate::value::Value;
+
+/// Who is to get a point event, of those who want its name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Audience {
+    All,
+    /// Only those who have its span, since it would be untrue of an ancestor.
+    OfItsSpan,
+}
 
 /// Adds fields to the current span's closing event. The last write of a key wins. Outside a span
 /// it does nothing.
@@ -79,10 +87,14 @@ impl Context {
 
     /// [`emit`], in this context. Its span may have closed.
     pub fn emit(&self, name: impl Into<Text>, payload: impl Into<Payload>) {
+        self.emit_to(Audience::All, name, payload);
+    }
+
+    pub(crate) fn emit_to(&self, audience: Audience, name: impl Into<Text>, payload: impl Into<Payload>) {
         let is_sampled = self.node.as_ref().is_none_or(|node| node.is_sampled());
         if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
             let (name, payload) = (name.into(), payload.into());
-            self.point_event(name, &payload);
+            self.point_event(audience, name, &payload);
         }
     }
 
@@ -110,12 +122,15 @@ impl Context {
         ((node.is_live() || node.is_watched) && !self.is_untraced() && !is_muted()).then_some(node)
     }
 
-    fn point_event(&self, mut name: Text, payload: &Payload) {
+    fn point_event(&self, audience: Audience, mut name: Text, payload: &Payload) {
         if name.len() > MAX_NAME {
             name = Text::cut(&name, MAX_NAME);
         }
+        let own_span = self.node.as_deref().filter(|node| audience == Audience::OfItsSpan && node.is_live());
+        let wants =
+            |entry: &Entry| own_span.is_none_or(|node| node.view(entry.id).accepted) && entry.wants(&name);
         let mut is_wanted = false;
-        registry::for_each(self.capture(), |entry| is_wanted = is_wanted || entry.wants(&name));
+        registry::for_each(self.capture(), |entry| is_wanted = is_wanted || wants(entry));
         // An event that no one wants must not use up its span's limit.
         if !is_wanted {
             return;
@@ -130,7 +145,7 @@ impl Context {
             relations: None,
         };
         registry::for_each(self.capture(), |entry| {
-            if entry.wants(&name) {
+            if wants(entry) {
                 deliver::point_event(self.node.as_deref(), &mut event, entry);
             }
         });

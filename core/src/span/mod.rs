@@ -29,6 +29,7 @@ pub(crate) mod operation;
 pub(crate) mod quotes;
 pub(crate) mod sampler;
 mod start;
+pub(crate) mod tally;
 pub(crate) mod trace;
 pub(crate) mod traced;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]

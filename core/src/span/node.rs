@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::context::Context;
 use super::extension::Extension;
 use super::start::StartTime;
-use crate::event::{Event, EventType, Head, Parent, Relations, SAMPLED, SpanKind};
+use crate::event::{BodyMark, Event, EventType, Head, Parent, Relations, SAMPLED, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
 use crate::ground::lock;
 use crate::ground::spares::{self, Spares};
@@ -275,6 +275,7 @@ impl Node {
                 span_id: Some(self.span_id),
                 kind: self.kind,
                 trace_flags: self.flags,
+                body: BodyMark(std::ptr::from_ref(self).addr()),
                 ..Head::new(event_type, self.trace_id, timestamp)
             },
             name: Cow::Borrowed(&self.name),

@@ -15,6 +15,7 @@ use super::operation::{Operation, Options};
 use super::quotes;
 use super::sampler::Sampler;
 use super::start::{self, StartTime};
+use super::tally::{self, Change};
 use crate::bus::registry::{self, Capture};
 use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
@@ -42,6 +43,9 @@ pub(super) fn open(operation: &mut Operation, starts: Starts, span: &mut Span) {
         open_under(&parent, operation, span);
     } else {
         with_held(|parent| open_under(parent, operation, span));
+    }
+    if span.is_open() {
+        tally::tell(tally::of(&span.context), Change::Opened);
     }
     if starts == Starts::Now {
         span.start_if_unstarted();

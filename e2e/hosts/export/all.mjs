@@ -30,10 +30,10 @@ async function checkServers(receiver) {
 
 async function checkEndingInAnOutage(receiver) {
   const inbox = new Inbox(receiver);
-  await inbox.answer(Array(1000).fill({ status: 503 }));
-  await run(["node", SCRIPT, "node", inbox.url, "--just-end"]);
-  same((await inbox.read()).requests.length > 1, true);
-  return "a process ends though its receiver is down";
+  await inbox.answer(Array(1000).fill({ hang: true }));
+  await run(["node", SCRIPT, "node", inbox.url, "--just-end"], { DSN: inbox.dsn });
+  same((await inbox.read()).requests.length > 2, true);
+  return "a process ends though both its receivers hang";
 }
 
 async function checkRotel(receiver) {

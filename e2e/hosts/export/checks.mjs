@@ -104,6 +104,25 @@ export const everywhere = {
     { filter: "-step" },
   ),
 
+  "a request is flushed again for each span that outlasts its handler, left out or not": withSinks(
+    ["protobuf"],
+    async (app, inbox) => {
+      // This keeps the first flush under way until the late span has started.
+      await inbox.answer([{ status: 503 }]);
+      let [flushed, header] = [];
+      const host = { waitUntil: (work) => (flushed = work) };
+      const handler = (context) => {
+        const late = async (inner) => ((header = inner.traceparent), await sleep(300), inner.run(() => app.line(1, 1)));
+        sleep(0).then(() => context.run(() => app.traceOperation("noise", {}, late)));
+        return context.traceparent;
+      };
+      const own = app.runWithContext({ userId: "ada" }, () => app.traceRequest("request", {}, host, handler));
+      await flushed;
+      same([tree((await inbox.read()).spans, "ada"), header], ["request(table.line)", own]);
+    },
+    { filter: "-noise" },
+  ),
+
   "a stream is read only as it is asked for, and its span ends as it does": async ({ app }) => {
     const outcomes = [];
     const unsubscribe = app.subscribe((event) => event.outcome && outcomes.push(event.outcome));
@@ -137,6 +156,18 @@ export const inTheBackground = {
       same(tree((await inbox.until(({ spans }) => spans.length === 4)).spans, "ada"), TREE);
     },
     { batchDelayMs: 30 },
+  ),
+
+  "an attempt that the host has forgotten is made again": withSinks(
+    ["protobuf"],
+    async (app, inbox) => {
+      const { fetch } = globalThis;
+      globalThis.fetch = () => ((globalThis.fetch = fetch), new Promise(() => {}));
+      await request(app, "ada");
+      same(counts(await app.flush(Infinity)), [false, 8, 0, 0]);
+      same(tree((await inbox.read()).spans, "ada"), TREE);
+    },
+    { timeoutMs: 1000 },
   ),
 
   "stopping a sink sends what it holds": async ({ app, receiver }) => {

@@ -1,7 +1,7 @@
 // A stand-in on loopback for an OTLP receiver and for Sentry. It decodes and keeps what it is sent.
 //
 // A path's first segment names an inbox. `GET /INBOX` gives what is in it, and `PUT /INBOX` sets how its next
-// requests are answered: with a list of `{ status, headers }` or `{ hang: true }`, after which all is well.
+// requests are answered: with a list of `{ status, headers }`, `{ afterMillis }` or `{ hang: true }`, after which all is well.
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { gunzipSync } from "node:zlib";
@@ -71,7 +71,9 @@ export async function startReceiver() {
     inbox.requests.push({ at: Date.now(), headers: request.headers });
     const answer = inbox.script.shift();
     if (answer?.hang) return;
-    if (answer) return response.writeHead(answer.status, { ...CORS, ...answer.headers }).end("scripted");
+    if (answer?.afterMillis) await new Promise((resolve) => setTimeout(resolve, answer.afterMillis));
+    if (response.closed) return;
+    if (answer?.status) return response.writeHead(answer.status, { ...CORS, ...answer.headers }).end("scripted");
     const body = request.headers["content-encoding"] === "gzip" ? gunzipSync(sent) : sent;
     if (request.url.includes("/envelope/")) keepEnvelope(inbox, body);
     if (request.url.endsWith("/v1/traces")) {

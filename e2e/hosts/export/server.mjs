@@ -1,5 +1,5 @@
 // Under Node, Bun or Deno: server.mjs HOST RECEIVER runs the checks. With an inbox's URL in the place of RECEIVER
-// and `--just-end` after it, it makes one span and ends without a flush.
+// and `--just-end` after it, it makes one span and ends without a flush; DSN then adds a Sentry sink.
 import { readFileSync } from "node:fs";
 import process from "node:process";
 import * as app from "../../../examples/worker/pkg/example_worker.js";
@@ -11,7 +11,8 @@ app.initSync({ module: readFileSync(new URL("../../../examples/worker/pkg/exampl
 app.install();
 
 if (mode === "--just-end") {
-  app.sendToOtlp({ endpoint: receiver, serviceName: host, batchDelayMs: 3_600_000 });
+  app.sendToOtlp({ endpoint: receiver, serviceName: host, batchDelayMs: 3_600_000, timeoutMs: 4000 });
+  if (process.env.DSN) app.sendToSentry({ dsn: process.env.DSN, timeoutMs: 3000 });
   app.runWithContext({ userId: host }, () => app.traceOperation("last", {}, () => app.line(1, 1)));
 } else {
   console.log(await runChecks(`export from ${host}`, { app, receiver }, { ...everywhere, ...inTheBackground }));

@@ -25,13 +25,19 @@ const checks = {
     same([...new Set((await sentry.until(({ errors }) => errors.length > 0)).errors.map((error) => error.user))], ["bo"]);
   },
 
+  "a receiver that is slower than the flush's deadline is not hung up on": async ({ worker, otlp }) => {
+    await otlp.answer([{ afterMillis: 6000 }]);
+    await text(`${worker}/square?user=slow`);
+    await otlp.until(has("slow", 2));
+  },
+
   "an export that hangs in one request holds no other's back, and a later request sends it again": async ({ worker, otlp }) => {
     await otlp.answer([{ hang: true }]);
     await text(`${worker}/square?user=hung`);
     await otlp.until(({ script }) => script.length === 0);
     await text(`${worker}/square?user=next`);
     same(has("hung", 1)(await otlp.until(has("next", 2))), false);
-    // The first request's flush gives up after five seconds, and its attempt is taken for dead after eleven.
+    // The first request's attempt times out after ten seconds.
     const traffic = setInterval(() => text(`${worker}/square?user=later`), 500);
     const { spans } = await otlp.until(has("hung", 2)).finally(() => clearInterval(traffic));
     same(tree(spans, "hung"), "GET /square(table.line)");

@@ -41,9 +41,19 @@ const BUILT_IN: [fn() -> BackendType; 7] = [
 /// The built-in types, then those that crates have registered, then the `application`'s. A later one takes
 /// the place of an earlier one of its name, so a new built-in type breaks no program.
 pub(crate) fn known_types(application: Vec<BackendType>) -> Result<Vec<BackendType>, ConfigError> {
-    let registered = inventory::iter::<Registration>.into_iter().map(|registration| registration.0);
+    let mut registered: Vec<BackendType> = Vec::new();
+    for Registration(describe) in inventory::iter::<Registration> {
+        let new = describe();
+        // Which of them came later is the linker's choice.
+        let is_chosen = application.iter().any(|own| own.name == new.name);
+        if !is_chosen && registered.iter().any(|other| other.name == new.name) {
+            let problem = "two crates register it; choose one with `Builder::backend_type`";
+            return Err(ConfigError::new(&format!("backend type {}", new.name), "set in code", problem));
+        }
+        registered.push(new);
+    }
     let mut types: Vec<BackendType> = Vec::new();
-    for new in BUILT_IN.into_iter().chain(registered).map(|describe| describe()).chain(application) {
+    for new in BUILT_IN.map(|describe| describe()).into_iter().chain(registered).chain(application) {
         new.check_names()?;
         types.retain(|known| known.name != new.name);
         types.push(new);

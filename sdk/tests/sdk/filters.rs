@@ -70,3 +70,16 @@ fn test_mode_keeps_to_the_filter_for_all() {
     work();
     assert_eq!(guard.captured().tree(), "root\n  cache.miss\n    db\n");
 }
+
+#[cfg(feature = "evals")]
+#[test]
+fn a_score_is_left_out_with_its_span_and_does_not_land_on_the_parent() {
+    let case = Case::new();
+    let builder = case.builder(TWO_LOGS, &[("SPANBUS_JSON_FILTER", "-chat *")]);
+    let guard = builder.evaluators("Length").init().unwrap();
+    let call =
+        || spanbus_genai::LlmInvocation::new("m").operation().run(|| spanbus_genai::set_output("four"));
+    Operation::new("root").run(call);
+    drop(guard);
+    assert_eq!(chains(&case).map(|chain| chain.contains("gen_ai.evaluation.result")), [false, true]);
+}

@@ -21,6 +21,15 @@ pub(crate) trait Destination<T>: Send {
     }
 
     fn shutdown(&self) -> OTelSdkResult;
+
+    /// It is a method so that only a program which has a destination links it.
+    fn decode(
+        &self,
+        records: &[u8],
+        scope: &InstrumentationScope,
+    ) -> Result<Vec<SpanData>, prost::DecodeError> {
+        decode::spans(records, scope)
+    }
 }
 
 pub(crate) struct Exports<E>(pub(crate) E);
@@ -117,7 +126,7 @@ impl<T> Own<T> {
 
 impl OwnSpans {
     pub(crate) fn send(&self, records: &[u8], request: &Request, link: &Link) {
-        match decode::spans(records, &self.scope) {
+        match self.destination.decode(records, &self.scope) {
             Ok(spans) => self.export(spans, request, link),
             Err(error) => settle(link, request, &Verdict::Refused(error.to_string())),
         }

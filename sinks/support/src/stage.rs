@@ -115,11 +115,13 @@ impl Link {
     }
 
     /// The most spans in a batch.
+    #[inline]
     pub fn batch_spans(&self) -> usize {
         self.0.options.batch_spans.max(1)
     }
 
     /// The bytes that fill a batch: well under gRPC's usual limit of 4 MiB, and a small part of the queue.
+    #[inline]
     pub fn batch_bytes(&self) -> usize {
         (self.0.options.queue_bytes / 8).min(2 << 20)
     }

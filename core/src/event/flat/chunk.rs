@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::read::FlatEvent;
-use super::write::{put, record_size, write_record};
+use super::write::{put, record_size, write_header, write_record};
 use super::{HEADER_BYTES, SharedContext, at};
-use crate::event::Event;
+use crate::event::{Event, EventType};
+use crate::ground::id::SpanId;
 
 /// How far back to look for a context. Interleaved tasks come back to theirs soon, or not at all.
 const RECENT_CONTEXTS: usize = 4;
@@ -25,6 +26,16 @@ pub struct Chunk {
     contexts: Vec<Arc<SharedContext>>,
     context_bytes: usize,
     events: usize,
+    last_start: Start,
+}
+
+/// Where the latest `start` record lies. Most spans close before another starts, and have gained nothing.
+#[derive(Clone, Copy, Debug, Default)]
+struct Start {
+    span_id: Option<SpanId>,
+    mark: usize,
+    begin: usize,
+    size: usize,
 }
 
 impl Chunk {
@@ -39,14 +50,35 @@ impl Chunk {
     /// Appends `event`, whose [`record_size`](super::record_size) must be within the maximum.
     #[inline]
     pub fn push(&mut self, event: &Event<'_>) {
-        self.push_sized(event, record_size(event));
+        self.push_sized(event, self.record_size(event));
     }
 
-    /// The same, for a caller who knows that size.
+    /// The event's [`record_size`](super::record_size), which is quicker to find here.
+    #[inline(always)]
+    pub fn record_size(&self, event: &Event<'_>) -> usize {
+        if self.repeats_last_start(event) { self.last_start.size } else { record_size(event) }
+    }
+
+    /// [`push`](Self::push), for a caller who knows that size.
     #[inline]
     pub fn push_sized(&mut self, event: &Event<'_>, size: usize) {
         let context = self.share(event.context.as_deref());
+        let begin = self.used;
+        if self.repeats_last_start(event) {
+            write_header(self.next_record(size), event, context);
+            let body = self.last_start.begin + HEADER_BYTES..self.last_start.begin + size;
+            return self.bytes.copy_within(body, begin + HEADER_BYTES);
+        }
         write_record(self.next_record(size), event, context);
+        if event.event_type() == EventType::Start {
+            self.last_start = Start { span_id: event.span_id(), mark: event.head.body.0, begin, size };
+        }
+    }
+
+    #[inline(always)]
+    fn repeats_last_start(&self, event: &Event<'_>) -> bool {
+        let mark = event.head.body.0;
+        event.span_id() == self.last_start.span_id && mark == self.last_start.mark && mark != 0
     }
 
     /// Appends a copy of a record from another chunk.
@@ -135,6 +167,7 @@ impl Chunk {
         self.contexts.clear();
         self.context_bytes = 0;
         self.events = 0;
+        self.last_start = Start::default();
     }
 
     /// The number by which a record names `context`: 0 for none, or else one more than its index.

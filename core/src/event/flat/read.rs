@@ -184,6 +184,7 @@ impl<'a> FlatEvent<'a> {
         }
         OwnedEvent {
             head: Head {
+                body: Default::default(),
                 event_type: self.event_type(),
                 trace_id: self.trace_id(),
                 span_id: self.span_id(),

@@ -51,12 +51,16 @@ impl Out<'_> {
 /// `copy_from_slice`, without a call for the lengths that most keys and values have.
 #[inline(always)]
 fn copy_short(to: &mut [u8], from: &[u8]) {
-    /// Copies the first and the last `N` bytes, which between them are all.
+    /// Copies the first and the last `N` bytes, which between them are all. As slices, the copies of each
+    /// size would be merged into one call.
     #[inline(always)]
     fn both_ends<const N: usize>(to: &mut [u8], from: &[u8]) {
-        let tail = from.len() - N;
-        to[..N].copy_from_slice(&from[..N]);
-        to[tail..from.len()].copy_from_slice(&from[tail..]);
+        if let (Some(to), Some(from)) = (to.first_chunk_mut::<N>(), from.first_chunk()) {
+            *to = *from;
+        }
+        if let (Some(to), Some(from)) = (to.last_chunk_mut::<N>(), from.last_chunk()) {
+            *to = *from;
+        }
     }
 
     match from.len() {
@@ -70,9 +74,8 @@ fn copy_short(to: &mut [u8], from: &[u8]) {
 /// Fills `record`, which has the event's [`record_size`]. Its user context has the number `context` in the chunk.
 #[inline]
 pub(super) fn write_record(record: &mut [u8], event: &Event<'_>, context: u32) {
-    let length = record.len() as u32;
-    let mut out = Out { bytes: record, written: 0 };
-    write_header(out.next(HEADER_BYTES), event, length, context);
+    write_header(record, event, context);
+    let mut out = Out { bytes: record, written: HEADER_BYTES };
     write_text(&mut out, event.name());
     if event.error.is_some() || event.relations.is_some() {
         out.written += write_rare_parts(&mut out.bytes[out.written..], event);
@@ -107,7 +110,9 @@ pub(super) fn put<const N: usize>(record: &mut [u8], at: usize, bytes: [u8; N]) 
 }
 
 #[inline(always)]
-fn write_header(header: &mut [u8], event: &Event<'_>, length: u32, context: u32) {
+pub(super) fn write_header(record: &mut [u8], event: &Event<'_>, context: u32) {
+    let length = record.len() as u32;
+    let header = &mut record[..HEADER_BYTES];
     let head = &event.head;
     let mut flags = head.trace_flags & flag::TRACE_FLAGS;
     if head.parent.remote {
@@ -253,8 +258,9 @@ fn with_length(out: &mut Out<'_>, write: impl FnOnce(&mut Out<'_>)) {
 
 #[inline(always)]
 fn write_number(out: &mut Out<'_>, tag: u8, bytes: [u8; 8]) {
-    out.byte(tag);
-    out.append(&bytes);
+    let place = out.next(9);
+    place[0] = tag;
+    put(place, 1, bytes);
 }
 
 #[inline(always)]

@@ -152,6 +152,7 @@ impl Object {
         let dropped_events = |value: Value| value.as_u64()?.try_into().ok();
         let trace_flags = |value: Value| Some(value.as_u64()? as u8 & USUAL_FLAGS);
         Ok(Head {
+            body: Default::default(),
             event_type,
             trace_id: self.required(TRACE_ID, "32 hex digits, not all zero", id)?,
             span_id,

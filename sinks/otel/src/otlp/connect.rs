@@ -38,7 +38,7 @@ pub(super) struct Endpoint {
     pub(super) url: String,
     pub(super) protocol: Protocol,
     pub(super) headers: HeaderMap,
-    pub(super) gzip: bool,
+    pub(super) recoding: http::Recoding,
     pub(super) timeout: Duration,
     pub(super) tls: Tls,
     /// Where the URL was set, for errors.
@@ -187,7 +187,7 @@ impl Target {
             protocol: self.protocol,
             tls: if is_plain_grpc { Tls::default() } else { self.tls()? },
             headers: self.header_map()?,
-            gzip: self.gzip,
+            recoding: self.recoding,
             timeout: self.timeout,
             setting: setting.clone(),
         })

@@ -13,9 +13,30 @@ use spanbus_sink::__private::{Records, Request, Verdict, client_for, gzip};
 use spanbus_sink::ExportError;
 use spanbus_sink::http::{Client, Reply};
 
+use super::answer;
 use super::connect::Endpoint;
-use super::{Protocol, answer};
 use crate::Env;
+
+type ToJson = fn(&Request) -> Result<Vec<u8>, ExportError>;
+type Compress = fn(&[u8]) -> Vec<u8>;
+
+/// What is done to a request as it leaves. These are functions and not flags, so that a program which
+/// can set neither links neither. That is much of a WebAssembly module.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Recoding {
+    json: Option<ToJson>,
+    pub(super) gzip: Option<Compress>,
+}
+
+impl Recoding {
+    pub(super) fn set_json(&mut self, is_on: bool) {
+        self.json = is_on.then_some(to_json);
+    }
+
+    pub(super) fn set_gzip(&mut self, is_on: bool) {
+        self.gzip = is_on.then_some(gzip);
+    }
+}
 
 pub(super) struct Sender {
     client: Client,
@@ -36,7 +57,7 @@ impl Sender {
     pub(super) async fn send(&self, request: &Request) -> Verdict {
         let mut body = Cow::Borrowed(&request.body[..]);
         let mut headers = vec![("content-type", "application/x-protobuf")];
-        if self.endpoint.protocol == Protocol::HttpJson {
+        if let Some(to_json) = self.endpoint.recoding.json {
             headers = vec![("content-type", "application/json")];
             match to_json(request) {
                 Ok(json) => body = json.into(),
@@ -45,7 +66,7 @@ impl Sender {
                 }
             }
         }
-        if self.endpoint.gzip {
+        if let Some(gzip) = self.endpoint.recoding.gzip {
             headers.push(("content-encoding", "gzip"));
             body = gzip(&body).into();
         }

@@ -60,7 +60,7 @@ struct Target {
     is_base: bool,
     protocol: Protocol,
     headers: Vec<(String, Setting)>,
-    gzip: bool,
+    recoding: http::Recoding,
     timeout: Duration,
     certificate: Option<Setting>,
     client_certificate: Option<Setting>,
@@ -91,7 +91,7 @@ impl Otlp {
             is_base: true,
             protocol: Protocol::default(),
             headers: Vec::new(),
-            gzip: false,
+            recoding: http::Recoding::default(),
             timeout: Duration::from_secs(10),
             certificate: None,
             client_certificate: None,
@@ -104,7 +104,7 @@ impl Otlp {
 
     /// Sets the encoding. Default `http/protobuf`.
     pub fn protocol(self, protocol: Protocol) -> Self {
-        self.each(|target| target.protocol = protocol)
+        self.each(|target| target.set_protocol(protocol))
     }
 
     /// Adds a header, in the place of any other of its name.
@@ -119,7 +119,7 @@ impl Otlp {
 
     /// Compresses requests. Default off.
     pub fn gzip(self, gzip: bool) -> Self {
-        self.each(|target| target.gzip = gzip)
+        self.each(|target| target.recoding.set_gzip(gzip))
     }
 
     /// Sets the time for one attempt at a request. Default 10 s.
@@ -225,6 +225,11 @@ fn warn_of_other_exporters(exporters: &Setting) {
 }
 
 impl Target {
+    fn set_protocol(&mut self, protocol: Protocol) {
+        self.protocol = protocol;
+        self.recoding.set_json(protocol == Protocol::HttpJson);
+    }
+
     fn header(&mut self, name: &str, value: Setting) {
         self.headers.retain(|(known, _)| !known.eq_ignore_ascii_case(name));
         self.headers.push((name.to_ascii_lowercase(), value));
@@ -237,16 +242,16 @@ impl Target {
                 self.is_base = is_base;
             }
             "protocol" => {
-                self.protocol = setting.one_of(&[
+                self.set_protocol(setting.one_of(&[
                     ("http/protobuf", Protocol::HttpProtobuf),
                     ("http/json", Protocol::HttpJson),
                     ("grpc", Protocol::Grpc),
-                ])?;
+                ])?);
                 if self.protocol == Protocol::Grpc && cfg!(not(feature = "grpc")) {
                     return Err(setting.error(NO_GRPC));
                 }
             }
-            "compression" => self.gzip = setting.one_of(&[("gzip", true), ("none", false)])?,
+            "compression" => self.recoding.set_gzip(setting.one_of(&[("gzip", true), ("none", false)])?),
             "timeout" => {
                 let timeout = setting.duration(Duration::from_millis(1))?;
                 // Zero is no limit, as in OpenTelemetry's variables.

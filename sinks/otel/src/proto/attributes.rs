@@ -8,10 +8,12 @@ use std::hash::BuildHasher;
 use std::ops::Range;
 
 use opentelemetry::{Array, KeyValue};
-use prost::encoding::{WireType, encoded_len_varint};
+use prost::encoding::WireType;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{framed, get_bytes, put_bytes, put_key, put_length, put_message, put_varint};
+use super::{
+    framed, get_bytes, put_bytes, put_key, put_key_and_varint, put_length, put_message, varint_size,
+};
 
 /// The fields of `KeyValue`.
 const KEY: u32 = 1;
@@ -42,7 +44,7 @@ impl Scalar<'_> {
         match self {
             Self::Text(text) => framed(text.len()),
             Self::Bool(_) => 2,
-            Self::Int(number) => 1 + encoded_len_varint(number as u64),
+            Self::Int(number) => 1 + varint_size(number as u64),
             Self::Float(_) => 9,
         }
     }
@@ -56,14 +58,8 @@ impl Scalar<'_> {
                 put_length(out, STRING, text.len());
                 out.extend_from_slice(text);
             }
-            Self::Bool(flag) => {
-                put_key(out, BOOL, WireType::Varint);
-                out.push(flag.into());
-            }
-            Self::Int(number) => {
-                put_key(out, INT, WireType::Varint);
-                put_varint(out, number as u64);
-            }
+            Self::Bool(flag) => put_key_and_varint(out, BOOL, WireType::Varint, flag.into()),
+            Self::Int(number) => put_key_and_varint(out, INT, WireType::Varint, number as u64),
             Self::Float(number) => {
                 put_key(out, DOUBLE, WireType::SixtyFourBit);
                 out.extend_from_slice(&number.to_le_bytes());
@@ -139,7 +135,7 @@ impl Attributes {
         self.may_repeat = false;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn put(&mut self, key: &[u8], value: Scalar<'_>, source: Source) {
         let (start, value) = (self.bytes.len(), value.within(self.max_letters));
         let key_size = if key.is_empty() { 0 } else { framed(key.len()) };

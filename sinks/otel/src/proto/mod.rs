@@ -19,12 +19,33 @@ fn put_varint(out: &mut Vec<u8>, number: u64) {
     if number < 0x80 { out.push(number as u8) } else { encode_varint(number, out) }
 }
 
+/// A key and the number after it. Most often each is one byte, and one write then does for both.
+#[inline(always)]
+fn put_key_and_varint(out: &mut Vec<u8>, field: u32, wire_type: WireType, number: u64) {
+    if field < 16 && number < 0x80 {
+        out.extend_from_slice(&[(field << 3 | wire_type as u32) as u8, number as u8]);
+    } else {
+        put_key(out, field, wire_type);
+        put_varint(out, number);
+    }
+}
+
+#[inline(always)]
+fn varint_size(number: u64) -> usize {
+    if number < 0x80 { 1 } else { long_varint_size(number) }
+}
+
+/// Apart, so that the compiler does not work it out for every number.
+#[inline(never)]
+fn long_varint_size(number: u64) -> usize {
+    encoded_len_varint(number)
+}
+
 /// Writes an integer or an enum, unless it is zero.
 #[inline(always)]
 pub(crate) fn put_number(out: &mut Vec<u8>, field: u32, number: u64) {
     if number != 0 {
-        put_key(out, field, WireType::Varint);
-        put_varint(out, number);
+        put_key_and_varint(out, field, WireType::Varint, number);
     }
 }
 
@@ -55,14 +76,13 @@ pub(crate) fn put_bytes(out: &mut Vec<u8>, field: u32, bytes: &[u8]) {
 /// Begins a string or a message whose length is known.
 #[inline(always)]
 pub(crate) fn put_length(out: &mut Vec<u8>, field: u32, length: usize) {
-    put_key(out, field, WireType::LengthDelimited);
-    put_varint(out, length as u64);
+    put_key_and_varint(out, field, WireType::LengthDelimited, length as u64);
 }
 
 /// The size of a string or message of `length`, in a field whose number is below 16.
 #[inline(always)]
 pub(crate) fn framed(length: usize) -> usize {
-    1 + encoded_len_varint(length as u64) + length
+    1 + varint_size(length as u64) + length
 }
 
 /// Writes the message that `fill` appends.

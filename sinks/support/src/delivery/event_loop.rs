@@ -88,7 +88,7 @@ impl Outlet for Inner {
     }
 
     fn tick(&self) {
-        if lifecycle::is_request_scoped() {
+        if !lifecycle::allows_background() {
             return;
         }
         if self.driver.has_task.swap(true, Relaxed) {
@@ -97,7 +97,7 @@ impl Outlet for Inner {
         let Some(this) = self.this.upgrade() else { return };
         tasks::spawn(async move {
             let alarm = &this.driver.alarm;
-            loop {
+            while lifecycle::allows_background() {
                 let wait = this.start_due(alarm).unwrap_or(this.timeout);
                 if !this.needs_ticks() {
                     break;

@@ -13,6 +13,23 @@ const FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
 /// Some browsers leave a page without hiding it first.
 static IS_BEING_LEFT: AtomicBool = AtomicBool::new(false);
 
+/// The process has run out of work, and has made no event since.
+static IS_ENDING: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn note_activity() {
+    IS_ENDING.store(false, Relaxed);
+}
+
+/// Whether requests may start that no flush waits for. One sink's would keep an ending process alive
+/// for another's, without end.
+pub(crate) fn allows_background() -> bool {
+    !is_request_scoped() && !IS_ENDING.load(Relaxed)
+}
+
+pub(crate) fn is_page() -> bool {
+    global("document").is_object()
+}
+
 /// Whether this is a Worker, where I/O ends with the incoming request that started it.
 pub(crate) fn is_request_scoped() -> bool {
     static IS_WORKERD: LazyLock<bool> = LazyLock::new(|| global("WebSocketPair").is_function());
@@ -41,7 +58,10 @@ pub(crate) fn watch() {
         });
         listen(&js_sys::global(), "addEventListener", "pageshow", || IS_BEING_LEFT.store(false, Relaxed));
         // Only once: a flush is work, so in an outage the process would never end.
-        listen(&global("process"), "once", "beforeExit", flush);
+        listen(&global("process"), "once", "beforeExit", || {
+            IS_ENDING.store(true, Relaxed);
+            flush();
+        });
     });
 }
 

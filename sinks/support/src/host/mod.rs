@@ -25,10 +25,13 @@ use crate::stage::{Link, Outlet};
 use crate::waiter::Deadline;
 use crate::worker::{self, Slot};
 
-const LOOK_EVERY: Duration = Duration::from_millis(20);
+const LOOK_EVERY: Duration = Duration::from_millis(25);
+/// Cloudflare ends what was given to `waitUntil` after this long.
+const MAX_OVERTIME: Duration = Duration::from_secs(30);
 
 /// Sees to it that the events just queued go out after the batch delay, even if no more come.
 pub(crate) fn keep_time(link: &Link, slot: &Arc<Slot>) {
+    lifecycle::note_activity();
     if link.0.has_timekeeper.load(Relaxed) || lifecycle::is_request_scoped() || link.outlets().is_empty() {
         return;
     }
@@ -80,17 +83,19 @@ async fn send_until(link: &Link, outlets: &[Arc<dyn Outlet>], ticket: Ticket, de
         _ => link.0.ledger.result(ticket).is_some(),
     };
     let alarm = Alarm::default();
-    loop {
-        if !is_reached() {
-            for outlet in outlets {
-                outlet.start_due(&alarm);
-            }
+    while !is_reached() {
+        for outlet in outlets {
+            outlet.start_due(&alarm);
         }
-        // An attempt that began here may be for a later flush's events, and must not be cut off.
-        if (is_reached() && !alarm.is_held()) || deadline.left().is_zero() {
+        if is_reached() || deadline.left().is_zero() {
             break;
         }
         alarm.wait(deadline.left().min(LOOK_EVERY)).await;
+    }
+    // In a Worker, the attempts that began here would be cut off, and their fate never be known.
+    let overtime = Deadline::after(MAX_OVERTIME);
+    while lifecycle::is_request_scoped() && alarm.is_held() && !overtime.left().is_zero() {
+        alarm.wait(overtime.left()).await;
     }
     let was_in_time = is_reached();
     if ticket == LAST_TICKET {

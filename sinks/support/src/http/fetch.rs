@@ -1,7 +1,7 @@
 //! The client in a JavaScript host: `fetch`. The host sees to TLS, proxies and connections.
 //!
-//! A page that is hidden may be about to go, so its requests ask for `keepalive`. Browsers allow 64 KiB
-//! for all such requests at once, and what does not fit goes as usual.
+//! A page may go at any moment, so its requests ask for `keepalive`. Browsers allow 64 KiB for all such
+//! requests at once, and what does not fit goes as usual. A page that is in view takes only half.
 
 use std::cell::Cell;
 use std::time::Duration;
@@ -13,8 +13,9 @@ use wasm_bindgen::JsValue;
 use super::{MAX_REPLY_BYTES, Reply};
 use crate::ExportError;
 use crate::host::js::{self, Timer, call, get, set};
-use crate::host::lifecycle::is_page_hidden;
+use crate::host::lifecycle::{is_page, is_page_hidden};
 use crate::settings::{ConfigError, Env, Setting};
+use crate::waiter::Deadline;
 
 /// This leaves a little for the page's own beacons.
 const KEEPALIVE_BYTES: usize = 60 << 10;
@@ -66,24 +67,27 @@ impl Client {
         headers: &[(&str, &str)],
         body: &[u8],
     ) -> Result<Reply, ExportError> {
-        if keepalive_room().is_some_and(|room| body.len() <= room) {
+        let deadline = Deadline::after(self.timeout);
+        let allowance = if is_page_hidden() { KEEPALIVE_BYTES } else { KEEPALIVE_BYTES / 2 };
+        let mut reply = None;
+        if is_page() && KEEPALIVE_BYTES_IN_USE.get() + body.len() <= allowance {
             KEEPALIVE_BYTES_IN_USE.set(KEEPALIVE_BYTES_IN_USE.get() + body.len());
-            let reply = self.post(url, request(headers, body, true)).await;
+            reply = Some(self.post(url, request(headers, body, true), deadline).await);
             KEEPALIVE_BYTES_IN_USE.set(KEEPALIVE_BYTES_IN_USE.get() - body.len());
-            // A refusal may only mean that the page's own requests have used the allowance up.
-            if let Ok(reply) = reply {
-                return Ok(reply);
-            }
         }
-        let reply = self.post(url, request(headers, body, false)).await;
+        // A quick failure may only mean that the page's own requests have used the allowance up.
+        let reply = match reply.filter(|reply| reply.is_ok() || deadline.left() < self.timeout / 2) {
+            Some(reply) => reply,
+            None => self.post(url, request(headers, body, false), deadline).await,
+        };
         reply.map_err(|thrown| js::describe(&thrown).into())
     }
 
-    async fn post(&self, url: &str, request: JsValue) -> Result<Reply, JsValue> {
+    async fn post(&self, url: &str, request: JsValue, deadline: Deadline) -> Result<Reply, JsValue> {
         let controller = js::construct("AbortController")?;
         set(&request, "signal", &get(&controller, "signal"));
         let timeout = self.timeout;
-        let _timer = Timer::in_background(timeout, move || {
+        let _timer = Timer::in_background(deadline.left(), move || {
             drop(call(&controller, "abort", &[&format!("no answer within {timeout:?}").into()]));
         });
         // The application may have wrapped `fetch` in an operation.

@@ -13,7 +13,7 @@ mod room;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use spanbus::__private::flat::{Chunk, record_size};
+use spanbus::__private::flat::Chunk;
 use spanbus::Event;
 
 use self::room::{Rank, Room};
@@ -122,8 +122,8 @@ impl Queue {
 
     #[inline]
     pub(crate) fn push(&self, event: &Event<'_>) -> Pushed {
-        let size = record_size(event);
         let mut shard = self.shard_for(event);
+        let size = shard.chunk.record_size(event);
         let cost = size + shard.chunk.context_cost(event);
         if shard.events_left > 0 && cost <= shard.bytes_left {
             self.append(&mut shard, event, size, cost);

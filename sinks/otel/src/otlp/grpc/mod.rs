@@ -95,7 +95,7 @@ impl Sender {
 
     fn call(&self, channel: Channel, body: Vec<u8>) -> impl Future<Output = Result<Vec<u8>, Status>> + use<> {
         let mut client = Grpc::new(channel).accept_compressed(CompressionEncoding::Gzip);
-        if self.endpoint.gzip {
+        if self.endpoint.recoding.gzip.is_some() {
             client = client.send_compressed(CompressionEncoding::Gzip);
         }
         let mut request = tonic::Request::new(body);
