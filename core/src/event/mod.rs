@@ -148,7 +148,7 @@ pub(crate) struct Head {
     pub(crate) body: BodyMark,
 }
 
-/// Lets a queue copy a closing event's name, relations and fields from its start, and not write them anew.
+/// Lets a queue see that a closing event adds nothing to its start's name, relations and fields.
 /// Two events of one span that have the same mark, other than 0, have the same of those.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct BodyMark(pub(crate) usize);
@@ -324,7 +324,7 @@ impl Event<'_> {
             Cow::Owned(part.clone())
         }
         Event {
-            head: self.head,
+            head: Head { body: BodyMark(0), ..self.head },
             name: own(&*self.name),
             payload: own(&*self.payload),
             context: self.context.as_deref().map(own),

@@ -2,6 +2,7 @@
 
 mod adapters;
 mod filters;
+mod flat;
 mod policy;
 mod subscribers;
 #[cfg(not(target_family = "wasm"))]

@@ -28,7 +28,7 @@ pub(crate) struct Pipeline {
 }
 
 impl Pipeline {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add(&mut self, assembled: Assembled<'_>) {
         match assembled {
             Assembled::Started(event) => {
@@ -43,7 +43,6 @@ impl Pipeline {
         }
     }
 
-    #[inline]
     fn span(&mut self, span: &FlatSpan<'_>) {
         let (survey, is_failure) = (Survey::of(span.event), span.event.error().is_some());
         let draft = self.chain.end(span, survey);

@@ -44,6 +44,7 @@ pub mod http;
 mod json;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod ledger;
+mod nap;
 mod options;
 mod queue;
 #[cfg(feature = "http")]

@@ -145,6 +145,7 @@ impl Life {
         } else {
             shared.queue.flush(shared.ledger.reached())
         };
+        shared.nap.interrupt();
         self.work_if_threadless(None);
         #[cfg(all(feature = "http", target_family = "wasm"))]
         if !outlets.is_empty() {

@@ -11,6 +11,7 @@ use spanbus::__private::flat::Chunk;
 use spanbus::SinkReport;
 
 use crate::ledger::{Counts, Ledger, Ticket};
+use crate::nap::Nap;
 use crate::queue::Queue;
 use crate::waiter::Deadline;
 use crate::warnings::Warnings;
@@ -89,6 +90,7 @@ pub(crate) trait Outlet: Send + Sync {
 pub(crate) struct Shared {
     pub(crate) options: Options,
     pub(crate) queue: Queue,
+    pub(crate) nap: Nap,
     pub(crate) ledger: Ledger,
     pub(crate) warnings: Warnings,
     /// The stage owns them.
@@ -105,6 +107,7 @@ impl Link {
     pub(crate) fn new(name: String, options: Options) -> Self {
         Self(Arc::new(Shared {
             queue: Queue::new(&options),
+            nap: Nap::new(&options),
             options,
             ledger: Ledger::new(),
             warnings: Warnings::new(name),

@@ -56,6 +56,7 @@ pub(crate) fn run(link: &Link, slot: &Slot) {
             }
             return;
         }
+        let is_busy = matches!(job, Some(Job::Events(_) | Job::Flush(_)));
         let next = fork::between_forks(|| {
             let mut worker = lock(slot).take()?;
             worker.now = origin.elapsed();
@@ -69,6 +70,9 @@ pub(crate) fn run(link: &Link, slot: &Slot) {
         });
         let Some(next) = next else { return };
         timer = next;
+        if is_busy {
+            link.0.nap.take_unless(|| link.0.queue.has_jobs());
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::read::FlatEvent;
-use super::write::{put, record_size, write_header, write_record};
+use super::write::{fold_into_start, put, record_size, unfold, write_record};
 use super::{HEADER_BYTES, SharedContext, at};
 use crate::event::{Event, EventType};
 use crate::ground::id::SpanId;
@@ -29,13 +29,13 @@ pub struct Chunk {
     last_start: Start,
 }
 
-/// Where the latest `start` record lies. Most spans close before another starts, and have gained nothing.
+/// The last record, if that is a start.
 #[derive(Clone, Copy, Debug, Default)]
 struct Start {
     span_id: Option<SpanId>,
+    /// 0 if it is not.
     mark: usize,
     begin: usize,
-    size: usize,
 }
 
 impl Chunk {
@@ -50,35 +50,32 @@ impl Chunk {
     /// Appends `event`, whose [`record_size`](super::record_size) must be within the maximum.
     #[inline]
     pub fn push(&mut self, event: &Event<'_>) {
-        self.push_sized(event, self.record_size(event));
+        if !self.fold(event) {
+            self.push_sized(event, record_size(event));
+        }
     }
 
-    /// The event's [`record_size`](super::record_size), which is quicker to find here.
+    /// Takes a closing event into the last record, if that is its start and it has gained nothing. Says
+    /// whether it did.
     #[inline(always)]
-    pub fn record_size(&self, event: &Event<'_>) -> usize {
-        if self.repeats_last_start(event) { self.last_start.size } else { record_size(event) }
+    pub fn fold(&mut self, event: &Event<'_>) -> bool {
+        let Start { span_id, mark, begin } = self.last_start;
+        let repeats = event.span_id() == span_id && event.head.body.0 == mark && mark != 0;
+        if repeats {
+            fold_into_start(&mut self.bytes[begin..], event);
+            self.last_start.mark = 0;
+            self.events += 1;
+        }
+        repeats
     }
 
-    /// [`push`](Self::push), for a caller who knows that size.
+    /// Appends a record for `event`, whose size the caller knows.
     #[inline]
     pub fn push_sized(&mut self, event: &Event<'_>, size: usize) {
         let context = self.share(event.context.as_deref());
-        let begin = self.used;
-        if self.repeats_last_start(event) {
-            write_header(self.next_record(size), event, context);
-            let body = self.last_start.begin + HEADER_BYTES..self.last_start.begin + size;
-            return self.bytes.copy_within(body, begin + HEADER_BYTES);
-        }
+        let mark = if event.event_type() == EventType::Start { event.head.body.0 } else { 0 };
+        self.last_start = Start { span_id: event.span_id(), mark, begin: self.used };
         write_record(self.next_record(size), event, context);
-        if event.event_type() == EventType::Start {
-            self.last_start = Start { span_id: event.span_id(), mark: event.head.body.0, begin, size };
-        }
-    }
-
-    #[inline(always)]
-    fn repeats_last_start(&self, event: &Event<'_>) -> bool {
-        let mark = event.head.body.0;
-        event.span_id() == self.last_start.span_id && mark == self.last_start.mark && mark != 0
     }
 
     /// Appends a copy of a record from another chunk.
@@ -88,6 +85,8 @@ impl Chunk {
         let record = self.next_record(event.as_bytes().len());
         record.copy_from_slice(event.as_bytes());
         put(record, at::CONTEXT, context.to_le_bytes());
+        unfold(record, event);
+        self.last_start.mark = 0;
     }
 
     #[inline(always)]
@@ -126,7 +125,13 @@ impl Chunk {
     /// The events, read in place.
     #[inline]
     pub fn events(&self) -> Events<'_> {
-        Events { rest: &self.bytes[..self.used], contexts: &self.contexts }
+        Events { records: self.records(), closing: None }
+    }
+
+    /// The same without the starts that a closing record [implies](FlatEvent::implied_start).
+    #[inline]
+    pub fn records(&self) -> Records<'_> {
+        Records { rest: &self.bytes[..self.used], contexts: &self.contexts }
     }
 
     /// How many events it holds.
@@ -189,21 +194,44 @@ impl Chunk {
     }
 }
 
-/// The events of a [`Chunk`]. It ends at the first record that is not whole.
+/// The events of a [`Chunk`].
 #[derive(Clone, Debug, Default)]
 pub struct Events<'a> {
-    rest: &'a [u8],
-    contexts: &'a [Arc<SharedContext>],
+    records: Records<'a>,
+    /// The record whose implied start has just been given.
+    closing: Option<FlatEvent<'a>>,
 }
 
 impl<'a> Events<'a> {
     /// Reads any bytes as records with no user context.
     pub fn from_bytes(bytes: &'a [u8]) -> Self {
-        Self { rest: bytes, contexts: &[] }
+        Self { records: Records { rest: bytes, contexts: &[] }, closing: None }
     }
 }
 
 impl<'a> Iterator for Events<'a> {
+    type Item = FlatEvent<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<FlatEvent<'a>> {
+        if let Some(closing) = self.closing.take() {
+            return Some(closing);
+        }
+        let record = self.records.next()?;
+        let Some(start) = record.implied_start() else { return Some(record) };
+        self.closing = Some(record);
+        Some(start)
+    }
+}
+
+/// The records of a [`Chunk`]. It ends at the first that is not whole.
+#[derive(Clone, Debug, Default)]
+pub struct Records<'a> {
+    rest: &'a [u8],
+    contexts: &'a [Arc<SharedContext>],
+}
+
+impl<'a> Iterator for Records<'a> {
     type Item = FlatEvent<'a>;
 
     #[inline]

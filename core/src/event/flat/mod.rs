@@ -15,6 +15,9 @@
 //! count    one byte if it is below 255, or else 255 and four bytes
 //! ```
 //!
+//! Most spans close straight after they start, and have gained nothing. The closing event then takes the place
+//! of the start's record, which stands for both. [`Chunk::events`] gives the two back.
+//!
 //! Numbers are little-endian. A user context is not copied: the chunk shares it, and the header has
 //! its index. The reader trusts no byte, so a damaged record gives wrong values but never a panic.
 #![allow(missing_docs, reason = "not part of the API; each item mirrors one of `Event` or `Value`")]
@@ -24,11 +27,11 @@ mod read;
 mod values;
 mod write;
 
-pub use self::chunk::{Chunk, Events};
+pub use self::chunk::{Chunk, Events, Records};
 pub use self::read::{FlatError, FlatEvent};
 pub use self::values::{FlatFields, FlatList, FlatValue};
 pub(super) use self::write::flatten;
-pub use self::write::record_size;
+pub use self::write::{copy_short, record_size};
 pub use super::user::SharedContext;
 
 const HEADER_BYTES: usize = 64;
@@ -60,6 +63,8 @@ mod flag {
     pub(super) const REMOTE_PARENT: u8 = 4;
     pub(super) const HAS_ERROR: u8 = 8;
     pub(super) const HAS_RELATIONS: u8 = 16;
+    /// A closing record that stands for its start too.
+    pub(super) const HAS_START: u8 = 32;
 }
 
 /// The first byte of a value.

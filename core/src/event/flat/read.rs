@@ -20,6 +20,8 @@ pub struct FlatEvent<'a> {
     /// At least a header long.
     record: &'a [u8],
     context: Option<&'a Arc<SharedContext>>,
+    /// Whether this is the start that a closing record stands for.
+    is_implied_start: bool,
 }
 
 /// The error of a [`FlatEvent`].
@@ -68,7 +70,14 @@ pub(super) fn get<const N: usize>(header: &[u8], at: usize) -> [u8; N] {
 impl<'a> FlatEvent<'a> {
     #[inline(always)]
     pub(super) fn new(record: &'a [u8], context: Option<&'a Arc<SharedContext>>) -> Option<Self> {
-        (record.len() >= HEADER_BYTES).then_some(Self { record, context })
+        (record.len() >= HEADER_BYTES).then_some(Self { record, context, is_implied_start: false })
+    }
+
+    /// The span's start, if this closing record stands for that too.
+    #[inline(always)]
+    pub fn implied_start(self) -> Option<Self> {
+        (self.has(flag::HAS_START) && !self.is_implied_start)
+            .then_some(Self { is_implied_start: true, ..self })
     }
 
     /// The whole record.
@@ -79,12 +88,15 @@ impl<'a> FlatEvent<'a> {
 
     #[inline]
     pub fn event_type(self) -> EventType {
+        if self.is_implied_start {
+            return EventType::Start;
+        }
         EventType::ALL.get(self.byte(at::EVENT_TYPE)).copied().unwrap_or(EventType::Event)
     }
 
     #[inline]
     pub fn outcome(self) -> Option<Outcome> {
-        Outcome::ALL.get(self.byte(at::OUTCOME).wrapping_sub(1)).copied()
+        Outcome::ALL.get(self.byte(at::OUTCOME).wrapping_sub(1)).copied().filter(|_| !self.is_implied_start)
     }
 
     #[inline]
@@ -119,18 +131,19 @@ impl<'a> FlatEvent<'a> {
 
     #[inline]
     pub fn timestamp(self) -> u64 {
-        self.number(at::TIMESTAMP)
+        let earlier_by = if self.is_implied_start { self.number(at::DURATION) } else { 0 };
+        self.number(at::TIMESTAMP).saturating_sub(earlier_by)
     }
 
     /// Zero, unless this is a closing event.
     #[inline]
     pub fn duration(self) -> u64 {
-        self.number(at::DURATION)
+        if self.is_implied_start { 0 } else { self.number(at::DURATION) }
     }
 
     #[inline]
     pub fn dropped_events(self) -> u32 {
-        u32::from_le_bytes(get(self.record, at::DROPPED_EVENTS))
+        if self.is_implied_start { 0 } else { u32::from_le_bytes(get(self.record, at::DROPPED_EVENTS)) }
     }
 
     #[inline]

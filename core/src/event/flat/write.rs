@@ -1,6 +1,7 @@
 //! Writing a record. Its size is worked out first, so that a queue can refuse it before any copying.
 //! Each `…_size` function must agree with the `write_…` beside it.
 
+use super::read::FlatEvent;
 use super::{HEADER_BYTES, LONG_COUNT, at, flag, tag};
 use crate::event::{Event, Relations};
 use crate::ground::id::SpanId;
@@ -50,7 +51,7 @@ impl Out<'_> {
 
 /// `copy_from_slice`, without a call for the lengths that most keys and values have.
 #[inline(always)]
-fn copy_short(to: &mut [u8], from: &[u8]) {
+pub fn copy_short(to: &mut [u8], from: &[u8]) {
     /// Copies the first and the last `N` bytes, which between them are all. As slices, the copies of each
     /// size would be merged into one call.
     #[inline(always)]
@@ -110,7 +111,7 @@ pub(super) fn put<const N: usize>(record: &mut [u8], at: usize, bytes: [u8; N]) 
 }
 
 #[inline(always)]
-pub(super) fn write_header(record: &mut [u8], event: &Event<'_>, context: u32) {
+fn write_header(record: &mut [u8], event: &Event<'_>, context: u32) {
     let length = record.len() as u32;
     let header = &mut record[..HEADER_BYTES];
     let head = &event.head;
@@ -136,6 +137,29 @@ pub(super) fn write_header(record: &mut [u8], event: &Event<'_>, context: u32) {
     put(header, at::PARENT_ID, head.parent.id.map_or(0, SpanId::get).to_le_bytes());
     put(header, at::TIMESTAMP, head.timestamp.to_le_bytes());
     put(header, at::DURATION, head.duration.to_le_bytes());
+}
+
+/// Makes the record of a start stand for its closing `event` too. All else in it is the same for both.
+#[inline(always)]
+pub(super) fn fold_into_start(header: &mut [u8], event: &Event<'_>) {
+    let (header, head) = (&mut header[..HEADER_BYTES], &event.head);
+    header[at::EVENT_TYPE] = head.event_type as u8;
+    header[at::OUTCOME] = head.outcome.map_or(0, |outcome| outcome as u8 + 1);
+    header[at::FLAGS] |= flag::HAS_START;
+    put(header, at::DROPPED_EVENTS, head.dropped_events.to_le_bytes());
+    put(header, at::TIMESTAMP, head.timestamp.to_le_bytes());
+    put(header, at::DURATION, head.duration.to_le_bytes());
+}
+
+/// Makes the copy of a record stand for `event` alone.
+#[inline]
+pub(super) fn unfold(header: &mut [u8], event: FlatEvent<'_>) {
+    header[at::EVENT_TYPE] = event.event_type() as u8;
+    header[at::OUTCOME] = event.outcome().map_or(0, |outcome| outcome as u8 + 1);
+    header[at::FLAGS] &= !flag::HAS_START;
+    put(header, at::DROPPED_EVENTS, event.dropped_events().to_le_bytes());
+    put(header, at::TIMESTAMP, event.timestamp().to_le_bytes());
+    put(header, at::DURATION, event.duration().to_le_bytes());
 }
 
 fn error_size(error: &ErrorInfo) -> usize {

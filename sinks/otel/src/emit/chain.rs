@@ -132,6 +132,14 @@ impl Chain {
     /// Asks the emitters what to make of a span. The draft must be written before the next one.
     #[inline]
     pub(crate) fn end(&mut self, span: &FlatSpan<'_>, survey: Survey<'_>) -> Draft {
+        if survey.operation.is_none() && !self.needs.metrics {
+            return Draft { standard: true, ..Draft::default() };
+        }
+        self.end_typed(span, survey)
+    }
+
+    #[inline(never)]
+    fn end_typed(&mut self, span: &FlatSpan<'_>, survey: Survey<'_>) -> Draft {
         let Some(operation) = self.closed_operation(span.event, survey) else {
             return Draft { standard: true, ..Draft::default() };
         };

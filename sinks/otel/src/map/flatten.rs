@@ -21,11 +21,22 @@ pub(crate) struct Flattener {
 
 impl Flattener {
     /// Adds the field to `out`, but for the content that is `hidden`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn put(&mut self, out: &mut Attributes, key: &[u8], value: FlatValue<'_>, hidden: Hidden) {
         if hidden.covers_flat(key, &value) {
             return;
         }
+        // Each has a copy of `put`, in which nothing asks for the value's type again.
+        match value {
+            FlatValue::Text(text) => out.put(key, Scalar::Text(text), Source::Field),
+            FlatValue::Int(number) => out.put(key, Scalar::Int(number), Source::Field),
+            FlatValue::Bool(flag) => out.put(key, Scalar::Bool(flag), Source::Field),
+            other => self.put_other(out, key, other, hidden),
+        }
+    }
+
+    #[inline(never)]
+    fn put_other(&mut self, out: &mut Attributes, key: &[u8], value: FlatValue<'_>, hidden: Hidden) {
         if let Some(scalar) = scalar(&value) {
             return out.put(key, scalar, Source::Field);
         }

@@ -16,6 +16,7 @@ use super::flatten::Flattener;
 use crate::SpanLimits;
 use crate::proto::attributes::{Attributes, Scalar, Source};
 use crate::proto::envelope::RECORD;
+use crate::proto::short::put_short;
 use crate::proto::{put_bytes, put_fixed32, put_fixed64, put_length, put_message, put_number};
 
 /// The fields of OTLP's `Span`.
@@ -201,16 +202,7 @@ impl SpanWriter {
     pub(crate) fn write(&mut self, out: &mut Vec<u8>, whole: &FlatSpan<'_>, shape: Shape<'_>) {
         let event = whole.event;
         put_message(out, RECORD, |out| {
-            put_bytes(out, field::TRACE_ID, &event.trace_id().get().to_be_bytes());
-            put_bytes(out, field::SPAN_ID, &shape.span_id.to_be_bytes());
-            put_bytes(out, field::TRACE_STATE, event.trace_state().unwrap_or_default());
-            if let Some(parent) = event.parent_span_id() {
-                put_bytes(out, field::PARENT_SPAN_ID, &parent.get().to_be_bytes());
-            }
-            put_bytes(out, field::NAME, shape.name);
-            put_number(out, field::KIND, shape.kind);
-            put_fixed64(out, field::START_TIME, nanoseconds(whole.start_time()));
-            put_fixed64(out, field::END_TIME, nanoseconds(whole.end_time));
+            write_head(out, whole, shape);
             let dropped_attributes = self.attributes.write(out, self.limits.attributes);
             put_count(out, field::DROPPED_ATTRIBUTES, dropped_attributes);
 
@@ -293,6 +285,49 @@ impl SpanWriter {
         }
         put_count(out, field::DROPPED_LINKS, links.count() as u64);
     }
+}
+
+/// The fields before the attributes: ids, name, kind and times.
+#[inline(always)]
+fn write_head(out: &mut Vec<u8>, whole: &FlatSpan<'_>, shape: Shape<'_>) {
+    /// What the others leave of a [`put_short`]'s room.
+    const MAX_SHORT_NAME: usize = 64;
+
+    let event = whole.event;
+    let is_usual = event.trace_state().is_none() && whole.start_time() != 0;
+    if !is_usual || !(1..=MAX_SHORT_NAME).contains(&shape.name.len()) {
+        return write_any_head(out, whole, shape);
+    }
+    put_short(
+        out,
+        #[inline(always)]
+        |out| {
+            out.bytes(field::TRACE_ID, &event.trace_id().get().to_be_bytes());
+            out.bytes(field::SPAN_ID, &shape.span_id.to_be_bytes());
+            if let Some(parent) = event.parent_span_id() {
+                out.bytes(field::PARENT_SPAN_ID, &parent.get().to_be_bytes());
+            }
+            out.bytes(field::NAME, shape.name);
+            out.number(field::KIND, shape.kind);
+            out.fixed64(field::START_TIME, nanoseconds(whole.start_time()).to_le_bytes());
+            out.fixed64(field::END_TIME, nanoseconds(whole.end_time).to_le_bytes());
+        },
+    );
+}
+
+#[inline(never)]
+fn write_any_head(out: &mut Vec<u8>, whole: &FlatSpan<'_>, shape: Shape<'_>) {
+    let event = whole.event;
+    put_bytes(out, field::TRACE_ID, &event.trace_id().get().to_be_bytes());
+    put_bytes(out, field::SPAN_ID, &shape.span_id.to_be_bytes());
+    put_bytes(out, field::TRACE_STATE, event.trace_state().unwrap_or_default());
+    if let Some(parent) = event.parent_span_id() {
+        put_bytes(out, field::PARENT_SPAN_ID, &parent.get().to_be_bytes());
+    }
+    put_bytes(out, field::NAME, shape.name);
+    put_number(out, field::KIND, shape.kind);
+    put_fixed64(out, field::START_TIME, nanoseconds(whole.start_time()));
+    put_fixed64(out, field::END_TIME, nanoseconds(whole.end_time));
 }
 
 /// The span's events with their times: the input, the point events, the output and the exception.

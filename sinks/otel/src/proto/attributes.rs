@@ -11,6 +11,7 @@ use opentelemetry::{Array, KeyValue};
 use prost::encoding::WireType;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::short::{ROOM, Short, put_short};
 use super::{
     framed, get_bytes, put_bytes, put_key, put_key_and_varint, put_length, put_message, varint_size,
 };
@@ -64,6 +65,18 @@ impl Scalar<'_> {
                 put_key(out, DOUBLE, WireType::SixtyFourBit);
                 out.extend_from_slice(&number.to_le_bytes());
             }
+        }
+    }
+
+    /// The same, where it is known to be short.
+    #[inline(always)]
+    fn write_short(self, out: &mut Short<'_>, field: u32) {
+        out.length(field, self.size());
+        match self {
+            Self::Text(text) => out.bytes(STRING, text),
+            Self::Bool(flag) => out.number(BOOL, flag.into()),
+            Self::Int(number) => out.number(INT, number as u64),
+            Self::Float(number) => out.fixed64(DOUBLE, number.to_le_bytes()),
         }
     }
 
@@ -138,11 +151,31 @@ impl Attributes {
     #[inline(always)]
     pub(crate) fn put(&mut self, key: &[u8], value: Scalar<'_>, source: Source) {
         let (start, value) = (self.bytes.len(), value.within(self.max_letters));
+        // Two bytes frame each of the attribute, its key and its value.
+        let size_if_short = 2 + key.len() + 2 + value.size();
+        if !key.is_empty() && 2 + size_if_short <= ROOM {
+            let field = self.field;
+            put_short(
+                &mut self.bytes,
+                #[inline(always)]
+                |out| {
+                    out.length(field, size_if_short);
+                    out.bytes(KEY, key);
+                    value.write_short(out, VALUE);
+                },
+            );
+        } else {
+            self.write_long(key, value);
+        }
+        self.note(Entry { bytes: start..self.bytes.len(), key_hash: FxBuildHasher.hash_one(key), source });
+    }
+
+    #[inline(never)]
+    fn write_long(&mut self, key: &[u8], value: Scalar<'_>) {
         let key_size = if key.is_empty() { 0 } else { framed(key.len()) };
         put_length(&mut self.bytes, self.field, key_size + framed(value.size()));
         put_bytes(&mut self.bytes, KEY, key);
         value.write(&mut self.bytes, VALUE);
-        self.note(Entry { bytes: start..self.bytes.len(), key_hash: FxBuildHasher.hash_one(key), source });
     }
 
     /// Adds a text on the mapping's own account.

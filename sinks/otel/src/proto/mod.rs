@@ -6,6 +6,7 @@
 
 pub(crate) mod attributes;
 pub(crate) mod envelope;
+pub(crate) mod short;
 
 use prost::encoding::{WireType, decode_key, decode_varint, encode_varint, encoded_len_varint};
 

@@ -42,7 +42,13 @@ pub struct FlatSpan<'a> {
     pub(super) had_start: bool,
 }
 
-impl FlatSpan<'_> {
+impl<'a> FlatSpan<'a> {
+    #[inline(always)]
+    fn of_one_record(event: FlatEvent<'a>, span_id: SpanId, sequence: u64) -> Self {
+        let (points, end_time) = (Events::default(), event.timestamp());
+        Self { event, span_id, points, end_time, event_count: 2, sequence, had_start: true }
+    }
+
     #[inline]
     pub fn start_time(&self) -> u64 {
         self.event.timestamp().saturating_sub(self.event.duration())
@@ -97,13 +103,19 @@ impl OpenSpans {
     #[inline]
     pub fn add(&mut self, chunk: &Chunk, out: &mut impl FnMut(Assembled<'_>)) {
         let mut young: Vec<Young<'_>> = Vec::with_capacity(MAX_YOUNG);
-        for event in chunk.events() {
+        for event in chunk.records() {
             self.latest_time = self.latest_time.max(event.timestamp());
             let Some(span_id) = event.span_id() else {
                 out(Assembled::Loose(event));
                 continue;
             };
             let key = (event.trace_id(), span_id);
+            if let Some(start) = event.implied_start() {
+                self.sequence += 1;
+                out(Assembled::Started(start));
+                out(Assembled::Span(FlatSpan::of_one_record(event, span_id, self.sequence)));
+                continue;
+            }
             let as_young = take_young(&mut young, key);
             if event.outcome().is_some() {
                 self.close(key, event, as_young, out);

@@ -36,6 +36,8 @@ impl Inner {
     /// Nothing can start under the lock. A tick follows.
     pub(super) fn call_sender(&self, _: &mut State) {}
 
+    pub(super) fn call_sender_and_unlock(&self, _: Locked<'_>) {}
+
     /// Nothing can wait here.
     pub(super) fn wait_for_room<'a>(&'a self, state: Locked<'a>) -> Locked<'a> {
         state

@@ -130,11 +130,11 @@ impl Delivery {
         if has_room && !state.is_closed {
             state.outbox.add(request, None, inner.now());
             state.publish(inner.now());
-            inner.call_sender(&mut state);
+            inner.call_sender_and_unlock(state);
         } else {
+            drop(state);
             evicted.push(Arc::new(request));
         }
-        drop(state);
         for request in evicted {
             inner.transport.overflowed(&request);
             self.drop_unsent(request.kind, request.records, request.events);

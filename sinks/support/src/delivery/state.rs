@@ -50,6 +50,8 @@ pub(super) struct State {
     bytes_charged: usize,
     pub(super) senders: usize,
     pub(super) idle_senders: usize,
+    /// The threads that wait for the senders to get further.
+    pub(super) waiting_for_progress: usize,
 }
 
 impl State {
@@ -65,6 +67,7 @@ impl State {
             bytes_charged: 0,
             senders: 0,
             idle_senders: 0,
+            waiting_for_progress: 0,
         }
     }
 

@@ -52,6 +52,15 @@ impl Inner {
         }
     }
 
+    /// The same for one who is done with the lock. A sender that woke to find it held would sleep again.
+    pub(super) fn call_sender_and_unlock(&self, mut state: Locked<'_>) {
+        if state.idle_senders == 0 {
+            return self.call_sender(&mut state);
+        }
+        drop(state);
+        self.driver.has_work.notify_one();
+    }
+
     /// A sender thread's whole life. It counts as idle whenever it has no task.
     fn be_a_sender(&self) {
         let mut state = self.state();
@@ -89,7 +98,10 @@ impl Inner {
             Task::Disk(job) => self.visit_disk(job, state),
         };
         state.publish(self.now());
-        self.driver.has_progressed.notify_all();
+        // Each notice is a system call, and only a full outbox or a shutdown has anyone waiting.
+        if state.waiting_for_progress > 0 {
+            self.driver.has_progressed.notify_all();
+        }
         state
     }
 
@@ -134,7 +146,11 @@ impl Inner {
                 Err(time) => wake_at = time.unwrap_or(until).min(until),
             }
         }
-        unpoisoned(self.driver.has_progressed.wait_timeout(state, wake_at.saturating_sub(self.now()))).0
+        state.waiting_for_progress += 1;
+        state =
+            unpoisoned(self.driver.has_progressed.wait_timeout(state, wake_at.saturating_sub(self.now()))).0;
+        state.waiting_for_progress -= 1;
+        state
     }
 
     pub(super) fn wait_for_room<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {

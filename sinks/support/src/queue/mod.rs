@@ -13,7 +13,7 @@ mod room;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-use spanbus::__private::flat::Chunk;
+use spanbus::__private::flat::{Chunk, record_size};
 use spanbus::Event;
 
 use self::room::{Rank, Room};
@@ -123,7 +123,11 @@ impl Queue {
     #[inline]
     pub(crate) fn push(&self, event: &Event<'_>) -> Pushed {
         let mut shard = self.shard_for(event);
-        let size = shard.chunk.record_size(event);
+        if shard.events_left > 0 && shard.chunk.fold(event) {
+            self.count_in(&mut shard);
+            return Pushed::Queued;
+        }
+        let size = record_size(event);
         let cost = size + shard.chunk.context_cost(event);
         if shard.events_left > 0 && cost <= shard.bytes_left {
             self.append(&mut shard, event, size, cost);
@@ -164,8 +168,14 @@ impl Queue {
     #[inline(always)]
     fn append(&self, shard: &mut Shard, event: &Event<'_>, size: usize, cost: usize) {
         shard.chunk.push_sized(event, size);
-        shard.events_left -= 1;
         shard.bytes_left -= cost;
+        self.count_in(shard);
+    }
+
+    /// For an event that has just gone into the shard's chunk.
+    #[inline(always)]
+    fn count_in(&self, shard: &mut Shard) {
+        shard.events_left -= 1;
         shard.intake.queued += 1;
         if shard.chunk.len() >= self.chunk_events || shard.bytes_left == 0 {
             self.seal(shard);
@@ -263,7 +273,7 @@ impl Queue {
             return;
         }
         let mut chunk = std::mem::take(&mut shard.chunk);
-        if chunk.room() > chunk.capacity() / 2 {
+        if chunk.room() > chunk.capacity() / 4 * 3 {
             let tight_copy = chunk.clone();
             self.reuse(std::mem::replace(&mut chunk, tight_copy));
         }
