@@ -56,7 +56,10 @@ fn each_flushes_after_a_failure() {
 
 #[test]
 fn the_mcp_example_makes_one_trace_of_two_processes() {
-    let (output, log) = run_with_log(example("mcp", &provider()));
+    let mut command = example("mcp", &provider());
+    // A build with the SDK's `tracing` feature would also hear the spans that `rmcp` makes itself.
+    command.env("RUST_LOG", "off");
+    let (output, log) = run_with_log(command);
     assert!(String::from_utf8_lossy(&output.stdout).contains("8 words"));
     let one_trace = "ask Ok\n  initialize Ok\n    initialize Ok\n  execute_tool Ok\n    execute_tool Ok\n";
     assert_eq!(outline(&log), one_trace);
