@@ -156,7 +156,9 @@ def bugsink_groups_failures_into_issues_with_users_and_tags(servers: Servers) ->
         report = run(servers, "awkward", ["--failures"], variables, may_warn=True)
         if project == "sampled":
             # Bugsink keeps no transactions, and says so with a rate limit.
-            assert "[errors: 6 delivered, 0 dropped, 0 failed]" in report and "dropped, 0 failed]" in report.split("transactions")[1], report
+            assert "[errors: 6 delivered, 0 dropped, 0 failed]" in report and "dropped, 0 failed]" in report.split("transactions")[1], (
+                report
+            )
         else:
             assert "6 delivered, 0 dropped, 0 failed" in report, report
         issues = bugsink.issues(project)

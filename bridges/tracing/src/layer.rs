@@ -25,11 +25,11 @@ const CONTENT_TARGETS: [&str; 4] = ["rig", "genai", "rmcp", "async_openai"];
 pub fn layer() -> BusLayer {
     let ancestors = Arc::new(Ancestors::default());
     spanbus::configure(Config::new().adapter(entered::Adapter(ancestors.with_the_others())));
-    BusLayer {
+    BusLayer(Settings {
         ancestors,
         keeps_runs_whole: false.into(),
         content_targets: CONTENT_TARGETS.map(String::from).into(),
-    }
+    })
 }
 
 /// Made by [`layer()`].
@@ -39,7 +39,10 @@ pub fn layer() -> BusLayer {
 /// `#[instrument(err)]`, fails its span, and so do `otel.status_code` and `error.type`. A span with
 /// `gen_ai.*` fields becomes a typed operation.
 #[derive(Debug)]
-pub struct BusLayer {
+pub struct BusLayer(Settings);
+
+#[derive(Debug)]
+struct Settings {
     ancestors: Arc<Ancestors>,
     /// An integration may set it after the layer is installed.
     keeps_runs_whole: AtomicBool,
@@ -71,19 +74,19 @@ impl BusLayer {
     /// some frameworks' runs do. Default off.
     #[must_use]
     pub fn keep_runs_whole(self, keep: bool) -> Self {
-        Self { keeps_runs_whole: keep.into(), ..self }
+        Self(Settings { keeps_runs_whole: keep.into(), ..self.0 })
     }
 
     /// Treats all text in the `DEBUG` and `TRACE` events of this crate or module as content. Those of
     /// rig, `genai`, `rmcp` and `async-openai` are treated so already.
     #[must_use]
     pub fn content_target(mut self, target: impl Into<String>) -> Self {
-        self.content_targets.push(target.into());
+        self.0.content_targets.push(target.into());
         self
     }
 
     pub(crate) fn start_keeping_runs_whole(&self) {
-        self.keeps_runs_whole.store(true, Relaxed);
+        self.0.keeps_runs_whole.store(true, Relaxed);
     }
 
     /// `rig` covers `rig::completions` and `rig_agent`, but not `rigid`.
@@ -94,7 +97,7 @@ impl BusLayer {
                 .strip_prefix(start)
                 .is_some_and(|rest| rest.is_empty() || rest.starts_with([':', '_']))
         };
-        *event.level() >= Level::DEBUG && self.content_targets.iter().any(covers)
+        *event.level() >= Level::DEBUG && self.0.content_targets.iter().any(covers)
     }
 
     fn parent<S>(&self, explicit: Option<&Id>, is_root: bool, spans: &layer::Context<'_, S>) -> Context
@@ -102,7 +105,7 @@ impl BusLayer {
         S: Subscriber + for<'a> LookupSpan<'a>,
     {
         let current = Context::current();
-        match explicit.and_then(|id| context_of(id, spans).or_else(|| self.ancestors.nearest(id))) {
+        match explicit.and_then(|id| context_of(id, spans).or_else(|| self.0.ancestors.nearest(id))) {
             Some(explicit) if !current.is_untraced() => explicit,
             _ if is_root => current.without_span(),
             _ => current,
@@ -112,7 +115,7 @@ impl BusLayer {
 
 impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     fn on_register_dispatch(&self, dispatch: &Dispatch) {
-        self.ancestors.set(dispatch);
+        self.0.ancestors.set(dispatch);
     }
 
     fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, spans: layer::Context<'_, S>) {
@@ -122,7 +125,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         let Some(span) = spans.span(id) else { return };
         let about = attributes.metadata();
         let has_genai_fields = typed::has_genai_fields(about);
-        let is_root = attributes.is_root() && !(has_genai_fields && self.keeps_runs_whole.load(Relaxed));
+        let is_root = attributes.is_root() && !(has_genai_fields && self.0.keeps_runs_whole.load(Relaxed));
         let parent = self.parent(attributes.parent(), is_root, &spans);
         let typed_as =
             if has_genai_fields && !parent.is_untraced() { typed::operation(attributes) } else { None };

@@ -20,8 +20,11 @@ const MAX_IDLE_CONNECTIONS: usize = 128;
 /// Posts bodies. It honours `HTTP_PROXY`, `HTTPS_PROXY`, `ALL_PROXY` and `NO_PROXY`, and follows no
 /// redirect, since that would hand the headers to another host.
 #[derive(Clone)]
-pub struct Client {
-    /// One for each way to go. A proxy that is set on a request would cost each connection a new TLS set-up.
+pub struct Client(Agents);
+
+/// One for each way to go. A proxy that is set on a request would cost each connection a new TLS set-up.
+#[derive(Clone)]
+struct Agents {
     direct: ureq::Agent,
     by_http_proxy: ureq::Agent,
     by_https_proxy: ureq::Agent,
@@ -49,10 +52,10 @@ impl Client {
         body: &[u8],
     ) -> Result<Reply, ExportError> {
         let url: ureq::http::Uri = url.parse()?;
-        let agent = match self.proxies.choose(&url) {
-            None => &self.direct,
-            Some(_) if url.scheme_str() == Some("https") => &self.by_https_proxy,
-            Some(_) => &self.by_http_proxy,
+        let agent = match self.0.proxies.choose(&url) {
+            None => &self.0.direct,
+            Some(_) if url.scheme_str() == Some("https") => &self.0.by_https_proxy,
+            Some(_) => &self.0.by_http_proxy,
         };
         let mut request = agent.post(url);
         for (name, value) in headers {
@@ -90,10 +93,10 @@ pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
         ureq::Agent::with_parts(config.build(), DefaultConnector::new(), resolver::Remembering::default())
     };
     let proxies = proxy::Proxies::from_env(env);
-    Client {
+    Client(Agents {
         direct: agent(None),
         by_http_proxy: agent(proxies.http.clone()),
         by_https_proxy: agent(proxies.https.clone()),
         proxies,
-    }
+    })
 }
