@@ -55,7 +55,7 @@ def the_rig_examples_trace_and_score_are_read_back(servers: Servers) -> None:
 
 
 def with_langfuses_sdk(action: str, variables: dict[str, str], given: bytes) -> bytes:
-    command = [CACHE / "venv-langfuse/bin/python", Path(__file__).with_name("langfuse_sdk.py"), action]
+    command = [str(CACHE / "venv-langfuse/bin/python"), str(Path(__file__).with_name("langfuse_sdk.py")), action]
     done = subprocess.run(command, env=variables, input=given, capture_output=True, timeout=120, check=False)
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout
