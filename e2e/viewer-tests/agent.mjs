@@ -99,7 +99,10 @@ test("the summary has the log's tokens and cost by model", () =>
     await page.getByRole("link", { name: "Summary" }).click();
     const row = page.getByLabel("By model").getByRole("row").filter({ hasText: "scripted" });
     await expectText(row, `${sum("input")} → ${sum("output")}`);
-    await expectText(row, `$${((sum("input") * PRICE.input + sum("output") * PRICE.output) / 1e6).toFixed(4)}`);
+    const dollars = (sum("input") * PRICE.input + sum("output") * PRICE.output) / 1e6;
+    const shown = Number(/\$(\d\.\d{4})/.exec(await row.innerText())[1]);
+    // A cost that lies just between two roundings may take either.
+    assert.ok(Math.abs(shown - dollars) < 0.0000501, `${shown} is shown for ${dollars}`);
     await expectText(page.getByLabel("By operation"), "agent.tool_call");
   }));
 

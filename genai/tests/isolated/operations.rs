@@ -64,22 +64,28 @@ fn an_invocation_reads_back_from_its_event_as_it_was_given() {
 }
 
 #[test]
-fn by_default_content_is_measured_and_never_serialized() {
-    struct Fields;
-    impl serde::Serialize for Fields {
+fn by_default_content_is_measured_and_only_its_start_is_read() {
+    struct History(std::cell::Cell<usize>);
+    impl serde::Serialize for History {
         fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-            out.collect_seq((0..3).map(|_| -> u8 { unreachable!("an item was read") }))
+            out.collect_seq((0..1_000_000).map(|_| {
+                self.0.set(self.0.get() + 1);
+                "private"
+            }))
         }
     }
+    let items_read = History(0.into());
     let payload = closing(|| {
         LlmInvocation::new("m").system_instructions("private").operation().run(|| {
-            set_input(&Serde(Fields));
+            set_input(&Serde(&items_read));
             set_output(&Message::assistant("private").finish_reason("length"));
         });
     });
-    assert_eq!(payload["gen_ai.input.messages"], json!({ "type": "array", "length": 3 }));
+    assert_eq!(payload["gen_ai.input.messages"], json!({ "type": "array", "length": 1_000_000 }));
     assert_eq!(payload["gen_ai.response.finish_reasons"], json!(["length"]));
     assert!(!payload.to_string().contains("private"));
+    // Some are hashed, so that an error's quote of them can be found.
+    assert!(items_read.0.get() <= 10_000, "{} items were read", items_read.0.get());
 }
 
 #[test]
