@@ -43,6 +43,13 @@ pub fn user_context(payload: Payload) -> UserContext {
     UserContext(payload)
 }
 
+/// Lends `f` the current context, which [`Context::current`] would clone. Inside a listener or hook it is
+/// not marked as untraced, so ask [`can_fail`] before any use of it.
+#[inline]
+pub fn with_current<R>(f: impl FnOnce(&Context) -> R) -> R {
+    crate::span::current::with_current(f)
+}
+
 /// Whether anyone would hear of it if the context's span failed, even in a trace that is not sampled.
 pub fn can_fail(context: &Context) -> bool {
     context.can_fail()

@@ -1,8 +1,7 @@
 //! Misuse fails to compile, with an error that points at it.
-#![cfg(all(feature = "macros", not(target_family = "wasm")))]
+#![cfg(all(feature = "macros", spanbus_heavy_tests))]
 
 #[test]
-#[ignore = "compiles the crate a second time; .ci/run runs it"]
 fn misuse_gets_a_pointed_error() {
     trybuild::TestCases::new().compile_fail("tests/ui/*.rs");
 }

@@ -39,9 +39,14 @@ struct Pattern {
 
 impl Filter {
     /// Whether a span or point event of this name is kept.
-    #[inline]
+    #[inline(always)]
     pub fn keeps(&self, name: &str) -> bool {
-        self.patterns.iter().rfind(|pattern| pattern.matches(name)).is_none_or(|pattern| pattern.keeps)
+        for pattern in self.patterns.iter().rev() {
+            if pattern.matches(name) {
+                return pattern.keeps;
+            }
+        }
+        true
     }
 
     /// This filter with the patterns of `later` after its own, so that those win.
@@ -82,19 +87,30 @@ impl Pattern {
         Ok(Self { keeps, start: pieces.next().unwrap_or_default(), after_stars: pieces.collect() })
     }
 
-    /// Taking each piece at its first place never spoils a match, so nothing is tried twice.
-    #[inline]
+    #[inline(always)]
     fn matches(&self, name: &str) -> bool {
-        let Some(mut rest) = name.strip_prefix(&*self.start) else { return false };
-        let Some((end, middle)) = self.after_stars.split_last() else { return rest.is_empty() };
-        for piece in middle {
-            match rest.split_once(&**piece) {
-                Some((_, after)) => rest = after,
-                None => return false,
-            }
+        // On some processors, comparing with an empty string is far slower than with any other.
+        if !self.start.is_empty() && !name.starts_with(&*self.start) {
+            return false;
         }
-        end.is_empty() || rest.ends_with(&**end)
+        match &self.after_stars[..] {
+            [] => name.len() == self.start.len(),
+            [end] if end.is_empty() => true,
+            [middle @ .., end] => has_pieces(&name[self.start.len()..], middle, end),
+        }
     }
+}
+
+/// Taking each piece at its first place never spoils a match, so nothing is tried twice.
+#[inline(never)]
+fn has_pieces(mut text: &str, middle: &[Box<str>], end: &str) -> bool {
+    for piece in middle {
+        match text.split_once(&**piece) {
+            Some((_, after)) => text = after,
+            None => return false,
+        }
+    }
+    end.is_empty() || text.ends_with(end)
 }
 
 impl FromStr for Filter {

@@ -58,6 +58,9 @@ pub(super) fn write(
         Some(Scalar::Str(text)) if is_ordinary && shortcut.takes(text) => {
             put(slot, Value::Text(Text::new(text)))
         }
+        Some(Scalar::Text(text)) if is_ordinary && shortcut.takes(text) => {
+            put(slot, Value::Text(text.clone()))
+        }
         _ => put(slot, pass::field(key, class, value, prints)) && !matches!(slot, Value::Null),
     }
 }

@@ -47,12 +47,19 @@ fn spare_body() -> Box<Body> {
     spares::take(&SPARE_BODIES).unwrap_or_default()
 }
 
+#[inline(always)]
 fn recycle(mut body: Box<Body>) {
     if body.fields.entries.capacity() <= MAX_SPARE_CAPACITY {
         body.fields.clear();
         body.prints.clear();
         spares::keep(&SPARE_BODIES, body);
     }
+}
+
+/// For the many places where a payload may be dropped.
+#[inline(never)]
+fn recycle_by_call(body: Box<Body>) {
+    recycle(body);
 }
 
 /// The fields of an operation or point event. Make one with [`payload!`](crate::payload), or from
@@ -145,6 +152,14 @@ impl Payload {
         self.0.is_some()
     }
 
+    /// Empties it as a drop would, without the call.
+    #[inline(always)]
+    pub(crate) fn release(&mut self) {
+        if let Some(body) = self.0.take() {
+            recycle(body);
+        }
+    }
+
     #[inline(always)]
     fn of(body: Box<Body>) -> Self {
         Self(ManuallyDrop::new(Some(body)))
@@ -159,7 +174,7 @@ impl Drop for Payload {
     #[inline(always)]
     fn drop(&mut self) {
         if let Some(body) = self.0.take() {
-            recycle(body);
+            recycle_by_call(body);
         }
     }
 }

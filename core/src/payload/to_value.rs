@@ -59,6 +59,7 @@ pub enum Scalar<'a> {
     Float(f64),
     Str(&'a str),
     Literal(&'static str),
+    Text(&'a Text),
 }
 
 /// Lets any `Serialize` type be a field's value, or a whole payload if it is a struct or map.
@@ -95,7 +96,8 @@ scalars! {
     u64 => |number| Scalar::UInt(*number);
     usize => |number| Scalar::UInt(*number as u64);
     f64 => |number| Scalar::Float(*number);
-    str, String, Text => |text| Scalar::Str(text);
+    str, String => |text| Scalar::Str(text);
+    Text => |text| Scalar::Text(text);
 }
 
 macro_rules! serialized {

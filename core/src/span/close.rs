@@ -9,7 +9,7 @@ use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
-use super::node::{Added, Node, NodeRef};
+use super::node::{Added, Node, NodeRef, Sort};
 use super::{deliver, extension, quotes, start};
 use crate::event::{BodyMark, Event, Outcome};
 use crate::ground::callback::Inside;
@@ -42,17 +42,24 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     if context.node.as_ref().is_some_and(|node| node.start.get().is_none() || node.extension().is_some()) {
         prepare(context);
     }
-    let Some(mut node) = context.node.take() else { return };
+    let Some(node) = &mut context.node else { return };
     let mut ending = Ending { outcome, error, dropped_events: 0, has_recorded: false, merged: None };
-    ending.take_late(&mut node);
+    ending.take_late(node);
+    let Some(node) = &context.node else { return };
     if ending.error.is_some() || node.has_prints() {
-        ending.guard_content(&node, context);
+        ending.guard_content(node, context);
     }
-    let is_news = if node.is_watched { ending.error.is_some() } else { !node.is_left_out };
+    let is_news = match node.sort {
+        Sort::Own | Sort::Remote => true,
+        Sort::Watched => ending.error.is_some(),
+        Sort::LeftOut => false,
+    };
     if is_news {
-        announce(&node, context, &ending);
+        announce(node, context, &ending);
     }
-    Node::recycle(node);
+    if let Some(node) = context.node.take() {
+        Node::recycle(node);
+    }
     context.scope = None;
 }
 
@@ -124,7 +131,7 @@ impl Ending {
 }
 
 #[inline(always)]
-fn announce(node: &NodeRef, context: &Context, ending: &Ending) {
+fn announce(node: &Node, context: &Context, ending: &Ending) {
     let started = node.start.earliest();
     let ended = node.time_of(clock::monotonic()).max(started);
     let mut event = node.event(ending.outcome.event_type(), ended, context);
@@ -138,7 +145,7 @@ fn announce(node: &NodeRef, context: &Context, ending: &Ending) {
     if let Some(merged) = &ending.merged {
         event.payload = Cow::Borrowed(merged.fields());
     }
-    if node.is_watched {
+    if node.sort == Sort::Watched {
         deliver::unsampled_failure(node, &mut event);
     } else {
         deliver::span_event(node, &mut event, context.capture());
@@ -150,11 +157,10 @@ fn announce(node: &NodeRef, context: &Context, ending: &Ending) {
 }
 
 #[inline(never)]
-fn tell_extension(node: &NodeRef, context: &Context, event: &mut Event<'_>) {
+fn tell_extension(node: &Node, context: &Context, event: &mut Event<'_>) {
     node.closed.store(true, Relaxed);
     event.head.parent = node.parent();
-    let closed = Context { node: Some(node.clone()), scope: context.scope.clone() };
-    extension::notify(node, |extension| extension.after_close(&closed, event));
+    extension::notify(node, |extension| extension.after_close(context, event));
 }
 
 #[cold]

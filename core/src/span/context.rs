@@ -170,7 +170,7 @@ impl Context {
     /// Whether the sampler has left this trace out, in this process.
     #[inline(always)]
     pub(super) fn is_sampled_out(&self) -> bool {
-        self.node.as_ref().is_some_and(|node| !node.is_remote && !node.is_sampled())
+        self.node.as_ref().is_some_and(|node| !node.is_remote() && !node.is_sampled())
     }
 
     fn with_scope(mut self, change: impl FnOnce(&mut Scope)) -> Self {

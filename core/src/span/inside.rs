@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::context::Context;
 use super::current::with_current;
-use super::node::Node;
+use super::node::{Node, Sort};
 use super::{close, deliver, start};
 use crate::bus::registry::{self, Entry, has_subscribers};
 use crate::event::{Event, EventType, Head};
@@ -111,7 +111,7 @@ impl Context {
 
     /// How long ago this context's span started, by the bus's clock, if it is recording.
     pub fn elapsed(&self) -> Option<Duration> {
-        let node = self.node.as_ref().filter(|node| node.is_live() && !node.is_left_out)?;
+        let node = self.node.as_ref().filter(|node| node.is_live() && node.sort != Sort::LeftOut)?;
         let started = node.start.get()?;
         Some(Duration::from_micros(node.time_of(clock::monotonic()).saturating_sub(started)))
     }
@@ -119,7 +119,7 @@ impl Context {
     #[inline]
     fn node_that_can_fail(&self) -> Option<&Node> {
         let node = self.node.as_deref()?;
-        ((node.is_live() || node.is_watched) && !self.is_untraced() && !is_muted()).then_some(node)
+        ((node.is_live() || node.sort == Sort::Watched) && !self.is_untraced() && !is_muted()).then_some(node)
     }
 
     fn point_event(&self, audience: Audience, mut name: Text, payload: &Payload) {

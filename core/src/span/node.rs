@@ -31,14 +31,9 @@ pub(super) struct Node {
     pub(super) span_id: SpanId,
     /// As in W3C trace context.
     pub(super) flags: u8,
-    /// Whether this stands for a span of another process or tracer.
-    pub(super) is_remote: bool,
-    /// Whether it is in a trace that is not sampled, and someone wants to hear if it fails.
-    pub(super) is_watched: bool,
-    /// Whether no one wants it, so that it makes no events.
-    pub(super) is_left_out: bool,
+    pub(super) sort: Sort,
     pub(super) parent_id: Option<SpanId>,
-    pub(super) has_remote_parent: bool,
+    pub(super) parent_is: ParentIs,
     /// Whether `late` was given a parent that must start first.
     pub(super) waits_for_parent: bool,
     /// Wall clock minus monotonic clock, in nanoseconds, as the trace has it: see `start`.
@@ -54,6 +49,28 @@ pub(super) struct Node {
     pub(super) payload: Payload,
     pub(super) extras: Option<Box<Extras>>,
     late: Mutex<Option<Box<Late>>>,
+}
+
+/// What a node stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sort {
+    /// A span of ours, which makes events if its trace is sampled.
+    Own,
+    /// A span of another process or tracer.
+    Remote,
+    /// A span in a trace that is not sampled, of which someone wants to hear if it fails.
+    Watched,
+    /// A span that no one wants, so that it makes no events.
+    LeftOut,
+}
+
+/// How subscribers are shown a node's `parent_id`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum ParentIs {
+    Local,
+    Remote,
+    /// There is none, or it and all above it were left out.
+    Unseen,
 }
 
 /// What is set when a span opens, and which most spans lack.
@@ -117,11 +134,9 @@ impl Node {
             trace_id: TraceId::MIN,
             span_id: SpanId::MIN,
             flags: 0,
-            is_remote: false,
-            is_watched: false,
-            is_left_out: false,
+            sort: Sort::Own,
             parent_id: None,
-            has_remote_parent: false,
+            parent_is: ParentIs::Local,
             waits_for_parent: false,
             clock_offset: AtomicU64::new(0),
             has_prints: AtomicBool::new(false),
@@ -137,7 +152,7 @@ impl Node {
     }
 
     pub(super) fn remote(trace_id: TraceId, span_id: SpanId, flags: u8, trace_state: Option<Text>) -> Self {
-        let mut node = Self { trace_id, span_id, flags, is_remote: true, ..Self::blank() };
+        let mut node = Self { trace_id, span_id, flags, sort: Sort::Remote, ..Self::blank() };
         if trace_state.is_some() {
             node.extras_mut().relations = Some(Arc::new(Relations { links: Vec::new(), trace_state }));
         }
@@ -154,10 +169,9 @@ impl Node {
     #[inline(always)]
     pub(super) fn recycle(mut shared: NodeRef) {
         let Some(node) = NodeRef::get_mut(&mut shared) else { return };
-        node.payload = Payload::new();
+        node.payload.release();
         node.waits_for_parent = false;
-        node.is_watched = false;
-        node.is_left_out = false;
+        node.sort = Sort::Own;
         *node.closed.get_mut() = false;
         *node.has_prints.get_mut() = false;
         if node.extras.is_some() || node.late_mut().is_some() {
@@ -187,10 +201,15 @@ impl Node {
         self.flags & SAMPLED != 0
     }
 
+    #[inline(always)]
+    pub(super) fn is_remote(&self) -> bool {
+        self.sort == Sort::Remote
+    }
+
     /// Whether this is a span of ours that makes events.
     #[inline(always)]
     pub(super) fn is_live(&self) -> bool {
-        self.is_sampled() && !self.is_remote
+        self.is_sampled() && !self.is_remote()
     }
 
     /// A monotonic reading as a time in this span's trace, in microseconds since the Unix epoch.
@@ -230,7 +249,8 @@ impl Node {
 
     #[inline(always)]
     pub(super) fn parent(&self) -> Parent {
-        Parent { id: self.parent_id, remote: self.has_remote_parent }
+        let id = self.parent_id.filter(|_| self.parent_is != ParentIs::Unseen);
+        Parent { id, remote: self.parent_is == ParentIs::Remote }
     }
 
     #[inline(always)]
@@ -240,23 +260,30 @@ impl Node {
         {
             return *view;
         }
-        let accepted = subscriber <= self.newest_subscriber;
-        View { subscriber, accepted, parent: if accepted { self.parent() } else { Parent::default() } }
+        let was_there = subscriber <= self.newest_subscriber;
+        let parent = if was_there { self.parent() } else { Parent::default() };
+        View { subscriber, accepted: was_there && self.sort != Sort::LeftOut, parent }
     }
 
-    /// Whether no subscriber up to this id refused or missed the span.
+    /// What it is to its children, if that is the same for all subscribers up to this id.
     #[inline(always)]
-    pub(super) fn is_seen_by_all_up_to(&self, subscriber: u64) -> bool {
+    pub(super) fn as_parent_for_all_up_to(&self, subscriber: u64) -> Option<ParentIs> {
         let has_views = self.extras.as_ref().is_some_and(|extras| !extras.views.is_empty());
-        self.is_remote || (subscriber <= self.newest_subscriber && !has_views)
+        match self.sort {
+            Sort::Remote => Some(ParentIs::Remote),
+            _ if has_views || subscriber > self.newest_subscriber => None,
+            // It has its parent's id.
+            Sort::LeftOut => Some(self.parent_is),
+            Sort::Own | Sort::Watched => Some(ParentIs::Local),
+        }
     }
 
     /// This span, or else its nearest ancestor that the subscriber knows.
     #[inline(always)]
     pub(super) fn as_parent_for(&self, subscriber: u64) -> Parent {
         let view = self.view(subscriber);
-        if self.is_remote || view.accepted {
-            Parent { id: Some(self.span_id), remote: self.is_remote }
+        if self.is_remote() || view.accepted {
+            Parent { id: Some(self.span_id), remote: self.is_remote() }
         } else {
             view.parent
         }

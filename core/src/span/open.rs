@@ -10,7 +10,7 @@ use super::adapter::ADAPTERS;
 use super::context::Context;
 use super::current::{with_current, with_held};
 use super::handle::{Role, Span};
-use super::node::{Node, NodeRef, View};
+use super::node::{Node, NodeRef, ParentIs, Sort, View};
 use super::operation::{Operation, Options};
 use super::quotes;
 use super::sampler::Sampler;
@@ -131,7 +131,7 @@ fn take_description(operation: &mut Operation, node: &mut Node, parent: &Context
 #[inline(never)]
 fn watch(operation: &mut Operation, node: &mut Node, parent: &Context) {
     take_description(operation, node, parent);
-    node.is_watched = true;
+    node.sort = Sort::Watched;
     node.start = StartTime::at(start::time_now(node));
 }
 
@@ -140,9 +140,13 @@ fn watch(operation: &mut Operation, node: &mut Node, parent: &Context) {
 fn place_in_trace(node: &mut Node, parent: &Context) {
     let above = parent.node.as_deref();
     node.parent_id = above.map(|above| above.span_id);
-    node.has_remote_parent = above.is_some_and(|above| above.is_remote);
+    node.parent_is = match above {
+        Some(above) if above.is_remote() => ParentIs::Remote,
+        Some(_) => ParentIs::Local,
+        None => ParentIs::Unseen,
+    };
     match above {
-        Some(above) if !above.is_remote => {
+        Some(above) if !above.is_remote() => {
             node.trace_id = above.trace_id;
             node.flags = above.flags;
             *node.clock_offset.get_mut() = above.clock_offset.load(Relaxed);
@@ -206,19 +210,21 @@ fn apply_options(options: Box<Options>, node: &mut Node, inside: &mut Context) {
     }
 }
 
-/// Notes who is to hear of the span. Most often that is everyone, as it was for the parent.
+/// Notes who is to hear of the span. Most often all subscribers agree about it, as they did about its parent.
 #[inline(always)]
 fn find_audience(node: &mut Node, parent: &Context) -> Role {
     let above = parent.node.as_deref();
-    if let Some(newest) = registry::newest_if_unfiltered()
-        && parent.capture().is_none()
-        && above.is_none_or(|above| above.is_seen_by_all_up_to(newest))
+    if parent.capture().is_none()
+        && let Some(verdict) = registry::verdict(&node.name)
+        && (verdict.is_wanted || can_be_left_out(node))
+        && let Some(parent_is) =
+            above.map_or(Some(ParentIs::Unseen), |above| above.as_parent_for_all_up_to(verdict.newest))
     {
-        node.newest_subscriber = newest;
-        Role::Unstarted
-    } else {
-        ask_subscribers(node, above, parent.capture())
+        node.newest_subscriber = verdict.newest;
+        node.parent_is = parent_is;
+        return if verdict.is_wanted { Role::Unstarted } else { leave_out(node, above) };
     }
+    ask_subscribers(node, above, parent.capture())
 }
 
 /// Asks each subscriber whether it wants the span, and notes those who see it differently.
@@ -246,12 +252,17 @@ fn leave_out(node: &mut Node, above: Option<&Node>) -> Role {
     if let Some(above) = above {
         node.span_id = above.span_id;
     }
-    // An extension must hear of the start and the close, and a parent that is waiting must be started.
-    if node.extension().is_some() || node.waits_for_parent {
+    if !can_be_left_out(node) {
         return Role::Unstarted;
     }
-    let is_local_root = above.is_none_or(|above| above.is_remote);
+    let is_local_root = above.is_none_or(|above| above.is_remote());
     node.start = StartTime::at(if is_local_root { start::time_now(node) } else { node.start.earliest() });
-    node.is_left_out = true;
+    node.sort = Sort::LeftOut;
     Role::Started
+}
+
+/// An extension must hear of the start and the close, and a parent that is waiting must be started.
+#[inline(always)]
+fn can_be_left_out(node: &Node) -> bool {
+    node.extension().is_none() && !node.waits_for_parent
 }

@@ -46,7 +46,7 @@ pub(super) fn inherit(child: &mut Node, parent: &Node) {
 pub(super) fn hand_up(child: &Node, prints: &[Print]) {
     with_held(|context| {
         if let Some(parent) = context.node.as_deref().filter(|node| Some(node.span_id) == child.parent_id)
-            && !parent.is_remote
+            && !parent.is_remote()
         {
             parent.with_late(|late| late.of_children.extend(latest(prints)));
         }

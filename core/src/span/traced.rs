@@ -60,11 +60,10 @@ impl<W, T> Traced<W, T> {
     /// Opens a span and makes the work in it, both in their final place.
     #[inline(always)]
     pub(super) fn build(open: impl FnOnce(&mut Span), make: impl FnOnce() -> W, judge: Judge<T>) -> Self {
-        let mut traced = Self { work: None, span: Span::OFF, judge };
-        open(&mut traced.span);
-        let work = &mut traced.work;
-        traced.span.step(|| *work = Some(make()));
-        traced
+        let mut span = Span::OFF;
+        open(&mut span);
+        let work = span.step(make);
+        Self::new(span, work, judge)
     }
 
     #[inline(always)]

@@ -28,6 +28,7 @@ impl Fields {
     }
 
     /// The value under exactly `key`.
+    #[inline]
     pub fn get(&self, key: &str) -> Option<&Value> {
         self.entries.iter().rfind(|(known, _)| known.is(key)).map(|(_, value)| value)
     }
@@ -88,6 +89,11 @@ impl Fields {
 
     /// Moves all of `newer` in; its values win.
     pub(crate) fn merge(&mut self, newer: &mut Self, max: usize) {
+        // Most often no key is in both, and the entries move in one copy.
+        let is_known = |(key, _): &(Text, Value)| self.get(key).is_some();
+        if self.len() + newer.len() <= max && !newer.entries.iter().any(is_known) {
+            return self.entries.append(&mut newer.entries);
+        }
         for (key, value) in newer.entries.drain(..) {
             self.set(key, value, max);
         }

@@ -96,3 +96,31 @@ fn content_in_a_left_out_span_is_still_kept_out_of_its_parents_error() {
     let tree = log.take().tree();
     assert!(tree.contains("bad: ") && !tree.contains("card number"), "{tree}");
 }
+
+#[test]
+fn a_subscriber_that_joins_inside_a_left_out_span_hears_of_its_children_as_roots() {
+    let _turn = turn();
+    let (log, _subscription) = filtered("-noise");
+    let (late, _late) = op("root", || {
+        op("noise", || {
+            let late = filtered("-noise");
+            op("noise", || op("leaf", || ()));
+            late
+        })
+    });
+    assert_eq!(log.take().tree(), "root\n  leaf\n");
+    assert_eq!(late.take().span("leaf").parent_span_id(), None);
+}
+
+#[test]
+fn a_filter_speaks_neither_for_a_subscriber_without_one_nor_for_its_own_subscribers_enabled() {
+    let _turn = turn();
+    let (choosy, subscription) = Log::attach(&["db"]);
+    subscription.set_filter("-cache.*".parse().unwrap());
+    work();
+    assert_eq!(choosy.take().tree(), "root\n  · note\n");
+
+    let (plain, _plain) = Log::attach(&[]);
+    op("cache.get", || ());
+    assert_eq!((choosy.take().tree(), plain.take().tree()), ("".into(), "cache.get\n".into()));
+}

@@ -18,14 +18,15 @@ fn on_the_futures_executor() {
 }
 
 #[test]
-fn on_smol_with_tasks_moving_between_threads() {
-    let executor = smol::Executor::new();
+fn on_smols_executor_with_tasks_moving_between_threads() {
+    let executor = async_executor::Executor::new();
     let (_, captured) = capture(|| {
         let tasks: Vec<_> = (0..TASKS).map(|user| executor.spawn(request(user))).collect();
-        let (stop, stopped) = smol::channel::bounded::<()>(1);
+        let (stop, stopped) = futures::channel::oneshot::channel::<()>();
+        let stopped = futures::FutureExt::shared(stopped);
         std::thread::scope(|scope| {
-            (0..3).for_each(|_| drop(scope.spawn(|| smol::block_on(executor.run(stopped.recv())))));
-            smol::block_on(futures::future::try_join_all(tasks)).unwrap();
+            (0..3).for_each(|_| drop(scope.spawn(|| block_on(executor.run(stopped.clone())))));
+            block_on(futures::future::try_join_all(tasks)).unwrap();
             drop(stop);
         });
     });

@@ -128,6 +128,28 @@ fn every_seed_and_finding_holds() {
 }
 
 #[test]
+fn a_record_written_in_one_pass_is_the_sized_one_and_a_declined_one_leaves_no_mark() {
+    let (mut taken, mut declined) = (0, 0);
+    for seed in 0..30 {
+        let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::default());
+        let mut random = fastrand::Rng::with_seed(seed);
+        for event in &events {
+            let size = spanbus::__private::flat::record_size(event);
+            assert_eq!(chunk.try_push(event, random.usize(..size)), None, "seed {seed}");
+            if let Some(written) = chunk.try_push(event, size) {
+                assert_eq!(written, size, "seed {seed}");
+                taken += 1;
+            } else {
+                chunk.push_sized(event, size);
+                declined += 1;
+            }
+        }
+        assert_eq!(chunk.events().map(|event| event.to_owned()).collect::<Vec<_>>(), events, "seed {seed}");
+    }
+    assert!(taken > 0 && declined > 0, "{taken} {declined}");
+}
+
+#[test]
 fn generated_events_come_back_from_flat_records_and_damaged_records_read() {
     for seed in 0..300 {
         let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::default());

@@ -10,7 +10,7 @@ use std::time::Duration;
 use crate::sync::unpoisoned;
 use crate::{Options, lock};
 
-const LENGTH: Duration = Duration::from_millis(2);
+const LENGTH: Duration = Duration::from_millis(10);
 /// A smaller queue could fill up during a nap.
 const MIN_QUEUE_EVENTS: usize = 1 << 18;
 const MIN_QUEUE_BYTES: usize = 32 << 20;

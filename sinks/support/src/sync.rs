@@ -1,20 +1,20 @@
-//! The locks, atomics and channel of the queue and the ledger. Unit tests get `shuttle`'s in their
-//! place, so that the model check runs the code that ships.
+//! The locks, atomics and channel of the queue and the ledger. The model check gets `shuttle`'s in
+//! their place, so that it runs the code that ships.
 
 use std::sync::PoisonError;
-#[cfg(not(test))]
+#[cfg(not(all(test, spanbus_heavy_tests)))]
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicUsize};
-#[cfg(not(test))]
+#[cfg(not(all(test, spanbus_heavy_tests)))]
 pub(crate) use std::sync::{Condvar, Mutex, MutexGuard};
 
-#[cfg(not(test))]
+#[cfg(not(all(test, spanbus_heavy_tests)))]
 pub(crate) use crossbeam_channel as channel;
-#[cfg(test)]
+#[cfg(all(test, spanbus_heavy_tests))]
 pub(crate) use shuttle::sync::atomic::{AtomicBool, AtomicUsize};
-#[cfg(test)]
+#[cfg(all(test, spanbus_heavy_tests))]
 pub(crate) use shuttle::sync::{Condvar, Mutex, MutexGuard};
 
-#[cfg(test)]
+#[cfg(all(test, spanbus_heavy_tests))]
 pub(crate) use crate::queue::model::channel;
 
 /// What a lock or a wait gives. No user code runs under our locks, so a poisoned one still guards

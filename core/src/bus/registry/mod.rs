@@ -1,14 +1,16 @@
 //! The list of subscribers: replaced whole on each change, and read through each thread's [`copies`].
 
 mod copies;
+mod verdict;
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::{Arc, PoisonError};
-#[cfg(not(all(test, not(target_family = "wasm"))))]
+#[cfg(not(all(test, spanbus_heavy_tests)))]
 use std::sync::{Mutex, atomic::AtomicU64, atomic::AtomicUsize};
 
-#[cfg(all(test, not(target_family = "wasm")))]
+#[cfg(all(test, spanbus_heavy_tests))]
 use self::model::{AtomicU64, AtomicUsize, Mutex};
+pub(crate) use self::verdict::verdict;
 use super::filter::Filter;
 use super::subscriber::{Listener, Subscriber};
 use super::violations::Violations;
@@ -125,13 +127,6 @@ pub fn has_subscribers() -> bool {
     is_anyone_listening
 }
 
-/// The id of the newest subscriber on the global bus, if there is one and all of them take every
-/// span. A span can then open without a look at the list.
-#[inline(always)]
-pub(crate) fn newest_if_unfiltered() -> Option<u64> {
-    Some(BUS.newest_if_unfiltered.load(Acquire)).filter(|id| *id != 0)
-}
-
 /// Whether the global bus has a subscriber. Test captures do not count.
 #[inline(always)]
 pub(crate) fn has_any() -> bool {
@@ -232,5 +227,5 @@ impl Registry {
     }
 }
 
-#[cfg(all(test, not(target_family = "wasm")))]
+#[cfg(all(test, spanbus_heavy_tests))]
 mod model;

@@ -19,7 +19,7 @@ const CACHE_LINE_BYTES: usize = 64;
 /// Events in flat form, oldest first.
 #[derive(Clone, Debug, Default)]
 pub struct Chunk {
-    /// The records, and then zeros.
+    /// The records, and then room that is ready to be written to.
     bytes: Vec<u8>,
     /// The length of the records.
     used: usize,
@@ -70,12 +70,35 @@ impl Chunk {
     }
 
     /// Appends a record for `event`, whose size the caller knows.
-    #[inline]
+    #[inline(never)]
     pub fn push_sized(&mut self, event: &Event<'_>, size: usize) {
         let context = self.share(event.context.as_deref());
+        self.note_if_start(event);
+        let written = write_record(self.next_record(size), event, context);
+        debug_assert_eq!(written, Some(size));
+    }
+
+    /// Appends a record for `event` without sizing it first, and gives its size. It declines an event that
+    /// would take more than `max_bytes`, or more of the chunk than is ready, or that brings a new user context.
+    #[inline(always)]
+    pub fn try_push(&mut self, event: &Event<'_>, max_bytes: usize) -> Option<usize> {
+        let context = match event.context.as_deref() {
+            Some(context) => self.number_of(context)?,
+            None => 0,
+        };
+        let ready = self.bytes.get_mut(self.used..)?;
+        let room = max_bytes.min(ready.len());
+        let size = write_record(&mut ready[..room], event, context)?;
+        self.note_if_start(event);
+        self.used += size;
+        self.events += 1;
+        Some(size)
+    }
+
+    #[inline(always)]
+    fn note_if_start(&mut self, event: &Event<'_>) {
         let mark = if event.event_type() == EventType::Start { event.head.body.0 } else { 0 };
         self.last_start = Start { span_id: event.span_id(), mark, begin: self.used };
-        write_record(self.next_record(size), event, context);
     }
 
     /// Appends a copy of a record from another chunk.

@@ -1,4 +1,6 @@
-//! Writing a record. Its size is worked out first, so that a queue can refuse it before any copying.
+//! Writing a record. Each `write_…` gives `None` if it runs out of room, so a record that fits takes one pass.
+//!
+//! Where room is short the size is worked out first, so that a queue can refuse a record before any copying.
 //! Each `…_size` function must agree with the `write_…` beside it.
 
 use super::read::FlatEvent;
@@ -24,28 +26,27 @@ pub fn record_size(event: &Event<'_>) -> usize {
     size
 }
 
-/// A place that has room for all that will be written to it.
-struct Out<'a> {
-    bytes: &'a mut [u8],
-    written: usize,
-}
+/// The room that is still to be written to.
+struct Out<'a>(&'a mut [u8]);
 
-impl Out<'_> {
+impl<'a> Out<'a> {
     #[inline(always)]
-    fn next(&mut self, length: usize) -> &mut [u8] {
-        let next = &mut self.bytes[self.written..][..length];
-        self.written += length;
-        next
+    fn next(&mut self, length: usize) -> Option<&'a mut [u8]> {
+        self.0.split_off_mut(..length)
     }
 
     #[inline(always)]
-    fn byte(&mut self, byte: u8) {
-        self.next(1)[0] = byte;
+    fn array<const N: usize>(&mut self, bytes: [u8; N]) -> Option<()> {
+        self.next(N)?.copy_from_slice(&bytes);
+        Some(())
     }
 
+    /// For a part that is written by a call. The call is given the room and not `self`, which can then stay
+    /// in registers.
     #[inline(always)]
-    fn append(&mut self, bytes: &[u8]) {
-        copy_short(self.next(bytes.len()), bytes);
+    fn by_call(&mut self, write: impl FnOnce(Self) -> Option<Self>) -> Option<()> {
+        *self = write(Self(std::mem::take(&mut self.0)))?;
+        Some(())
     }
 }
 
@@ -72,35 +73,39 @@ pub fn copy_short(to: &mut [u8], from: &[u8]) {
     }
 }
 
-/// Fills `record`, which has the event's [`record_size`]. Its user context has the number `context` in the chunk.
-#[inline]
-pub(super) fn write_record(record: &mut [u8], event: &Event<'_>, context: u32) {
-    write_header(record, event, context);
-    let mut out = Out { bytes: record, written: HEADER_BYTES };
-    write_text(&mut out, event.name());
+/// Writes `event` at the start of `room` if it fits, and gives its [`record_size`]. Its user context has the
+/// number `context` in the chunk.
+#[inline(always)]
+pub(super) fn write_record(room: &mut [u8], event: &Event<'_>, context: u32) -> Option<usize> {
+    let room_bytes = room.len();
+    let mut out = Out(room);
+    let header = out.next(HEADER_BYTES)?;
+    write_header(header, event, context);
+    write_text(&mut out, event.name())?;
     if event.error.is_some() || event.relations.is_some() {
-        out.written += write_rare_parts(&mut out.bytes[out.written..], event);
+        out.by_call(|out| write_rare_parts(out, event))?;
     }
-    write_fields(&mut out, event.payload());
+    write_fields(&mut out, event.payload())?;
+    let size = room_bytes - out.0.len();
+    put(header, at::LENGTH, (size as u32).to_le_bytes());
+    Some(size)
 }
 
-/// Returns their length. It takes no `Out`, so that the caller's can stay in registers.
 #[inline(never)]
-fn write_rare_parts(bytes: &mut [u8], event: &Event<'_>) -> usize {
-    let mut out = Out { bytes, written: 0 };
+fn write_rare_parts<'a>(mut out: Out<'a>, event: &Event<'_>) -> Option<Out<'a>> {
     if let Some(error) = event.error() {
-        write_error(&mut out, error);
+        write_error(&mut out, error)?;
     }
     if let Some(relations) = &event.relations {
-        write_relations(&mut out, relations);
+        write_relations(&mut out, relations)?;
     }
-    out.written
+    Some(out)
 }
 
 /// `fields` alone, as `FlatFields` reads them.
 pub(in crate::event) fn flatten(fields: &Fields) -> Box<[u8]> {
     let mut bytes = vec![0; fields_size(fields)];
-    write_fields(&mut Out { bytes: &mut bytes, written: 0 }, fields);
+    write_fields(&mut Out(&mut bytes), fields).expect("the size is that of what is written");
     bytes.into()
 }
 
@@ -110,10 +115,9 @@ pub(super) fn put<const N: usize>(record: &mut [u8], at: usize, bytes: [u8; N]) 
     record[at..at + N].copy_from_slice(&bytes);
 }
 
+/// All of it but the length.
 #[inline(always)]
-fn write_header(record: &mut [u8], event: &Event<'_>, context: u32) {
-    let length = record.len() as u32;
-    let header = &mut record[..HEADER_BYTES];
+fn write_header(header: &mut [u8], event: &Event<'_>, context: u32) {
     let head = &event.head;
     let mut flags = head.trace_flags & flag::TRACE_FLAGS;
     if head.parent.remote {
@@ -125,7 +129,6 @@ fn write_header(record: &mut [u8], event: &Event<'_>, context: u32) {
     if event.relations.is_some() {
         flags |= flag::HAS_RELATIONS;
     }
-    put(header, at::LENGTH, length.to_le_bytes());
     header[at::EVENT_TYPE] = head.event_type as u8;
     header[at::OUTCOME] = head.outcome.map_or(0, |outcome| outcome as u8 + 1);
     header[at::KIND] = head.kind.map_or(0, |kind| kind as u8 + 1);
@@ -171,16 +174,17 @@ fn error_texts(error: &ErrorInfo) -> [&str; 4] {
     [error.name(), error.message(), error.location().unwrap_or_default(), error.stack().unwrap_or_default()]
 }
 
-fn write_error(out: &mut Out<'_>, error: &ErrorInfo) {
+fn write_error(out: &mut Out<'_>, error: &ErrorInfo) -> Option<()> {
     for text in error_texts(error) {
-        write_text(out, text);
+        write_text(out, text)?;
     }
     with_length(out, |out| {
         for cause in error.causes() {
-            out.byte(tag::TEXT);
-            write_text(out, cause);
+            out.array([tag::TEXT])?;
+            write_text(out, cause)?;
         }
-    });
+        Some(())
+    })
 }
 
 fn relations_size(relations: &Relations) -> usize {
@@ -188,16 +192,17 @@ fn relations_size(relations: &Relations) -> usize {
     count_size(links) + links * LINK_BYTES + 1 + relations.trace_state.as_deref().map_or(0, text_size)
 }
 
-fn write_relations(out: &mut Out<'_>, relations: &Relations) {
-    write_count(out, relations.links.len());
+fn write_relations(out: &mut Out<'_>, relations: &Relations) -> Option<()> {
+    write_count(out, relations.links.len())?;
     for link in &relations.links {
-        out.append(&link.trace_id.get().to_le_bytes());
-        out.append(&link.span_id.get().to_le_bytes());
+        out.array(link.trace_id.get().to_le_bytes())?;
+        out.array(link.span_id.get().to_le_bytes())?;
     }
-    out.byte(relations.trace_state.is_some().into());
+    out.array([relations.trace_state.is_some().into()])?;
     if let Some(trace_state) = &relations.trace_state {
-        write_text(out, trace_state);
+        write_text(out, trace_state)?;
     }
+    Some(())
 }
 
 #[inline(always)]
@@ -210,11 +215,12 @@ fn fields_size(fields: &Fields) -> usize {
 }
 
 #[inline(always)]
-fn write_fields(out: &mut Out<'_>, fields: &Fields) {
+fn write_fields(out: &mut Out<'_>, fields: &Fields) -> Option<()> {
     for (key, value) in &fields.entries {
-        write_text(out, key);
-        write_value(out, value);
+        write_text(out, key)?;
+        write_value(out, value)?;
     }
+    Some(())
 }
 
 #[inline(always)]
@@ -228,24 +234,41 @@ fn value_size(value: &Value) -> usize {
     }
 }
 
+/// The three commonest types are told apart by comparisons, which cost less than a jump table.
 #[inline(always)]
-fn write_value(out: &mut Out<'_>, value: &Value) {
+fn write_value(out: &mut Out<'_>, value: &Value) -> Option<()> {
     match value {
-        Value::Null => out.byte(tag::NULL),
-        Value::Bool(flag) => out.byte(if *flag { tag::TRUE } else { tag::FALSE }),
-        Value::Int(number) => write_number(out, tag::INT, number.to_le_bytes()),
-        Value::UInt(number) => write_number(out, tag::UINT, number.to_le_bytes()),
-        Value::Float(number) => write_number(out, tag::FLOAT, number.to_le_bytes()),
         Value::Text(text) => {
-            out.byte(tag::TEXT);
-            write_text(out, text);
+            out.array([tag::TEXT])?;
+            write_text(out, text)
         }
-        Value::Withheld(withheld) => {
-            write_number(out, tag::WITHHELD, withheld.length.to_le_bytes());
-            out.byte(withheld.shape as u8);
-        }
-        Value::List(_) | Value::Map(_) => out.written += write_nested(&mut out.bytes[out.written..], value),
+        Value::Int(number) => write_number(out, tag::INT, number.to_le_bytes()),
+        Value::Bool(flag) => out.array([if *flag { tag::TRUE } else { tag::FALSE }]),
+        rarer => out.by_call(|out| write_rarer_value(out, rarer)),
     }
+}
+
+#[inline(never)]
+fn write_rarer_value<'a>(mut out: Out<'a>, value: &Value) -> Option<Out<'a>> {
+    match value {
+        Value::Text(_) | Value::Int(_) | Value::Bool(_) => write_value(&mut out, value)?,
+        Value::Null => out.array([tag::NULL])?,
+        Value::UInt(number) => write_number(&mut out, tag::UINT, number.to_le_bytes())?,
+        Value::Float(number) => write_number(&mut out, tag::FLOAT, number.to_le_bytes())?,
+        Value::Withheld(withheld) => {
+            write_number(&mut out, tag::WITHHELD, withheld.length.to_le_bytes())?;
+            out.array([withheld.shape as u8])?;
+        }
+        Value::List(items) => {
+            out.array([tag::LIST])?;
+            with_length(&mut out, |out| items.iter().try_for_each(|item| write_value(out, item)))?;
+        }
+        Value::Map(fields) => {
+            out.array([tag::MAP])?;
+            with_length(&mut out, |out| write_fields(out, fields))?;
+        }
+    }
+    Some(out)
 }
 
 #[inline(never)]
@@ -257,34 +280,21 @@ fn nested_size(value: &Value) -> usize {
     }
 }
 
-/// Returns its length, like [`write_rare_parts`].
-#[inline(never)]
-fn write_nested(bytes: &mut [u8], value: &Value) -> usize {
-    let out = &mut Out { bytes, written: 0 };
-    if let Some(items) = value.as_list() {
-        out.byte(tag::LIST);
-        with_length(out, |out| items.iter().for_each(|item| write_value(out, item)));
-    } else if let Some(fields) = value.as_map() {
-        out.byte(tag::MAP);
-        with_length(out, |out| write_fields(out, fields));
-    }
-    out.written
-}
-
 /// A list or map begins with its length in bytes, so that a reader can step over it.
-fn with_length(out: &mut Out<'_>, write: impl FnOnce(&mut Out<'_>)) {
-    let length_at = out.written;
-    out.append(&[0; 4]);
-    write(out);
-    let length = (out.written - length_at - 4) as u32;
-    put(out.bytes, length_at, length.to_le_bytes());
+fn with_length(out: &mut Out<'_>, write: impl FnOnce(&mut Out<'_>) -> Option<()>) -> Option<()> {
+    let length = out.next(4)?;
+    let room_before = out.0.len();
+    write(out)?;
+    put(length, 0, ((room_before - out.0.len()) as u32).to_le_bytes());
+    Some(())
 }
 
 #[inline(always)]
-fn write_number(out: &mut Out<'_>, tag: u8, bytes: [u8; 8]) {
-    let place = out.next(9);
+fn write_number(out: &mut Out<'_>, tag: u8, bytes: [u8; 8]) -> Option<()> {
+    let place = out.next(9)?;
     place[0] = tag;
     put(place, 1, bytes);
+    Some(())
 }
 
 #[inline(always)]
@@ -293,9 +303,21 @@ fn text_size(text: &str) -> usize {
 }
 
 #[inline(always)]
-fn write_text(out: &mut Out<'_>, text: &str) {
-    write_count(out, text.len());
-    out.append(text.as_bytes());
+fn write_text(out: &mut Out<'_>, text: &str) -> Option<()> {
+    if text.len() >= usize::from(LONG_COUNT) {
+        return out.by_call(|out| write_long_text(out, text));
+    }
+    let place = out.next(1 + text.len())?;
+    place[0] = text.len() as u8;
+    copy_short(&mut place[1..], text.as_bytes());
+    Some(())
+}
+
+#[inline(never)]
+fn write_long_text<'a>(mut out: Out<'a>, text: &str) -> Option<Out<'a>> {
+    write_count(&mut out, text.len())?;
+    out.next(text.len())?.copy_from_slice(text.as_bytes());
+    Some(out)
 }
 
 #[inline(always)]
@@ -303,12 +325,10 @@ fn count_size(count: usize) -> usize {
     if count < usize::from(LONG_COUNT) { 1 } else { 5 }
 }
 
-#[inline(always)]
-fn write_count(out: &mut Out<'_>, count: usize) {
+fn write_count(out: &mut Out<'_>, count: usize) -> Option<()> {
     if count < usize::from(LONG_COUNT) {
-        out.byte(count as u8);
-    } else {
-        out.byte(LONG_COUNT);
-        out.append(&(count as u32).to_le_bytes());
+        return out.array([count as u8]);
     }
+    out.array([LONG_COUNT])?;
+    out.array((count as u32).to_le_bytes())
 }

@@ -77,7 +77,7 @@ impl Prints {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn extend(&mut self, more: &[Print]) {
         if more.is_empty() {
             return;
@@ -93,7 +93,7 @@ impl Prints {
     #[inline]
     pub(super) fn add(&mut self, text: &str) {
         let text = text.trim_ascii();
-        if text.bytes().take(2 * END_BYTES).any(|byte| matches!(byte, b'=' | b':' | b'-' | b'_')) {
+        if may_begin_with_credential(text.as_bytes()) {
             self.add_scrubbed(text);
         }
         let text = text.as_bytes();
@@ -119,7 +119,7 @@ impl Prints {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_whole(&mut self, text: &[u8]) {
         if text.len() >= MIN_BYTES {
             self.extend(&[Print::of(text)]);
@@ -127,6 +127,7 @@ impl Prints {
     }
 
     /// Adds each string in `json` that is a value and not a key.
+    #[inline(never)]
     fn add_strings_in(&mut self, json: &[u8]) {
         let mut opened_at = None;
         let mut is_escaped = false;
@@ -152,4 +153,14 @@ impl Prints {
 fn is_label(before: &[u8]) -> bool {
     let key = before.trim_ascii_end().strip_suffix(b":").unwrap_or_default().trim_ascii_end();
     key.ends_with(br#""role""#) || key.ends_with(br#""type""#)
+}
+
+/// With a fixed length and no early exit, the test is made on many bytes at once.
+#[inline]
+fn may_begin_with_credential(text: &[u8]) -> bool {
+    let is_sign = |byte: &u8| (*byte == b'=') | (*byte == b':') | (*byte == b'-') | (*byte == b'_');
+    match text.first_chunk::<{ 2 * END_BYTES }>() {
+        Some(start) => start.iter().fold(false, |found, byte| found | is_sign(byte)),
+        None => text.iter().any(is_sign),
+    }
 }

@@ -8,6 +8,8 @@
 //! The queue then spreads them by trace id, which keeps the order within each trace, until the
 //! next flush or tick seals every shard.
 
+#[cfg(not(all(test, spanbus_heavy_tests)))]
+mod lock;
 mod room;
 
 use std::sync::atomic::Ordering::SeqCst;
@@ -16,12 +18,17 @@ use std::time::Duration;
 use spanbus::__private::flat::{Chunk, record_size};
 use spanbus::Event;
 
+#[cfg(not(all(test, spanbus_heavy_tests)))]
+use self::lock::{Guard, Lock};
+#[cfg(all(test, spanbus_heavy_tests))]
+use self::model::lock::{Guard, Lock};
 use self::room::{Rank, Room};
 use crate::ledger::{LAST_TICKET, Ticket};
-use crate::sync::{AtomicBool, Mutex, MutexGuard, channel, unpoisoned};
+use crate::sync::{AtomicBool, Mutex, channel, unpoisoned};
 use crate::{Options, WhenFull};
 
-const SHARDS: usize = 8;
+/// The model check has two, so that its threads meet in them.
+const SHARDS: usize = if cfg!(all(test, spanbus_heavy_tests)) { 2 } else { 8 };
 const MAX_CHUNK_EVENTS: usize = 1024;
 const MAX_CHUNK_BYTES: usize = 128 << 10;
 /// What a sealed chunk takes beside its records: its place in the channel, and malloc's headers.
@@ -71,10 +78,10 @@ struct Shard {
 /// Keeps each shard on cache lines of its own.
 #[derive(Default)]
 #[repr(align(128))]
-struct Padded(Mutex<Shard>);
+struct Padded(Lock<Shard>);
 
 pub(crate) struct Queue {
-    shards: Box<[Padded]>,
+    shards: Box<[Padded; SHARDS]>,
     /// Changes only under the first shard's lock, and while every shard is empty.
     is_spread: AtomicBool,
     /// Changes only under every shard's lock.
@@ -102,7 +109,7 @@ impl Queue {
         let can_spread = max_events >= 4 * SHARDS * chunk_events;
         let (sender, receiver) = channel::unbounded();
         Self {
-            shards: std::iter::repeat_with(Padded::default).take(SHARDS).collect(),
+            shards: Box::default(),
             is_spread: AtomicBool::new(false),
             is_closed: AtomicBool::new(false),
             has_overflowed: AtomicBool::new(false),
@@ -122,11 +129,22 @@ impl Queue {
 
     #[inline]
     pub(crate) fn push(&self, event: &Event<'_>) -> Pushed {
-        let mut shard = self.shard_for(event);
-        if shard.events_left > 0 && shard.chunk.fold(event) {
-            self.count_in(&mut shard);
-            return Pushed::Queued;
+        let mut guard = self.shard_for(event);
+        let shard = &mut *guard;
+        if shard.events_left > 0 {
+            let cost =
+                if shard.chunk.fold(event) { Some(0) } else { shard.chunk.try_push(event, shard.bytes_left) };
+            if let Some(cost) = cost {
+                self.count_in(shard, cost);
+                return Pushed::Queued;
+            }
         }
+        self.push_sized(guard, event)
+    }
+
+    /// For an event that must be sized before it is given room.
+    #[inline(never)]
+    fn push_sized<'a>(&'a self, mut shard: Guard<'a, Shard>, event: &Event<'_>) -> Pushed {
         let size = record_size(event);
         let cost = size + shard.chunk.context_cost(event);
         if shard.events_left > 0 && cost <= shard.bytes_left {
@@ -138,15 +156,15 @@ impl Queue {
 
     /// Locks the shard that `event` belongs in.
     #[inline]
-    fn shard_for(&self, event: &Event<'_>) -> MutexGuard<'_, Shard> {
+    fn shard_for(&self, event: &Event<'_>) -> Guard<'_, Shard> {
         loop {
             let is_spread = self.is_spread.load(SeqCst);
             // Each loose event has a trace id of its own, but they are read as one sequence.
             let by_trace = is_spread && event.span_id().is_some();
-            let index = if by_trace { event.trace_id().get() as usize % self.shards.len() } else { 0 };
+            let index = if by_trace { event.trace_id().get() as usize % SHARDS } else { 0 };
             let shard = match self.shards[index].0.try_lock() {
-                Ok(shard) => shard,
-                Err(_) => self.lock_after_collision(index),
+                Some(shard) => shard,
+                None => self.lock_after_collision(index),
             };
             if self.is_spread.load(SeqCst) == is_spread {
                 return shard;
@@ -155,8 +173,8 @@ impl Queue {
     }
 
     #[cold]
-    fn lock_after_collision(&self, index: usize) -> MutexGuard<'_, Shard> {
-        let mut shard = unpoisoned(self.shards[index].0.lock());
+    fn lock_after_collision(&self, index: usize) -> Guard<'_, Shard> {
+        let mut shard = self.shards[index].0.lock();
         shard.collisions = shard.collisions.saturating_add(1);
         if index == 0 && shard.collisions > self.collisions_to_spread && !self.is_spread.load(SeqCst) {
             self.seal(&mut shard);
@@ -168,13 +186,13 @@ impl Queue {
     #[inline(always)]
     fn append(&self, shard: &mut Shard, event: &Event<'_>, size: usize, cost: usize) {
         shard.chunk.push_sized(event, size);
-        shard.bytes_left -= cost;
-        self.count_in(shard);
+        self.count_in(shard, cost);
     }
 
     /// For an event that has just gone into the shard's chunk.
     #[inline(always)]
-    fn count_in(&self, shard: &mut Shard) {
+    fn count_in(&self, shard: &mut Shard, cost: usize) {
+        shard.bytes_left -= cost;
         shard.events_left -= 1;
         shard.intake.queued += 1;
         if shard.chunk.len() >= self.chunk_events || shard.bytes_left == 0 {
@@ -184,12 +202,7 @@ impl Queue {
 
     /// For an event that the shard has taken no room for: finds some, waits for it, or drops the event.
     #[inline(never)]
-    fn push_past_credit<'a>(
-        &'a self,
-        mut shard: MutexGuard<'a, Shard>,
-        event: &Event<'_>,
-        size: usize,
-    ) -> Pushed {
+    fn push_past_credit<'a>(&'a self, mut shard: Guard<'a, Shard>, event: &Event<'_>, size: usize) -> Pushed {
         let mut rank = match event.outcome() {
             None => Rank::Ordinary,
             Some(_) if event.error().is_none() => Rank::Closing,
@@ -286,8 +299,8 @@ impl Queue {
     }
 
     /// Seals every shard. Nothing can be pushed until the result drops.
-    fn seal_all(&self) -> Vec<MutexGuard<'_, Shard>> {
-        let mut shards: Vec<_> = self.shards.iter().map(|shard| unpoisoned(shard.0.lock())).collect();
+    fn seal_all(&self) -> Vec<Guard<'_, Shard>> {
+        let mut shards: Vec<_> = self.shards.iter().map(|shard| shard.0.lock()).collect();
         for shard in &mut shards {
             self.seal(shard);
         }
@@ -326,8 +339,8 @@ impl Queue {
 
     pub(crate) fn intake(&self) -> Intake {
         let mut total = Intake::default();
-        for shard in &self.shards {
-            let intake = unpoisoned(shard.0.lock()).intake;
+        for shard in self.shards.iter() {
+            let intake = shard.0.lock().intake;
             total.queued += intake.queued;
             total.refused += intake.refused;
         }
@@ -354,7 +367,7 @@ impl Queue {
     /// Sleeps until there is anything at all, even one event in an open chunk.
     pub(crate) fn next_after_idling(&self) -> Option<Job> {
         self.worker_is_idle.store(true, SeqCst);
-        if self.shards.iter().any(|shard| !unpoisoned(shard.0.lock()).chunk.is_empty()) {
+        if self.shards.iter().any(|shard| !shard.0.lock().chunk.is_empty()) {
             return Some(Job::Wake);
         }
         self.receiver.recv().ok().map(|job| self.taken(job))
@@ -400,5 +413,5 @@ impl Queue {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, spanbus_heavy_tests))]
 pub(crate) mod model;

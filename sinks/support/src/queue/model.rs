@@ -57,16 +57,34 @@ pub(crate) mod channel {
     }
 }
 
+/// A shard's lock, as `shuttle` can see it.
+pub(super) mod lock {
+    use shuttle::sync::Mutex;
+    pub(crate) use shuttle::sync::MutexGuard as Guard;
+
+    #[derive(Default)]
+    pub(crate) struct Lock<T>(Mutex<T>);
+
+    impl<T> Lock<T> {
+        pub(crate) fn try_lock(&self) -> Option<Guard<'_, T>> {
+            self.0.try_lock().ok()
+        }
+
+        pub(crate) fn lock(&self) -> Guard<'_, T> {
+            self.0.lock().unwrap()
+        }
+    }
+}
+
 struct Model {
     queue: Queue,
     ledger: Ledger,
 }
 
 impl Model {
-    /// A queue of two shards, which spreads at the first collision.
+    /// A queue that spreads at the first collision.
     fn new(options: &Options) -> Arc<Self> {
-        let shards = Box::new([Padded::default(), Padded::default()]);
-        let queue = Queue { shards, collisions_to_spread: 0, ..Queue::new(options) };
+        let queue = Queue { collisions_to_spread: 0, ..Queue::new(options) };
         Arc::new(Self { queue, ledger: Ledger::new() })
     }
 
