@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::sync::atomic::Ordering::Relaxed;
 
-use spanbus::__private::{can_fail, watch_for_quotes};
+use spanbus::__private::{can_fail, watch_for_quotes, with_current};
 use spanbus::{Context, ErrorInfo, Payload, UserContext, has_subscribers};
 
 use crate::capturing::Capturing;
@@ -51,27 +51,27 @@ impl Target<'_> {
 
 #[inline]
 fn with_operation(f: impl FnOnce(Target<'_>)) {
-    if has_subscribers() {
-        let context = Context::current();
-        if can_fail(&context) {
+    if !has_subscribers() {
+        return;
+    }
+    with_current(|context| {
+        if can_fail(context) {
             let nearest = context.value::<State>();
-            let state = nearest.filter(|state| state.covers(&context));
+            let state = nearest.filter(|state| state.covers(context));
             // A refusal to capture still holds where its operation no longer does.
             let capture =
                 nearest.and_then(|nearest| nearest.capture).filter(|capture| state.is_some() || !capture);
-            f(Target { context: &context, state, capture });
+            f(Target { context, state, capture });
         }
-    }
+    });
 }
 
 /// Like [`with_operation`], but a model call around it comes first.
 #[inline]
 fn with_model_call(f: impl FnOnce(Target<'_>)) {
     with_operation(|target| {
-        let call = target
-            .state
-            .filter(|state| !state.kind.is_model_call())
-            .and_then(|state| state.model_call.upgrade());
+        let call =
+            target.state.filter(|state| !state.kind.is_model_call()).and_then(|state| state.model_call());
         let open_call = call.as_deref().filter(|call| call.covers(target.context));
         f(Target { state: open_call.or(target.state), ..target });
     });

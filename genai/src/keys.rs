@@ -102,11 +102,20 @@ pub static INPUT_CONTENT: &[Key] =
 /// The keys of what came out of an operation.
 pub static OUTPUT_CONTENT: &[Key] = &[OUTPUT_MESSAGES, TOOL_RESULT, DOCUMENTS];
 
+static OTHER_CONTENT: &[Key] = &[CHUNK_CONTENT, EVALUATION_EXPLANATION];
+
 /// Whether values under `key` are content.
 pub fn is_content(key: &str) -> bool {
-    INPUT_CONTENT
-        .iter()
-        .chain(OUTPUT_CONTENT)
-        .chain([&CHUNK_CONTENT, &EVALUATION_EXPLANATION])
-        .any(|known| known.as_str() == key)
+    names_content(key.as_bytes())
+}
+
+pub(crate) fn names_content(key: &[u8]) -> bool {
+    for keys in [INPUT_CONTENT, OUTPUT_CONTENT, OTHER_CONTENT] {
+        for known in keys {
+            if known.as_bytes() == key {
+                return true;
+            }
+        }
+    }
+    false
 }

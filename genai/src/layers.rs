@@ -54,7 +54,7 @@ pub(crate) fn note_ending(state: &State, ending: Ending) {
 /// The open model call of this kind that `context` is in, with no other typed operation between.
 pub(crate) fn call_around(context: &Context, kind: Kind) -> Option<Arc<State>> {
     let nearest = context.value::<State>().filter(|state| state.kind == kind && state.covers(context))?;
-    nearest.model_call.upgrade()
+    nearest.model_call()
 }
 
 /// Tells the operation around `closed` how that ended.
@@ -66,7 +66,7 @@ pub(crate) fn pass_up(closed: &State, event: &Event<'_>) {
     }
     let Some(outer) = closed.outer.upgrade() else { return };
     let is_paid_for = event.payload().get(&keys::COST).is_some() || lock(&closed.open).layers.has_cost_inside;
-    if is_paid_for && let Some(call) = outer.model_call.upgrade() {
+    if is_paid_for && let Some(call) = outer.model_call() {
         lock(&call.open).layers.has_cost_inside = true;
     }
     let layers = &mut lock(&outer.open).layers;

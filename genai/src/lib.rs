@@ -90,6 +90,11 @@ pub mod __private {
         crate::settings::with_settings(|settings| settings.withhold_all)
     }
 
+    /// [`keys::is_content`](crate::keys::is_content), for a key that has not been checked to be UTF-8.
+    pub fn names_content(key: &[u8]) -> bool {
+        crate::keys::names_content(key)
+    }
+
     pub fn kind_of_operation(operation: &str) -> Kind {
         Kind::of_operation(operation)
     }

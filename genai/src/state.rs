@@ -4,9 +4,9 @@
 //! plain spans. The enrichment functions write to it, and it records all that just before the close.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
-use spanbus::{Context, Event, Extension, Operation, Payload};
+use spanbus::{Context, Event, Extension, Operation, Payload, TraceId};
 use uuid::Uuid;
 
 use crate::capturing::Capturing;
@@ -32,8 +32,11 @@ pub(crate) struct State {
     has_first_chunk: AtomicBool,
     identity: Identity,
     run_id: Option<Uuid>,
-    /// This operation if it is a model call, or else the nearest one around it.
-    pub(crate) model_call: Weak<State>,
+    /// Its span's trace, from the start.
+    trace_id: OnceLock<Option<TraceId>>,
+    is_closed: AtomicBool,
+    /// The nearest model call around it, unless it is one itself.
+    model_call_around: Weak<State>,
     /// The nearest typed operation around it.
     pub(crate) outer: Weak<State>,
     this: Weak<State>,
@@ -44,7 +47,6 @@ pub(crate) struct State {
 pub(crate) struct Open {
     /// The span, from its start to its close.
     pub(crate) context: Option<Context>,
-    closed: bool,
     pub(crate) recorded: Payload,
     pub(crate) content: Option<Box<Contents>>,
     pub(crate) has_output: bool,
@@ -98,11 +100,13 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
         opted_out: false.into(),
         identity: Identity::of(invocation),
         run_id: invocation.run_id,
-        model_call: match kind {
-            Kind::Llm | Kind::Embedding => this.clone(),
+        trace_id: OnceLock::new(),
+        is_closed: false.into(),
+        model_call_around: match (kind, outer) {
+            (Kind::Llm | Kind::Embedding, _) | (_, None) => Weak::new(),
             // What these use is their own, even inside a model call that runs its tools itself.
-            Kind::Agent | Kind::Workflow | Kind::Tool => Weak::new(),
-            _ => outer.map(|outer| outer.model_call.clone()).unwrap_or_default(),
+            (Kind::Agent | Kind::Workflow | Kind::Tool, _) => Weak::new(),
+            (_, Some(outer)) => outer.weak_model_call().clone(),
         },
         outer: outer.map(|outer| outer.this.clone()).unwrap_or_default(),
         this: this.clone(),
@@ -119,8 +123,16 @@ impl State {
     /// Whether what happens in `context` is part of this operation. A context keeps its state when
     /// it moves to another trace, and after the close.
     pub(crate) fn covers(&self, context: &Context) -> bool {
-        let open = lock(&self.open);
-        !open.closed && open.context.as_ref().is_none_or(|own| own.trace_id() == context.trace_id())
+        !self.is_closed.load(Relaxed) && self.trace_id.get().is_none_or(|own| *own == context.trace_id())
+    }
+
+    /// This operation if it is a model call, or else the nearest one around it.
+    pub(crate) fn model_call(&self) -> Option<Arc<Self>> {
+        self.weak_model_call().upgrade()
+    }
+
+    fn weak_model_call(&self) -> &Weak<Self> {
+        if self.kind.is_model_call() { &self.this } else { &self.model_call_around }
     }
 
     /// The decision on capture for what is said about this operation.
@@ -180,6 +192,7 @@ impl State {
 
 impl Extension for State {
     fn after_start(&self, context: &Context) {
+        self.trace_id.get_or_init(|| context.trace_id());
         lock(&self.open).context = Some(context.clone());
     }
 
@@ -195,7 +208,7 @@ impl Extension for State {
         let mut recorded = std::mem::take(&mut open.recorded);
         let streamed = open.streamed.take().filter(|_| !open.has_output);
         let is_to_be_priced = self.kind.is_model_call() && !open.layers.has_cost_inside;
-        open.closed = true;
+        self.is_closed.store(true, Relaxed);
         drop(open);
         if let Some(Streamed { text, capturing }) = streamed {
             let content = Contents::of(Data::Json(text.into()), Side::Output, self.kind);

@@ -1,5 +1,6 @@
 //! One builder per kind, each with only the setters that fit it.
 
+use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
 use serde_json::Value as Json;
@@ -8,6 +9,18 @@ use uuid::Uuid;
 
 use crate::wire::{setters, text};
 use crate::{Invocation, Kind, Message, Part, ToolDefinition};
+
+thread_local! {
+    /// The last builder's box, emptied. It is too large for the allocator's own quick list.
+    static SPARE: Cell<Option<Box<Invocation>>> = const { Cell::new(None) };
+}
+
+fn operation(mut invocation: Box<Invocation>, parent: Option<spanbus::Context>) -> Operation {
+    let operation = crate::state::operation(&mut invocation, parent);
+    *invocation = Invocation::default();
+    let _ = SPARE.try_with(|spare| spare.set(Some(invocation)));
+    operation
+}
 
 macro_rules! builders {
     ($($(#[$doc:meta])* $name:ident($kind:ident, $argument:ident => $field:ident);)*) => {$(
@@ -22,7 +35,7 @@ macro_rules! builders {
             #[doc = concat!("Takes the `", stringify!($argument), "`; an empty one counts as not known yet.")]
             #[inline]
             pub fn new($argument: impl AsRef<str>) -> Self {
-                let mut invocation = Box::<Invocation>::default();
+                let mut invocation = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
                 invocation.operation_name = Kind::$kind.operation().into();
                 invocation.$field = text($argument.as_ref());
                 Self(invocation)
@@ -30,14 +43,14 @@ macro_rules! builders {
 
             /// The operation to run the work in.
             #[inline]
-            pub fn operation(mut self) -> Operation {
-                crate::state::operation(&mut self.0, None)
+            pub fn operation(self) -> Operation {
+                operation(self.0, None)
             }
 
             /// [`operation`](Self::operation) under `parent`. Unlike [`Operation::parent`], this also takes
             /// the identity and the decision on capture from there.
-            pub fn operation_under(mut self, parent: spanbus::Context) -> Operation {
-                crate::state::operation(&mut self.0, Some(parent))
+            pub fn operation_under(self, parent: spanbus::Context) -> Operation {
+                operation(self.0, Some(parent))
             }
 
             /// Adds fields of any name.

@@ -3,6 +3,7 @@
 use spanbus::__private::flat::FlatValue;
 use spanbus::__private::is_content_key;
 use spanbus::Value;
+use spanbus_genai::__private::names_content;
 use spanbus_genai::{ContentPlace, keys};
 
 /// The captured content that is kept out of one part of a record.
@@ -33,15 +34,14 @@ impl Hidden {
     pub(crate) fn covers_flat(self, key: &[u8], value: &FlatValue<'_>) -> bool {
         use FlatValue::{Bool, Float, Int, UInt, Withheld};
 
-        let may_cover = match self {
-            Self::Nothing => false,
-            Self::Typed => key.starts_with(b"gen_ai."),
-            Self::All => true,
-        };
-        let is_measure = matches!(value, Bool(_) | Int(_) | UInt(_) | Float(_));
-        may_cover
-            && !matches!(value, Withheld(_))
-            && str::from_utf8(key).is_ok_and(|key| self.covers_key(key, is_measure))
+        match (self, value) {
+            (Self::Nothing, _) | (_, Withheld(_)) => false,
+            (Self::Typed, _) => key.starts_with(b"gen_ai.") && names_content(key),
+            (Self::All, _) => {
+                let is_measure = matches!(value, Bool(_) | Int(_) | UInt(_) | Float(_));
+                str::from_utf8(key).is_ok_and(|key| self.covers_key(key, is_measure))
+            }
+        }
     }
 
     /// A number under a key such as `input` is a count, as the privacy pass also holds.

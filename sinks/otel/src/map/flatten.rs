@@ -2,6 +2,7 @@
 //! array, and any other list JSON.
 
 use spanbus::__private::flat::{FlatFields, FlatList, FlatValue};
+use spanbus::Withheld;
 use spanbus_sink::__private::json;
 
 use super::content::Hidden;
@@ -44,6 +45,7 @@ impl Flattener {
         self.dotted_key.extend_from_slice(key);
         match &value {
             FlatValue::Map(fields) if would_swell(key.len(), fields) => self.put_json(out, value, hidden),
+            FlatValue::Withheld(withheld) => self.put_withheld(out, *withheld),
             _ => self.put_nested(out, value, hidden),
         }
     }
@@ -74,13 +76,19 @@ impl Flattener {
                     self.put_inner(out, key, value, hidden);
                 }
             }
-            FlatValue::Withheld(withheld) => {
-                let type_name = FlatValue::Text(withheld.type_name().as_bytes());
-                self.put_inner(out, b"type", type_name, Hidden::Nothing);
-                self.put_inner(out, b"length", FlatValue::Int(withheld.length() as i64), Hidden::Nothing);
-            }
+            FlatValue::Withheld(withheld) => self.put_withheld(out, withheld),
             other => self.put_json(out, other, hidden),
         }
+    }
+
+    fn put_withheld(&mut self, out: &mut Attributes, withheld: Withheld) {
+        let outer_length = self.dotted_key.len();
+        self.dotted_key.extend_from_slice(b".type");
+        out.put(&self.dotted_key, Scalar::Text(withheld.type_name().as_bytes()), Source::Field);
+        self.dotted_key.truncate(outer_length);
+        self.dotted_key.extend_from_slice(b".length");
+        out.put(&self.dotted_key, Scalar::Int(withheld.length() as i64), Source::Field);
+        self.dotted_key.truncate(outer_length);
     }
 
     fn put_inner(&mut self, out: &mut Attributes, key: &[u8], value: FlatValue<'_>, hidden: Hidden) {

@@ -5,6 +5,7 @@
 //! bytes back, so the two cannot differ. [`logs`] and [`values`] work on owned events.
 
 pub(crate) mod content;
+mod context;
 pub(crate) mod decode;
 pub(crate) mod flatten;
 pub(crate) mod ids;

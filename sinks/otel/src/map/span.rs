@@ -6,12 +6,13 @@
 
 use std::sync::Arc;
 
-use spanbus::__private::flat::{FlatError, FlatEvent, FlatValue, SharedContext};
+use spanbus::__private::flat::{FlatError, FlatEvent, FlatValue};
 use spanbus::{Key, Outcome, SpanKind};
 use spanbus_genai::{ContentPlace, keys};
 use spanbus_sink::__private::FlatSpan;
 
 use super::content::Hidden;
+use super::context::EncodedContext;
 use super::flatten::Flattener;
 use crate::SpanLimits;
 use crate::proto::attributes::{Attributes, Scalar, Source};
@@ -128,9 +129,7 @@ pub(crate) struct SpanWriter {
     pub(crate) attributes: Attributes,
     event_attributes: Attributes,
     flattener: Flattener,
-    /// The user context of an earlier span, which the next ones most often share.
-    context: Option<Arc<SharedContext>>,
-    context_attributes: Attributes,
+    context: EncodedContext,
 }
 
 impl SpanWriter {
@@ -139,10 +138,9 @@ impl SpanWriter {
         Self {
             place,
             event_attributes: Attributes::new(event::ATTRIBUTES, limits.value_length),
-            context_attributes: attributes.sibling(),
+            context: EncodedContext::new(attributes.sibling()),
             attributes,
             flattener: Flattener::default(),
-            context: None,
             limits,
         }
     }
@@ -164,7 +162,7 @@ impl SpanWriter {
     pub(crate) fn add_fields(&mut self, event: FlatEvent<'_>, survey: Survey<'_>) {
         let hidden = Hidden::among_fields(self.place);
         if let Some(context) = event.shared_context() {
-            self.add_context(context, event, hidden);
+            self.context.add_to(&mut self.attributes, context, event, &mut self.flattener, hidden);
         }
         // The survey has looked for typed content already.
         let hidden = if hidden == Hidden::Typed && !survey.has_content { Hidden::Nothing } else { hidden };
@@ -176,25 +174,6 @@ impl SpanWriter {
                 put_content(&mut self.flattener, &mut self.attributes, event, keys);
             }
         }
-    }
-
-    #[inline]
-    fn add_context(&mut self, context: &Arc<SharedContext>, event: FlatEvent<'_>, hidden: Hidden) {
-        let is_in_payload = |key: &[u8]| event.payload().any(|(own, _)| own == key);
-        if context.flat().any(|(key, _)| is_in_payload(key)) {
-            for (key, value) in context.flat().filter(|(key, _)| !is_in_payload(key)) {
-                self.flattener.put(&mut self.attributes, key, value, hidden);
-            }
-            return;
-        }
-        if !self.context.as_ref().is_some_and(|known| Arc::ptr_eq(known, context)) {
-            self.context = Some(context.clone());
-            self.context_attributes.clear();
-            for (key, value) in context.flat() {
-                self.flattener.put(&mut self.context_attributes, key, value, hidden);
-            }
-        }
-        self.attributes.append(&self.context_attributes);
     }
 
     /// Appends the span to `out` as a [`RECORD`].

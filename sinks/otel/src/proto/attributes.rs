@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use opentelemetry::{Array, KeyValue};
 use prost::encoding::WireType;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::short::{ROOM, Short, put_short};
 use super::{
@@ -27,8 +27,8 @@ const DOUBLE: u32 = 4;
 const ARRAY: u32 = 5;
 const ITEM: u32 = 1;
 
-/// In a longer list, looking for an equal hash would cost more than sorting it out.
-const MAX_SEARCHED: usize = 64;
+/// Past this many comparisons, looking for equal hashes would cost more than sorting the list out.
+const MAX_COMPARISONS: usize = 2048;
 
 /// A value that an attribute, or an array in one, can have.
 #[derive(Clone, Copy, Debug)]
@@ -122,12 +122,22 @@ pub(crate) struct Attributes {
     entries: Vec<Entry>,
     /// A bit for each key so far, by the top of its hash.
     key_bits: u64,
+    /// How many hashes have been compared.
+    comparisons: usize,
     may_repeat: bool,
 }
 
 impl Attributes {
     pub(crate) fn new(field: u32, max_letters: usize) -> Self {
-        Self { field, max_letters, bytes: Vec::new(), entries: Vec::new(), key_bits: 0, may_repeat: false }
+        Self {
+            field,
+            max_letters,
+            bytes: Vec::new(),
+            entries: Vec::new(),
+            key_bits: 0,
+            comparisons: 0,
+            may_repeat: false,
+        }
     }
 
     /// An empty list for the same kind of message.
@@ -145,6 +155,7 @@ impl Attributes {
         self.bytes.clear();
         self.entries.clear();
         self.key_bits = 0;
+        self.comparisons = 0;
         self.may_repeat = false;
     }
 
@@ -230,10 +241,28 @@ impl Attributes {
     /// Adds copies of all in `other`, which must be a [`sibling`](Self::sibling).
     #[inline]
     pub(crate) fn append(&mut self, other: &Self) {
+        if other.is_empty() {
+            return;
+        }
+        self.may_repeat |= other.may_repeat;
+        if self.key_bits & other.key_bits != 0 && !self.may_repeat {
+            self.comparisons += self.entries.len().saturating_mul(other.entries.len());
+            self.may_repeat = self.comparisons > MAX_COMPARISONS
+                || self.entries.iter().any(|entry| other.has_hash(entry.key_hash));
+        }
+        self.key_bits |= other.key_bits;
         let offset = self.bytes.len();
         self.bytes.extend_from_slice(&other.bytes);
-        for entry in &other.entries {
-            self.note(Entry { bytes: entry.bytes.start + offset..entry.bytes.end + offset, ..*entry });
+        let moved =
+            |entry: &Entry| Entry { bytes: entry.bytes.start + offset..entry.bytes.end + offset, ..*entry };
+        self.entries.extend(other.entries.iter().map(moved));
+    }
+
+    /// Finds out for certain whether two hashes are equal. It is worth that for a list that is appended often.
+    pub(crate) fn look_for_repeats(&mut self) {
+        if self.may_repeat {
+            let mut seen = FxHashSet::with_capacity_and_hasher(self.entries.len(), FxBuildHasher);
+            self.may_repeat = !self.entries.iter().all(|entry| seen.insert(entry.key_hash));
         }
     }
 
@@ -241,21 +270,27 @@ impl Attributes {
     fn note(&mut self, entry: Entry) {
         let bit = 1 << (entry.key_hash >> 58);
         if self.key_bits & bit != 0 && !self.may_repeat {
-            self.may_repeat = self.entries.len() > MAX_SEARCHED
-                || self.entries.iter().any(|earlier| earlier.key_hash == entry.key_hash);
+            self.comparisons += self.entries.len();
+            self.may_repeat = self.comparisons > MAX_COMPARISONS || self.has_hash(entry.key_hash);
         }
         self.key_bits |= bit;
         self.entries.push(entry);
     }
 
+    #[inline]
+    fn has_hash(&self, key_hash: u64) -> bool {
+        self.entries.iter().any(|entry| entry.key_hash == key_hash)
+    }
+
     /// Writes the first `most` attributes, and returns how many were dropped.
     #[inline]
     pub(crate) fn write(&self, out: &mut Vec<u8>, most: usize) -> u64 {
-        if self.may_repeat || self.entries.len() > most {
+        if self.may_repeat {
             return self.write_sorted_out(out, most);
         }
-        out.extend_from_slice(&self.bytes);
-        0
+        let end = self.entries.get(most).map_or(self.bytes.len(), |first_dropped| first_dropped.bytes.start);
+        out.extend_from_slice(&self.bytes[..end]);
+        self.entries.len().saturating_sub(most) as u64
     }
 
     #[cold]
