@@ -17,6 +17,7 @@ use crate::payload::error_info::name::short_name;
 pub use crate::payload::error_info::panic::note as note_panic;
 pub use crate::payload::literal::{Blank, Literal, distinct};
 pub use crate::payload::to_value::Constant;
+pub use crate::payload::to_value::HiddenText;
 use crate::payload::{Payload, UserContext};
 pub use crate::privacy::policy::withholding_all;
 use crate::span::context::Context;

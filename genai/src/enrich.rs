@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::sync::atomic::Ordering::Relaxed;
 
-use spanbus::__private::{can_fail, watch_for_quotes, with_current};
+use spanbus::__private::{HiddenText, can_fail, watch_for_quotes, with_current};
 use spanbus::{Context, ErrorInfo, Payload, UserContext, has_subscribers};
 
 use crate::capturing::Capturing;
@@ -96,8 +96,9 @@ fn set_content(side: Side, value: &(impl ToContent + ?Sized)) {
         let is_wanted = capturing.is_on() || target.state.is_some_and(|state| state.keeps_content);
         let content = is_wanted.then(|| Contents::of(value.to_data(), side, kind));
         target.record(|payload| {
-            match &content {
-                Some(content) if capturing.is_on() => content.write(capturing, payload),
+            match (&content, value.as_text()) {
+                (Some(content), _) if capturing.is_on() => content.write(capturing, payload),
+                (_, Some(text)) => payload.insert(side.key(kind), &HiddenText(text)),
                 _ => payload.insert(side.key(kind), &capturing.mark(value)),
             }
             if side == Side::Output {

@@ -26,6 +26,7 @@ pub(crate) struct Identity {
 }
 
 impl Identity {
+    #[inline(always)]
     pub(crate) fn of(invocation: &Invocation) -> Self {
         Self {
             agent: Named { name: invocation.agent_name.clone(), id: invocation.agent_id.clone() },

@@ -9,8 +9,8 @@ use crate::ground::text::Text;
 use crate::privacy::quotes::Prints;
 use crate::privacy::scrub::may_hold_address_secret;
 use crate::privacy::{pass, policy};
-use crate::value::Value;
 use crate::value::class::Class;
+use crate::value::{Shape, Value};
 
 /// What decides whether a field can skip the pass. It is read once for all the fields of a macro.
 #[derive(Clone, Copy, Debug)]
@@ -60,6 +60,10 @@ pub(super) fn write(
         }
         Some(Scalar::Text(text)) if is_ordinary && shortcut.takes(text) => {
             put(slot, Value::Text(text.clone()))
+        }
+        Some(Scalar::Hidden(text)) if class != Class::Credential && shortcut.is_open => {
+            prints.add(text);
+            put(slot, Value::withheld(Shape::String, text.len()))
         }
         _ => put(slot, pass::field(key, class, value, prints)) && !matches!(slot, Value::Null),
     }

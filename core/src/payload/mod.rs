@@ -87,11 +87,11 @@ impl Payload {
     /// Sets one field. `None` sets nothing.
     pub fn insert(&mut self, key: impl Into<Key>, value: &(impl ToValue + ?Sized)) {
         let key = key.into();
-        let mut slot = Value::Null;
-        let body = self.0.get_or_insert_with(spare_body);
-        if field::write(&key, key.class, value, field::Shortcut::current(), &mut slot, &mut body.prints) {
-            body.fields.set(key.text, slot, FIELDS.get());
-        }
+        let Body { fields, prints } = &mut **self.0.get_or_insert_with(spare_body);
+        let write = |name: &str, slot: &mut Value| {
+            field::write(name, key.class, value, field::Shortcut::current(), slot, prints)
+        };
+        fields.set_with(key.text, FIELDS.get(), write);
     }
 
     /// Adds all of `newer`, whose values win.

@@ -60,6 +60,26 @@ pub enum Scalar<'a> {
     Str(&'a str),
     Literal(&'static str),
     Text(&'a Text),
+    /// Content that is not to be captured.
+    Hidden(&'a str),
+}
+
+/// `Content::new(text).capture(false)`, in a form that can skip the serializer.
+#[derive(Clone, Copy)]
+#[allow(missing_debug_implementations, reason = "it holds content")]
+pub struct HiddenText<'a>(pub &'a str);
+
+impl Serialize for HiddenText<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        Content::new(self.0).capture(false).serialize(out)
+    }
+}
+
+impl ToValue for HiddenText<'_> {
+    #[inline]
+    fn scalar(&self) -> Option<Scalar<'_>> {
+        Some(Scalar::Hidden(self.0))
+    }
 }
 
 /// Lets any `Serialize` type be a field's value, or a whole payload if it is a struct or map.

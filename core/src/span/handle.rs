@@ -119,8 +119,14 @@ impl Span {
         if self.role == Role::Off {
             return f();
         }
+        self.closing_on_panic(|context| context.enter(f))
+    }
+
+    /// Lends `f` the context. If it panics, the span closes and the panic goes on.
+    #[inline(always)]
+    pub(super) fn closing_on_panic<R>(&mut self, f: impl FnOnce(&Context) -> R) -> R {
         let mut result = None;
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| result = Some(self.context.enter(f)))) {
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| result = Some(f(&self.context)))) {
             self.close_and_resume(panic);
         }
         result.expect("the work has run")

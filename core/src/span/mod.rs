@@ -35,3 +35,4 @@ pub(crate) mod traced;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 pub(crate) mod unstarted;
 mod w3c;
+mod work;

@@ -11,10 +11,9 @@ use pin_project_lite::pin_project;
 
 use super::extension::notify;
 use super::handle::{Role, Span};
+use super::work::Work;
 use crate::event::Outcome;
 use crate::payload::error_info::ErrorInfo;
-
-const PRESENT: &str = "the work is present until the drop";
 
 /// Says whether a result or item is a failure.
 pub(crate) type Judge<T> = fn(&T) -> Option<ErrorInfo>;
@@ -34,9 +33,8 @@ pin_project! {
     /// dropped. It is `Send` if `W` is.
     #[must_use = "it does nothing until it is awaited or iterated"]
     pub struct Traced<W, T> {
-        // `None` only while it is being built or dropped.
         #[pin]
-        work: Option<W>,
+        work: Work<W>,
         span: Span,
         judge: Judge<T>,
     }
@@ -54,22 +52,25 @@ pin_project! {
 impl<W, T> Traced<W, T> {
     #[inline(always)]
     pub(crate) fn new(span: Span, work: W, judge: Judge<T>) -> Self {
-        Self { work: Some(work), span, judge }
+        Self { work: Work::InPlace { work }, span, judge }
     }
 
-    /// Opens a span and makes the work in it, both in their final place.
+    /// Opens a span and makes the work in it.
     #[inline(always)]
     pub(super) fn build(open: impl FnOnce(&mut Span), make: impl FnOnce() -> W, judge: Judge<T>) -> Self {
         let mut span = Span::OFF;
         open(&mut span);
-        let work = span.step(make);
-        Self::new(span, work, judge)
+        let work = Work::made_in(&mut span, make);
+        // Moved part by part, the span stays in registers on the path that has no subscriber.
+        let role = std::mem::replace(&mut span.role, Role::Off);
+        Self { work, span: Span::new(std::mem::take(&mut span.context), role), judge }
     }
 
     #[inline(always)]
     fn step<R>(self: Pin<&mut Self>, step: impl FnOnce(Pin<&mut W>) -> R) -> R {
-        let this = self.project();
-        let work = this.work.as_pin_mut().expect(PRESENT);
+        let mut this = self.project();
+        this.work.as_mut().leave_box();
+        let work = this.work.pinned();
         this.span.start_if_unstarted();
         this.span.step(|| step(work))
     }
@@ -77,13 +78,13 @@ impl<W, T> Traced<W, T> {
     /// The work goes first, so that children close before their parent.
     #[inline(never)]
     fn abandon(self: Pin<&mut Self>) {
-        let mut this = self.project();
-        this.span.step(|| this.work.set(None));
+        let this = self.project();
+        this.span.step(|| this.work.drop_now());
         this.span.cancel();
     }
 
     fn next_with(&mut self, next: impl FnOnce(&mut W) -> Option<T>) -> Option<T> {
-        let item = self.span.step(|| next(self.work.as_mut()?));
+        let item = self.span.step(|| next(self.work.get_mut()?));
         observe(&mut self.span, self.judge, item)
     }
 }
@@ -127,7 +128,7 @@ impl<W: Future<Output = T>, T> Future for Traced<W, T> {
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<T> {
         if self.span.role == Role::Off {
-            self.project().work.as_pin_mut().expect(PRESENT).poll(task)
+            self.project().work.pinned().poll(task)
         } else {
             self.poll_in_span(task)
         }
@@ -144,13 +145,13 @@ impl<W: Stream<Item = T>, T> Stream for Traced<W, T> {
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        self.work.as_ref().map_or((0, None), W::size_hint)
+        self.work.get().map_or((0, None), W::size_hint)
     }
 }
 
 impl<W: FusedStream<Item = T>, T> FusedStream for Traced<W, T> {
     fn is_terminated(&self) -> bool {
-        !self.span.is_open() && self.work.as_ref().is_none_or(W::is_terminated)
+        !self.span.is_open() && self.work.get().is_none_or(W::is_terminated)
     }
 }
 
@@ -162,7 +163,7 @@ impl<W: Iterator<Item = T>, T> Iterator for Traced<W, T> {
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        self.work.as_ref().map_or((0, None), W::size_hint)
+        self.work.get().map_or((0, None), W::size_hint)
     }
 }
 

@@ -64,6 +64,22 @@ impl Fields {
         }
     }
 
+    /// Like `set`, for a value that `write` puts in the place of a `Null`. If it gives false, nothing changes.
+    #[inline(always)]
+    pub(crate) fn set_with(&mut self, key: Text, max: usize, write: impl FnOnce(&str, &mut Value) -> bool) {
+        let is_plain_addition = self.len() < max && self.get(&key).is_none();
+        let (key, slot) = self.entries.push_mut((key, Value::Null));
+        let is_written = write(key, slot);
+        if is_written && is_plain_addition {
+            return;
+        }
+        if let Some((key, value)) = self.entries.pop()
+            && is_written
+        {
+            self.set(key, value, max);
+        }
+    }
+
     #[cold]
     pub(crate) fn cut_to(&mut self, max: usize) {
         self.entries.truncate(max);

@@ -31,3 +31,28 @@ fn adapter_supplies_the_ambient_context_and_cannot_skip_or_repeat_the_work() {
     }
     configure(Config::new().adapter(Host { ambient: None, calls: 1 }));
 }
+
+#[test]
+fn a_future_made_under_an_adapter_is_dropped_once_and_in_its_span_whether_polled_or_not() {
+    struct Noisy;
+
+    impl Drop for Noisy {
+        fn drop(&mut self) {
+            emit("dropped", payload! {});
+        }
+    }
+
+    let _turn = turn();
+    let (log, _subscription) = Log::attach(&[]);
+    configure(Config::new().adapter(Host { ambient: None, calls: 1 }));
+    let future = || {
+        Operation::new("op").run_async(|| {
+            let held = Noisy;
+            async move { (drop(held), 7).1 }
+        })
+    };
+    assert_eq!(futures::executor::block_on(future()), 7);
+    assert_eq!(log.take().tree(), "op\n  · dropped\n");
+    drop(future());
+    assert_eq!(log.take().tree(), "op [cancelled]\n  · dropped\n");
+}

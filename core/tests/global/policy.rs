@@ -168,3 +168,19 @@ fn a_policy_without_messages_drops_a_panics_place_too() {
         assert_eq!((error.location(), error.stack().is_some()), (place, keeps_messages));
     }
 }
+
+#[test]
+fn hidden_text_gives_what_the_pass_makes_of_it_under_any_key_and_policy() {
+    let _turn = turn();
+    let text = "tell me of Mary's illness";
+    for policy in [Privacy::new(), Privacy::new().credential_key("note"), Privacy::new().exempt_key("prompt")]
+    {
+        configure(Config::new().privacy(policy));
+        for key in ["note", "prompt", "password"] {
+            let (mut short, mut long) = (Payload::new(), Payload::new());
+            short.insert(key, &spanbus::__private::HiddenText(text));
+            long.insert(key, &Content::new(text).capture(false));
+            assert_eq!(short, long, "{key}");
+        }
+    }
+}

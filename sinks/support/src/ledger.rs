@@ -115,8 +115,12 @@ impl Ledger {
 
     pub(crate) fn reach(&self, party: usize, ticket: Ticket) {
         let mut books = self.books();
+        let before = books.reached();
         books.reached[party] = books.reached[party].max(ticket);
-        self.ticket_reached.notify_all();
+        // A sender comes here after every request, and waking a flush for nothing is not cheap.
+        if books.reached() > before {
+            self.ticket_reached.notify_all();
+        }
     }
 
     /// Call this before the ticket is reached.

@@ -91,7 +91,7 @@ impl Prints {
     }
 
     #[inline]
-    pub(super) fn add(&mut self, text: &str) {
+    pub(crate) fn add(&mut self, text: &str) {
         let text = text.trim_ascii();
         if may_begin_with_credential(text.as_bytes()) {
             self.add_scrubbed(text);

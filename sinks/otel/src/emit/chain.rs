@@ -267,10 +267,10 @@ impl Chain {
         let mut shape = Shape::of(span);
         shape.has_content_events = survey.has_content && self.place.in_events() && !draft.has_content_log;
         self.writer.begin(span.event);
-        if let (Some(operation), Some(kind)) = (survey.operation, draft.kind) {
+        if let (Some(_), Some(kind)) = (survey.operation, draft.kind) {
             self.writer.add_fields(span.event, survey);
             self.conventional_name.clear();
-            write_conventional_name(&mut self.conventional_name, span.event, operation, kind);
+            write_conventional_name(&mut self.conventional_name, span.event, survey, kind);
             // MCP's conventions have a name of their own for a tool's span.
             if shape.name != self.conventional_name && !shape.name.starts_with(b"tools/call ") {
                 self.writer.attributes.add_text("spanbus.name", shape.name);

@@ -4,9 +4,11 @@
 use std::sync::OnceLock;
 
 use spanbus::__private::flat::FlatEvent;
-use spanbus::OwnedEvent;
+use spanbus::{Key, OwnedEvent};
 use spanbus_genai::__private::subject_keys;
-use spanbus_genai::{ContentPlace, Invocation, Kind};
+use spanbus_genai::{ContentPlace, Invocation, Kind, keys};
+
+use crate::map::span::Survey;
 
 #[derive(Debug)]
 pub(crate) struct Operation<'a> {
@@ -17,7 +19,7 @@ pub(crate) struct Operation<'a> {
     pub(super) has_content: bool,
     /// Whether it is a model call whose tokens were counted for one inside it.
     pub(super) repeats_usage: bool,
-    event: OnceLock<OwnedEvent>,
+    event: OnceLock<Box<OwnedEvent>>,
     invocation: OnceLock<Box<Invocation>>,
 }
 
@@ -36,7 +38,7 @@ impl<'a> Operation<'a> {
     }
 
     pub(super) fn event(&self) -> &OwnedEvent {
-        self.event.get_or_init(|| self.flat.to_owned())
+        self.event.get_or_init(|| Box::new(self.flat.to_owned()))
     }
 
     pub(super) fn invocation(&self) -> &Invocation {
@@ -54,7 +56,7 @@ impl<'a> Operation<'a> {
     }
 
     pub(super) fn cost(&self) -> Option<f64> {
-        self.flat.payload().get(&spanbus_genai::keys::COST)?.to_value().as_f64()
+        self.flat.payload().get(&keys::COST)?.to_value().as_f64()
     }
 
     /// The string that its payload has under `key`.
@@ -64,10 +66,21 @@ impl<'a> Operation<'a> {
 }
 
 /// Writes what [`Invocation::conventional_name`] would give.
-pub(super) fn write_conventional_name(out: &mut Vec<u8>, event: FlatEvent<'_>, operation: &str, kind: Kind) {
-    out.extend_from_slice(operation.as_bytes());
-    if let Some(subject) = subject_keys(kind).iter().find_map(|key| event.payload().get(key)?.as_str()) {
+pub(super) fn write_conventional_name(
+    out: &mut Vec<u8>,
+    event: FlatEvent<'_>,
+    survey: Survey<'_>,
+    kind: Kind,
+) {
+    let text_under = |key: &Key| {
+        if key.as_str() == keys::REQUEST_MODEL.as_str() {
+            return survey.request_model;
+        }
+        event.payload().get(key)?.as_str().map(str::as_bytes)
+    };
+    out.extend_from_slice(survey.operation.unwrap_or_default().as_bytes());
+    if let Some(subject) = subject_keys(kind).iter().find_map(text_under) {
         out.push(b' ');
-        out.extend_from_slice(subject.as_bytes());
+        out.extend_from_slice(subject);
     }
 }

@@ -95,6 +95,8 @@ impl<'a> Shape<'a> {
 pub(crate) struct Survey<'a> {
     /// The name of its typed operation, if it is one.
     pub(crate) operation: Option<&'a str>,
+    /// The model that it asks for, which most often completes its name.
+    pub(crate) request_model: Option<&'a [u8]>,
     /// Whether it has captured content under the conventions' keys.
     pub(crate) has_content: bool,
 }
@@ -106,6 +108,8 @@ impl<'a> Survey<'a> {
         for (key, value) in event.payload().filter(|(key, _)| key.starts_with(b"gen_ai.")) {
             if key == keys::OPERATION.as_bytes() {
                 survey.operation = value.as_str();
+            } else if key == keys::REQUEST_MODEL.as_bytes() {
+                survey.request_model = if let FlatValue::Text(model) = value { Some(model) } else { None };
             } else {
                 survey.has_content |= Hidden::Typed.covers_flat(key, &value);
             }

@@ -1,13 +1,14 @@
 //! The client where there are sockets: `ureq`, with proxies and TLS.
 
 pub(super) mod failure;
+mod one_write;
 mod proxy;
 mod resolver;
 mod tls;
 
 use std::time::Duration;
 
-use ureq::unversioned::transport::DefaultConnector;
+use ureq::unversioned::transport::{Connector, DefaultConnector};
 
 pub use self::tls::Tls;
 use super::{MAX_REPLY_BYTES, Reply};
@@ -90,7 +91,8 @@ pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
             .max_idle_connections(MAX_IDLE_CONNECTIONS)
             .max_idle_connections_per_host(MAX_IDLE_CONNECTIONS)
             .user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION")));
-        ureq::Agent::with_parts(config.build(), DefaultConnector::new(), resolver::Remembering::default())
+        let connector = DefaultConnector::new().chain(one_write::OneWrite);
+        ureq::Agent::with_parts(config.build(), connector, resolver::Remembering::default())
     };
     let proxies = proxy::Proxies::from_env(env);
     Client(Agents {
