@@ -20,6 +20,7 @@ const TARGETS: &[(&str, &[&str], Figure, f64)] = &[
     ("JSON: spanbus", &["JSON: tracing-subscriber"], CPU, 0.1),
     ("OTLP: spanbus", &["OTLP: tracing-opentelemetry"], CPU, 0.2),
     ("OTLP: spanbus", OTLP_PEERS, CALLER, 0.75),
+    ("OTLP, all left out: spanbus", &["OTLP: spanbus"], CPU, 0.25),
     ("OTLP, all left out: spanbus", &["OTLP: spanbus"], CALLER, 0.25),
     ("model call, 1 KB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
     ("model call, 1 MB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),

@@ -131,7 +131,7 @@ fn every_seed_and_finding_holds() {
 fn a_record_written_in_one_pass_is_the_sized_one_and_a_declined_one_leaves_no_mark() {
     let (mut taken, mut declined) = (0, 0);
     for seed in 0..30 {
-        let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::default());
+        let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::with_capacity(1 << 16));
         let mut random = fastrand::Rng::with_seed(seed);
         for event in &events {
             let size = spanbus::__private::flat::record_size(event);
