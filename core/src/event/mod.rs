@@ -148,8 +148,8 @@ pub(crate) struct Head {
     pub(crate) body: BodyMark,
 }
 
-/// Lets a queue see that a closing event adds nothing to its start's name, relations and fields.
-/// Two events of one span that have the same mark, other than 0, have the same of those.
+/// Lets a queue see that a closing event is its start with a new head, and perhaps more fields after
+/// the start's. That holds for two events of one span that have the same mark, other than 0.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct BodyMark(pub(crate) usize);
 

@@ -43,7 +43,7 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
         prepare(context);
     }
     let Some(node) = &mut context.node else { return };
-    let mut ending = Ending { outcome, error, dropped_events: 0, has_recorded: false, merged: None };
+    let mut ending = Ending { outcome, error, dropped_events: 0, has_changed_fields: false, merged: None };
     ending.take_late(node);
     let Some(node) = &context.node else { return };
     if ending.error.is_some() || node.has_prints() {
@@ -77,7 +77,8 @@ struct Ending {
     outcome: Outcome,
     error: Option<ErrorInfo>,
     dropped_events: u32,
-    has_recorded: bool,
+    /// Whether the recorded fields may have done more than follow those of the start.
+    has_changed_fields: bool,
     /// All the span's fields, if the recorded ones could not be put into its own payload.
     merged: Option<Payload>,
 }
@@ -111,10 +112,10 @@ impl Ending {
             Some(node) => node.late_mut().as_mut().map(|late| late.take_ending()).unwrap_or_default(),
             None => shared.take_added(),
         };
-        self.has_recorded = !recorded.fields().is_empty();
+        let count_if_all_are_new = shared.payload.fields().len() + recorded.fields().len();
         if let Some(node) = NodeRef::get_mut(shared) {
             node.payload.merge(recorded);
-        } else if self.has_recorded {
+        } else if !recorded.fields().is_empty() {
             // A child that opens later still needs the prints.
             if !recorded.prints().is_empty() {
                 shared.with_late(|late| late.recorded.add_prints(recorded.prints()));
@@ -122,6 +123,8 @@ impl Ending {
             // While others hold the node, its payload cannot change.
             self.merged.insert(shared.payload.clone()).merge(recorded);
         }
+        self.has_changed_fields =
+            self.merged.as_ref().unwrap_or(&shared.payload).fields().len() != count_if_all_are_new;
         if self.error.is_none() && error.is_some() {
             self.outcome = Outcome::Error;
             self.error = error;
@@ -139,7 +142,7 @@ fn announce(node: &Node, context: &Context, ending: &Ending) {
     event.head.duration = ended - started;
     event.head.dropped_events = ending.dropped_events;
     event.error = ending.error.as_ref().map(Cow::Borrowed);
-    if ending.has_recorded || ending.error.is_some() {
+    if ending.has_changed_fields || ending.error.is_some() || ending.dropped_events > 0 {
         event.head.body = BodyMark(0);
     }
     if let Some(merged) = &ending.merged {

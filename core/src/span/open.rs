@@ -198,16 +198,17 @@ fn inherit_trace_state(node: &mut Node, of_parent: &Arc<Relations>) {
 }
 
 #[inline(never)]
-#[allow(clippy::boxed_local, reason = "it is unboxed here, off the hot path")]
-fn apply_options(options: Box<Options>, node: &mut Node, inside: &mut Context) {
+fn apply_options(mut options: Box<Options>, node: &mut Node, inside: &mut Context) {
     if !options.links.is_empty() {
         let trace_state = node.relations().and_then(|relations| relations.trace_state.clone());
-        node.extras_mut().relations = Some(Arc::new(Relations { links: options.links, trace_state }));
+        let links = std::mem::take(&mut options.links);
+        node.extras_mut().relations = Some(Arc::new(Relations { links, trace_state }));
     }
-    if let Some(extension) = options.extension {
+    if let Some(extension) = options.extension.take() {
         node.extras_mut().extension = Some(extension.clone());
         *inside = std::mem::take(inside).with_erased(extension);
     }
+    options.recycle();
 }
 
 /// Notes who is to hear of the span. Most often all subscribers agree about it, as they did about its parent.

@@ -14,6 +14,7 @@ use crate::bus::registry::has_subscribers;
 use crate::event::{Link, SpanKind};
 use crate::ground::diagnostics::VALUES_CUT;
 use crate::ground::limits::FIELDS;
+use crate::ground::spares::{self, Spares};
 use crate::ground::text::Text;
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
@@ -48,6 +49,22 @@ pub(super) struct Options {
     pub(super) extension: Option<Arc<dyn Extension>>,
 }
 
+thread_local! {
+    static SPARE_OPTIONS: Spares<Box<Options>> = const { Spares::new() };
+}
+
+impl Options {
+    fn spare() -> Box<Self> {
+        spares::take(&SPARE_OPTIONS).unwrap_or_default()
+    }
+
+    /// Keeps the box for another operation. Its parts must have been taken.
+    pub(super) fn recycle(self: Box<Self>) {
+        debug_assert!(self.parent.is_none() && self.links.is_empty() && self.extension.is_none());
+        spares::keep(&SPARE_OPTIONS, self);
+    }
+}
+
 impl Operation {
     /// An operation of this name, under the current context.
     #[inline]
@@ -73,14 +90,14 @@ impl Operation {
 
     /// Takes the parent span and the user context from `parent`, not from the current context.
     pub fn parent(mut self, parent: Context) -> Self {
-        self.options.get_or_insert_default().parent = Some(parent);
+        self.options.get_or_insert_with(Options::spare).parent = Some(parent);
         self
     }
 
     /// Links to the span of `other`, if it has one.
     pub fn link(mut self, other: &Context) -> Self {
         if let Some((trace_id, span_id)) = other.trace_id().zip(other.span_id()) {
-            let links = &mut self.options.get_or_insert_default().links;
+            let links = &mut self.options.get_or_insert_with(Options::spare).links;
             if links.len() < FIELDS.get() {
                 links.push(Link { trace_id, span_id });
             } else {
@@ -92,7 +109,7 @@ impl Operation {
 
     /// Keeps `extension` with the span, in the place of any other.
     pub fn extension(mut self, extension: Arc<impl Extension>) -> Self {
-        self.options.get_or_insert_default().extension = Some(extension);
+        self.options.get_or_insert_with(Options::spare).extension = Some(extension);
         self
     }
 

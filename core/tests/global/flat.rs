@@ -7,11 +7,12 @@ use spanbus::*;
 
 use crate::{Log, test, turn};
 
-/// Spans that close in each way, with and without a child, a point event or a field that came late.
+/// Spans that close in each way, with and without a child, a point event or a field that came or changed late.
 fn every_kind_of_span() {
-    let insides: [fn(); 4] = [
+    let insides: [fn(); 5] = [
         || (),
         || record(payload! { "rows" => 2 }),
+        || record(payload! { "id" => 8, "rows" => 2 }),
         || emit("point", payload! {}),
         || Operation::new("child").run(|| ()),
     ];
@@ -28,7 +29,7 @@ fn every_kind_of_span() {
 #[test]
 fn a_chunk_and_its_copy_give_back_the_events_that_went_in() {
     let _turn = turn();
-    let chunk = Arc::new(Mutex::new(Chunk::default()));
+    let chunk = Arc::new(Mutex::new(Chunk::with_capacity(1 << 16)));
     let (log, _log) = Log::attach(&[]);
     let filled = chunk.clone();
     let _filling = subscribe(move |event| filled.lock().unwrap().push(event));
@@ -41,6 +42,6 @@ fn a_chunk_and_its_copy_give_back_the_events_that_went_in() {
         assert_eq!(flat.events().map(|event| event.to_owned()).collect::<Vec<_>>(), heard.events());
         assert_eq!(flat.len(), heard.events().len());
     }
-    // In each round, two spans with nothing inside that did not fail, and the three children.
-    assert_eq!(chunk.len() - chunk.records().count(), 2 * 5);
+    // In each round, four spans that did not fail and had at most a new field, and the three children.
+    assert_eq!(chunk.len() - chunk.records().count(), 2 * 7);
 }

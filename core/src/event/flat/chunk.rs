@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::read::FlatEvent;
-use super::write::{fold_into_start, put, record_size, unfold, write_record};
+use super::write::{fold_into_start, put, record_size, unfold, write_gained, write_record};
 use super::{HEADER_BYTES, SharedContext, at};
 use crate::event::{Event, EventType};
 use crate::ground::id::SpanId;
@@ -36,6 +36,7 @@ struct Start {
     /// 0 if it is not.
     mark: usize,
     begin: usize,
+    field_count: usize,
 }
 
 impl Chunk {
@@ -50,23 +51,31 @@ impl Chunk {
     /// Appends `event`, whose [`record_size`](super::record_size) must be within the maximum.
     #[inline]
     pub fn push(&mut self, event: &Event<'_>) {
-        if !self.fold(event) {
+        if self.fold(event, Self::MAX_RECORD_BYTES).is_none() {
             self.push_sized(event, record_size(event));
         }
     }
 
-    /// Takes a closing event into the last record, if that is its start and it has gained nothing. Says
-    /// whether it did.
+    /// Takes a closing event into the last record, if that is its start, and gives the bytes that this added.
+    /// It declines an event that has gained more than `max_bytes` of fields, or anything else.
     #[inline(always)]
-    pub fn fold(&mut self, event: &Event<'_>) -> bool {
-        let Start { span_id, mark, begin } = self.last_start;
-        let repeats = event.span_id() == span_id && event.head.body.0 == mark && mark != 0;
-        if repeats {
-            fold_into_start(&mut self.bytes[begin..], event);
-            self.last_start.mark = 0;
-            self.events += 1;
+    pub fn fold(&mut self, event: &Event<'_>, max_bytes: usize) -> Option<usize> {
+        let Start { span_id, mark, begin, field_count } = self.last_start;
+        if event.span_id() != span_id || event.head.body.0 != mark || mark == 0 {
+            return None;
         }
-        repeats
+        let mut gained_bytes = 0;
+        let gained = event.payload().entries.get(field_count..)?;
+        if !gained.is_empty() {
+            let ready = &mut self.bytes[self.used..];
+            let room = max_bytes.min(ready.len()).min(Self::MAX_RECORD_BYTES - (self.used - begin));
+            gained_bytes = write_gained(&mut ready[..room], gained)?;
+            self.used += gained_bytes;
+        }
+        fold_into_start(&mut self.bytes[begin..self.used], gained_bytes, event);
+        self.last_start.mark = 0;
+        self.events += 1;
+        Some(gained_bytes)
     }
 
     /// Appends a record for `event`, whose size the caller knows.
@@ -98,7 +107,8 @@ impl Chunk {
     #[inline(always)]
     fn note_if_start(&mut self, event: &Event<'_>) {
         let mark = if event.event_type() == EventType::Start { event.head.body.0 } else { 0 };
-        self.last_start = Start { span_id: event.span_id(), mark, begin: self.used };
+        self.last_start =
+            Start { span_id: event.span_id(), mark, begin: self.used, field_count: event.payload().len() };
     }
 
     /// Appends a copy of a record from another chunk.

@@ -15,8 +15,8 @@
 //! count    one byte if it is below 255, or else 255 and four bytes
 //! ```
 //!
-//! Most spans close straight after they start, and have gained nothing. The closing event then takes the place
-//! of the start's record, which stands for both. [`Chunk::events`] gives the two back.
+//! Most spans close straight after they start, and have gained nothing but more fields. The start's record then
+//! takes those at its end, and stands for both events. [`Chunk::events`] gives the two back.
 //!
 //! Numbers are little-endian. A user context is not copied: the chunk shares it, and the header has
 //! its index. The reader trusts no byte, so a damaged record gives wrong values but never a panic.
@@ -49,6 +49,8 @@ mod at {
     pub(super) const CONTEXT: usize = 8;
     pub(super) const FLAGS: usize = 7;
     pub(super) const DROPPED_EVENTS: usize = 12;
+    /// In a record that has its start, and therefore dropped no events: where the start's fields end.
+    pub(super) const START_LENGTH: usize = DROPPED_EVENTS;
     pub(super) const TRACE_ID: usize = 16;
     /// This and the next are 0 for none.
     pub(super) const SPAN_ID: usize = 32;

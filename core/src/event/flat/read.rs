@@ -76,8 +76,12 @@ impl<'a> FlatEvent<'a> {
     /// The span's start, if this closing record stands for that too.
     #[inline(always)]
     pub fn implied_start(self) -> Option<Self> {
-        (self.has(flag::HAS_START) && !self.is_implied_start)
-            .then_some(Self { is_implied_start: true, ..self })
+        if !self.has(flag::HAS_START) || self.is_implied_start {
+            return None;
+        }
+        let length = u32::from_le_bytes(get(self.record, at::START_LENGTH)) as usize;
+        let record = &self.record[..length.clamp(HEADER_BYTES, self.record.len())];
+        Some(Self { record, is_implied_start: true, ..self })
     }
 
     /// The whole record.
@@ -143,7 +147,7 @@ impl<'a> FlatEvent<'a> {
 
     #[inline]
     pub fn dropped_events(self) -> u32 {
-        if self.is_implied_start { 0 } else { u32::from_le_bytes(get(self.record, at::DROPPED_EVENTS)) }
+        if self.has(flag::HAS_START) { 0 } else { u32::from_le_bytes(get(self.record, at::DROPPED_EVENTS)) }
     }
 
     #[inline]

@@ -7,6 +7,7 @@ use super::read::FlatEvent;
 use super::{HEADER_BYTES, LONG_COUNT, at, flag, tag};
 use crate::event::{Event, Relations};
 use crate::ground::id::SpanId;
+use crate::ground::text::Text;
 use crate::payload::error_info::ErrorInfo;
 use crate::value::Value;
 use crate::value::fields::Fields;
@@ -142,14 +143,25 @@ fn write_header(header: &mut [u8], event: &Event<'_>, context: u32) {
     put(header, at::DURATION, head.duration.to_le_bytes());
 }
 
-/// Makes the record of a start stand for its closing `event` too. All else in it is the same for both.
+/// Writes fields at the start of `room` if they fit, and gives their size.
+#[inline(never)]
+pub(super) fn write_gained(room: &mut [u8], gained: &[(Text, Value)]) -> Option<usize> {
+    let room_bytes = room.len();
+    let mut out = Out(room);
+    write_entries(&mut out, gained)?;
+    Some(room_bytes - out.0.len())
+}
+
+/// Makes the record of a start stand for its closing `event` too. It ends in `gained_bytes` of new fields.
 #[inline(always)]
-pub(super) fn fold_into_start(header: &mut [u8], event: &Event<'_>) {
-    let (header, head) = (&mut header[..HEADER_BYTES], &event.head);
+pub(super) fn fold_into_start(record: &mut [u8], gained_bytes: usize, event: &Event<'_>) {
+    let length = record.len();
+    let (header, head) = (&mut record[..HEADER_BYTES], &event.head);
+    put(header, at::LENGTH, (length as u32).to_le_bytes());
     header[at::EVENT_TYPE] = head.event_type as u8;
     header[at::OUTCOME] = head.outcome.map_or(0, |outcome| outcome as u8 + 1);
     header[at::FLAGS] |= flag::HAS_START;
-    put(header, at::DROPPED_EVENTS, head.dropped_events.to_le_bytes());
+    put(header, at::START_LENGTH, ((length - gained_bytes) as u32).to_le_bytes());
     put(header, at::TIMESTAMP, head.timestamp.to_le_bytes());
     put(header, at::DURATION, head.duration.to_le_bytes());
 }
@@ -157,6 +169,7 @@ pub(super) fn fold_into_start(header: &mut [u8], event: &Event<'_>) {
 /// Makes the copy of a record stand for `event` alone.
 #[inline]
 pub(super) fn unfold(header: &mut [u8], event: FlatEvent<'_>) {
+    put(header, at::LENGTH, (event.as_bytes().len() as u32).to_le_bytes());
     header[at::EVENT_TYPE] = event.event_type() as u8;
     header[at::OUTCOME] = event.outcome().map_or(0, |outcome| outcome as u8 + 1);
     header[at::FLAGS] &= !flag::HAS_START;
@@ -216,7 +229,12 @@ fn fields_size(fields: &Fields) -> usize {
 
 #[inline(always)]
 fn write_fields(out: &mut Out<'_>, fields: &Fields) -> Option<()> {
-    for (key, value) in &fields.entries {
+    write_entries(out, &fields.entries)
+}
+
+#[inline(always)]
+fn write_entries(out: &mut Out<'_>, entries: &[(Text, Value)]) -> Option<()> {
+    for (key, value) in entries {
         write_text(out, key)?;
         write_value(out, value)?;
     }

@@ -132,8 +132,10 @@ impl Queue {
         let mut guard = self.shard_for(event);
         let shard = &mut *guard;
         if shard.events_left > 0 {
-            let cost =
-                if shard.chunk.fold(event) { Some(0) } else { shard.chunk.try_push(event, shard.bytes_left) };
+            let mut cost = shard.chunk.fold(event, shard.bytes_left);
+            if cost.is_none() {
+                cost = shard.chunk.try_push(event, shard.bytes_left);
+            }
             if let Some(cost) = cost {
                 self.count_in(shard, cost);
                 return Pushed::Queued;
