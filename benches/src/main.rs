@@ -1,7 +1,7 @@
 //! spanbus beside its peers: `cargo run --release -p spanbus-bench --features clients [-- FILTER]`.
 //!
 //! Each case runs in a process of its own, since all three libraries have global state. The cases
-//! take turns for several rounds, and each figure is the lower quartile.
+//! take short [`turns`], and each round starts their processes afresh.
 
 mod cases;
 mod footprint;
@@ -10,13 +10,14 @@ mod meters;
 mod provider;
 mod receiver;
 mod report;
+mod turns;
 
 use std::process::{Command, ExitCode};
 
 use crate::cases::CASES;
 use crate::measure::Figures;
 
-const ROUNDS: usize = 9;
+const ROUNDS: usize = 3;
 
 /// Runs this program again, and reads what it prints.
 fn in_own_process<T: std::str::FromStr>(mode: &str, name: &str) -> Result<T, String> {
@@ -29,7 +30,7 @@ fn in_own_process<T: std::str::FromStr>(mode: &str, name: &str) -> Result<T, Str
 fn run(arguments: &[&str]) -> Result<(), String> {
     let filter = match arguments {
         ["--case", name] => {
-            println!("{}", measure::measure(cases::set_up(name)?));
+            println!("{}", measure::measure(cases::set_up(name)?, turns::wait_for_turn));
             return Ok(());
         }
         ["--first-event", name] => return footprint::first_event(name),
@@ -39,24 +40,21 @@ fn run(arguments: &[&str]) -> Result<(), String> {
         [filter] => filter,
         _ => return Err("usage: spanbus-bench [FILTER]".into()),
     };
-    let cases: Vec<_> = CASES.iter().filter(|case| case.name.contains(filter)).collect();
-    if cases.is_empty() {
+    let names: Vec<_> = CASES.iter().map(|case| case.name).filter(|name| name.contains(filter)).collect();
+    if names.is_empty() {
         return Err(format!("no case has {filter:?} in its name"));
     }
-    let mut rounds = vec![Vec::new(); cases.len()];
+    let mut rounds = Vec::new();
     for round in 1..=ROUNDS {
         eprintln!("round {round} of {ROUNDS}");
-        for (case, figures) in cases.iter().zip(&mut rounds) {
-            figures.push(in_own_process("--case", case.name)?);
-        }
+        rounds.push(turns::round(&names).map_err(|error| error.to_string())?);
     }
-    report::print(
-        &cases
-            .iter()
-            .zip(&rounds)
-            .map(|(case, rounds)| (case.name, Figures::of_rounds(rounds)))
-            .collect::<Vec<_>>(),
-    );
+    let mut results = Vec::new();
+    for (index, name) in names.into_iter().enumerate() {
+        let of_case: Vec<_> = rounds.iter().map(|round| round[index]).collect();
+        results.push((name, Figures::of_rounds(&of_case)));
+    }
+    report::print(&results);
     if filter.is_empty() { footprint::print() } else { Ok(()) }
 }
 

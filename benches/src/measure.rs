@@ -1,4 +1,4 @@
-//! Measures one case.
+//! Measures one case, a short turn at a time: see `turns`.
 
 use std::fmt;
 use std::str::FromStr;
@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use crate::meters::{count_heap, process_cpu};
 
-const RUN_TIME: Duration = Duration::from_millis(300);
+const TURN_TIME: Duration = Duration::from_millis(15);
 const TAIL_SAMPLES: u64 = 20_000;
 
 /// A library, set up and ready.
@@ -55,7 +55,8 @@ pub struct Figures {
     pub delivered: f64,
 }
 
-pub fn measure(subject: Subject) -> Figures {
+/// Takes a turn each time that `wait_for_turn` gives true.
+pub fn measure(subject: Subject, mut wait_for_turn: impl FnMut() -> bool) -> Figures {
     let Subject { work, spans_per_trace, threads, burst_spans, drain, arrived } = subject;
     // Threads get long bursts, so that starting them is lost in the noise.
     let traces = (burst_spans / spans_per_trace).max(1) * if threads > 1 { 100 } else { 1 };
@@ -78,11 +79,19 @@ pub fn measure(subject: Subject) -> Figures {
     (0..3).for_each(|_| _ = burst());
     let (allocations, _) = count_heap(|| _ = burst());
 
-    let (began, cpu, mut times) = (Instant::now(), process_cpu(), Vec::new());
-    while began.elapsed() < RUN_TIME {
-        times.push(burst().as_nanos() as f64 / spans);
+    let (mut caller_by_turn, mut cpu_by_turn) = (Vec::new(), Vec::new());
+    while wait_for_turn() {
+        // The other cases have had the caches.
+        burst();
+        let (began, cpu_before) = (Instant::now(), process_cpu());
+        let (mut caller, mut spans_made) = (Duration::ZERO, 0.0);
+        while began.elapsed() < TURN_TIME {
+            caller += burst();
+            spans_made += spans;
+        }
+        cpu_by_turn.push((process_cpu() - cpu_before).as_nanos() as f64 / spans_made);
+        caller_by_turn.push(caller.as_nanos() as f64 / spans_made);
     }
-    let cpu = (process_cpu() - cpu).as_nanos() as f64 / (times.len() as f64 * spans);
 
     let samples = (TAIL_SAMPLES * 10 / spans_per_trace.max(10)).max(1);
     let time_one = |index| {
@@ -99,8 +108,8 @@ pub fn measure(subject: Subject) -> Figures {
         None => f64::NAN,
     };
     Figures {
-        caller: times.iter().sum::<f64>() / times.len() as f64,
-        cpu,
+        caller: middle_mean(caller_by_turn),
+        cpu: middle_mean(cpu_by_turn),
         tail,
         allocations: allocations as f64 / spans,
         delivered,
@@ -112,17 +121,24 @@ fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
     values[(values.len() as f64 * share) as usize]
 }
 
+/// The mean of the middle half. A median would jump between a shared machine's fast and slow spells.
+fn middle_mean(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    let quarter = values.len() / 4;
+    let middle = &values[quarter..values.len() - quarter];
+    middle.iter().sum::<f64>() / middle.len() as f64
+}
+
 impl Figures {
-    /// The lower quartile of each figure, but the worst round's share delivered. A shared machine has spells at
-    /// half speed, and a median would fall inside one for some cases and not for others.
+    /// The mean of each figure, but the worst round's share delivered.
     pub fn of_rounds(rounds: &[Self]) -> Self {
-        let of = |figure: fn(&Self) -> f64, share| quantile(rounds.iter().map(figure).collect(), share);
+        let all = |figure: fn(&Self) -> f64| rounds.iter().map(figure).collect::<Vec<_>>();
         Self {
-            caller: of(|round| round.caller, 0.25),
-            cpu: of(|round| round.cpu, 0.25),
-            tail: of(|round| round.tail, 0.25),
-            allocations: of(|round| round.allocations, 0.25),
-            delivered: of(|round| round.delivered, 0.0),
+            caller: middle_mean(all(|round| round.caller)),
+            cpu: middle_mean(all(|round| round.cpu)),
+            tail: middle_mean(all(|round| round.tail)),
+            allocations: middle_mean(all(|round| round.allocations)),
+            delivered: quantile(all(|round| round.delivered), 0.0),
         }
     }
 }
