@@ -168,7 +168,7 @@ fn a_record_written_in_one_pass_is_the_sized_one_and_a_declined_one_leaves_no_ma
 
 #[test]
 fn generated_events_come_back_from_flat_records_and_damaged_records_read() {
-    for seed in 0..300 {
+    for seed in spanbus_loopback::generated::seeds(300) {
         let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::default());
         events.iter().for_each(|event| chunk.push(event));
         assert_eq!(chunk.events().map(|event| event.to_owned()).collect::<Vec<_>>(), events, "seed {seed}");

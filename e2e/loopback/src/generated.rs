@@ -1,5 +1,7 @@
 //! Seeded events with every field and kind of value, and with lengths at the encodings' edges.
 
+use std::ops::Range;
+
 use fastrand::Rng;
 use serde_json::{Map, Value, json};
 use spanbus::OwnedEvent;
@@ -10,6 +12,11 @@ const LETTERS: [&str; 14] =
 const EDGES: [usize; 3] = [128, 255, 16_384];
 /// Few, so that they meet: as a field and in the user context, or as a dotted and as a nested key.
 const KEYS: [&str; 7] = ["x", "y", "x.y", "x.y.x", "", "userId", "漢\"\n"];
+
+/// The first fifth of `count` seeds, or all of them if `SPANBUS_ALL_SEEDS` is set, as it is in CI.
+pub fn seeds(count: u64) -> Range<u64> {
+    if std::env::var_os("SPANBUS_ALL_SEEDS").is_some() { 0..count } else { 0..count / 5 }
+}
 
 /// One to four spans of a trace, each as its start, its point events and its closing event.
 pub fn events(seed: u64) -> Vec<OwnedEvent> {

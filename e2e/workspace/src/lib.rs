@@ -1,4 +1,4 @@
-//! The code in the READMEs and the manual, as doctests.
+//! The code in the READMEs, the manual and the crates' doc comments, as doctests.
 
 #[cfg(doctest)]
 mod pages {
@@ -18,7 +18,6 @@ mod pages {
         Filters = "docs/filters.md",
         FromTracing = "docs/coming-from-tracing.md",
         GenAi = "docs/genai.md",
-        Guarantees = "docs/guarantees.md",
         Http = "docs/http.md",
         Instrumenting = "docs/instrumenting.md",
         Outages = "docs/outages.md",
@@ -28,6 +27,11 @@ mod pages {
         OpenTelemetry = "docs/sinks/opentelemetry.md",
         Sentry = "docs/sinks/sentry.md",
         Writing = "docs/sinks/writing.md",
+    }
+
+    #[cfg(feature = "rayon")]
+    pages! {
+        Guarantees = "docs/guarantees.md",
     }
 
     // A crate that this one does not depend on includes its own README.
@@ -42,8 +46,16 @@ mod pages {
         SdkReadme = "sdk/README.md",
         SentryReadme = "sinks/sentry/README.md",
         SinkReadme = "sinks/support/README.md",
+        SplunkReadme = "sinks/splunk/README.md",
         TokioReadme = "context-tokio/README.md",
         TowerReadme = "bridges/tower/README.md",
+        TraceloopReadme = "sinks/traceloop/README.md",
         TracingReadme = "bridges/tracing/README.md",
     }
+}
+
+#[cfg(doctest)]
+#[allow(non_camel_case_types, reason = "each struct is named after a file")]
+mod comments {
+    include!(concat!(env!("OUT_DIR"), "/doc_comments.rs"));
 }

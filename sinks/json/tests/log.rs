@@ -7,6 +7,7 @@ use std::time::Duration;
 use spanbus::testing::{Captured, capture};
 use spanbus::{Event, Operation, OwnedEvent, Subscriber, emit, payload};
 use spanbus_json::{JsonSink, Reader, Sink, replay};
+use spanbus_loopback::generated;
 use spanbus_sink::conformance::{self, Memory};
 
 const LONG: Duration = Duration::from_secs(60);
@@ -47,7 +48,7 @@ fn the_sink_conforms() {
 
 #[test]
 fn each_line_is_what_serde_makes_of_the_event() {
-    let generated = (0..300).flat_map(spanbus_loopback::generated::events);
+    let generated = generated::seeds(300).flat_map(generated::events);
     let events: Vec<_> = events().into_iter().chain(generated).collect();
     let log = log_of(&events);
     // Traces may pass each other on the way to the worker.
@@ -212,7 +213,7 @@ fn replay_of_a_log_gives_the_same_log() {
 
 #[test]
 fn a_log_saved_as_one_array_or_with_indentation_reads_like_lines() {
-    let events: Vec<_> = (0..30).flat_map(spanbus_loopback::generated::events).collect();
+    let events: Vec<_> = generated::seeds(30).flat_map(generated::events).collect();
     let forms = [
         serde_json::to_string(&events).unwrap(),
         format!("\u{feff}\r\n{}", serde_json::to_string_pretty(&events).unwrap().replace('\n', "\r\n")),

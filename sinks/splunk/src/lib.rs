@@ -32,7 +32,3 @@ pub fn metrics_spec() -> EmitterSpec {
 
 spanbus_otel::register_emitter!(spec);
 spanbus_otel::register_emitter!(metrics_spec);
-
-#[cfg(doctest)]
-#[doc = include_str!("../README.md")]
-struct Readme;

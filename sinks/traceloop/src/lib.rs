@@ -46,7 +46,3 @@ impl Emitter for Traceloop {
         Ok(())
     }
 }
-
-#[cfg(doctest)]
-#[doc = include_str!("../README.md")]
-struct Readme;

@@ -174,7 +174,7 @@ fn with_sorted_attributes(mut span: Span) -> Span {
 fn generated_spans_are_the_bytes_that_opentelemetry_proto_writes() {
     let server = Server::new(|_, _| Answer::OK);
     let sink = OtelSink::otlp(Otlp::new(server.url())).build().unwrap();
-    let events: Vec<_> = (0..400).flat_map(generated::events).collect();
+    let events: Vec<_> = generated::seeds(400).flat_map(generated::events).collect();
     events.iter().for_each(|event| sink.on_event(event));
     assert!(sink.shutdown(LONG).wait(LONG));
 

@@ -1,0 +1,4 @@
+//! Choosing evaluators, and running them.
+
+mod plan;
+mod running;

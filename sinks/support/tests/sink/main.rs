@@ -1,0 +1,4 @@
+//! Sinks that are fed directly, so that these tests run side by side.
+
+mod assembly;
+mod delivery;
