@@ -58,7 +58,6 @@ fn sink<T: Show>(options: Options) -> (Sink, impl Fn() -> String) {
 
 /// What comes out by shutdown. Spans that `work` returns are still open then.
 fn assembled<T: Show>(options: Options, work: impl FnOnce() -> Vec<Span>) -> (String, SinkReport) {
-    spanbus::configure(spanbus::Config::new().diagnostics(|_| ()));
     let (sink, shown) = sink::<T>(options);
     let (_open, captured) = capture(work);
     captured.events().iter().for_each(|event| sink.on_event(event));
