@@ -6,6 +6,7 @@ pub(crate) mod diagnostics;
 pub(crate) mod id;
 pub(crate) mod installed;
 pub(crate) mod limits;
+pub(crate) mod prefetch;
 pub(crate) mod random;
 pub(crate) mod spares;
 pub(crate) mod text;

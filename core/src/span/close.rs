@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::context::Context;
 use super::node::{Added, Node, NodeRef, Sort};
 use super::{deliver, extension, quotes, start};
+use crate::bus::registry::Audience;
 use crate::event::{BodyMark, Event, Outcome};
 use crate::ground::callback::Inside;
 use crate::ground::clock;
@@ -39,23 +40,49 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     if Inside::Subscriber.is_running() {
         return postpone(Postponed { context: std::mem::take(context), outcome, error });
     }
+    let is_plain =
+        error.is_none() && context.node.as_mut().and_then(NodeRef::get_mut).is_some_and(has_no_more_to_say);
+    if is_plain {
+        finish(context, &ManuallyDrop::new(Ending::new(outcome, None)));
+    } else {
+        // Unless told, the compiler takes the other side for the rare one, and inlines little there.
+        std::hint::cold_path();
+        gather_and_finish(context, Ending::new(outcome, error));
+    }
+}
+
+/// Whether the span has started, and has no content, no extension and nothing added since. Most are so.
+#[inline(always)]
+fn has_no_more_to_say(node: &mut Node) -> bool {
+    node.start.get().is_some() && node.extras.is_none() && node.late_mut().is_none() && !node.has_prints()
+}
+
+/// Completes `ending` with all that has happened to the span.
+#[inline(never)]
+fn gather_and_finish(context: &mut Context, mut ending: Ending) {
     if context.node.as_ref().is_some_and(|node| node.start.get().is_none() || node.extension().is_some()) {
         prepare(context);
     }
     let Some(node) = &mut context.node else { return };
-    let mut ending = Ending { outcome, error, dropped_events: 0, has_changed_fields: false, merged: None };
     ending.take_late(node);
     let Some(node) = &context.node else { return };
     if ending.error.is_some() || node.has_prints() {
         ending.guard_content(node, context);
     }
+    finish(context, &ending);
+}
+
+/// Announces the close to those who are to hear of it, and empties the context.
+#[inline(always)]
+fn finish(context: &mut Context, ending: &Ending) {
+    let Some(node) = &context.node else { return };
     let is_news = match node.sort {
         Sort::Own | Sort::Remote => true,
         Sort::Watched => ending.error.is_some(),
         Sort::LeftOut => false,
     };
     if is_news {
-        announce(node, context, &ending);
+        announce(node, context, ending);
     }
     if let Some(node) = context.node.take() {
         Node::recycle(node);
@@ -84,6 +111,11 @@ struct Ending {
 }
 
 impl Ending {
+    #[inline(always)]
+    fn new(outcome: Outcome, error: Option<ErrorInfo>) -> Self {
+        Self { outcome, error, dropped_events: 0, has_changed_fields: false, merged: None }
+    }
+
     /// Takes what was added to the span while it was open.
     #[inline(always)]
     fn take_late(&mut self, shared: &mut NodeRef) {
@@ -135,6 +167,7 @@ impl Ending {
 
 #[inline(always)]
 fn announce(node: &Node, context: &Context, ending: &Ending) {
+    let audience = Audience::take();
     let started = node.start.earliest();
     let ended = node.time_of(clock::monotonic()).max(started);
     let mut event = node.event(ending.outcome.event_type(), ended, context);
@@ -149,9 +182,9 @@ fn announce(node: &Node, context: &Context, ending: &Ending) {
         event.payload = Cow::Borrowed(merged.fields());
     }
     if node.sort == Sort::Watched {
-        deliver::unsampled_failure(node, &mut event);
+        deliver::unsampled_failure(audience, node, &mut event);
     } else {
-        deliver::span_event(node, &mut event, context.capture());
+        deliver::span_event(audience, node, &mut event, context.capture());
     }
     close_postponed();
     if node.extension().is_some() {

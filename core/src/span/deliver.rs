@@ -4,14 +4,14 @@
 //! subscriber that refused a span sees the children under the nearest ancestor that it accepted.
 
 use super::node::Node;
-use crate::bus::registry::{self, Capture, Entry};
+use crate::bus::registry::{Audience, Capture, Entry};
 use crate::event::Event;
 use crate::ground::callback::{Inside, catch};
 
 /// Delivers the start or the closing event of `node`.
 #[inline(always)]
-pub(super) fn span_event(node: &Node, event: &mut Event<'_>, capture: Option<&Capture>) {
-    registry::for_each(
+pub(super) fn span_event(audience: Audience, node: &Node, event: &mut Event<'_>, capture: Option<&Capture>) {
+    audience.for_each(
         capture,
         #[inline(always)]
         |entry| {
@@ -26,9 +26,9 @@ pub(super) fn span_event(node: &Node, event: &mut Event<'_>, capture: Option<&Ca
 
 /// Delivers the `error` event of a span that is not sampled to those who asked for such.
 #[cold]
-pub(super) fn unsampled_failure(node: &Node, event: &mut Event<'_>) {
+pub(super) fn unsampled_failure(audience: Audience, node: &Node, event: &mut Event<'_>) {
     event.head.parent = node.parent();
-    registry::for_each(None, |entry| {
+    audience.for_each(None, |entry| {
         if entry.wants_unsampled_failures && entry.wants(&node.name) {
             call(entry, event);
         }

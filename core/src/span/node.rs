@@ -26,29 +26,32 @@ use crate::privacy::quotes::Prints;
 /// Without weak references, seeing that there is one holder takes a plain load.
 pub(super) type NodeRef = triomphe::Arc<Node>;
 
+// The order is fixed. After the reference count and the span id, the trace id is at a multiple of 16, so a copy
+// of it never straddles two cache lines. The small fields come last, and leave no gaps.
+#[repr(C)]
 pub(super) struct Node {
-    pub(super) trace_id: TraceId,
     pub(super) span_id: SpanId,
-    /// As in W3C trace context.
-    pub(super) flags: u8,
-    pub(super) sort: Sort,
+    pub(super) trace_id: TraceId,
     pub(super) parent_id: Option<SpanId>,
-    pub(super) parent_is: ParentIs,
-    /// Whether `late` was given a parent that must start first.
-    pub(super) waits_for_parent: bool,
     /// Wall clock minus monotonic clock, in nanoseconds, as the trace has it: see `start`.
     pub(super) clock_offset: AtomicU64,
     pub(super) start: StartTime,
-    pub(super) closed: AtomicBool,
-    /// Whether it has content that an error could quote, of its own or from above.
-    pub(super) has_prints: AtomicBool,
     /// The id of the newest subscriber when the span was made. Later ones never hear of it.
     pub(super) newest_subscriber: u64,
     pub(super) name: Text,
-    pub(super) kind: Option<SpanKind>,
     pub(super) payload: Payload,
     pub(super) extras: Option<Box<Extras>>,
     late: Mutex<Option<Box<Late>>>,
+    /// As in W3C trace context.
+    pub(super) flags: u8,
+    pub(super) sort: Sort,
+    pub(super) kind: Option<SpanKind>,
+    pub(super) parent_is: ParentIs,
+    /// Whether `late` was given a parent that must start first.
+    pub(super) waits_for_parent: bool,
+    pub(super) closed: AtomicBool,
+    /// Whether it has content that an error could quote, of its own or from above.
+    pub(super) has_prints: AtomicBool,
 }
 
 /// What a node stands for.

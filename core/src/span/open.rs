@@ -47,8 +47,9 @@ pub(super) fn open(operation: &mut Operation, starts: Starts, span: &mut Span) {
     if span.is_open() {
         tally::tell(tally::of(&span.context), Change::Opened);
     }
-    if starts == Starts::Now {
-        span.start_if_unstarted();
+    if starts == Starts::Now && span.role == Role::Unstarted {
+        span.role = Role::Started;
+        start::start_in_place(&span.context);
     }
 }
 

@@ -11,6 +11,7 @@ use std::time::Duration;
 use super::context::Context;
 use super::node::Node;
 use super::{close, deliver, extension};
+use crate::bus::registry::Audience;
 use crate::event::EventType;
 use crate::ground::clock;
 
@@ -123,6 +124,12 @@ pub(super) fn ensure_started(context: &Context) {
 /// Starts a span for its owner, who most often holds the only reference.
 #[inline(never)]
 pub(super) fn start_own(context: &mut Context) {
+    start_in_place(context);
+}
+
+/// [`start_own`] without the call, for `open`.
+#[inline(always)]
+pub(super) fn start_in_place(context: &Context) {
     match &context.node {
         Some(node) if node.is_unique() && !node.waits_for_parent => announce(context, node, Holders::One, 0),
         _ => start_shared(context),
@@ -145,8 +152,9 @@ fn announce(context: &Context, node: &Node, holders: Holders, parent_start: u64)
     if !node.start.claim(holders) {
         return node.start.wait();
     }
+    let audience = Audience::take();
     let time = time_now(node).max(parent_start);
-    deliver::span_event(node, &mut node.event(EventType::Start, time, context), context.capture());
+    deliver::span_event(audience, node, &mut node.event(EventType::Start, time, context), context.capture());
     node.start.0.store(time, Release);
     extension::notify(node, |extension| extension.after_start(context));
     // Not before the store: a listener may have closed this very span.

@@ -182,3 +182,23 @@ fn generated_events_come_back_from_flat_records_and_damaged_records_read() {
         }
     }
 }
+
+#[test]
+fn a_reused_chunk_and_its_copy_have_nothing_of_the_earlier_records() {
+    let mut reused = Chunk::with_capacity(1 << 16);
+    for seed in 0..30 {
+        let mut fresh = Chunk::default();
+        reused.clear();
+        for event in &spanbus_loopback::generated::events(seed) {
+            fresh.push(event);
+            if reused.fold(event, usize::MAX).is_none() && reused.try_push(event, usize::MAX).is_none() {
+                reused.push(event);
+            }
+        }
+        let owned = |chunk: &Chunk| chunk.events().map(|event| event.to_owned()).collect::<Vec<_>>();
+        let copy = reused.clone();
+        assert_eq!(owned(&reused), owned(&fresh), "seed {seed}");
+        assert_eq!(owned(&copy), owned(&fresh), "seed {seed}");
+        assert_eq!(copy.room(), 0, "seed {seed}");
+    }
+}

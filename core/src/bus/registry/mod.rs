@@ -141,17 +141,35 @@ pub(crate) fn has_watchers() -> bool {
 
 /// Calls `each` with those who listen: a test capture, or else the global bus.
 #[inline(always)]
-pub(crate) fn for_each(capture: Option<&Capture>, mut each: impl FnMut(&Entry)) {
-    let taken = copies::Taken::take();
-    let mut entries = taken.entries();
-    if let Some(capture) = capture {
-        std::hint::cold_path();
-        entries = &capture.subscribers;
+pub(crate) fn for_each(capture: Option<&Capture>, each: impl FnMut(&Entry)) {
+    Audience::take().for_each(capture, each);
+}
+
+/// The subscribers, held for one event.
+///
+/// Taking them is an atomic exchange, which waits for all the work before it. So a span takes them before it
+/// reads the clock, whose arithmetic then runs beside the making of the event.
+pub(crate) struct Audience(copies::Taken);
+
+impl Audience {
+    #[inline(always)]
+    pub(crate) fn take() -> Self {
+        Self(copies::Taken::take())
     }
-    for entry in entries {
-        each(entry);
+
+    /// As the function [`for_each`].
+    #[inline(always)]
+    pub(crate) fn for_each(self, capture: Option<&Capture>, mut each: impl FnMut(&Entry)) {
+        let mut entries = self.0.entries();
+        if let Some(capture) = capture {
+            std::hint::cold_path();
+            entries = &capture.subscribers;
+        }
+        for entry in entries {
+            each(entry);
+        }
+        self.0.put_back();
     }
-    taken.put_back();
 }
 
 pub(crate) fn subscribers() -> Vec<Entry> {

@@ -7,19 +7,21 @@ use super::write::{fold_into_start, put, record_size, unfold, write_gained, writ
 use super::{HEADER_BYTES, SharedContext, at};
 use crate::event::{Event, EventType};
 use crate::ground::id::SpanId;
+use crate::ground::prefetch::prefetch_line;
 
 /// How far back to look for a context. Interleaved tasks come back to theirs soon, or not at all.
 const RECENT_CONTEXTS: usize = 4;
 
-/// A reused chunk's memory was last read by another core. Zeroing it a block at a time takes it back far
-/// faster than the scattered writes of records would.
+/// A new chunk's room is made ready this much at a time, so one that is little used touches few pages.
 const BLOCK_BYTES: usize = 4096;
 const CACHE_LINE_BYTES: usize = 64;
+/// A reused chunk's memory was last read by another core, so it is asked for this far ahead of the writing.
+const PREFETCH_BYTES: usize = 1024;
 
 /// Events in flat form, oldest first.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Chunk {
-    /// The records, and then room that is ready to be written to.
+    /// The records, and then room that is ready to be written to. That may hold older records, which nothing reads.
     bytes: Vec<u8>,
     /// The length of the records.
     used: usize,
@@ -101,7 +103,16 @@ impl Chunk {
         self.note_if_start(event);
         self.used += size;
         self.events += 1;
+        self.prefetch_room();
         Some(size)
+    }
+
+    /// Two lines, which is about one record.
+    #[inline(always)]
+    fn prefetch_room(&self) {
+        let ahead = self.bytes.as_ptr().wrapping_add(self.used + PREFETCH_BYTES);
+        prefetch_line(ahead);
+        prefetch_line(ahead.wrapping_add(CACHE_LINE_BYTES));
     }
 
     #[inline(always)]
@@ -200,7 +211,6 @@ impl Chunk {
     /// Empties it, and keeps its capacity.
     #[inline]
     pub fn clear(&mut self) {
-        self.bytes.clear();
         self.used = 0;
         self.contexts.clear();
         self.context_bytes = 0;
@@ -224,6 +234,13 @@ impl Chunk {
         let mut recent = self.contexts.iter().rev().take(RECENT_CONTEXTS);
         let from_end = recent.position(|known| Arc::ptr_eq(known, context))?;
         Some((self.contexts.len() - from_end) as u32)
+    }
+}
+
+/// A copy has the records, and no room.
+impl Clone for Chunk {
+    fn clone(&self) -> Self {
+        Self { bytes: self.bytes[..self.used].to_vec(), contexts: self.contexts.clone(), ..*self }
     }
 }
 
