@@ -43,11 +43,11 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
     let is_plain =
         error.is_none() && context.node.as_mut().and_then(NodeRef::get_mut).is_some_and(has_no_more_to_say);
     if is_plain {
-        finish(context, &ManuallyDrop::new(Ending::new(outcome, None)));
+        finish(context, outcome, None);
     } else {
         // Unless told, the compiler takes the other side for the rare one, and inlines little there.
         std::hint::cold_path();
-        gather_and_finish(context, Ending::new(outcome, error));
+        gather_and_finish(context, outcome, error);
     }
 }
 
@@ -57,32 +57,33 @@ fn has_no_more_to_say(node: &mut Node) -> bool {
     node.start.get().is_some() && node.extras.is_none() && node.late_mut().is_none() && !node.has_prints()
 }
 
-/// Completes `ending` with all that has happened to the span.
+/// Makes an [`Ending`] of all that has happened to the span.
 #[inline(never)]
-fn gather_and_finish(context: &mut Context, mut ending: Ending) {
+fn gather_and_finish(context: &mut Context, outcome: Outcome, error: Option<ErrorInfo>) {
     if context.node.as_ref().is_some_and(|node| node.start.get().is_none() || node.extension().is_some()) {
         prepare(context);
     }
     let Some(node) = &mut context.node else { return };
+    let mut ending = Ending { outcome, error, dropped_events: 0, has_changed_fields: false, merged: None };
     ending.take_late(node);
     let Some(node) = &context.node else { return };
     if ending.error.is_some() || node.has_prints() {
         ending.guard_content(node, context);
     }
-    finish(context, &ending);
+    finish(context, ending.outcome, Some(&ending));
 }
 
 /// Announces the close to those who are to hear of it, and empties the context.
 #[inline(always)]
-fn finish(context: &mut Context, ending: &Ending) {
+fn finish(context: &mut Context, outcome: Outcome, ending: Option<&Ending>) {
     let Some(node) = &context.node else { return };
     let is_news = match node.sort {
         Sort::Own | Sort::Remote => true,
-        Sort::Watched => ending.error.is_some(),
+        Sort::Watched => ending.is_some_and(|ending| ending.error.is_some()),
         Sort::LeftOut => false,
     };
     if is_news {
-        announce(node, context, ending);
+        announce(node, context, outcome, ending);
     }
     if let Some(node) = context.node.take() {
         Node::recycle(node);
@@ -112,8 +113,15 @@ struct Ending {
 
 impl Ending {
     #[inline(always)]
-    fn new(outcome: Outcome, error: Option<ErrorInfo>) -> Self {
-        Self { outcome, error, dropped_events: 0, has_changed_fields: false, merged: None }
+    fn add_to<'a>(&'a self, event: &mut Event<'a>) {
+        event.head.dropped_events = self.dropped_events;
+        event.error = self.error.as_ref().map(Cow::Borrowed);
+        if self.has_changed_fields || self.error.is_some() || self.dropped_events > 0 {
+            event.head.body = BodyMark(0);
+        }
+        if let Some(merged) = &self.merged {
+            event.payload = Cow::Borrowed(merged.fields());
+        }
     }
 
     /// Takes what was added to the span while it was open.
@@ -166,20 +174,15 @@ impl Ending {
 }
 
 #[inline(always)]
-fn announce(node: &Node, context: &Context, ending: &Ending) {
+fn announce(node: &Node, context: &Context, outcome: Outcome, ending: Option<&Ending>) {
     let audience = Audience::take();
     let started = node.start.earliest();
     let ended = node.time_of(clock::monotonic()).max(started);
-    let mut event = node.event(ending.outcome.event_type(), ended, context);
-    event.head.outcome = Some(ending.outcome);
+    let mut event = node.event(outcome.event_type(), ended, context);
+    event.head.outcome = Some(outcome);
     event.head.duration = ended - started;
-    event.head.dropped_events = ending.dropped_events;
-    event.error = ending.error.as_ref().map(Cow::Borrowed);
-    if ending.has_changed_fields || ending.error.is_some() || ending.dropped_events > 0 {
-        event.head.body = BodyMark(0);
-    }
-    if let Some(merged) = &ending.merged {
-        event.payload = Cow::Borrowed(merged.fields());
+    if let Some(ending) = ending {
+        ending.add_to(&mut event);
     }
     if node.sort == Sort::Watched {
         deliver::unsampled_failure(audience, node, &mut event);

@@ -152,9 +152,9 @@ fn announce(context: &Context, node: &Node, holders: Holders, parent_start: u64)
     if !node.start.claim(holders) {
         return node.start.wait();
     }
-    let audience = Audience::take();
     let time = time_now(node).max(parent_start);
-    deliver::span_event(audience, node, &mut node.event(EventType::Start, time, context), context.capture());
+    let mut event = node.event(EventType::Start, time, context);
+    deliver::span_event(Audience::take(), node, &mut event, context.capture());
     node.start.0.store(time, Release);
     extension::notify(node, |extension| extension.after_start(context));
     // Not before the store: a listener may have closed this very span.

@@ -147,7 +147,7 @@ pub(crate) fn for_each(capture: Option<&Capture>, each: impl FnMut(&Entry)) {
 
 /// The subscribers, held for one event.
 ///
-/// Taking them is an atomic exchange, which waits for all the work before it. So a span takes them before it
+/// Taking them is an atomic exchange, which waits for all the work before it. So a closing span takes them before it
 /// reads the clock, whose arithmetic then runs beside the making of the event.
 pub(crate) struct Audience(copies::Taken);
 

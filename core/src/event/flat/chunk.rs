@@ -63,7 +63,7 @@ impl Chunk {
     #[inline(always)]
     pub fn fold(&mut self, event: &Event<'_>, max_bytes: usize) -> Option<usize> {
         let Start { span_id, mark, begin, field_count } = self.last_start;
-        if event.span_id() != span_id || event.head.body.0 != mark || mark == 0 {
+        if mark == 0 || event.head.body.0 != mark || event.span_id() != span_id {
             return None;
         }
         let mut gained_bytes = 0;

@@ -100,12 +100,12 @@ impl<'a> FlatEvent<'a> {
 
     #[inline]
     pub fn outcome(self) -> Option<Outcome> {
-        Outcome::ALL.get(self.byte(at::OUTCOME).wrapping_sub(1)).copied().filter(|_| !self.is_implied_start)
+        Outcome::ALL.get(self.byte(at::OUTCOME)).copied().filter(|_| !self.is_implied_start)
     }
 
     #[inline]
     pub fn kind(self) -> Option<SpanKind> {
-        SpanKind::ALL.get(self.byte(at::KIND).wrapping_sub(1)).copied()
+        SpanKind::ALL.get(self.byte(at::KIND)).copied()
     }
 
     #[inline]

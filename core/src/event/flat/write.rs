@@ -5,7 +5,7 @@
 
 use super::read::FlatEvent;
 use super::{HEADER_BYTES, LONG_COUNT, at, flag, tag};
-use crate::event::{Event, Relations};
+use crate::event::{Event, Outcome, Relations, SpanKind};
 use crate::ground::id::SpanId;
 use crate::ground::text::Text;
 use crate::payload::error_info::ErrorInfo;
@@ -84,7 +84,7 @@ pub(super) fn write_record(room: &mut [u8], event: &Event<'_>, context: u32) -> 
     write_header(header, event, context);
     write_text(&mut out, event.name())?;
     if event.error.is_some() || event.relations.is_some() {
-        out.by_call(|out| write_rare_parts(out, event))?;
+        out.by_call(|out| write_rare_parts(out, event, &mut header[at::FLAGS]))?;
     }
     write_fields(&mut out, event.payload())?;
     let size = room_bytes - out.0.len();
@@ -93,11 +93,13 @@ pub(super) fn write_record(room: &mut [u8], event: &Event<'_>, context: u32) -> 
 }
 
 #[inline(never)]
-fn write_rare_parts<'a>(mut out: Out<'a>, event: &Event<'_>) -> Option<Out<'a>> {
+fn write_rare_parts<'a>(mut out: Out<'a>, event: &Event<'_>, flags: &mut u8) -> Option<Out<'a>> {
     if let Some(error) = event.error() {
+        *flags |= flag::HAS_ERROR;
         write_error(&mut out, error)?;
     }
     if let Some(relations) = &event.relations {
+        *flags |= flag::HAS_RELATIONS;
         write_relations(&mut out, relations)?;
     }
     Some(out)
@@ -116,7 +118,7 @@ pub(super) fn put<const N: usize>(record: &mut [u8], at: usize, bytes: [u8; N]) 
     record[at..at + N].copy_from_slice(&bytes);
 }
 
-/// All of it but the length.
+/// All of it but the length, and the flags of the rare parts.
 #[inline(always)]
 fn write_header(header: &mut [u8], event: &Event<'_>, context: u32) {
     let head = &event.head;
@@ -124,15 +126,9 @@ fn write_header(header: &mut [u8], event: &Event<'_>, context: u32) {
     if head.parent.remote {
         flags |= flag::REMOTE_PARENT;
     }
-    if event.error.is_some() {
-        flags |= flag::HAS_ERROR;
-    }
-    if event.relations.is_some() {
-        flags |= flag::HAS_RELATIONS;
-    }
     header[at::EVENT_TYPE] = head.event_type as u8;
-    header[at::OUTCOME] = head.outcome.map_or(0, |outcome| outcome as u8 + 1);
-    header[at::KIND] = head.kind.map_or(0, |kind| kind as u8 + 1);
+    header[at::OUTCOME] = outcome_byte(head.outcome);
+    header[at::KIND] = head.kind.map_or(SpanKind::ALL.len() as u8, |kind| kind as u8);
     header[at::FLAGS] = flags;
     put(header, at::CONTEXT, context.to_le_bytes());
     put(header, at::DROPPED_EVENTS, head.dropped_events.to_le_bytes());
@@ -141,6 +137,12 @@ fn write_header(header: &mut [u8], event: &Event<'_>, context: u32) {
     put(header, at::PARENT_ID, head.parent.id.map_or(0, SpanId::get).to_le_bytes());
     put(header, at::TIMESTAMP, head.timestamp.to_le_bytes());
     put(header, at::DURATION, head.duration.to_le_bytes());
+}
+
+/// Its place in [`Outcome::ALL`], or the place after those for none. That is how the compiler stores it too.
+#[inline(always)]
+fn outcome_byte(outcome: Option<Outcome>) -> u8 {
+    outcome.map_or(Outcome::ALL.len() as u8, |outcome| outcome as u8)
 }
 
 /// Writes fields at the start of `room` if they fit, and gives their size.
@@ -159,7 +161,7 @@ pub(super) fn fold_into_start(record: &mut [u8], gained_bytes: usize, event: &Ev
     let (header, head) = (&mut record[..HEADER_BYTES], &event.head);
     put(header, at::LENGTH, (length as u32).to_le_bytes());
     header[at::EVENT_TYPE] = head.event_type as u8;
-    header[at::OUTCOME] = head.outcome.map_or(0, |outcome| outcome as u8 + 1);
+    header[at::OUTCOME] = outcome_byte(head.outcome);
     header[at::FLAGS] |= flag::HAS_START;
     put(header, at::START_LENGTH, ((length - gained_bytes) as u32).to_le_bytes());
     put(header, at::TIMESTAMP, head.timestamp.to_le_bytes());
@@ -171,7 +173,7 @@ pub(super) fn fold_into_start(record: &mut [u8], gained_bytes: usize, event: &Ev
 pub(super) fn unfold(header: &mut [u8], event: FlatEvent<'_>) {
     put(header, at::LENGTH, (event.as_bytes().len() as u32).to_le_bytes());
     header[at::EVENT_TYPE] = event.event_type() as u8;
-    header[at::OUTCOME] = event.outcome().map_or(0, |outcome| outcome as u8 + 1);
+    header[at::OUTCOME] = outcome_byte(event.outcome());
     header[at::FLAGS] &= !flag::HAS_START;
     put(header, at::DROPPED_EVENTS, event.dropped_events().to_le_bytes());
     put(header, at::TIMESTAMP, event.timestamp().to_le_bytes());
@@ -322,9 +324,17 @@ fn text_size(text: &str) -> usize {
 
 #[inline(always)]
 fn write_text(out: &mut Out<'_>, text: &str) -> Option<()> {
-    if text.len() >= usize::from(LONG_COUNT) {
-        return out.by_call(|out| write_long_text(out, text));
+    // The commonest lengths come first, and need no other test.
+    match text.len() {
+        4..8 => write_short_text(out, text),
+        8..16 => write_short_text(out, text),
+        16..=32 => write_short_text(out, text),
+        _ => out.by_call(|out| write_any_text(out, text)),
     }
+}
+
+#[inline(always)]
+fn write_short_text(out: &mut Out<'_>, text: &str) -> Option<()> {
     let place = out.next(1 + text.len())?;
     place[0] = text.len() as u8;
     copy_short(&mut place[1..], text.as_bytes());
@@ -332,7 +342,7 @@ fn write_text(out: &mut Out<'_>, text: &str) -> Option<()> {
 }
 
 #[inline(never)]
-fn write_long_text<'a>(mut out: Out<'a>, text: &str) -> Option<Out<'a>> {
+fn write_any_text<'a>(mut out: Out<'a>, text: &str) -> Option<Out<'a>> {
     write_count(&mut out, text.len())?;
     out.next(text.len())?.copy_from_slice(text.as_bytes());
     Some(out)

@@ -156,9 +156,20 @@ impl Queue {
         self.push_past_credit(shard, event, size)
     }
 
-    /// Locks the shard that `event` belongs in.
-    #[inline]
+    /// Locks the shard that `event` belongs in. Most often that is the first, and no one holds it.
+    #[inline(always)]
     fn shard_for(&self, event: &Event<'_>) -> Guard<'_, Shard> {
+        if !self.is_spread.load(SeqCst)
+            && let Some(shard) = self.shards[0].0.try_lock()
+            && !self.is_spread.load(SeqCst)
+        {
+            return shard;
+        }
+        self.shard_among_threads(event)
+    }
+
+    #[inline(never)]
+    fn shard_among_threads(&self, event: &Event<'_>) -> Guard<'_, Shard> {
         loop {
             let is_spread = self.is_spread.load(SeqCst);
             // Each loose event has a trace id of its own, but they are read as one sequence.
