@@ -60,7 +60,9 @@ impl<F: Future<Output: Send> + Send + 'static> FromIterator<F> for JoinSet<F::Ou
 
 impl<F: Future<Output: Send> + Send + 'static> Extend<F> for JoinSet<F::Output> {
     fn extend<I: IntoIterator<Item = F>>(&mut self, tasks: I) {
-        tasks.into_iter().for_each(|task| drop(self.spawn(task)));
+        for task in tasks {
+            self.spawn(task);
+        }
     }
 }
 

@@ -139,7 +139,7 @@ fn write_header(header: &mut [u8], event: &Event<'_>, context: u32) {
     put(header, at::DURATION, head.duration.to_le_bytes());
 }
 
-/// Its place in [`Outcome::ALL`], or the place after those for none. That is how the compiler stores it too.
+/// The outcome's index in [`Outcome::ALL`]. `None` is one past the last, as in memory, so this is a plain copy.
 #[inline(always)]
 fn outcome_byte(outcome: Option<Outcome>) -> u8 {
     outcome.map_or(Outcome::ALL.len() as u8, |outcome| outcome as u8)
@@ -324,7 +324,7 @@ fn text_size(text: &str) -> usize {
 
 #[inline(always)]
 fn write_text(out: &mut Out<'_>, text: &str) -> Option<()> {
-    // The commonest lengths come first, and need no other test.
+    // These are the ranges of `copy_short`. With an arm for each, its own test of the length is compiled away.
     match text.len() {
         4..8 => write_short_text(out, text),
         8..16 => write_short_text(out, text),
