@@ -11,7 +11,7 @@ pub use futures_core::Stream;
 pub use crate::bus::flush::block_on;
 pub use crate::bus::subscription::attach_filtered;
 pub use crate::event::flat;
-pub use crate::ground::lock;
+pub use crate::ground::{lock, rarely};
 use crate::payload::error_info::ErrorInfo;
 use crate::payload::error_info::name::short_name;
 pub use crate::payload::error_info::panic::note as note_panic;
@@ -52,6 +52,7 @@ pub fn with_current<R>(f: impl FnOnce(&Context) -> R) -> R {
 }
 
 /// Whether anyone would hear of it if the context's span failed, even in a trace that is not sampled.
+#[inline]
 pub fn can_fail(context: &Context) -> bool {
     context.can_fail()
 }
@@ -68,6 +69,7 @@ pub fn named_error(name: &'static str, error: &dyn Error) -> ErrorInfo {
 }
 
 /// Makes the context's span watch its errors for the content in `payload`, which it will record later.
+#[inline]
 pub fn watch_for_quotes(context: &Context, payload: &Payload) {
     if !payload.prints().is_empty() {
         context.add_prints(payload.prints());

@@ -23,6 +23,7 @@ struct Target<'a> {
 }
 
 impl Target<'_> {
+    #[inline]
     fn record(&self, fill: impl FnOnce(&mut Payload)) {
         let mut payload = Payload::new();
         fill(&mut payload);
@@ -35,6 +36,16 @@ impl Target<'_> {
         }
     }
 
+    /// [`record`](Self::record) for numbers. They quote nothing and run none of the application's code, so they can
+    /// be written in place, under the lock.
+    fn record_numbers(&self, fill: impl FnOnce(&mut Payload)) {
+        match self.state {
+            Some(state) => fill(&mut lock(&state.open).recorded),
+            None => self.record(fill),
+        }
+    }
+
+    #[inline]
     fn capturing(&self, value: &(impl ToContent + ?Sized)) -> Capturing {
         let choice = value.capture().or(self.capture);
         if let (Some(false), Some(state)) = (choice, self.state) {
@@ -94,7 +105,7 @@ fn set_content(side: Side, value: &(impl ToContent + ?Sized)) {
         let kind = target.state.map_or(Kind::Custom, |state| state.kind);
         let capturing = target.capturing(value);
         let is_wanted = capturing.is_on() || target.state.is_some_and(|state| state.keeps_content);
-        let content = is_wanted.then(|| Contents::of(value.to_data(), side, kind));
+        let content = is_wanted.then(|| Box::new(Contents::of(value.to_data(), side, kind)));
         target.record(|payload| {
             match (&content, value.as_text()) {
                 (Some(content), _) if capturing.is_on() => content.write(capturing, payload),
@@ -107,7 +118,7 @@ fn set_content(side: Side, value: &(impl ToContent + ?Sized)) {
         });
         if let (Some(state), Some(content)) = (target.state, content) {
             lock(&state.open).has_output |= side == Side::Output;
-            state.keep(content);
+            state.keep(*content);
         }
     });
 }
@@ -130,28 +141,26 @@ pub fn set_model(model: impl AsRef<str>) {
 /// nearer. Counts that `tokens` lacks stay as they were, so
 /// a stream can report them as they come.
 pub fn set_tokens(tokens: Tokens) {
-    with_model_call(|target| target.record(|payload| tokens.write_keyed(payload)));
+    with_model_call(|target| target.record_numbers(|payload| tokens.write_keyed(payload)));
 }
 
 /// Sets the cost, in US dollars, of the model call that this is in.
 pub fn set_cost(dollars: f64) {
     with_model_call(|target| {
-        target.record(|payload| {
-            if NOT_NEGATIVE.check(keys::COST, dollars) {
-                payload.insert(keys::COST, &dollars);
-            }
-        })
+        if NOT_NEGATIVE.check(keys::COST, dollars) {
+            target.record_numbers(|payload| payload.insert(keys::COST, &dollars));
+        }
     });
 }
 
 /// Sets the HTTP status that answered the model call that this is in. It does not fail the call.
 pub fn set_status_code(status: u16) {
-    with_model_call(|target| target.record(|payload| payload.insert(keys::STATUS_CODE, &status)));
+    with_model_call(|target| target.record_numbers(|payload| payload.insert(keys::STATUS_CODE, &status)));
 }
 
 /// Sets how many attempts followed the first, on the model call that this is in.
 pub fn set_retry_count(retries: u64) {
-    with_model_call(|target| target.record(|payload| payload.insert(keys::RETRY_COUNT, &retries)));
+    with_model_call(|target| target.record_numbers(|payload| payload.insert(keys::RETRY_COUNT, &retries)));
 }
 
 /// Sets whether the model call that this is in ran out of time. It does not fail the call.

@@ -204,6 +204,7 @@ impl Invocation {
     }
 
     /// The model, tool, agent or other thing that the operation is about.
+    #[inline]
     pub fn subject(&self) -> Option<&Text> {
         match self.kind() {
             Kind::Llm | Kind::Embedding => self.request_model.as_ref().or(self.response_model.as_ref()),

@@ -66,10 +66,12 @@ impl Kind {
     }
 
     /// Whether it is a call to a model, and so what tokens are counted on.
+    #[inline]
     pub fn is_model_call(self) -> bool {
         matches!(self, Self::Llm | Self::Embedding)
     }
 
+    #[inline]
     pub(crate) fn of_operation(operation: &str) -> Self {
         KINDS
             .iter()
@@ -83,6 +85,7 @@ impl Kind {
     }
 
     /// The keys that may name what an operation of this kind is about, the best first.
+    #[inline]
     pub(crate) fn subject_keys(self) -> &'static [Key] {
         static MODEL: [Key; 2] = [keys::REQUEST_MODEL, keys::RESPONSE_MODEL];
         static OTHERS: [(Kind, Key); 5] = [

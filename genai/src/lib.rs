@@ -91,14 +91,17 @@ pub mod __private {
     }
 
     /// [`keys::is_content`](crate::keys::is_content), for a key that has not been checked to be UTF-8.
+    #[inline]
     pub fn names_content(key: &[u8]) -> bool {
         crate::keys::names_content(key)
     }
 
+    #[inline]
     pub fn kind_of_operation(operation: &str) -> Kind {
         Kind::of_operation(operation)
     }
 
+    #[inline]
     pub fn subject_keys(kind: Kind) -> &'static [spanbus::Key] {
         kind.subject_keys()
     }

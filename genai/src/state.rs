@@ -86,8 +86,8 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
         ));
     }
     let outer = parent.value::<State>();
+    let identity = outer.map_or(&Identity::default(), |outer| &outer.identity).pass_to(invocation);
     if let Some(outer) = outer {
-        outer.identity.fill(invocation);
         invocation.capture = invocation.capture.or(outer.capture.filter(|capture| !capture));
         invocation.parent_run_id = invocation.parent_run_id.or(invocation.run_id.and(outer.run_id));
     }
@@ -98,7 +98,7 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
         has_model: invocation.request_model.is_some().into(),
         has_first_chunk: false.into(),
         opted_out: false.into(),
-        identity: Identity::of(invocation),
+        identity,
         run_id: invocation.run_id,
         trace_id: OnceLock::new(),
         is_closed: false.into(),
@@ -122,6 +122,7 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
 impl State {
     /// Whether what happens in `context` is part of this operation. A context keeps its state when
     /// it moves to another trace, and after the close.
+    #[inline]
     pub(crate) fn covers(&self, context: &Context) -> bool {
         !self.is_closed.load(Relaxed) && self.trace_id.get().is_none_or(|own| *own == context.trace_id())
     }
@@ -140,6 +141,7 @@ impl State {
         if self.opted_out.load(Relaxed) { Some(false) } else { self.capture }
     }
 
+    #[inline]
     pub(crate) fn record(&self, payload: Payload) {
         lock(&self.open).recorded.merge(payload);
     }

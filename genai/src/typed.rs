@@ -17,7 +17,7 @@ thread_local! {
 
 fn operation(mut invocation: Box<Invocation>, parent: Option<spanbus::Context>) -> Operation {
     let operation = crate::state::operation(&mut invocation, parent);
-    *invocation = Invocation::default();
+    invocation.clear();
     let _ = SPARE.try_with(|spare| spare.set(Some(invocation)));
     operation
 }

@@ -122,7 +122,19 @@ macro_rules! keyed {
                 $(if let Some(value) = &self.$field
                     $(&& $crate::wire::$rule.check($crate::keys::$key, *value))?
                 {
+                    // Most fields are not set, and are then passed without a jump.
+                    std::hint::cold_path();
                     $crate::wire::Wire::write(value, $crate::keys::$key, payload);
+                })*
+            }
+
+            /// Gives every field its default, in one pass where a drop and a new value would take two.
+            #[allow(dead_code, reason = "not every such struct is reused")]
+            pub(crate) fn clear(&mut self) {
+                $(self.$other = Default::default();)*
+                $(if self.$field.is_some() {
+                    std::hint::cold_path();
+                    self.$field = None;
                 })*
             }
 

@@ -193,6 +193,18 @@ pub struct Event<'a> {
     pub(crate) relations: Option<Cow<'a, Arc<Relations>>>,
 }
 
+/// What `part` holds. In a live event it is borrowed, so that case takes no jump.
+#[inline(always)]
+fn borrowed<'a, T: Clone>(part: &'a Cow<'_, T>) -> &'a T {
+    match part {
+        Cow::Borrowed(part) => part,
+        Cow::Owned(part) => {
+            std::hint::cold_path();
+            part
+        }
+    }
+}
+
 /// An event that borrows nothing. It is also `Deserialize`.
 pub type OwnedEvent = Event<'static>;
 
@@ -206,7 +218,7 @@ impl Event<'_> {
     /// The operation's or point event's name.
     #[inline]
     pub fn name(&self) -> &str {
-        &self.name
+        borrowed::<Text>(&self.name)
     }
 
     /// The trace. A point event outside any span has one of its own.
@@ -266,7 +278,7 @@ impl Event<'_> {
     /// The fields given at the start, and on a closing event also those recorded since.
     #[inline]
     pub fn payload(&self) -> &Fields {
-        &self.payload
+        borrowed(&self.payload)
     }
 
     /// What went wrong. On `error` events only.

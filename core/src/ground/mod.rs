@@ -10,6 +10,7 @@ pub(crate) mod prefetch;
 pub(crate) mod random;
 pub(crate) mod spares;
 pub(crate) mod text;
+pub(crate) mod words;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -17,4 +18,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 #[inline]
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// `condition`, with a hint that it is false for most spans. The compiler then lays their path out in a straight
+/// line, which matters: a span takes some two hundred tests, and each jump stalls the processor for a moment.
+#[inline(always)]
+pub fn rarely(condition: bool) -> bool {
+    if condition {
+        std::hint::cold_path();
+    }
+    condition
 }

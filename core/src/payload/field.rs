@@ -65,7 +65,10 @@ pub(super) fn write(
             prints.add(text);
             put(slot, Value::withheld(Shape::String, text.len()))
         }
-        _ => put(slot, pass::field(key, class, value, prints)) && !matches!(slot, Value::Null),
+        _ => {
+            std::hint::cold_path();
+            put(slot, pass::field(key, class, value, prints)) && !matches!(slot, Value::Null)
+        }
     }
 }
 

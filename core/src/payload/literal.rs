@@ -8,6 +8,7 @@ use super::field::{self, Shortcut};
 use super::to_value::ToValue;
 use super::{Body, Payload, spare_body};
 use crate::ground::limits::FIELDS;
+use crate::ground::rarely;
 use crate::ground::text::Text;
 use crate::value::Value;
 use crate::value::class::{Class, classify};
@@ -40,7 +41,7 @@ impl Literal {
     #[inline(always)]
     pub fn begin(count: usize) -> Self {
         let mut body = spare_body();
-        if body.fields.entries.capacity() < count {
+        if rarely(body.fields.entries.capacity() < count) {
             body.fields.entries.reserve_exact(count);
         }
         Self { body, shortcut: Shortcut::current() }

@@ -135,7 +135,11 @@ impl Payload {
     /// The fields as listeners will see them.
     #[inline(always)]
     pub fn fields(&self) -> &Fields {
-        self.0.as_deref().map_or(&NO_FIELDS, |body| &body.fields)
+        let Some(body) = self.0.as_deref() else {
+            std::hint::cold_path();
+            return &NO_FIELDS;
+        };
+        &body.fields
     }
 
     #[inline(always)]
@@ -143,6 +147,7 @@ impl Payload {
         self.0.as_deref().map_or(&[], |body| body.prints.as_slice())
     }
 
+    #[inline]
     pub(crate) fn add_prints(&mut self, prints: &[Print]) {
         self.0.get_or_insert_with(spare_body).prints.extend(prints);
     }

@@ -73,7 +73,7 @@ fn gather_and_finish(context: &mut Context, outcome: Outcome, error: Option<Erro
     finish(context, ending.outcome, Some(&ending));
 }
 
-/// Announces the close to those who are to hear of it, and empties the context.
+/// Announces the close to those who are to hear of it, and empties the context. A plain span has no `ending`.
 #[inline(always)]
 fn finish(context: &mut Context, outcome: Outcome, ending: Option<&Ending>) {
     let Some(node) = &context.node else { return };
@@ -86,7 +86,7 @@ fn finish(context: &mut Context, outcome: Outcome, ending: Option<&Ending>) {
         announce(node, context, outcome, ending);
     }
     if let Some(node) = context.node.take() {
-        Node::recycle(node);
+        Node::recycle(node, ending.is_none());
     }
     context.scope = None;
 }
@@ -185,20 +185,19 @@ fn announce(node: &Node, context: &Context, outcome: Outcome, ending: Option<&En
         ending.add_to(&mut event);
     }
     if node.sort == Sort::Watched {
-        deliver::unsampled_failure(audience, node, &mut event);
+        deliver::unsampled_failure(audience, node, &event);
     } else {
         deliver::span_event(audience, node, &mut event, context.capture());
     }
     close_postponed();
-    if node.extension().is_some() {
-        tell_extension(node, context, &mut event);
+    if ending.is_some() && node.extension().is_some() {
+        tell_extension(node, context, &event);
     }
 }
 
 #[inline(never)]
-fn tell_extension(node: &Node, context: &Context, event: &mut Event<'_>) {
+fn tell_extension(node: &Node, context: &Context, event: &Event<'_>) {
     node.closed.store(true, Relaxed);
-    event.head.parent = node.parent();
     extension::notify(node, |extension| extension.after_close(context, event));
 }
 

@@ -34,7 +34,7 @@ use crate::value::fields::{Fields, NO_FIELDS};
 #[derive(Clone, Default)]
 pub struct Context {
     pub(super) node: Option<NodeRef>,
-    pub(super) scope: Option<Arc<Scope>>,
+    pub(super) scope: Option<triomphe::Arc<Scope>>,
 }
 
 /// What a span passes on to its children unchanged.
@@ -43,16 +43,43 @@ pub(super) struct Scope {
     user: Option<Arc<SharedContext>>,
     /// Those of any content in the user context.
     user_prints: Prints,
-    values: Vec<Arc<dyn Any + Send + Sync>>,
+    values: Values,
     /// The test capture that hears what happens here, in the place of the global bus.
     capture: Option<Arc<Capture>>,
     is_untraced: bool,
+}
+
+/// At most one value of each type. Most often there is only one, so that takes no list.
+#[derive(Clone, Default)]
+struct Values {
+    first: Option<Arc<dyn Any + Send + Sync>>,
+    others: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Values {
+    #[inline]
+    fn get<T: Any>(&self) -> Option<&T> {
+        let first = self.first.as_deref()?.downcast_ref();
+        first.or_else(|| self.others.iter().find_map(|value| value.downcast_ref()))
+    }
+
+    fn set(&mut self, value: Arc<dyn Any + Send + Sync>) {
+        let mut all = self.first.iter_mut().chain(&mut self.others);
+        if let Some(known) = all.find(|known| (***known).type_id() == (*value).type_id()) {
+            *known = value;
+        } else if self.first.is_none() {
+            self.first = Some(value);
+        } else {
+            self.others.push(value);
+        }
+    }
 }
 
 impl Context {
     pub(crate) const EMPTY: Self = Self { node: None, scope: None };
 
     /// The context that the caller runs in.
+    #[inline]
     pub fn current() -> Self {
         let context = current::with_current(Self::clone);
         if is_muted() { context.untraced() } else { context }
@@ -146,16 +173,11 @@ impl Context {
     /// The value of this type, from [`with_value`](Self::with_value) or
     /// [`Operation::extension`](crate::Operation::extension).
     pub fn value<T: Any + Send + Sync>(&self) -> Option<&T> {
-        self.scope.as_ref()?.values.iter().find_map(|value| value.downcast_ref())
+        self.scope.as_ref()?.values.get()
     }
 
     pub(super) fn with_erased(self, value: Arc<dyn Any + Send + Sync>) -> Self {
-        self.with_scope(|scope| {
-            match scope.values.iter_mut().find(|known| (***known).type_id() == (*value).type_id()) {
-                Some(known) => *known = value,
-                None => scope.values.push(value),
-            }
-        })
+        self.with_scope(|scope| scope.values.set(value))
     }
 
     /// A context that only `capture` hears.
@@ -174,7 +196,7 @@ impl Context {
     }
 
     fn with_scope(mut self, change: impl FnOnce(&mut Scope)) -> Self {
-        change(Arc::make_mut(self.scope.get_or_insert_default()));
+        change(triomphe::Arc::make_mut(self.scope.get_or_insert_default()));
         self
     }
 

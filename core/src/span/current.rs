@@ -23,6 +23,7 @@ impl Context {
         if !ADAPTERS.is_set() {
             return self.hold(f);
         }
+        std::hint::cold_path();
         let mut f = Some(f);
         let mut result = None;
         adapter::enter(self, &mut || result = f.take().map(|f| f()));

@@ -71,6 +71,7 @@ impl Context {
         recorded.or_else(|| node.payload.fields().get(key).cloned())
     }
 
+    #[inline]
     pub(crate) fn add_prints(&self, prints: &[Print]) {
         if let Some(node) = self.node_that_can_fail() {
             node.has_prints.store(true, Relaxed);
@@ -105,6 +106,7 @@ impl Context {
         self.node_that_can_fail().is_some_and(Node::is_live)
     }
 
+    #[inline]
     pub(crate) fn can_fail(&self) -> bool {
         self.node_that_can_fail().is_some()
     }
@@ -122,10 +124,8 @@ impl Context {
         ((node.is_live() || node.sort == Sort::Watched) && !self.is_untraced() && !is_muted()).then_some(node)
     }
 
-    fn point_event(&self, audience: Audience, mut name: Text, payload: &Payload) {
-        if name.len() > MAX_NAME {
-            name = Text::cut(&name, MAX_NAME);
-        }
+    fn point_event(&self, audience: Audience, name: Text, payload: &Payload) {
+        let name = name.within(MAX_NAME);
         let own_span = self.node.as_deref().filter(|node| audience == Audience::OfItsSpan && node.is_live());
         let wants =
             |entry: &Entry| own_span.is_none_or(|node| node.view(entry.id).accepted) && entry.wants(&name);

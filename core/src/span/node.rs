@@ -17,6 +17,7 @@ use super::start::StartTime;
 use crate::event::{BodyMark, Event, EventType, Head, Parent, Relations, SAMPLED, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
 use crate::ground::lock;
+use crate::ground::rarely;
 use crate::ground::spares::{self, Spares};
 use crate::ground::text::Text;
 use crate::payload::Payload;
@@ -168,23 +169,24 @@ impl Node {
         spares::take(&SPARE_NODES).unwrap_or_else(|| NodeRef::new(Self::blank()))
     }
 
-    /// Keeps a closed span's node for another, with its boxes, unless someone still holds it.
+    /// Keeps a closed span's node for another, with its boxes, unless someone still holds it. A plain
+    /// one has none of the rare parts.
     #[inline(always)]
-    pub(super) fn recycle(mut shared: NodeRef) {
+    pub(super) fn recycle(mut shared: NodeRef, is_plain: bool) {
         let Some(node) = NodeRef::get_mut(&mut shared) else { return };
         node.payload.release();
-        node.waits_for_parent = false;
         node.sort = Sort::Own;
-        *node.closed.get_mut() = false;
-        *node.has_prints.get_mut() = false;
-        if node.extras.is_some() || node.late_mut().is_some() {
-            node.empty_boxes();
+        if !is_plain {
+            node.clear_rare_parts();
         }
         spares::keep(&SPARE_NODES, shared);
     }
 
     #[inline(never)]
-    fn empty_boxes(&mut self) {
+    fn clear_rare_parts(&mut self) {
+        self.waits_for_parent = false;
+        *self.closed.get_mut() = false;
+        *self.has_prints.get_mut() = false;
         if let Some(extras) = &mut self.extras {
             extras.views.clear();
             extras.relations = None;
@@ -206,7 +208,7 @@ impl Node {
 
     #[inline(always)]
     pub(super) fn is_remote(&self) -> bool {
-        self.sort == Sort::Remote
+        rarely(self.sort == Sort::Remote)
     }
 
     /// Whether this is a span of ours that makes events.
@@ -221,21 +223,27 @@ impl Node {
         monotonic.wrapping_add(self.clock_offset.load(Relaxed)) / 1000
     }
 
+    #[inline(always)]
+    fn extras(&self) -> Option<&Extras> {
+        if rarely(self.extras.is_some()) { self.extras.as_deref() } else { None }
+    }
+
     pub(super) fn extras_mut(&mut self) -> &mut Extras {
         self.extras.get_or_insert_default()
     }
 
     #[inline(always)]
     pub(super) fn relations(&self) -> Option<&Arc<Relations>> {
-        self.extras.as_ref()?.relations.as_ref()
+        self.extras()?.relations.as_ref()
     }
 
     #[inline(always)]
     pub(super) fn extension(&self) -> Option<&dyn Extension> {
-        self.extras.as_ref()?.extension.as_deref()
+        self.extras()?.extension.as_deref()
     }
 
     /// Lends `change` the late part, under its lock.
+    #[inline]
     pub(super) fn with_late<R>(&self, change: impl FnOnce(&mut Late) -> R) -> R {
         change(lock(&self.late).get_or_insert_default())
     }
@@ -256,6 +264,12 @@ impl Node {
         Parent { id, remote: self.parent_is == ParentIs::Remote }
     }
 
+    /// Whether any subscriber refused it, or sees another parent.
+    #[inline(always)]
+    pub(super) fn has_views(&self) -> bool {
+        self.extras().is_some_and(|extras| !extras.views.is_empty())
+    }
+
     #[inline(always)]
     pub(super) fn view(&self, subscriber: u64) -> View {
         if let Some(extras) = &self.extras
@@ -271,10 +285,9 @@ impl Node {
     /// What it is to its children, if that is the same for all subscribers up to this id.
     #[inline(always)]
     pub(super) fn as_parent_for_all_up_to(&self, subscriber: u64) -> Option<ParentIs> {
-        let has_views = self.extras.as_ref().is_some_and(|extras| !extras.views.is_empty());
         match self.sort {
             Sort::Remote => Some(ParentIs::Remote),
-            _ if has_views || subscriber > self.newest_subscriber => None,
+            _ if self.has_views() || subscriber > self.newest_subscriber => None,
             // It has its parent's id.
             Sort::LeftOut => Some(self.parent_is),
             Sort::Own | Sort::Watched => Some(ParentIs::Local),
@@ -303,6 +316,7 @@ impl Node {
         ManuallyDrop::new(Event {
             head: Head {
                 span_id: Some(self.span_id),
+                parent: self.parent(),
                 kind: self.kind,
                 trace_flags: self.flags,
                 body: BodyMark(std::ptr::from_ref(self).addr()),

@@ -19,9 +19,8 @@ use super::tally::{self, Change};
 use crate::bus::registry::{self, Capture};
 use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
-use crate::ground::limits::MAX_NAME;
 use crate::ground::random;
-use crate::ground::text::Text;
+use crate::ground::rarely;
 
 /// When a span's `start` event is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,9 +37,8 @@ pub(super) fn open(operation: &mut Operation, starts: Starts, span: &mut Span) {
         return span.pass_on(&Context::current());
     }
     let has_own_parent = operation.options.as_ref().is_some_and(|options| options.parent.is_some());
-    if has_own_parent || ADAPTERS.is_set() {
-        let parent = find_parent(operation);
-        open_under(&parent, operation, span);
+    if rarely(has_own_parent || ADAPTERS.is_set()) {
+        open_under_found_parent(operation, span);
     } else {
         with_held(|parent| open_under(parent, operation, span));
     }
@@ -51,6 +49,12 @@ pub(super) fn open(operation: &mut Operation, starts: Starts, span: &mut Span) {
         span.role = Role::Started;
         start::start_in_place(&span.context);
     }
+}
+
+/// A function of its own, so that the compiler does not take what happens in it for rare.
+#[inline(never)]
+fn open_under_found_parent(operation: &mut Operation, span: &mut Span) {
+    open_under(&find_parent(operation), operation, span);
 }
 
 #[inline(always)]
@@ -69,11 +73,11 @@ fn is_watched(parent: &Context) -> bool {
 /// `has_subscribers` is also true while only another thread's test capture listens.
 #[inline(always)]
 fn is_heard(parent: &Context) -> bool {
-    registry::has_any() || parent.capture().is_some()
+    !rarely(!registry::has_any()) || parent.capture().is_some()
 }
 
 /// The parent that the operation names, or else the one that the adapters arrive at.
-#[inline(never)]
+#[inline(always)]
 fn find_parent(operation: &mut Operation) -> Context {
     let named = operation.options.as_mut().and_then(|options| options.parent.take());
     with_current(|current| {
@@ -98,9 +102,10 @@ fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context)
         inside.scope = parent.scope.clone();
     }
     place_in_trace(node, parent);
-    let role = if node.is_sampled() {
+    let role = if !rarely(!node.is_sampled()) {
         take_description(operation, node, parent);
         if let Some(options) = operation.options.take() {
+            std::hint::cold_path();
             apply_options(options, node, inside);
         }
         find_audience(node, parent)
@@ -116,9 +121,6 @@ fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context)
 
 #[inline(always)]
 fn take_description(operation: &mut Operation, node: &mut Node, parent: &Context) {
-    if operation.name.len() > MAX_NAME {
-        operation.name = Text::cut(&operation.name, MAX_NAME);
-    }
     std::mem::swap(&mut node.name, &mut operation.name);
     std::mem::swap(&mut node.payload, &mut operation.payload);
     node.kind = operation.kind;
@@ -156,7 +158,10 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
                 wait_for(node, parent);
             }
         }
-        remote => begin_local_trace(node, remote, parent.capture().is_some()),
+        remote => {
+            std::hint::cold_path();
+            begin_local_trace(node, remote, parent.capture().is_some());
+        }
     }
     if let Some(relations) = above.and_then(Node::relations) {
         inherit_trace_state(node, relations);
@@ -226,6 +231,7 @@ fn find_audience(node: &mut Node, parent: &Context) -> Role {
         node.parent_is = parent_is;
         return if verdict.is_wanted { Role::Unstarted } else { leave_out(node, above) };
     }
+    std::hint::cold_path();
     ask_subscribers(node, above, parent.capture())
 }
 

@@ -13,7 +13,8 @@ use super::traced::{Judge, Traced, fails_on_err, never_fails};
 use crate::bus::registry::has_subscribers;
 use crate::event::{Link, SpanKind};
 use crate::ground::diagnostics::VALUES_CUT;
-use crate::ground::limits::FIELDS;
+use crate::ground::limits::{FIELDS, MAX_NAME};
+use crate::ground::rarely;
 use crate::ground::spares::{self, Spares};
 use crate::ground::text::Text;
 use crate::payload::Payload;
@@ -54,6 +55,7 @@ thread_local! {
 }
 
 impl Options {
+    #[inline]
     fn spare() -> Box<Self> {
         spares::take(&SPARE_OPTIONS).unwrap_or_default()
     }
@@ -67,9 +69,9 @@ impl Options {
 
 impl Operation {
     /// An operation of this name, under the current context.
-    #[inline]
+    #[inline(always)]
     pub fn new(name: impl Into<Text>) -> Self {
-        Self { name: name.into(), payload: Payload::new(), kind: None, options: None }
+        Self { name: name.into().within(MAX_NAME), payload: Payload::new(), kind: None, options: None }
     }
 
     /// Adds fields.
@@ -89,6 +91,7 @@ impl Operation {
     }
 
     /// Takes the parent span and the user context from `parent`, not from the current context.
+    #[inline]
     pub fn parent(mut self, parent: Context) -> Self {
         self.options.get_or_insert_with(Options::spare).parent = Some(parent);
         self
@@ -108,6 +111,7 @@ impl Operation {
     }
 
     /// Keeps `extension` with the span, in the place of any other.
+    #[inline]
     pub fn extension(mut self, extension: Arc<impl Extension>) -> Self {
         self.options.get_or_insert_with(Options::spare).extension = Some(extension);
         self
@@ -207,7 +211,9 @@ impl Operation {
             span.pass_on(parent);
         }
         // Most often nothing is left to free, and testing for that is cheaper than a call of `drop`.
-        if operation.name.is_on_heap() || operation.payload.is_allocated() || operation.options.is_some() {
+        if rarely(
+            operation.name.is_on_heap() || operation.payload.is_allocated() || operation.options.is_some(),
+        ) {
             drop(ManuallyDrop::into_inner(operation));
         }
     }

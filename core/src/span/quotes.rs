@@ -14,6 +14,7 @@ use super::current::with_held;
 use super::node::Node;
 use crate::ground::id::TraceId;
 use crate::ground::lock;
+use crate::ground::rarely;
 use crate::payload::error_info::ErrorInfo;
 use crate::privacy::quotes::Print;
 use crate::privacy::quotes::search::Search;
@@ -106,6 +107,6 @@ impl Node {
     /// Whether its children have any prints to take.
     #[inline(always)]
     pub(super) fn has_prints(&self) -> bool {
-        self.has_prints.load(Relaxed)
+        rarely(self.has_prints.load(Relaxed))
     }
 }

@@ -14,15 +14,16 @@ use super::{close, deliver, extension};
 use crate::bus::registry::Audience;
 use crate::event::EventType;
 use crate::ground::clock;
+use crate::ground::rarely;
 
-/// A time in microseconds, and in its top two bits how far the start has come. Until the span has
+/// A time in microseconds, and in two bits below it how far the start has come. Until the span has
 /// started, the time is the earliest that it may: its parent's start.
 pub(super) struct StartTime(AtomicU64);
 
-const UNSTARTED: u64 = 1 << 63;
+const UNSTARTED: u64 = 1;
 /// A thread is delivering the event.
-const CLAIMED: u64 = 1 << 62;
-const TIME: u64 = CLAIMED - 1;
+const CLAIMED: u64 = 2;
+const TIME_SHIFT: u32 = 2;
 
 /// Who can reach a span. With one holder there is no race to settle.
 #[derive(Clone, Copy)]
@@ -34,37 +35,43 @@ enum Holders {
 impl StartTime {
     #[inline(always)]
     pub(super) fn not_before(earliest: u64) -> Self {
-        Self(AtomicU64::new(earliest & TIME | UNSTARTED))
+        Self(AtomicU64::new(earliest << TIME_SHIFT | UNSTARTED))
     }
 
     /// For a span that makes no `start` event.
     pub(super) fn at(time: u64) -> Self {
-        Self(AtomicU64::new(time & TIME))
+        Self(AtomicU64::new(time << TIME_SHIFT))
     }
 
     /// When the span started, once its `start` is out.
     #[inline(always)]
     pub(super) fn get(&self) -> Option<u64> {
         let state = self.0.load(Acquire);
-        (state & UNSTARTED == 0).then_some(state)
+        (state & UNSTARTED == 0).then_some(state >> TIME_SHIFT)
     }
 
     /// When the span started, or else the earliest that it may.
     #[inline(always)]
     pub(super) fn earliest(&self) -> u64 {
-        self.0.load(Acquire) & TIME
+        self.0.load(Acquire) >> TIME_SHIFT
     }
 
     /// Says yes to the one caller who is to start the span.
     #[inline(always)]
     fn claim(&self, holders: Holders) -> bool {
-        let unclaimed = self.earliest() | UNSTARTED;
         match holders {
             Holders::One => self.get().is_none(),
             Holders::MaybeSeveral => {
+                let unclaimed = self.earliest() << TIME_SHIFT | UNSTARTED;
                 self.0.compare_exchange(unclaimed, unclaimed | CLAIMED, Acquire, Acquire).is_ok()
             }
         }
+    }
+
+    /// For the caller who has claimed it, once the `start` is out.
+    #[inline(always)]
+    fn set(&self, time: u64) {
+        self.0.store(time << TIME_SHIFT, Release);
     }
 
     #[cold]
@@ -106,7 +113,7 @@ fn moved_offset(node: &Node, now: u64) -> Option<u64> {
     let offset = clock::offset(now);
     let own = node.clock_offset.load(Relaxed);
     let has_drifted = offset.wrapping_sub(own).wrapping_add(MAX_DRIFT_NANOS) > 2 * MAX_DRIFT_NANOS;
-    (has_drifted && (own == NO_OFFSET || now.wrapping_add(offset) / 1000 >= node.start.earliest()))
+    (rarely(has_drifted) && (own == NO_OFFSET || now.wrapping_add(offset) / 1000 >= node.start.earliest()))
         .then_some(offset)
 }
 
@@ -132,7 +139,10 @@ pub(super) fn start_own(context: &mut Context) {
 pub(super) fn start_in_place(context: &Context) {
     match &context.node {
         Some(node) if node.is_unique() && !node.waits_for_parent => announce(context, node, Holders::One, 0),
-        _ => start_shared(context),
+        _ => {
+            std::hint::cold_path();
+            start_shared(context);
+        }
     }
 }
 
@@ -155,7 +165,7 @@ fn announce(context: &Context, node: &Node, holders: Holders, parent_start: u64)
     let time = time_now(node).max(parent_start);
     let mut event = node.event(EventType::Start, time, context);
     deliver::span_event(Audience::take(), node, &mut event, context.capture());
-    node.start.0.store(time, Release);
+    node.start.set(time);
     extension::notify(node, |extension| extension.after_start(context));
     // Not before the store: a listener may have closed this very span.
     close::close_postponed();

@@ -13,7 +13,9 @@ use crate::payload::Payload;
 
 #[inline(always)]
 fn operation(name: impl Into<Text>, payload: impl Into<Payload>) -> Operation {
-    Operation { name: name.into(), payload: payload.into(), kind: None, options: None }
+    let mut operation = Operation::new(name);
+    operation.payload = payload.into();
+    operation
 }
 
 /// Runs `f` in a span: emits `start`, then `end` or `error`, and returns the result untouched.

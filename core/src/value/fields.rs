@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::Value;
 use crate::ground::diagnostics::VALUES_CUT;
+use crate::ground::rarely;
 use crate::ground::text::Text;
 
 /// Added, with the value `true`, to a map that lost entries to a limit.
@@ -51,11 +52,15 @@ impl Fields {
         self.entries.is_empty()
     }
 
+    #[inline(always)]
+    fn has(&self, key: &Text) -> bool {
+        self.entries.iter().any(|(known, _)| known == key)
+    }
+
     /// Sets `key`, or marks the map as cut if that would make more than `max` fields.
     #[inline]
     pub(crate) fn set(&mut self, key: Text, value: Value, max: usize) {
-        let name = key.as_str();
-        if let Some((_, known)) = self.entries.iter_mut().find(|(known, _)| known.is(name)) {
+        if let Some((_, known)) = self.entries.iter_mut().find(|(known, _)| *known == key) {
             *known = value;
         } else if self.len() < max {
             self.entries.push((key, value));
@@ -67,9 +72,11 @@ impl Fields {
     /// Like `set`, for a value that `write` puts in the place of a `Null`. If it gives false, nothing changes.
     #[inline(always)]
     pub(crate) fn set_with(&mut self, key: Text, max: usize, write: impl FnOnce(&str, &mut Value) -> bool) {
-        let is_plain_addition = self.len() < max && self.get(&key).is_none();
-        let (key, slot) = self.entries.push_mut((key, Value::Null));
-        let is_written = write(key, slot);
+        let is_plain_addition = self.len() < max && !self.has(&key);
+        // A constant is copied in whole, where a new pair would be put together on the stack and read back.
+        let (key_slot, value_slot) = self.entries.push_mut(const { (Text::from_static(""), Value::Null) });
+        *key_slot = key;
+        let is_written = write(key_slot, value_slot);
         if is_written && is_plain_addition {
             return;
         }
@@ -95,7 +102,7 @@ impl Fields {
     /// Empties the list. Most entries own no memory, and are let go without a call.
     #[inline(always)]
     pub(crate) fn clear(&mut self) {
-        if self.entries.iter().any(|(key, value)| key.is_on_heap() || value.is_on_heap()) {
+        if rarely(self.entries.iter().any(|(key, value)| key.is_on_heap() || value.is_on_heap())) {
             return self.entries.clear();
         }
         while !self.entries.is_empty() {
@@ -105,9 +112,11 @@ impl Fields {
 
     /// Moves all of `newer` in; its values win.
     pub(crate) fn merge(&mut self, newer: &mut Self, max: usize) {
+        if self.is_empty() && newer.len() <= max {
+            return std::mem::swap(self, newer);
+        }
         // Most often no key is in both, and the entries move in one copy.
-        let is_known = |(key, _): &(Text, Value)| self.get(key).is_some();
-        if self.len() + newer.len() <= max && !newer.entries.iter().any(is_known) {
+        if self.len() + newer.len() <= max && !newer.entries.iter().any(|(key, _)| self.has(key)) {
             return self.entries.append(&mut newer.entries);
         }
         for (key, value) in newer.entries.drain(..) {

@@ -150,6 +150,7 @@ impl Contents {
         put(keys::DOCUMENTS, non_empty(&self.documents), capturing, payload);
     }
 
+    #[inline]
     pub(crate) fn write_finish_reasons(&self, payload: &mut Payload) {
         write_finish_reasons(&self.output_messages, payload);
     }
@@ -173,7 +174,11 @@ impl Contents {
 }
 
 /// Finish reasons are not content, so they are emitted whether or not the messages are.
+#[inline]
 pub(crate) fn write_finish_reasons(messages: &[Message], payload: &mut Payload) {
+    if messages.is_empty() {
+        return;
+    }
     let reasons: Vec<_> = messages.iter().filter_map(|message| message.finish_reason.as_ref()).collect();
     if !reasons.is_empty() {
         payload.insert(keys::FINISH_REASONS, &reasons);

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
+use spanbus::__private::rarely;
 use spanbus::{Event, Flush, SinkReport, Subscriber, isolate};
 
 use crate::batcher::Batcher;
@@ -181,7 +182,7 @@ impl Subscriber for Sink {
         if life.link.0.queue.push(event) == Pushed::FirstDropped {
             life.link.warn("the queue is full: events are being dropped, and counted in `spanbus::stats()`");
         }
-        if !life.has_thread {
+        if rarely(!life.has_thread) {
             life.work_if_threadless(Some(event.timestamp()));
             #[cfg(all(feature = "http", target_family = "wasm"))]
             crate::host::keep_time(&life.link, &life.slot);

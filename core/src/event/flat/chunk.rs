@@ -8,6 +8,7 @@ use super::{HEADER_BYTES, SharedContext, at};
 use crate::event::{Event, EventType};
 use crate::ground::id::SpanId;
 use crate::ground::prefetch::prefetch_line;
+use crate::ground::rarely;
 
 /// How far back to look for a context. Interleaved tasks come back to theirs soon, or not at all.
 const RECENT_CONTEXTS: usize = 4;
@@ -68,7 +69,7 @@ impl Chunk {
         }
         let mut gained_bytes = 0;
         let gained = event.payload().entries.get(field_count..)?;
-        if !gained.is_empty() {
+        if rarely(!gained.is_empty()) {
             let ready = &mut self.bytes[self.used..];
             let room = max_bytes.min(ready.len()).min(Self::MAX_RECORD_BYTES - (self.used - begin));
             gained_bytes = write_gained(&mut ready[..room], gained)?;

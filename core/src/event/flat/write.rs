@@ -5,9 +5,10 @@
 
 use super::read::FlatEvent;
 use super::{HEADER_BYTES, LONG_COUNT, at, flag, tag};
-use crate::event::{Event, Outcome, Relations, SpanKind};
+use crate::event::{Event, Outcome, Relations, SpanKind, borrowed};
 use crate::ground::id::SpanId;
-use crate::ground::text::Text;
+use crate::ground::rarely;
+use crate::ground::text::{Text, short};
 use crate::payload::error_info::ErrorInfo;
 use crate::value::Value;
 use crate::value::fields::Fields;
@@ -82,8 +83,8 @@ pub(super) fn write_record(room: &mut [u8], event: &Event<'_>, context: u32) -> 
     let mut out = Out(room);
     let header = out.next(HEADER_BYTES)?;
     write_header(header, event, context);
-    write_text(&mut out, event.name())?;
-    if event.error.is_some() || event.relations.is_some() {
+    write_own_text(&mut out, borrowed(&event.name))?;
+    if rarely(event.error.is_some() || event.relations.is_some()) {
         out.by_call(|out| write_rare_parts(out, event, &mut header[at::FLAGS]))?;
     }
     write_fields(&mut out, event.payload())?;
@@ -237,7 +238,7 @@ fn write_fields(out: &mut Out<'_>, fields: &Fields) -> Option<()> {
 #[inline(always)]
 fn write_entries(out: &mut Out<'_>, entries: &[(Text, Value)]) -> Option<()> {
     for (key, value) in entries {
-        write_text(out, key)?;
+        write_own_text(out, key)?;
         write_value(out, value)?;
     }
     Some(())
@@ -260,7 +261,7 @@ fn write_value(out: &mut Out<'_>, value: &Value) -> Option<()> {
     match value {
         Value::Text(text) => {
             out.array([tag::TEXT])?;
-            write_text(out, text)
+            write_own_text(out, text)
         }
         Value::Int(number) => write_number(out, tag::INT, number.to_le_bytes()),
         Value::Bool(flag) => out.array([if *flag { tag::TRUE } else { tag::FALSE }]),
@@ -322,30 +323,32 @@ fn text_size(text: &str) -> usize {
     count_size(text.len()) + text.len()
 }
 
+/// [`write_text`], but a short one is copied whole, padding and all. What comes next overwrites the padding.
 #[inline(always)]
-fn write_text(out: &mut Out<'_>, text: &str) -> Option<()> {
-    // These are the ranges of `copy_short`. With an arm for each, its own test of the length is compiled away.
-    match text.len() {
-        4..8 => write_short_text(out, text),
-        8..16 => write_short_text(out, text),
-        16..=32 => write_short_text(out, text),
-        _ => out.by_call(|out| write_any_text(out, text)),
+fn write_own_text(out: &mut Out<'_>, text: &Text) -> Option<()> {
+    if let Some(short) = text.as_short()
+        && let Some([count, bytes @ ..]) = out.0.first_chunk_mut::<{ 1 + short::CAPACITY }>()
+    {
+        *count = short.len() as u8;
+        copy_short(bytes, short.padded());
+        out.next(1 + short.len())?;
+        return Some(());
     }
-}
-
-#[inline(always)]
-fn write_short_text(out: &mut Out<'_>, text: &str) -> Option<()> {
-    let place = out.next(1 + text.len())?;
-    place[0] = text.len() as u8;
-    copy_short(&mut place[1..], text.as_bytes());
-    Some(())
+    std::hint::cold_path();
+    out.by_call(|out| write_longer_text(out, text))
 }
 
 #[inline(never)]
-fn write_any_text<'a>(mut out: Out<'a>, text: &str) -> Option<Out<'a>> {
-    write_count(&mut out, text.len())?;
-    out.next(text.len())?.copy_from_slice(text.as_bytes());
+fn write_longer_text<'a>(mut out: Out<'a>, text: &Text) -> Option<Out<'a>> {
+    write_text(&mut out, text)?;
     Some(out)
+}
+
+#[inline(always)]
+fn write_text(out: &mut Out<'_>, text: &str) -> Option<()> {
+    write_count(out, text.len())?;
+    copy_short(out.next(text.len())?, text.as_bytes());
+    Some(())
 }
 
 #[inline(always)]
@@ -353,6 +356,7 @@ fn count_size(count: usize) -> usize {
     if count < usize::from(LONG_COUNT) { 1 } else { 5 }
 }
 
+#[inline(always)]
 fn write_count(out: &mut Out<'_>, count: usize) -> Option<()> {
     if count < usize::from(LONG_COUNT) {
         return out.array([count as u8]);

@@ -9,7 +9,9 @@ pub(crate) mod search;
 
 use super::MASK;
 use super::scrub::scrub_credentials;
+use crate::ground::rarely;
 use crate::ground::text::prefix;
+use crate::ground::words::contains_any;
 
 /// How much of each end of a text is hashed.
 const END_BYTES: usize = 16;
@@ -66,13 +68,14 @@ impl Prints {
 
     #[inline(always)]
     pub(crate) fn as_slice(&self) -> &[Print] {
-        self.0.as_deref().map_or(&[], Vec::as_slice)
+        if rarely(self.0.is_some()) { self.0.as_deref().map_or(&[], Vec::as_slice) } else { &[] }
     }
 
     /// Keeps the memory, for the next payload.
     #[inline(always)]
     pub(crate) fn clear(&mut self) {
         if let Some(prints) = &mut self.0 {
+            std::hint::cold_path();
             prints.clear();
         }
     }
@@ -155,12 +158,7 @@ fn is_label(before: &[u8]) -> bool {
     key.ends_with(br#""role""#) || key.ends_with(br#""type""#)
 }
 
-/// With a fixed length and no early exit, the test is made on many bytes at once.
 #[inline]
 fn may_begin_with_credential(text: &[u8]) -> bool {
-    let is_sign = |byte: &u8| (*byte == b'=') | (*byte == b':') | (*byte == b'-') | (*byte == b'_');
-    match text.first_chunk::<{ 2 * END_BYTES }>() {
-        Some(start) => start.iter().fold(false, |found, byte| found | is_sign(byte)),
-        None => text.iter().any(is_sign),
-    }
+    contains_any(text.get(..2 * END_BYTES).unwrap_or(text), *b"=:-_")
 }

@@ -13,6 +13,7 @@ use std::ops::Range;
 use self::address::ESCAPED_AMPERSAND;
 use super::MASK;
 use super::policy::{Privacy, with_policy};
+use crate::ground::words::contains_any;
 use crate::value::class::{Class, classify};
 
 /// How the keys of well-known services begin, with the fewest bytes that such a key has.
@@ -76,17 +77,7 @@ pub(super) fn addresses(text: &str, policy: &Privacy) -> Option<String> {
 #[inline(always)]
 pub(crate) fn may_hold_address_secret(text: &str) -> bool {
     const SHORTEST: usize = "?key=x".len();
-    let bytes = text.as_bytes();
-    let mut found = false;
-    if bytes.len() >= SHORTEST {
-        // With no early exit the compiler tests many bytes at once, and a literal as it compiles.
-        let mut at = 0;
-        while at < bytes.len() {
-            found |= matches!(bytes[at], b'=' | b'@');
-            at += 1;
-        }
-    }
-    found
+    text.len() >= SHORTEST && contains_any(text.as_bytes(), *b"=@")
 }
 
 /// `None` if there is nothing to mask.

@@ -42,6 +42,8 @@ pub(crate) struct ChainSettings {
 #[derive(Default)]
 struct Needs {
     starts: bool,
+    /// Whether an operation's end calls for more than the standard span.
+    ends: bool,
     metrics: bool,
     on_plain_spans: Vec<(&'static str, &'static str)>,
 }
@@ -96,6 +98,10 @@ impl Chain {
         let Some(errors) = self.running.follow_plan() else { return Vec::new() };
         self.needs = Needs {
             starts: self.running.specs().any(|spec| spec.is_called_for(Occasion::Start)),
+            ends: self
+                .running
+                .specs()
+                .any(|spec| spec.is_called_for(Occasion::End) && !spec.is_standard_span),
             metrics: self.running.specs().any(|spec| spec.category == Category::Metrics),
             on_plain_spans: self.running.specs().filter_map(|spec| spec.on_plain_spans).collect(),
         };
@@ -132,10 +138,12 @@ impl Chain {
     /// Asks the emitters what to make of a span. The draft must be written before the next one.
     #[inline]
     pub(crate) fn end(&mut self, span: &FlatSpan<'_>, survey: Survey<'_>) -> Draft {
-        if survey.operation.is_none() && !self.needs.metrics {
-            return Draft { standard: true, ..Draft::default() };
+        let is_for_emitters = survey.operation.is_some() && (self.needs.ends || !self.from_start.is_empty());
+        if is_for_emitters || self.needs.metrics {
+            return self.end_typed(span, survey);
         }
-        self.end_typed(span, survey)
+        self.output.attributes.clear();
+        Draft { standard: true, kind: survey.operation.map(kind_of_operation), ..Draft::default() }
     }
 
     #[inline(never)]

@@ -77,6 +77,8 @@ pub struct EmitterSpec {
     interest: Interest,
     /// An attribute that it gives to spans that are not typed operations.
     pub(super) on_plain_spans: Option<(&'static str, &'static str)>,
+    /// Whether it only asks for the span that an operation gets without any emitter.
+    pub(super) is_standard_span: bool,
     pub(super) mode: Mode,
     pub(super) before: Vec<String>,
     pub(super) after: Vec<String>,
@@ -106,6 +108,7 @@ impl EmitterSpec {
             maker,
             interest: Interest::All,
             on_plain_spans: None,
+            is_standard_span: false,
             mode: Mode::Append,
             before: Vec::new(),
             after: Vec::new(),

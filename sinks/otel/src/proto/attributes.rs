@@ -11,7 +11,7 @@ use opentelemetry::{Array, KeyValue};
 use prost::encoding::WireType;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::short::{ROOM, Short, put_short};
+use super::short::{ROOM, Short, write_short};
 use super::{
     framed, get_bytes, put_bytes, put_key, put_key_and_varint, put_length, put_message, varint_size,
 };
@@ -68,10 +68,9 @@ impl Scalar<'_> {
         }
     }
 
-    /// The same, where it is known to be short.
+    /// Writes what is inside that `AnyValue`, where it is known to be short.
     #[inline(always)]
-    fn write_short(self, out: &mut Short<'_>, field: u32) {
-        out.length(field, self.size());
+    fn write_short(self, out: &mut Short<'_>) {
         match self {
             Self::Text(text) => out.bytes(STRING, text),
             Self::Bool(flag) => out.number(BOOL, flag.into()),
@@ -105,6 +104,22 @@ pub(crate) enum Source {
     Added,
 }
 
+/// From 4 to 32 bytes, a key is read as words that overlap, with no loop. Equal hashes cost only time.
+#[inline(always)]
+fn hash_key(key: &[u8]) -> u64 {
+    let word = |at: usize| key[at..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
+    let half = |at: usize| key[at..].first_chunk().map_or(0, |half| u64::from(u32::from_le_bytes(*half)));
+    let (front, back) = match key.len() {
+        length @ 4..8 => (half(0) << 19, half(length - 4)),
+        length @ 8..16 => (word(0), word(length - 8)),
+        length @ 16..=32 => {
+            (word(0) ^ word(8).rotate_left(29), word(length - 16).rotate_left(29) ^ word(length - 8))
+        }
+        _ => return FxBuildHasher.hash_one(key),
+    };
+    (front.rotate_left(13) ^ back).wrapping_add(key.len() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
 #[derive(Clone, Debug)]
 struct Entry {
     /// Where it lies in the buffer.
@@ -118,7 +133,10 @@ pub(crate) struct Attributes {
     /// The number that attributes have in the message that this list is for.
     field: u32,
     max_letters: usize,
+    /// The attributes, and then room for more, which may hold older ones.
     bytes: Vec<u8>,
+    /// The length of the attributes.
+    used: usize,
     entries: Vec<Entry>,
     /// A bit for each key so far, by the top of its hash.
     key_bits: u64,
@@ -133,6 +151,7 @@ impl Attributes {
             field,
             max_letters,
             bytes: Vec::new(),
+            used: 0,
             entries: Vec::new(),
             key_bits: 0,
             comparisons: 0,
@@ -152,7 +171,7 @@ impl Attributes {
 
     #[inline]
     pub(crate) fn clear(&mut self) {
-        self.bytes.clear();
+        self.used = 0;
         self.entries.clear();
         self.key_bits = 0;
         self.comparisons = 0;
@@ -161,32 +180,52 @@ impl Attributes {
 
     #[inline(always)]
     pub(crate) fn put(&mut self, key: &[u8], value: Scalar<'_>, source: Source) {
-        let (start, value) = (self.bytes.len(), value.within(self.max_letters));
+        let (start, value) = (self.used, value.within(self.max_letters));
+        let value_size = value.size();
         // Two bytes frame each of the attribute, its key and its value.
-        let size_if_short = 2 + key.len() + 2 + value.size();
+        let size_if_short = 2 + key.len() + 2 + value_size;
         if !key.is_empty() && 2 + size_if_short <= ROOM {
+            if self.bytes.len() < start + ROOM {
+                self.make_room();
+            }
             let field = self.field;
-            put_short(
-                &mut self.bytes,
+            self.used += write_short(
+                &mut self.bytes[start..],
                 #[inline(always)]
                 |out| {
                     out.length(field, size_if_short);
                     out.bytes(KEY, key);
-                    value.write_short(out, VALUE);
+                    out.length(VALUE, value_size);
+                    value.write_short(out);
                 },
             );
         } else {
             self.write_long(key, value);
         }
-        self.note(Entry { bytes: start..self.bytes.len(), key_hash: FxBuildHasher.hash_one(key), source });
+        self.note(Entry { bytes: start..self.used, key_hash: hash_key(key), source });
+    }
+
+    #[cold]
+    fn make_room(&mut self) {
+        self.bytes.resize(self.used + ROOM, 0);
+    }
+
+    /// Lets `write` append any number of bytes to the attributes.
+    #[inline(always)]
+    fn append_bytes(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+        self.bytes.truncate(self.used);
+        write(&mut self.bytes);
+        self.used = self.bytes.len();
     }
 
     #[inline(never)]
     fn write_long(&mut self, key: &[u8], value: Scalar<'_>) {
-        let key_size = if key.is_empty() { 0 } else { framed(key.len()) };
-        put_length(&mut self.bytes, self.field, key_size + framed(value.size()));
-        put_bytes(&mut self.bytes, KEY, key);
-        value.write(&mut self.bytes, VALUE);
+        let (field, key_size) = (self.field, if key.is_empty() { 0 } else { framed(key.len()) });
+        self.append_bytes(|out| {
+            put_length(out, field, key_size + framed(value.size()));
+            put_bytes(out, KEY, key);
+            value.write(out, VALUE);
+        });
     }
 
     /// Adds a text on the mapping's own account.
@@ -200,17 +239,19 @@ impl Attributes {
         items: impl Iterator<Item = Scalar<'a>>,
         source: Source,
     ) {
-        let (start, max_letters) = (self.bytes.len(), self.max_letters);
+        let (start, field, max_letters) = (self.used, self.field, self.max_letters);
         let write_items = |out: &mut Vec<u8>| {
             for item in items {
                 item.within(max_letters).write(out, ITEM);
             }
         };
-        put_message(&mut self.bytes, self.field, |out| {
-            put_bytes(out, KEY, key);
-            put_message(out, VALUE, |out| put_message(out, ARRAY, write_items));
+        self.append_bytes(|out| {
+            put_message(out, field, |out| {
+                put_bytes(out, KEY, key);
+                put_message(out, VALUE, |out| put_message(out, ARRAY, write_items));
+            });
         });
-        self.note(Entry { bytes: start..self.bytes.len(), key_hash: FxBuildHasher.hash_one(key), source });
+        self.note(Entry { bytes: start..self.used, key_hash: hash_key(key), source });
     }
 
     /// Adds an attribute that an emitter made.
@@ -251,8 +292,8 @@ impl Attributes {
                 || self.entries.iter().any(|entry| other.has_hash(entry.key_hash));
         }
         self.key_bits |= other.key_bits;
-        let offset = self.bytes.len();
-        self.bytes.extend_from_slice(&other.bytes);
+        let offset = self.used;
+        self.append_bytes(|out| out.extend_from_slice(&other.bytes[..other.used]));
         let moved =
             |entry: &Entry| Entry { bytes: entry.bytes.start + offset..entry.bytes.end + offset, ..*entry };
         self.entries.extend(other.entries.iter().map(moved));
@@ -288,7 +329,7 @@ impl Attributes {
         if self.may_repeat {
             return self.write_sorted_out(out, most);
         }
-        let end = self.entries.get(most).map_or(self.bytes.len(), |first_dropped| first_dropped.bytes.start);
+        let end = self.entries.get(most).map_or(self.used, |first_dropped| first_dropped.bytes.start);
         out.extend_from_slice(&self.bytes[..end]);
         self.entries.len().saturating_sub(most) as u64
     }

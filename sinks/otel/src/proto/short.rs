@@ -20,10 +20,16 @@ pub(crate) struct Short<'a> {
 pub(crate) fn put_short(out: &mut Vec<u8>, write: impl FnOnce(&mut Short<'_>)) {
     let start = out.len();
     out.extend_from_slice(&[0; ROOM]);
-    let mut short = Short { room: &mut out[start..][..ROOM], used: 0 };
+    let length = write_short(&mut out[start..], write);
+    out.truncate(start + length);
+}
+
+/// The same over the start of `room`, which must have [`ROOM`] bytes. Returns how many were written.
+#[inline(always)]
+pub(crate) fn write_short(room: &mut [u8], write: impl FnOnce(&mut Short<'_>)) -> usize {
+    let mut short = Short { room: &mut room[..ROOM], used: 0 };
     write(&mut short);
-    let end = start + short.used;
-    out.truncate(end);
+    short.used
 }
 
 impl Short<'_> {

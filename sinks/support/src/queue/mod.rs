@@ -16,6 +16,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use spanbus::__private::flat::{Chunk, record_size};
+use spanbus::__private::rarely;
 use spanbus::Event;
 
 #[cfg(not(all(test, spanbus_heavy_tests)))]
@@ -72,6 +73,7 @@ struct Shard {
     events_left: usize,
     /// How often a caller found the lock held, since the last seal.
     collisions: u32,
+    /// Without the events in its open chunk.
     intake: Intake,
 }
 
@@ -141,6 +143,7 @@ impl Queue {
                 return Pushed::Queued;
             }
         }
+        std::hint::cold_path();
         self.push_sized(guard, event)
     }
 
@@ -165,6 +168,7 @@ impl Queue {
         {
             return shard;
         }
+        std::hint::cold_path();
         self.shard_among_threads(event)
     }
 
@@ -207,8 +211,8 @@ impl Queue {
     fn count_in(&self, shard: &mut Shard, cost: usize) {
         shard.bytes_left -= cost;
         shard.events_left -= 1;
-        shard.intake.queued += 1;
-        if shard.chunk.len() >= self.chunk_events || shard.bytes_left == 0 {
+        let is_full = rarely(shard.events_left == 0) && shard.chunk.len() >= self.chunk_events;
+        if is_full || rarely(shard.bytes_left == 0) {
             self.seal(shard);
         }
     }
@@ -299,6 +303,7 @@ impl Queue {
             return;
         }
         let mut chunk = std::mem::take(&mut shard.chunk);
+        shard.intake.queued += chunk.len() as u64;
         if chunk.room() > chunk.capacity() / 4 * 3 {
             let tight_copy = chunk.clone();
             self.reuse(std::mem::replace(&mut chunk, tight_copy));
@@ -353,9 +358,9 @@ impl Queue {
     pub(crate) fn intake(&self) -> Intake {
         let mut total = Intake::default();
         for shard in self.shards.iter() {
-            let intake = shard.0.lock().intake;
-            total.queued += intake.queued;
-            total.refused += intake.refused;
+            let shard = shard.0.lock();
+            total.queued += shard.intake.queued + shard.chunk.len() as u64;
+            total.refused += shard.intake.refused;
         }
         total
     }

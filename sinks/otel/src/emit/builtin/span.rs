@@ -3,5 +3,7 @@
 use crate::emit::{Category, EmitterSpec};
 
 pub(crate) fn spec() -> EmitterSpec {
-    EmitterSpec::direct("span", Category::Span, |emission| emission.draft.standard = true)
+    let mut spec = EmitterSpec::direct("span", Category::Span, |emission| emission.draft.standard = true);
+    spec.is_standard_span = true;
+    spec
 }
