@@ -21,11 +21,17 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// `condition`, with a hint that it is false for most spans. The compiler then lays their path out in a straight
-/// line, which matters: a span takes some two hundred tests, and each jump stalls the processor for a moment.
+/// line, since each jump stalls the processor for a moment. In an arm with no condition, `cold_path` does the same.
 #[inline(always)]
 pub fn rarely(condition: bool) -> bool {
     if condition {
         std::hint::cold_path();
     }
     condition
+}
+
+/// The opposite of [`rarely`].
+#[inline(always)]
+pub(crate) fn usually(condition: bool) -> bool {
+    !rarely(!condition)
 }

@@ -16,10 +16,9 @@ use super::extension::Extension;
 use super::start::StartTime;
 use crate::event::{BodyMark, Event, EventType, Head, Parent, Relations, SAMPLED, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
-use crate::ground::lock;
-use crate::ground::rarely;
 use crate::ground::spares::{self, Spares};
 use crate::ground::text::Text;
+use crate::ground::{lock, rarely};
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
 use crate::privacy::quotes::Prints;
@@ -225,7 +224,9 @@ impl Node {
 
     #[inline(always)]
     fn extras(&self) -> Option<&Extras> {
-        if rarely(self.extras.is_some()) { self.extras.as_deref() } else { None }
+        let extras = self.extras.as_deref()?;
+        std::hint::cold_path();
+        Some(extras)
     }
 
     pub(super) fn extras_mut(&mut self) -> &mut Extras {

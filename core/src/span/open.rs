@@ -19,8 +19,7 @@ use super::tally::{self, Change};
 use crate::bus::registry::{self, Capture};
 use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
-use crate::ground::random;
-use crate::ground::rarely;
+use crate::ground::{random, rarely, usually};
 
 /// When a span's `start` event is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -73,7 +72,7 @@ fn is_watched(parent: &Context) -> bool {
 /// `has_subscribers` is also true while only another thread's test capture listens.
 #[inline(always)]
 fn is_heard(parent: &Context) -> bool {
-    !rarely(!registry::has_any()) || parent.capture().is_some()
+    usually(registry::has_any()) || parent.capture().is_some()
 }
 
 /// The parent that the operation names, or else the one that the adapters arrive at.
@@ -102,7 +101,7 @@ fn make_child(operation: &mut Operation, parent: &Context, inside: &mut Context)
         inside.scope = parent.scope.clone();
     }
     place_in_trace(node, parent);
-    let role = if !rarely(!node.is_sampled()) {
+    let role = if usually(node.is_sampled()) {
         take_description(operation, node, parent);
         if let Some(options) = operation.options.take() {
             std::hint::cold_path();

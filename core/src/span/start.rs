@@ -13,8 +13,7 @@ use super::node::Node;
 use super::{close, deliver, extension};
 use crate::bus::registry::Audience;
 use crate::event::EventType;
-use crate::ground::clock;
-use crate::ground::rarely;
+use crate::ground::{clock, rarely};
 
 /// A time in microseconds, and in two bits below it how far the start has come. Until the span has
 /// started, the time is the earliest that it may: its parent's start.

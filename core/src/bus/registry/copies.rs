@@ -11,8 +11,7 @@ use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::time::Duration;
 
 use super::{BUS, Entry, List};
-use crate::ground::lock;
-use crate::ground::rarely;
+use crate::ground::{lock, usually};
 
 struct ListCopy {
     version: u64,
@@ -96,7 +95,7 @@ impl Taken {
     pub(super) fn put_back(self) {
         let (Some(slot), version) = (self.slot, self.copy.version) else { return };
         // Only its own thread fills a slot. It has if a subscriber used the list meanwhile.
-        if !rarely(!slot.0.load(Relaxed).is_null()) {
+        if usually(slot.0.load(Relaxed).is_null()) {
             slot.0.store(Box::into_raw(self.copy), Release);
         }
         if version != BUS.version.load(SeqCst) {

@@ -9,7 +9,6 @@ pub(crate) mod search;
 
 use super::MASK;
 use super::scrub::scrub_credentials;
-use crate::ground::rarely;
 use crate::ground::text::prefix;
 use crate::ground::words::contains_any;
 
@@ -68,7 +67,9 @@ impl Prints {
 
     #[inline(always)]
     pub(crate) fn as_slice(&self) -> &[Print] {
-        if rarely(self.0.is_some()) { self.0.as_deref().map_or(&[], Vec::as_slice) } else { &[] }
+        let Some(prints) = &self.0 else { return &[] };
+        std::hint::cold_path();
+        prints
     }
 
     /// Keeps the memory, for the next payload.
