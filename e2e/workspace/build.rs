@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 /// These have `doctest = false`.
-const CRATES: [&str; 15] = [
+const CRATES: &[&str] = &[
+    #[cfg(feature = "axum")]
     "bridges/tower",
     "bridges/tracing",
     "context-tokio",

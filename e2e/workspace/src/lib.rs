@@ -18,7 +18,6 @@ mod pages {
         Filters = "docs/filters.md",
         FromTracing = "docs/coming-from-tracing.md",
         GenAi = "docs/genai.md",
-        Http = "docs/http.md",
         Instrumenting = "docs/instrumenting.md",
         Outages = "docs/outages.md",
         Privacy = "docs/privacy.md",
@@ -27,6 +26,12 @@ mod pages {
         OpenTelemetry = "docs/sinks/opentelemetry.md",
         Sentry = "docs/sinks/sentry.md",
         Writing = "docs/sinks/writing.md",
+    }
+
+    #[cfg(feature = "axum")]
+    pages! {
+        Http = "docs/http.md",
+        TowerReadme = "bridges/tower/README.md",
     }
 
     #[cfg(feature = "rayon")]
@@ -48,7 +53,6 @@ mod pages {
         SinkReadme = "sinks/support/README.md",
         SplunkReadme = "sinks/splunk/README.md",
         TokioReadme = "context-tokio/README.md",
-        TowerReadme = "bridges/tower/README.md",
         TraceloopReadme = "sinks/traceloop/README.md",
         TracingReadme = "bridges/tracing/README.md",
     }

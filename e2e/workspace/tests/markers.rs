@@ -151,7 +151,7 @@ fn written(privacy: &str) -> Vec<(&'static str, String)> {
     let subscriber =
         tracing_subscriber::registry().with(spanbus_tracing::layer()).with(format.with_filter(ours));
     tracing::subscriber::with_default(subscriber, || {
-        for seed in 0..150 {
+        for seed in spanbus_loopback::generated::seeds(150) {
             let _failed = Operation::new("root").try_run(|| nest(&mut Rng::with_seed(seed), 3));
         }
     });

@@ -1,12 +1,13 @@
 //! What the two services share. In two terminals, and then a third:
 //!
 //! ```sh
-//! cargo run -p example-services --bin stock -- 127.0.0.1:3001
-//! cargo run -p example-services --bin shop -- 127.0.0.1:3000 http://127.0.0.1:3001
+//! cargo run -p example-services -F serve --bin stock -- 127.0.0.1:3001
+//! cargo run -p example-services -F serve --bin shop -- 127.0.0.1:3000 http://127.0.0.1:3001
 //! curl http://127.0.0.1:3000/users/ada/orders/tea
 //! ```
 //!
 //! Each prints its part of the trace, or sends it to `OTEL_EXPORTER_OTLP_ENDPOINT`.
+#![cfg(feature = "serve")]
 
 use std::error::Error;
 

@@ -61,26 +61,6 @@ fn a_stream_dropped_early_keeps_its_usage_and_time_to_first_token() {
     assert!(call.time_to_first_token.is_some());
 }
 
-#[cfg(not(target_family = "wasm"))]
-#[test]
-fn an_axum_handler_stays_one() {
-    use axum::extract::{Request, State};
-    use axum::handler::Handler;
-
-    #[agent(name = name)]
-    async fn chat(State(name): State<String>, body: String) -> impl axum::response::IntoResponse {
-        set_input(&body);
-        name
-    }
-    let shown = tree(|| {
-        assert!(block_on(chat.call(Request::new("hi".into()), "bot".to_owned())).status().is_success())
-    });
-    assert_eq!(
-        shown,
-        "invoke_agent bot operation.name=invoke_agent agent.name=bot input.messages={type:string,length:2}\n"
-    );
-}
-
 #[test]
 fn a_typed_function_drops_its_arguments_in_the_plain_order() {
     struct Loud<'a>(u8, &'a std::cell::RefCell<Vec<u8>>);

@@ -127,9 +127,9 @@ fn odd(random: &mut fastrand::Rng, depth: u8) -> Value {
 #[test]
 fn odd_json_never_panics_and_always_leaves_one_whole_span() {
     let mut random = fastrand::Rng::with_seed(2);
-    for round in 0..1000 {
+    for round in spanbus_loopback::generated::seeds(1000) {
         let (_, captured) = capture(|| {
-            let mut call = ModelCall::start(APIS[round % APIS.len()], &odd(&mut random, 4));
+            let mut call = ModelCall::start(APIS[round as usize % APIS.len()], &odd(&mut random, 4));
             call.capture = Some(true);
             (0..3).for_each(|_| call.chunk(&odd(&mut random, 4)));
             call.response(&odd(&mut random, 4));

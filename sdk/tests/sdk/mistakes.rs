@@ -137,7 +137,7 @@ fn huge_deep_and_explosive_files_are_refused() {
 fn a_damaged_file_starts_or_fails_with_its_place_and_never_shows_the_secret() {
     let (case, mut random) = (Case::new(), fastrand::Rng::with_seed(7));
     let file = "service: { name: a }\nx-key: &k SECRET\nbackends:\n  - type: console\n    color: ${C:-no}\nsampling: { ratio: 0.5 }\n";
-    for _ in 0..500 {
+    for _ in spanbus_loopback::generated::seeds(500) {
         let mut bytes = file.as_bytes().to_vec();
         bytes[random.usize(..file.len())] = random.choice(*b"{}[]:,-&*!|>'\"#$ \n\t\xff").unwrap();
         if let Err(error) = case.builder(&bytes, &[]).test_mode(true).init() {

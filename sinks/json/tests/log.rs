@@ -179,7 +179,7 @@ fn a_disk_that_fills_at_any_byte_is_counted_truly_and_recovered_from() {
 fn damage_to_one_line_never_reaches_the_others() {
     let (events, mut random) = (events(), fastrand::Rng::with_seed(1));
     let (first, rest) = (log_of(&events[..1]), log_of(&events[1..]));
-    for _ in 0..2000 {
+    for _ in spanbus_loopback::generated::seeds(2000) {
         let mut log = format!("\n\n{first}{rest}").into_bytes();
         (0..random.usize(1..4)).for_each(|_| log[random.usize(2..first.len())] = random.u8(..));
         assert!(read(Reader::new(&log[..]).unwrap()).0.ends_with(&events[1..]));

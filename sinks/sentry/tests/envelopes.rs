@@ -422,12 +422,13 @@ fn a_clients_4xx_is_no_error_event_and_its_5xx_is() {
 
 #[test]
 fn long_messages_are_cut_to_valid_json() {
-    for text in ["漢\"\n".repeat(40_000), "\u{1}".repeat(200_000)] {
+    for text in ["漢\"\n".repeat(15_000), "\u{1}".repeat(20_000)] {
         let messages = json!(vec![json!({ "role": "user", "content": text }); 6]);
         let call = || LlmInvocation::new("m").capture(true).operation().run(|| set_input(&messages));
         let Sent { transactions, .. } = sent(|sink| sink, call);
         let cut = transactions[0]["contexts"]["trace"]["data"]["gen_ai.input.messages"].as_str().unwrap();
-        assert_eq!(serde_json::from_str::<Value>(cut).unwrap()[0]["role"], "user");
+        let first = &serde_json::from_str::<Value>(cut).unwrap()[0];
+        assert!(first["role"] == "user" && first.to_string().contains('…'));
     }
 }
 

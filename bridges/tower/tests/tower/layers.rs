@@ -2,11 +2,13 @@
 
 use std::convert::Infallible;
 
-use axum::body::Body;
+use bytes::Bytes;
 use futures::executor::block_on;
-use futures::{FutureExt, StreamExt, stream};
+use futures::{FutureExt, Stream, StreamExt, stream};
 use http::{Request, Response};
-use http_body_util::BodyExt;
+use http_body::Frame;
+use http_body_util::combinators::UnsyncBoxBody;
+use http_body_util::{BodyExt, Full, StreamBody};
 use spanbus::testing::capture;
 use spanbus::{Operation, Outcome, context, emit, payload, run_with_context};
 use spanbus_tower::{ClientLayer, ServerLayer};
@@ -14,21 +16,32 @@ use tower::{Layer, ServiceExt, service_fn};
 
 const PARENT: &str = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-00";
 
+type Body = UnsyncBoxBody<Bytes, std::io::Error>;
+
+fn whole(bytes: impl Into<Bytes>) -> Body {
+    Full::new(bytes.into()).map_err(|never| match never {}).boxed_unsync()
+}
+
+fn streamed(chunks: impl Stream<Item = Result<&'static str, impl ToString>> + Send + 'static) -> Body {
+    let frames = chunks.map(|chunk| match chunk {
+        Ok(text) => Ok(Frame::data(text.into())),
+        Err(error) => Err(std::io::Error::other(error.to_string())),
+    });
+    StreamBody::new(frames).boxed_unsync()
+}
+
 fn request(method: &str, uri: &str) -> Request<Body> {
-    Request::builder().method(method).uri(uri).header("authorization", "SECRET").body(Body::empty()).unwrap()
+    Request::builder().method(method).uri(uri).header("authorization", "SECRET").body(whole("")).unwrap()
 }
 
 fn chunks() -> Body {
-    Body::from_stream(
-        stream::iter(["a", "b"]).inspect(|_| emit("chunk", payload! {})).map(Ok::<_, Infallible>),
-    )
+    streamed(stream::iter(["a", "b"]).inspect(|_| emit("chunk", payload! {})).map(Ok::<_, Infallible>))
 }
 
 #[test]
 fn client_and_server_make_one_trace_with_the_conventions_attributes_and_no_secret() {
     let server = ServerLayer::new().baggage(["userId"]).route(|_, _| Some("/users/{id}"));
-    let server =
-        server.layer(service_fn(|_| async { Response::builder().status(404).body(Body::from("no")) }));
+    let server = server.layer(service_fn(|_| async { Response::builder().status(404).body(whole("no")) }));
     // Only the headers get across, as between processes.
     let wire = service_fn(|request| {
         let (response, captured) = capture(|| {
@@ -38,7 +51,7 @@ fn client_and_server_make_one_trace_with_the_conventions_attributes_and_no_secre
             "far",
             payload! { "tree" => captured.tree().replace('"', ""), "parent" => captured.events()[0].parent_span_id() },
         );
-        async { Response::builder().status(404).body(Body::from(response.unwrap().to_bytes())) }
+        async { Response::builder().status(404).body(whole(response.unwrap().to_bytes())) }
     });
     let client = ClientLayer::new().baggage(["userId", "plan"]).layer(wire);
     let call = || {
@@ -92,9 +105,9 @@ fn the_span_lasts_until_the_body_ends_or_the_client_leaves() {
     assert_eq!(outcome("GET", Response::new(chunks()), 1), (Outcome::Cancelled, 1));
     assert_eq!(outcome("GET", with(200, "2", chunks()), 2), (Outcome::Ok, 2));
     assert_eq!(outcome("HEAD", with(200, "2", chunks()), 0), (Outcome::Ok, 0));
-    assert_eq!(outcome("MADE-UP", with(503, "0", Body::empty()), 0), (Outcome::Error, 0));
+    assert_eq!(outcome("MADE-UP", with(503, "0", whole("")), 0), (Outcome::Error, 0));
     assert_eq!(
-        outcome("GET", Response::new(Body::from_stream(stream::iter([Err::<&str, _>("broke")]))), 1),
+        outcome("GET", Response::new(streamed(stream::iter([Err::<&str, _>("broke")]))), 1),
         (Outcome::Error, 0)
     );
 }
@@ -107,9 +120,8 @@ fn an_untrusted_caller_chooses_neither_trace_nor_sampling_nor_user() {
             .header("baggage", "userId=admin")
             .body(())
             .unwrap();
-        let service = layer
-            .baggage(["userId"])
-            .layer(service_fn(|_| async { Response::builder().body(Body::empty()) }));
+        let service =
+            layer.baggage(["userId"]).layer(service_fn(|_| async { Response::builder().body(whole("")) }));
         capture(|| Operation::new("connection").run(|| drop(block_on(service.oneshot(request)))))
             .1
             .spans()
@@ -155,7 +167,7 @@ fn the_body_of_an_unsampled_request_emits_nothing() {
 fn served(headers: &[(&str, &str)]) -> spanbus::OwnedEvent {
     let request =
         headers.iter().fold(Request::builder(), |request, (name, value)| request.header(*name, *value));
-    let service = ServerLayer::new().layer(service_fn(|_| async { Response::builder().body(Body::empty()) }));
+    let service = ServerLayer::new().layer(service_fn(|_| async { Response::builder().body(whole("")) }));
     capture(|| drop(block_on(service.oneshot(request.body(()).unwrap())))).1.span("GET").clone()
 }
 
@@ -184,7 +196,7 @@ fn the_layers_continue_a_browsers_sentry_trace_and_send_one() {
     assert_eq!(span.payload().get("sentry.dsc").unwrap().to_string(), r#"{"release":"web@1"}"#);
 
     let echo = service_fn(|request: Request<Body>| async move {
-        Response::builder().header("sent", &request.headers()["sentry-trace"]).body(Body::empty())
+        Response::builder().header("sent", &request.headers()["sentry-trace"]).body(whole(""))
     });
     let (response, captured) =
         capture(|| block_on(ClientLayer::new().layer(echo).oneshot(request("GET", "/"))));

@@ -42,13 +42,13 @@ pub(super) struct Endpoint {
     pub(super) timeout: Duration,
     pub(super) tls: Tls,
     /// Where the URL was set, for errors.
-    #[cfg_attr(not(feature = "grpc"), expect(dead_code))]
+    #[cfg_attr(not(feature = "__grpc_sender"), expect(dead_code))]
     pub(super) setting: Setting,
 }
 
 enum Sender {
     Http(Box<http::Sender>),
-    #[cfg(feature = "grpc")]
+    #[cfg(feature = "__grpc_sender")]
     Grpc(Box<super::grpc::Sender>),
 }
 
@@ -64,7 +64,7 @@ impl Transport for Receiver {
         Box::pin(async move {
             match self.senders.iter().find(|(kind, _)| *kind == request.kind) {
                 Some((_, Sender::Http(sender))) => sender.send(request).await,
-                #[cfg(feature = "grpc")]
+                #[cfg(feature = "__grpc_sender")]
                 Some((_, Sender::Grpc(sender))) => sender.send(request),
                 None => Verdict::Refused(format!("{} are not sent to this receiver", request.kind.name())),
             }
@@ -137,7 +137,7 @@ impl Otlp {
     fn receivers(&self) -> Result<Vec<Receiver>, ConfigError> {
         let has_any_endpoint = self.0.iter().any(|target| target.endpoint.is_some());
         let mut receivers: Vec<Receiver> = Vec::new();
-        #[cfg(feature = "grpc")]
+        #[cfg(feature = "__grpc_sender")]
         let mut runtime = None;
         for (target, (kind, path)) in self.0.iter().zip(SIGNALS) {
             let setting = match &target.endpoint {
@@ -149,9 +149,9 @@ impl Otlp {
             let endpoint = target.check(&setting, kind, path)?;
             let (origin, identity) = (endpoint.origin(), endpoint.identity());
             let sender = match endpoint.protocol {
-                #[cfg(feature = "grpc")]
+                #[cfg(feature = "__grpc_sender")]
                 Protocol::Grpc => Sender::Grpc(Box::new(super::grpc::Sender::new(endpoint, &mut runtime)?)),
-                #[cfg(not(feature = "grpc"))]
+                #[cfg(not(feature = "__grpc_sender"))]
                 Protocol::Grpc => return Err(Setting::in_code("protocol", "").error(super::NO_GRPC)),
                 _ => Sender::Http(Box::new(http::Sender::new(endpoint))),
             };

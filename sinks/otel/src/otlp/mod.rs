@@ -5,7 +5,7 @@
 
 mod answer;
 mod connect;
-#[cfg(feature = "grpc")]
+#[cfg(feature = "__grpc_sender")]
 mod grpc;
 mod http;
 mod metrics;
@@ -247,7 +247,7 @@ impl Target {
                     ("http/json", Protocol::HttpJson),
                     ("grpc", Protocol::Grpc),
                 ])?);
-                if self.protocol == Protocol::Grpc && cfg!(not(feature = "grpc")) {
+                if self.protocol == Protocol::Grpc && cfg!(not(feature = "__grpc_sender")) {
                     return Err(setting.error(NO_GRPC));
                 }
             }

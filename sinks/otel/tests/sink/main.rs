@@ -3,7 +3,7 @@
 mod emitters;
 mod encoding;
 mod genai;
-#[cfg(feature = "grpc")]
+#[cfg(feature = "__grpc_sender")]
 mod grpc;
 mod mapping;
 mod otlp;
