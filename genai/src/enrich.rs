@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::sync::atomic::Ordering::Relaxed;
 
 use spanbus::__private::{HiddenText, can_fail, watch_for_quotes, with_current};
-use spanbus::{Context, ErrorInfo, Payload, UserContext, has_subscribers};
+use spanbus::{Context, ErrorInfo, Payload, Privacy, UserContext, has_subscribers};
 
 use crate::capturing::Capturing;
 use crate::content::write::WithoutBlobs;
@@ -36,12 +36,12 @@ impl Target<'_> {
         }
     }
 
-    /// [`record`](Self::record) for numbers. They quote nothing and run none of the application's code, so they can
-    /// be written in place, under the lock.
+    /// [`record`](Self::record) for numbers, which nothing can quote. They are written in place, under the lock,
+    /// unless a redaction hook might be shown them.
     fn record_numbers(&self, fill: impl FnOnce(&mut Payload)) {
         match self.state {
-            Some(state) => fill(&mut lock(&state.open).recorded),
-            None => self.record(fill),
+            Some(state) if !Privacy::is_capturing() => fill(&mut lock(&state.open).recorded),
+            _ => self.record(fill),
         }
     }
 

@@ -195,6 +195,7 @@ pub struct Event<'a> {
 
 /// What `part` holds. In a live event it is borrowed, so that case takes no jump.
 #[inline(always)]
+#[allow(clippy::ptr_arg, reason = "it tells the two cases apart")]
 fn borrowed<'a, T: Clone>(part: &'a Cow<'_, T>) -> &'a T {
     match part {
         Cow::Borrowed(part) => part,
