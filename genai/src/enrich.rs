@@ -36,7 +36,7 @@ impl Target<'_> {
         }
     }
 
-    /// [`record`](Self::record) for numbers, which nothing can quote. They are written in place, under the lock,
+    /// [`record`](Self::record) for numbers and flags, which nothing can quote. They are written in place, under the lock,
     /// unless a redaction hook might be shown them.
     fn record_numbers(&self, fill: impl FnOnce(&mut Payload)) {
         match self.state {
@@ -104,23 +104,50 @@ fn set_content(side: Side, value: &(impl ToContent + ?Sized)) {
     with_operation(|target| {
         let kind = target.state.map_or(Kind::Custom, |state| state.kind);
         let capturing = target.capturing(value);
-        let is_wanted = capturing.is_on() || target.state.is_some_and(|state| state.keeps_content);
-        let content = is_wanted.then(|| Box::new(Contents::of(value.to_data(), side, kind)));
-        target.record(|payload| {
-            match (&content, value.as_text()) {
-                (Some(content), _) if capturing.is_on() => content.write(capturing, payload),
-                (_, Some(text)) => payload.insert(side.key(kind), &HiddenText(text)),
-                _ => payload.insert(side.key(kind), &capturing.mark(value)),
-            }
-            if side == Side::Output {
-                write_finish_reasons(value.as_messages(), payload);
-            }
-        });
-        if let (Some(state), Some(content)) = (target.state, content) {
-            lock(&state.open).has_output |= side == Side::Output;
-            state.keep(*content);
+        if capturing.is_on() || target.state.is_some_and(|state| state.keeps_content) {
+            set_wanted_content(&target, side, kind, capturing, value);
+        } else {
+            target.record(|payload| write_content(payload, side, kind, capturing, value, None));
         }
     });
+}
+
+/// For content that is captured, or kept for evaluators. Only that is converted.
+#[inline(never)]
+fn set_wanted_content(
+    target: &Target<'_>,
+    side: Side,
+    kind: Kind,
+    capturing: Capturing,
+    value: &(impl ToContent + ?Sized),
+) {
+    let content = Contents::of(value.to_data(), side, kind);
+    let captured = capturing.is_on().then_some(&content);
+    target.record(|payload| write_content(payload, side, kind, capturing, value, captured));
+    if let Some(state) = target.state {
+        lock(&state.open).has_output |= side == Side::Output;
+        state.keep(content);
+    }
+}
+
+/// Writes `captured` if there is that, and otherwise the type and length of `value`.
+#[inline]
+fn write_content(
+    payload: &mut Payload,
+    side: Side,
+    kind: Kind,
+    capturing: Capturing,
+    value: &(impl ToContent + ?Sized),
+    captured: Option<&Contents>,
+) {
+    match (captured, value.as_text()) {
+        (Some(content), _) => content.write(capturing, payload),
+        (None, Some(text)) => payload.insert(side.key(kind), &HiddenText(text)),
+        (None, None) => payload.insert(side.key(kind), &capturing.mark(value)),
+    }
+    if side == Side::Output {
+        write_finish_reasons(value.as_messages(), payload);
+    }
 }
 
 /// Sets the model of the current model call: the one asked for if that is not known yet, and
@@ -165,7 +192,7 @@ pub fn set_retry_count(retries: u64) {
 
 /// Sets whether the model call that this is in ran out of time. It does not fail the call.
 pub fn set_timed_out(timed_out: bool) {
-    with_model_call(|target| target.record(|payload| payload.insert(keys::TIMED_OUT, &timed_out)));
+    with_model_call(|target| target.record_numbers(|payload| payload.insert(keys::TIMED_OUT, &timed_out)));
 }
 
 /// Makes the current operation close with `error`, even if its function returns normally.

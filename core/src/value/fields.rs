@@ -73,7 +73,7 @@ impl Fields {
     #[inline(always)]
     pub(crate) fn set_with(&mut self, key: Text, max: usize, write: impl FnOnce(&str, &mut Value) -> bool) {
         let is_plain_addition = self.len() < max && !self.has(&key);
-        // A constant is copied in whole, where a new pair would be put together on the stack and read back.
+        // The entry is made first, so that the value is written in its place and never moved.
         let (key_slot, value_slot) = self.entries.push_mut(const { (Text::from_static(""), Value::Null) });
         *key_slot = key;
         let is_written = write(key_slot, value_slot);

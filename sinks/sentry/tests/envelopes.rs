@@ -422,8 +422,9 @@ fn a_clients_4xx_is_no_error_event_and_its_5xx_is() {
 
 #[test]
 fn long_messages_are_cut_to_valid_json() {
-    for text in ["漢\"\n".repeat(15_000), "\u{1}".repeat(20_000)] {
-        let messages = json!(vec![json!({ "role": "user", "content": text }); 6]);
+    // Too long together, and one too long by itself.
+    for (text, count) in [("漢\"\n".repeat(15_000), 6), ("\u{1}".repeat(200_000), 2)] {
+        let messages = json!(vec![json!({ "role": "user", "content": text }); count]);
         let call = || LlmInvocation::new("m").capture(true).operation().run(|| set_input(&messages));
         let Sent { transactions, .. } = sent(|sink| sink, call);
         let cut = transactions[0]["contexts"]["trace"]["data"]["gen_ai.input.messages"].as_str().unwrap();

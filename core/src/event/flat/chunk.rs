@@ -151,9 +151,12 @@ impl Chunk {
         self.bytes.resize(block_end.max(self.used), 0);
     }
 
-    /// Brings the records into this core's cache. Reading them would wait for each in turn, since only
-    /// a record's header says where the next begins.
+    /// Brings the records and user contexts into this core's cache. Reading them would wait for each in turn,
+    /// since only a record's header says where the next begins.
     pub fn prefetch(&self) {
+        for context in &self.contexts {
+            context.prefetch();
+        }
         let first_bytes = self.bytes[..self.used].iter().step_by(CACHE_LINE_BYTES);
         std::hint::black_box(first_bytes.fold(0, |all, byte| all | byte));
     }

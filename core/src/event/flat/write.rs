@@ -83,7 +83,7 @@ pub(super) fn write_record(room: &mut [u8], event: &Event<'_>, context: u32) -> 
     let mut out = Out(room);
     let header = out.next(HEADER_BYTES)?;
     write_header(header, event, context);
-    write_own_text(&mut out, borrowed(&event.name))?;
+    write_padded_text(&mut out, borrowed(&event.name))?;
     if rarely(event.error.is_some() || event.relations.is_some()) {
         out.by_call(|out| write_rare_parts(out, event, &mut header[at::FLAGS]))?;
     }
@@ -238,7 +238,7 @@ fn write_fields(out: &mut Out<'_>, fields: &Fields) -> Option<()> {
 #[inline(always)]
 fn write_entries(out: &mut Out<'_>, entries: &[(Text, Value)]) -> Option<()> {
     for (key, value) in entries {
-        write_own_text(out, key)?;
+        write_padded_text(out, key)?;
         write_value(out, value)?;
     }
     Some(())
@@ -261,7 +261,7 @@ fn write_value(out: &mut Out<'_>, value: &Value) -> Option<()> {
     match value {
         Value::Text(text) => {
             out.array([tag::TEXT])?;
-            write_own_text(out, text)
+            write_padded_text(out, text)
         }
         Value::Int(number) => write_number(out, tag::INT, number.to_le_bytes()),
         Value::Bool(flag) => out.array([if *flag { tag::TRUE } else { tag::FALSE }]),
@@ -325,7 +325,7 @@ fn text_size(text: &str) -> usize {
 
 /// [`write_text`], but a short one is copied whole, padding and all. What comes next overwrites the padding.
 #[inline(always)]
-fn write_own_text(out: &mut Out<'_>, text: &Text) -> Option<()> {
+fn write_padded_text(out: &mut Out<'_>, text: &Text) -> Option<()> {
     if let Some(short) = text.as_short()
         && let Some([count, bytes @ ..]) = out.0.first_chunk_mut::<{ 1 + short::CAPACITY }>()
     {
@@ -335,11 +335,12 @@ fn write_own_text(out: &mut Out<'_>, text: &Text) -> Option<()> {
         return Some(());
     }
     std::hint::cold_path();
-    out.by_call(|out| write_longer_text(out, text))
+    out.by_call(|out| write_unpadded_text(out, text))
 }
 
+/// For a text that is not short, or that comes too near the end of the room for its padding.
 #[inline(never)]
-fn write_longer_text<'a>(mut out: Out<'a>, text: &Text) -> Option<Out<'a>> {
+fn write_unpadded_text<'a>(mut out: Out<'a>, text: &Text) -> Option<Out<'a>> {
     write_text(&mut out, text)?;
     Some(out)
 }

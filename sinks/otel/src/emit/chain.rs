@@ -142,8 +142,12 @@ impl Chain {
         if is_for_emitters || self.needs.metrics {
             return self.end_typed(span, survey);
         }
-        self.output.attributes.clear();
-        Draft { standard: true, kind: survey.operation.map(kind_of_operation), ..Draft::default() }
+        let kind = survey.operation.map(kind_of_operation);
+        if kind.is_some() {
+            // An operation's span takes the emitters' attributes, and these are an earlier one's.
+            self.output.attributes.clear();
+        }
+        Draft { standard: true, kind, ..Draft::default() }
     }
 
     #[inline(never)]

@@ -15,13 +15,22 @@ pub(super) struct EncodedContext {
     /// The one that was seen last.
     context: Option<Arc<SharedContext>>,
     attributes: Attributes,
+    /// The [`bit_of`] each key, which tells most other keys apart without hashing them.
+    key_bits: u64,
     key_hashes: FxHashSet<u64>,
+}
+
+/// One of 64 bits, by a key's length and last letter. Many keys begin alike.
+#[inline]
+fn bit_of(key: &[u8]) -> u64 {
+    let last = key.last().copied().unwrap_or_default();
+    1 << ((key.len() + usize::from(last)) % 64)
 }
 
 impl EncodedContext {
     /// `attributes` is an empty list of the kind that it will be added to.
     pub(super) fn new(attributes: Attributes) -> Self {
-        Self { context: None, attributes, key_hashes: FxHashSet::default() }
+        Self { context: None, attributes, key_bits: 0, key_hashes: FxHashSet::default() }
     }
 
     /// Adds the fields of `context` that the event's payload does not have.
@@ -37,7 +46,7 @@ impl EncodedContext {
         if !self.context.as_ref().is_some_and(|known| Arc::ptr_eq(known, context)) {
             self.encode(context, flattener, hidden);
         }
-        if !event.payload().any(|(key, _)| self.key_hashes.contains(&FxBuildHasher.hash_one(key))) {
+        if !event.payload().any(|(key, _)| self.may_have(key)) {
             return out.append(&self.attributes);
         }
         for (key, value) in context.flat() {
@@ -47,11 +56,19 @@ impl EncodedContext {
         }
     }
 
+    #[inline]
+    fn may_have(&self, key: &[u8]) -> bool {
+        self.key_bits & bit_of(key) != 0 && self.key_hashes.contains(&FxBuildHasher.hash_one(key))
+    }
+
+    #[inline(never)]
     fn encode(&mut self, context: &Arc<SharedContext>, flattener: &mut Flattener, hidden: Hidden) {
         self.context = Some(context.clone());
         self.attributes.clear();
+        self.key_bits = 0;
         self.key_hashes.clear();
         for (key, value) in context.flat() {
+            self.key_bits |= bit_of(key);
             self.key_hashes.insert(FxBuildHasher.hash_one(key));
             flattener.put(&mut self.attributes, key, value, hidden);
         }

@@ -105,6 +105,9 @@ pub(crate) enum Source {
 }
 
 /// From 4 to 32 bytes, a key is read as words that overlap, with no loop. Equal hashes cost only time.
+///
+/// The words are shifted or turned by odd amounts before they are joined, so that the bytes that two of them
+/// share do not cancel out.
 #[inline(always)]
 fn hash_key(key: &[u8]) -> u64 {
     let word = |at: usize| key[at..].first_chunk().map_or(0, |word| u64::from_le_bytes(*word));
@@ -186,7 +189,7 @@ impl Attributes {
         let size_if_short = 2 + key.len() + 2 + value_size;
         if !key.is_empty() && 2 + size_if_short <= ROOM {
             if self.bytes.len() < start + ROOM {
-                self.make_room();
+                self.make_room(ROOM);
             }
             let field = self.field;
             self.used += write_short(
@@ -205,9 +208,10 @@ impl Attributes {
         self.note(Entry { bytes: start..self.used, key_hash: hash_key(key), source });
     }
 
+    /// Makes room for `bytes` more, and for the next few attributes.
     #[cold]
-    fn make_room(&mut self) {
-        self.bytes.resize(self.used + ROOM, 0);
+    fn make_room(&mut self, bytes: usize) {
+        self.bytes.resize(self.used + bytes + 2 * ROOM, 0);
     }
 
     /// Lets `write` append any number of bytes to the attributes.
@@ -293,7 +297,11 @@ impl Attributes {
         }
         self.key_bits |= other.key_bits;
         let offset = self.used;
-        self.append_bytes(|out| out.extend_from_slice(&other.bytes[..other.used]));
+        if self.bytes.len() < offset + other.used {
+            self.make_room(other.used);
+        }
+        self.used += other.used;
+        self.bytes[offset..self.used].copy_from_slice(&other.bytes[..other.used]);
         let moved =
             |entry: &Entry| Entry { bytes: entry.bytes.start + offset..entry.bytes.end + offset, ..*entry };
         self.entries.extend(other.entries.iter().map(moved));

@@ -128,9 +128,14 @@ impl Delivery {
         let has_room =
             state.outbox.pressure() != Pressure::Full || (inner.blocks() && state.closing.is_some());
         if has_room && !state.is_closed {
-            state.outbox.add(request, None, inner.now());
-            state.publish(inner.now());
-            inner.call_sender_and_unlock(state);
+            let now = inner.now();
+            state.outbox.add(request, None, now);
+            state.publish(now);
+            if state.needs_a_sender(now) {
+                inner.call_sender_and_unlock(state);
+            } else {
+                drop(state);
+            }
         } else {
             drop(state);
             evicted.push(Arc::new(request));

@@ -50,6 +50,8 @@ pub(super) struct State {
     bytes_charged: usize,
     pub(super) senders: usize,
     pub(super) idle_senders: usize,
+    /// When an idle sender will wake by itself. The others sleep until they are called.
+    pub(super) alarm: Option<Duration>,
     /// The threads that wait for the senders to get further.
     pub(super) waiting_for_progress: usize,
 }
@@ -67,6 +69,7 @@ impl State {
             bytes_charged: 0,
             senders: 0,
             idle_senders: 0,
+            alarm: None,
             waiting_for_progress: 0,
         }
     }
@@ -86,6 +89,17 @@ impl State {
             Ok(job) => Ok(Task::Disk(job)),
             Err(disk_at) => Err(send_at.into_iter().chain(disk_at).min()),
         }
+    }
+
+    /// Whether a sender will wake by itself at `time` or before.
+    pub(super) fn has_alarm_by(&self, time: Duration) -> bool {
+        self.alarm.is_some_and(|alarm| alarm <= time)
+    }
+
+    /// Whether what is waiting would be late unless a sender is called. One that is busy looks when it is done.
+    pub(super) fn needs_a_sender(&self, now: Duration) -> bool {
+        let may_go_to_disk = self.keeper.is_some() && self.outbox.has_waiting();
+        may_go_to_disk || self.outbox.next_send_at(now).is_some_and(|time| !self.has_alarm_by(time))
     }
 
     /// Notes the verdict on a request in flight. `parts` are its halves, if it was too large and has any.

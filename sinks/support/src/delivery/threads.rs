@@ -1,5 +1,8 @@
 //! Who does a delivery's tasks where there are threads: senders, started as they are needed. In a sink
 //! that is to have no threads, its caller does the same tasks.
+//!
+//! Only one idle sender watches the clock for the next task. If all did, each request would wake them all, and on a
+//! busy machine that takes the time that the sink needs to catch up.
 
 use std::sync::Condvar;
 use std::task::{self, Poll, Waker};
@@ -67,25 +70,32 @@ impl Inner {
         let mut idle_since = self.now();
         while !state.is_closed {
             let now = self.now();
-            let wait = match state.next_task(now) {
+            match state.next_task(now) {
                 Ok(task) => {
                     state.idle_senders -= 1;
-                    if state.outbox.has_waiting() {
+                    if state.needs_a_sender(now) {
                         self.call_sender(&mut state);
                     }
                     state = self.perform(task, state);
                     state.idle_senders += 1;
                     idle_since = self.now();
-                    continue;
                 }
-                Err(Some(time)) => time.saturating_sub(now),
-                Err(None) if now - idle_since >= SENDER_LINGERS => break,
-                Err(None) => SENDER_LINGERS,
-            };
-            state = unpoisoned(self.driver.has_work.wait_timeout(state, wait)).0;
+                Err(Some(time)) if !state.has_alarm_by(time) => {
+                    state.alarm = Some(time);
+                    state = self.sleep(state, time.saturating_sub(now));
+                    state.alarm.take_if(|alarm| *alarm == time);
+                }
+                Err(_) if now - idle_since >= SENDER_LINGERS => break,
+                Err(_) => state = self.sleep(state, SENDER_LINGERS),
+            }
         }
         state.senders -= 1;
         state.idle_senders -= 1;
+    }
+
+    /// Waits to be called, with the lock released.
+    fn sleep<'a>(&self, state: Locked<'a>, at_most: Duration) -> Locked<'a> {
+        unpoisoned(self.driver.has_work.wait_timeout(state, at_most)).0
     }
 
     /// Does `task` with the lock released.

@@ -34,7 +34,8 @@ const MAX_CHUNK_EVENTS: usize = 1024;
 const MAX_CHUNK_BYTES: usize = 128 << 10;
 /// What a sealed chunk takes beside its records: its place in the channel, and malloc's headers.
 const CHUNK_OVERHEAD: usize = 128;
-const MAX_SPARE_CHUNKS: usize = 16;
+/// What a million spans a second fill during the worker's nap and its round after it.
+const MAX_SPARE_CHUNKS: usize = 32;
 const COLLISIONS_TO_SPREAD: u32 = 8;
 
 pub(crate) enum Job {

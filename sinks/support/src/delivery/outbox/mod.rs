@@ -182,12 +182,8 @@ impl Outbox {
     }
 
     pub(super) fn next(&mut self, now: Duration) -> Next {
-        let most_in_flight = if self.health.is_failing() { 1 } else { self.limits.in_flight };
-        if self.waiting.is_empty() || self.in_flight.len() >= most_in_flight {
+        if !self.has_one_to_send() {
             return Next::Nothing;
-        }
-        if self.health.resumes_at() > now {
-            return Next::At(self.health.resumes_at());
         }
         let place = match self.choose(now) {
             Ok(place) => place,
@@ -200,8 +196,22 @@ impl Outbox {
         Next::Send(entry)
     }
 
+    /// When [`next`](Self::next) will give a request, unless one comes or is answered before.
+    pub(super) fn next_send_at(&self, now: Duration) -> Option<Duration> {
+        self.has_one_to_send().then(|| self.choose(now).err().unwrap_or(now))
+    }
+
+    /// Whether a request is waiting, and there is room for it in flight.
+    fn has_one_to_send(&self) -> bool {
+        let most_in_flight = if self.health.is_failing() { 1 } else { self.limits.in_flight };
+        self.has_waiting() && self.in_flight.len() < most_in_flight
+    }
+
     /// The request to send now, or else when there will be one.
     fn choose(&self, now: Duration) -> Result<Place, Duration> {
+        if self.health.resumes_at() > now {
+            return Err(self.health.resumes_at());
+        }
         if self.health.is_failing() {
             // The least tried, so that one request's own fault does not pass for an outage.
             let least_tried = self.waiting.values().min_by_key(|entry| entry.attempts);

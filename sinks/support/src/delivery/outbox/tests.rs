@@ -27,7 +27,15 @@ fn request(name: u8) -> Request {
 /// The next request to leave, with `now` moved on to when it does.
 fn send(outbox: &mut Outbox, now: &mut Duration) -> Option<Entry> {
     loop {
-        match outbox.next(*now) {
+        let foretold = outbox.next_send_at(*now);
+        let next = outbox.next(*now);
+        let time = match next {
+            Next::Send(_) => Some(*now),
+            Next::At(time) => Some(time),
+            Next::Nothing => None,
+        };
+        assert_eq!(foretold, time);
+        match next {
             Next::Send(entry) => return Some(entry),
             Next::At(time) => *now = time,
             Next::Nothing => return None,
