@@ -110,6 +110,11 @@ pub(super) struct Added {
 }
 
 impl Late {
+    /// An empty one.
+    pub(super) fn spare() -> Box<Self> {
+        spares::take(&SPARE_LATES).unwrap_or_default()
+    }
+
     pub(super) fn take_ending(&mut self) -> Added {
         Added {
             recorded: std::mem::take(&mut self.recorded),
@@ -129,6 +134,9 @@ pub(super) struct View {
 
 thread_local! {
     static SPARE_NODES: Spares<NodeRef> = const { Spares::new() };
+    // These are kept apart from the nodes, since a span that has either takes the longer way, even if it is empty.
+    static SPARE_EXTRAS: Spares<Box<Extras>> = const { Spares::new() };
+    static SPARE_LATES: Spares<Box<Late>> = const { Spares::new() };
 }
 
 impl Node {
@@ -168,7 +176,7 @@ impl Node {
         spares::take(&SPARE_NODES).unwrap_or_else(|| NodeRef::new(Self::blank()))
     }
 
-    /// Keeps a closed span's node for another, with its boxes, unless someone still holds it. A plain
+    /// Keeps a closed span's node for another, and its boxes too, unless someone still holds it. A plain
     /// one has none of the rare parts.
     #[inline(always)]
     pub(super) fn recycle(mut shared: NodeRef, is_plain: bool) {
@@ -186,17 +194,19 @@ impl Node {
         self.waits_for_parent = false;
         *self.closed.get_mut() = false;
         *self.has_prints.get_mut() = false;
-        if let Some(extras) = &mut self.extras {
+        if let Some(mut extras) = self.extras.take() {
             extras.views.clear();
             extras.relations = None;
             extras.extension = None;
+            spares::keep(&SPARE_EXTRAS, extras);
         }
-        if let Some(late) = self.late_mut() {
+        if let Some(mut late) = self.late_mut().take() {
             late.take_ending();
             late.unstarted_parent = None;
             late.kept.clear();
             late.of_ancestors.clear();
             late.of_children.clear();
+            spares::keep(&SPARE_LATES, late);
         }
     }
 
@@ -230,7 +240,7 @@ impl Node {
     }
 
     pub(super) fn extras_mut(&mut self) -> &mut Extras {
-        self.extras.get_or_insert_default()
+        self.extras.get_or_insert_with(|| spares::take(&SPARE_EXTRAS).unwrap_or_default())
     }
 
     #[inline(always)]
@@ -246,7 +256,7 @@ impl Node {
     /// Lends `change` the late part, under its lock.
     #[inline]
     pub(super) fn with_late<R>(&self, change: impl FnOnce(&mut Late) -> R) -> R {
-        change(lock(&self.late).get_or_insert_default())
+        change(lock(&self.late).get_or_insert_with(Late::spare))
     }
 
     pub(super) fn take_added(&self) -> Added {
@@ -329,5 +339,26 @@ impl Node {
             error: None,
             relations: self.relations().map(Cow::Borrowed),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reused_node_is_plain_and_its_boxes_come_back_empty() {
+        let mut shared = Node::spare();
+        let node = NodeRef::get_mut(&mut shared).unwrap();
+        node.with_late(|late| late.point_events = 7);
+        node.extras_mut().views.push(View { subscriber: 1, accepted: false, parent: Parent::default() });
+        Node::recycle(shared, false);
+
+        let mut shared = Node::spare();
+        let node = NodeRef::get_mut(&mut shared).unwrap();
+        assert!(node.extras.is_none() && node.late_mut().is_none());
+        assert_eq!(node.with_late(|late| late.point_events), 0);
+        let views = &node.extras_mut().views;
+        assert!(views.is_empty() && views.capacity() > 0);
     }
 }

@@ -10,7 +10,7 @@ use super::adapter::ADAPTERS;
 use super::context::Context;
 use super::current::{with_current, with_held};
 use super::handle::{Role, Span};
-use super::node::{Node, NodeRef, ParentIs, Sort, View};
+use super::node::{Late, Node, NodeRef, ParentIs, Sort, View};
 use super::operation::{Operation, Options};
 use super::quotes;
 use super::sampler::Sampler;
@@ -186,7 +186,7 @@ fn begin_local_trace(node: &mut Node, remote: Option<&Node>, is_in_test: bool) {
 #[cold]
 fn wait_for(node: &mut Node, parent: &Context) {
     node.waits_for_parent = true;
-    node.late_mut().get_or_insert_default().unstarted_parent = Some(parent.clone());
+    node.late_mut().get_or_insert_with(Late::spare).unstarted_parent = Some(parent.clone());
 }
 
 /// A child takes on its parent's trace state, but not its links.

@@ -70,16 +70,25 @@ impl<'a> Cursor<'a> {
         self.take(length as usize).map(Self)
     }
 
+    /// The commonest types are told apart by comparisons, which cost less than a jump table.
     #[inline(always)]
     fn value(&mut self) -> Option<FlatValue<'a>> {
-        Some(match self.byte()? {
-            tag::NULL => FlatValue::Null,
-            tag::FALSE => FlatValue::Bool(false),
-            tag::TRUE => FlatValue::Bool(true),
-            tag::INT => FlatValue::Int(i64::from_le_bytes(self.array()?)),
-            tag::UINT => FlatValue::UInt(u64::from_le_bytes(self.array()?)),
-            tag::FLOAT => FlatValue::Float(f64::from_le_bytes(self.array()?)),
-            tag::TEXT => FlatValue::Text(self.text()?),
+        let tag = self.byte()?;
+        if tag == tag::TEXT {
+            return Some(FlatValue::Text(self.text()?));
+        }
+        if (tag::INT..=tag::FLOAT).contains(&tag) {
+            let bytes = self.array()?;
+            return Some(match tag {
+                tag::INT => FlatValue::Int(i64::from_le_bytes(bytes)),
+                tag::UINT => FlatValue::UInt(u64::from_le_bytes(bytes)),
+                _ => FlatValue::Float(f64::from_le_bytes(bytes)),
+            });
+        }
+        if tag <= tag::TRUE {
+            return Some(if tag == tag::NULL { FlatValue::Null } else { FlatValue::Bool(tag == tag::TRUE) });
+        }
+        Some(match tag {
             tag::LIST => FlatValue::List(FlatList(self.nested()?)),
             tag::MAP => FlatValue::Map(FlatFields(self.nested()?)),
             tag::WITHHELD => {

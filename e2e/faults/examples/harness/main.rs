@@ -6,6 +6,7 @@ mod disk;
 mod huge;
 mod load;
 mod outage;
+mod protobuf;
 mod receiver;
 
 use std::error::Error;

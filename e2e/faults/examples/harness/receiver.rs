@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use prost::Message;
 use spanbus_loopback::{Answer, Request, Server};
 
 use crate::child::Variables;
+use crate::protobuf::Fields;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Protocol {
@@ -107,45 +107,27 @@ impl State {
     }
 }
 
-/// Just the fields of an OTLP request that are counted. Decoding all would take more CPU than sending it.
+/// The numbers of the fields that lead to what is counted.
 mod otlp {
-    use prost::Message;
-    use prost::bytes::Bytes;
-
-    #[derive(Message)]
-    pub struct Request {
-        #[prost(message, repeated, tag = 1)]
-        pub resources: Vec<Resource>,
-    }
-
-    #[derive(Message)]
-    pub struct Resource {
-        #[prost(message, repeated, tag = 2)]
-        pub scopes: Vec<Scope>,
-    }
-
-    #[derive(Message)]
-    pub struct Scope {
-        #[prost(message, repeated, tag = 2)]
-        pub spans: Vec<Span>,
-    }
-
-    #[derive(Message)]
-    pub struct Span {
-        #[prost(bytes = "bytes", tag = 2)]
-        pub id: Bytes,
-        #[prost(bytes = "bytes", tag = 15)]
-        pub status: Bytes,
-    }
+    pub const RESOURCES: u64 = 1;
+    pub const SCOPES: u64 = 2;
+    pub const SPANS: u64 = 2;
+    pub const SPAN_ID: u64 = 2;
+    pub const STATUS: u64 = 15;
 }
 
 fn in_otlp(request: &Request) -> Contents {
-    let decoded = otlp::Request::decode(prost::bytes::Bytes::from(request.body.clone())).unwrap_or_default();
+    let resources = Fields(&request.body).numbered(otlp::RESOURCES);
+    let scopes = resources.flat_map(|resource| Fields(resource).numbered(otlp::SCOPES));
     let mut contents = Contents::default();
-    for span in decoded.resources.iter().flat_map(|resource| &resource.scopes).flat_map(|scope| &scope.spans)
-    {
-        contents.span_ids.extend(span.id.first_chunk().copied().map(u64::from_be_bytes));
-        contents.failures += u64::from(!span.status.is_empty());
+    for span in scopes.flat_map(|scope| Fields(scope).numbered(otlp::SPANS)) {
+        for field in Fields(span) {
+            match field {
+                (otlp::SPAN_ID, id) => contents.span_ids.extend(id.try_into().map(u64::from_be_bytes)),
+                (otlp::STATUS, status) => contents.failures += u64::from(!status.is_empty()),
+                _ => {}
+            }
+        }
     }
     contents
 }

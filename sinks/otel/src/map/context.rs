@@ -20,11 +20,11 @@ pub(super) struct EncodedContext {
     key_hashes: FxHashSet<u64>,
 }
 
-/// One of 64 bits, by a key's length and last letter. Many keys begin alike.
+/// One of 64 bits, by a key's length and its first and last bytes.
 #[inline]
 fn bit_of(key: &[u8]) -> u64 {
-    let last = key.last().copied().unwrap_or_default();
-    1 << ((key.len() + usize::from(last)) % 64)
+    let (Some(first), Some(last)) = (key.first(), key.last()) else { return 1 };
+    1 << ((key.len() + usize::from(*first) + usize::from(*last)) % 64)
 }
 
 impl EncodedContext {

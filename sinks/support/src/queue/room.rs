@@ -19,18 +19,19 @@ pub(super) enum Rank {
 
 /// An amount of something, and how much of it is in use.
 pub(super) struct Bound {
-    max: usize,
+    /// The most that may be in use for an event of each [`Rank`], in their order.
+    ceilings: [usize; 4],
     used: AtomicUsize,
 }
 
 impl Bound {
+    fn new(max: usize) -> Self {
+        let ceilings = [max - max / 8, max - max / 32, max, max.saturating_mul(2)];
+        Self { ceilings, used: AtomicUsize::new(0) }
+    }
+
     pub(super) fn ceiling(&self, rank: Rank) -> usize {
-        match rank {
-            Rank::Ordinary => self.max - self.max / 8,
-            Rank::Closing => self.max - self.max / 32,
-            Rank::Failure => self.max,
-            Rank::CannotWait => self.max.saturating_mul(2),
-        }
+        self.ceilings[rank as usize]
     }
 
     /// Whether [`take`](Self::take) would succeed now. It only reads, so a refusal is cheap.
@@ -64,8 +65,8 @@ pub(super) struct Room {
 impl Room {
     pub(super) fn new(max_events: usize, max_bytes: usize) -> Self {
         Self {
-            events: Bound { max: max_events, used: AtomicUsize::new(0) },
-            bytes: Bound { max: max_bytes, used: AtomicUsize::new(0) },
+            events: Bound::new(max_events),
+            bytes: Bound::new(max_bytes),
             openings: Mutex::new(0),
             opened: Condvar::new(),
         }
