@@ -41,8 +41,11 @@ fn read_request(stream: &mut impl BufRead) -> io::Result<Option<Request>> {
         request.headers.push((name.to_ascii_lowercase(), value.trim().to_owned()));
     }
     let length = request.header("content-length").and_then(|length| length.parse().ok());
-    request.body = vec![0; length.unwrap_or(0)];
-    stream.read_exact(&mut request.body)?;
+    let length = length.unwrap_or(0);
+    request.body = Vec::with_capacity(length);
+    if stream.take(length as u64).read_to_end(&mut request.body)? < length {
+        return Err(io::ErrorKind::UnexpectedEof.into());
+    }
     if request.header("content-encoding") == Some("gzip") {
         request.body = gunzip(&request.body)?;
     }

@@ -44,7 +44,7 @@ impl Pipeline {
     }
 
     fn span(&mut self, span: &FlatSpan<'_>) {
-        let (survey, is_failure) = (Survey::of(span.event), span.event.error().is_some());
+        let (survey, is_failure) = (&Survey::of(span.event), span.event.error().is_some());
         let draft = self.chain.end(span, survey);
         let mut events = span.event_count;
         if self.chain.has_logs() {
@@ -57,7 +57,7 @@ impl Pipeline {
             Some(batches) if draft.has_spans() => {
                 if batches.admits(is_failure, events) {
                     batches.add(is_failure, |out| Tally {
-                        records: self.chain.write(out, span, survey, draft),
+                        records: self.chain.write(out, span, survey, &draft),
                         events,
                     });
                 }

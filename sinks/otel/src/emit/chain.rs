@@ -123,7 +123,7 @@ impl Chain {
     }
 
     pub(crate) fn start(&mut self, event: FlatEvent<'_>) {
-        let Some(operation) = self.operation(event, Survey::of(event)) else { return };
+        let Some(operation) = self.operation(event, &Survey::of(event)) else { return };
         let Some(span_id) = event.span_id() else { return };
         self.call(Occasion::Start, &AT_START, &operation);
         if !self.output.attributes.is_empty() && self.from_start.len() < MAX_HELD {
@@ -137,7 +137,7 @@ impl Chain {
 
     /// Asks the emitters what to make of a span. The draft must be written before the next one.
     #[inline]
-    pub(crate) fn end(&mut self, span: &FlatSpan<'_>, survey: Survey<'_>) -> Draft {
+    pub(crate) fn end(&mut self, span: &FlatSpan<'_>, survey: &Survey<'_>) -> Draft {
         let is_for_emitters = survey.operation.is_some() && (self.needs.ends || !self.from_start.is_empty());
         if is_for_emitters || self.needs.metrics {
             return self.end_typed(span, survey);
@@ -151,7 +151,7 @@ impl Chain {
     }
 
     #[inline(never)]
-    fn end_typed(&mut self, span: &FlatSpan<'_>, survey: Survey<'_>) -> Draft {
+    fn end_typed(&mut self, span: &FlatSpan<'_>, survey: &Survey<'_>) -> Draft {
         let Some(operation) = self.closed_operation(span.event, survey) else {
             return Draft { standard: true, ..Draft::default() };
         };
@@ -172,7 +172,7 @@ impl Chain {
             return;
         }
         for event in events.events() {
-            let survey = Survey::of(event);
+            let survey = &Survey::of(event);
             let (occasion, operation) = match event.event_type() {
                 spanbus::EventType::Start => (Occasion::Start, self.operation(event, survey)),
                 _ if event.outcome().is_some() => (Occasion::End, self.closed_operation(event, survey)),
@@ -204,13 +204,13 @@ impl Chain {
     }
 
     #[inline]
-    fn operation<'a>(&self, event: FlatEvent<'a>, survey: Survey<'_>) -> Option<Operation<'a>> {
+    fn operation<'a>(&self, event: FlatEvent<'a>, survey: &Survey<'_>) -> Option<Operation<'a>> {
         Some(Operation::new(event, kind_of_operation(survey.operation?), self.place, survey.has_content))
     }
 
     /// Like [`operation`](Self::operation), for a span of any kind that has closed.
     #[inline]
-    fn closed_operation<'a>(&mut self, event: FlatEvent<'a>, survey: Survey<'_>) -> Option<Operation<'a>> {
+    fn closed_operation<'a>(&mut self, event: FlatEvent<'a>, survey: &Survey<'_>) -> Option<Operation<'a>> {
         let mut operation = self.operation(event, survey);
         if self.needs.metrics
             && let Some(span_id) = event.span_id()
@@ -244,12 +244,12 @@ impl Chain {
         &mut self,
         out: &mut Vec<u8>,
         span: &FlatSpan<'_>,
-        survey: Survey<'_>,
-        draft: Draft,
+        survey: &Survey<'_>,
+        draft: &Draft,
     ) -> u64 {
         let mut written = 0;
         if draft.standard {
-            self.write_standard(out, span, survey, &draft);
+            self.write_standard(out, span, survey, draft);
             written += 1;
         }
         for other in &draft.others {
@@ -275,7 +275,7 @@ impl Chain {
     }
 
     #[inline]
-    fn write_standard(&mut self, out: &mut Vec<u8>, span: &FlatSpan<'_>, survey: Survey<'_>, draft: &Draft) {
+    fn write_standard(&mut self, out: &mut Vec<u8>, span: &FlatSpan<'_>, survey: &Survey<'_>, draft: &Draft) {
         let mut shape = Shape::of(span);
         shape.has_content_events = survey.has_content && self.place.in_events() && !draft.has_content_log;
         self.writer.begin(span.event);

@@ -69,7 +69,7 @@ impl<'a> Operation<'a> {
 pub(super) fn write_conventional_name(
     out: &mut Vec<u8>,
     event: FlatEvent<'_>,
-    survey: Survey<'_>,
+    survey: &Survey<'_>,
     kind: Kind,
 ) {
     let text_under = |key: &Key| {

@@ -12,7 +12,7 @@ use spanbus_genai::{ContentPlace, keys};
 use spanbus_sink::__private::FlatSpan;
 
 use super::content::Hidden;
-use super::context::EncodedContext;
+use super::context::{EncodedContext, KeyBits, add_unshared};
 use super::flatten::Flattener;
 use crate::SpanLimits;
 use crate::proto::attributes::{Attributes, Scalar, Source};
@@ -99,13 +99,18 @@ pub(crate) struct Survey<'a> {
     pub(crate) request_model: Option<&'a [u8]>,
     /// Whether it has captured content under the conventions' keys.
     pub(crate) has_content: bool,
+    keys: KeyBits,
 }
 
 impl<'a> Survey<'a> {
     #[inline]
     pub(crate) fn of(event: FlatEvent<'a>) -> Self {
         let mut survey = Self::default();
-        for (key, value) in event.payload().filter(|(key, _)| key.starts_with(b"gen_ai.")) {
+        for (key, value) in event.payload() {
+            survey.keys.add(key);
+            if !key.starts_with(b"gen_ai.") {
+                continue;
+            }
             if key == keys::OPERATION.as_bytes() {
                 survey.operation = value.as_str();
             } else if key == keys::REQUEST_MODEL.as_bytes() {
@@ -163,10 +168,15 @@ impl SpanWriter {
 
     /// Adds the user context and then the payload, whose keys win, and captured content if this is its place.
     #[inline]
-    pub(crate) fn add_fields(&mut self, event: FlatEvent<'_>, survey: Survey<'_>) {
+    pub(crate) fn add_fields(&mut self, event: FlatEvent<'_>, survey: &Survey<'_>) {
         let hidden = Hidden::among_fields(self.place);
         if let Some(context) = event.shared_context() {
-            self.context.add_to(&mut self.attributes, context, event, &mut self.flattener, hidden);
+            self.context.take_up(context, &mut self.flattener, hidden);
+            if self.context.may_share_a_key(event, survey.keys) {
+                add_unshared(&mut self.attributes, event, &mut self.flattener, hidden);
+            } else {
+                self.attributes.append(self.context.attributes());
+            }
         }
         // The survey has looked for typed content already.
         let hidden = if hidden == Hidden::Typed && !survey.has_content { Hidden::Nothing } else { hidden };
