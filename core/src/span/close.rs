@@ -177,7 +177,7 @@ impl Ending {
 fn announce(node: &Node, context: &Context, outcome: Outcome, ending: Option<&Ending>) {
     let audience = Audience::take();
     let started = node.start.earliest();
-    let ended = node.time_of(clock::monotonic()).max(started);
+    let ended = clock::not_before(node.time_of(clock::monotonic()), started);
     let mut event = node.event(outcome.event_type(), ended, context);
     event.head.outcome = Some(outcome);
     event.head.duration = ended - started;

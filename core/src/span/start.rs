@@ -91,7 +91,7 @@ pub(super) fn time_now(node: &Node) -> u64 {
     if let Some(offset) = moved_offset(node, now) {
         node.clock_offset.store(offset, Relaxed);
     }
-    node.time_of(now).max(node.start.earliest())
+    clock::not_before(node.time_of(now), node.start.earliest())
 }
 
 /// The time for a point event in a span that has started.

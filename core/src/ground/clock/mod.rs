@@ -72,6 +72,19 @@ pub(crate) fn offset(now: u64) -> u64 {
     if now < last.holds_until && !CLOCK.is_set() { last.offset } else { compare(now) }
 }
 
+/// The later of two times, which is nearly always the first.
+///
+/// An event waits for each step of the arithmetic on a reading. `max` would be one more step, where a branch is
+/// foreseen. `black_box` keeps the compiler from making it a `max` again.
+#[inline(always)]
+pub(crate) fn not_before(time: u64, earliest: u64) -> u64 {
+    if time < earliest {
+        std::hint::cold_path();
+        return std::hint::black_box(earliest);
+    }
+    time
+}
+
 #[cold]
 fn read_installed(read: fn(&dyn Clock) -> Duration) -> Option<u64> {
     CLOCK.with(|clock| isolate("the clock", || Some(nanos(read(&**clock?))))?)
