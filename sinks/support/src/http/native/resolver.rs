@@ -3,7 +3,7 @@
 //! `ureq` looks a host up for every request, even one that goes on an open connection, and starts a
 //! thread each time so that it can keep a timeout. That would cost more than the request.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use ureq::config::Config;
@@ -22,9 +22,9 @@ struct Answer {
     given_at: Instant,
 }
 
-/// A client has one host, or a proxy's, so only the last answer is kept.
-#[derive(Debug, Default)]
-pub(super) struct Remembering(Mutex<Option<Answer>>);
+/// A client has one host, or a proxy's, so only the last answer is kept. Clones share it.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Remembering(Arc<Mutex<Option<Answer>>>);
 
 impl Resolver for Remembering {
     fn resolve(
