@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -146,6 +146,47 @@ fn sinks_that_share_a_folder_send_each_request_once() {
     site.come_up();
     side_by_side(1);
     assert_eq!((site.arrived(), site.files().len()), (104, 0));
+}
+
+#[test]
+fn a_shutdown_hears_the_answer_to_a_request_from_the_spool() {
+    #[derive(Default)]
+    struct Script {
+        is_up: AtomicBool,
+        requests_since_up: AtomicUsize,
+        may_answer: AtomicUsize,
+    }
+    let (script, folder) = (Arc::<Script>::default(), tempfile::tempdir().unwrap());
+    let seen = script.clone();
+    // Once it is up, it holds each request until it may answer. It fails the first and takes the others.
+    let server = Server::forgetful(move |_| {
+        if !seen.is_up.load(SeqCst) {
+            return Answer::UNAVAILABLE;
+        }
+        let earlier = seen.requests_since_up.fetch_add(1, SeqCst);
+        wait_until(|| seen.may_answer.load(SeqCst) > earlier);
+        if earlier == 0 { Answer::UNAVAILABLE } else { Answer::OK }
+    });
+    let sink = || {
+        let sink = OtelSink::otlp(Otlp::new(server.url()).timeout(LONG)).spool(Spool::new(folder.path()));
+        sink.options(|options| options.batch_spans(5))
+    };
+    run(sink(), spans(10));
+
+    script.is_up.store(true, SeqCst);
+    let second_run = sink().build().unwrap();
+    wait_until(|| script.requests_since_up.load(SeqCst) == 2);
+    let shutdown = second_run.shutdown(LONG);
+    script.may_answer.store(1, SeqCst);
+    // Time for a shutdown to end too early. One that waits passes at any speed.
+    std::thread::sleep(Duration::from_millis(300));
+    script.may_answer.store(usize::MAX, SeqCst);
+    assert!(shutdown.wait(LONG));
+
+    let reports = [second_run.report().unwrap(), run(sink(), || ())];
+    let records = reports.iter().flat_map(|report| &report.records);
+    assert_eq!(records.map(|records| records.delivered).sum::<u64>(), 10);
+    assert_eq!(script.requests_since_up.load(SeqCst), 3, "only the one that failed comes again");
 }
 
 #[test]

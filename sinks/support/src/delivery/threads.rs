@@ -172,14 +172,15 @@ impl Inner {
 
     pub(super) fn drain<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
         let Some(Closing { asked_at, last_attempt, deadline }) = state.closing else { return state };
-        // With a spool, what is in flight is safer on disk than waited for.
+        // With a spool, the last of the time is for writing what is still in flight.
         let give_up_at = if state.keeper.is_some() { last_attempt } else { deadline };
         loop {
             let now = self.now();
             let is_at_disk = state.keeper.as_ref().is_some_and(|keeper| keeper.is_busy);
-            let is_hopeless =
-                !state.outbox.has_in_flight() && state.outbox.health.resumes_at() > last_attempt;
-            let is_over = state.is_flushed(u64::MAX, asked_at, now) || is_hopeless || now >= give_up_at;
+            let is_hopeless = state.outbox.health.resumes_at() > last_attempt;
+            let has_no_more_to_send = state.is_flushed(u64::MAX, asked_at, now) || is_hopeless;
+            // Even a request that is on disk too is waited for. If it arrived unheard, a later run would repeat it.
+            let is_over = (has_no_more_to_send && !state.outbox.has_in_flight()) || now >= give_up_at;
             if state.is_closed || now >= deadline || (is_over && !is_at_disk) {
                 return state;
             }
