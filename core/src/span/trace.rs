@@ -35,7 +35,12 @@ pub fn trace_operation<T, E: Display>(
     payload: impl Into<Payload>,
     f: impl FnOnce() -> Result<T, E>,
 ) -> Result<T, E> {
-    if has_subscribers() { operation(name, payload).run_judged(f, fails_on_err) } else { f() }
+    if has_subscribers() {
+        return operation(name, payload).run_judged(f, fails_on_err);
+    }
+    // Here the compiler still knows that the payload is empty. After `f` it would test again.
+    drop((name, payload));
+    f()
 }
 
 /// [`trace_operation`] for a future.
@@ -53,10 +58,10 @@ where
     E: Display,
 {
     if has_subscribers() {
-        operation(name, payload).future_judged(f, fails_on_err)
-    } else {
-        Span::OFF.try_cover(f())
+        return operation(name, payload).future_judged(f, fails_on_err);
     }
+    drop((name, payload));
+    Span::OFF.try_cover(f())
 }
 
 /// Traces the stream that `f` returns, from now until it is exhausted or dropped. An `Err` item
