@@ -36,8 +36,8 @@ impl Target<'_> {
         }
     }
 
-    /// [`record`](Self::record) for numbers and flags, which nothing can quote. They are written in place, under the lock,
-    /// unless a redaction hook might be shown them.
+    /// [`record`](Self::record) for numbers and flags, which nothing can quote. They are written in place,
+    /// under the lock, unless a redaction hook might be shown them.
     fn record_numbers(&self, fill: impl FnOnce(&mut Payload)) {
         match self.state {
             Some(state) if !Privacy::is_capturing() => fill(&mut lock(&state.open).recorded),

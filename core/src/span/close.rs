@@ -54,7 +54,7 @@ pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<Error
 /// Whether the span has started, and has no content, no extension and nothing added since. Most are so.
 #[inline(always)]
 fn has_no_more_to_say(node: &mut Node) -> bool {
-    node.start.get().is_some() && node.extras.is_none() && node.late_mut().is_none() && !node.has_prints()
+    node.start.get().is_some() && node.extras.is_none() && node.late_if_any().is_none() && !node.has_prints()
 }
 
 /// Makes an [`Ending`] of all that has happened to the span.
@@ -127,7 +127,7 @@ impl Ending {
     /// Takes what was added to the span while it was open.
     #[inline(always)]
     fn take_late(&mut self, shared: &mut NodeRef) {
-        let has_none = NodeRef::get_mut(shared).is_some_and(|node| node.late_mut().is_none());
+        let has_none = NodeRef::get_mut(shared).is_some_and(|node| node.late_if_any().is_none());
         if !has_none {
             self.take_late_if_any(shared);
         }
@@ -149,7 +149,7 @@ impl Ending {
     fn take_late_if_any(&mut self, shared: &mut NodeRef) {
         shared.closed.store(true, Relaxed);
         let Added { recorded, error, point_events } = match NodeRef::get_mut(shared) {
-            Some(node) => node.late_mut().as_mut().map(|late| late.take_ending()).unwrap_or_default(),
+            Some(node) => node.late_if_any().as_mut().map(|late| late.take_ending()).unwrap_or_default(),
             None => shared.take_added(),
         };
         let count_if_all_are_new = shared.payload.fields().len() + recorded.fields().len();

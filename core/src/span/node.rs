@@ -85,6 +85,13 @@ pub(super) struct Extras {
     pub(super) extension: Option<Arc<dyn Extension>>,
 }
 
+impl Extras {
+    /// An empty one.
+    fn spare() -> Box<Self> {
+        spares::take(&SPARE_EXTRAS).unwrap_or_default()
+    }
+}
+
 /// What changes after a span has opened, when other threads may hold it.
 #[derive(Default)]
 pub(super) struct Late {
@@ -111,7 +118,7 @@ pub(super) struct Added {
 
 impl Late {
     /// An empty one.
-    pub(super) fn spare() -> Box<Self> {
+    fn spare() -> Box<Self> {
         spares::take(&SPARE_LATES).unwrap_or_default()
     }
 
@@ -151,7 +158,7 @@ impl Node {
             waits_for_parent: false,
             clock_offset: AtomicU64::new(0),
             has_prints: AtomicBool::new(false),
-            start: StartTime::not_before(0),
+            start: StartTime::unstarted(0),
             closed: AtomicBool::new(false),
             newest_subscriber: 0,
             name: Text::default(),
@@ -200,7 +207,7 @@ impl Node {
             extras.extension = None;
             spares::keep(&SPARE_EXTRAS, extras);
         }
-        if let Some(mut late) = self.late_mut().take() {
+        if let Some(mut late) = self.late_if_any().take() {
             late.take_ending();
             late.unstarted_parent = None;
             late.kept.clear();
@@ -240,7 +247,7 @@ impl Node {
     }
 
     pub(super) fn extras_mut(&mut self) -> &mut Extras {
-        self.extras.get_or_insert_with(|| spares::take(&SPARE_EXTRAS).unwrap_or_default())
+        self.extras.get_or_insert_with(Extras::spare)
     }
 
     #[inline(always)]
@@ -263,9 +270,14 @@ impl Node {
         lock(&self.late).as_deref_mut().map(Late::take_ending).unwrap_or_default()
     }
 
-    /// The late part, for the only holder, who needs no lock.
+    /// The late part, for the only holder, who needs no lock. It is made if there is none.
+    pub(super) fn late_mut(&mut self) -> &mut Late {
+        self.late_if_any().get_or_insert_with(Late::spare)
+    }
+
+    /// The same, as it is.
     #[inline(always)]
-    pub(super) fn late_mut(&mut self) -> &mut Option<Box<Late>> {
+    pub(super) fn late_if_any(&mut self) -> &mut Option<Box<Late>> {
         self.late.get_mut().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -356,7 +368,7 @@ mod tests {
 
         let mut shared = Node::spare();
         let node = NodeRef::get_mut(&mut shared).unwrap();
-        assert!(node.extras.is_none() && node.late_mut().is_none());
+        assert!(node.extras.is_none() && node.late_if_any().is_none());
         assert_eq!(node.with_late(|late| late.point_events), 0);
         let views = &node.extras_mut().views;
         assert!(views.is_empty() && views.capacity() > 0);

@@ -10,7 +10,7 @@ use super::adapter::ADAPTERS;
 use super::context::Context;
 use super::current::{with_current, with_held};
 use super::handle::{Role, Span};
-use super::node::{Late, Node, NodeRef, ParentIs, Sort, View};
+use super::node::{Node, NodeRef, ParentIs, Sort, View};
 use super::operation::{Operation, Options};
 use super::quotes;
 use super::sampler::Sampler;
@@ -152,7 +152,7 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
             node.trace_id = above.trace_id;
             node.flags = above.flags;
             *node.clock_offset.get_mut() = above.clock_offset.load(Relaxed);
-            node.start = StartTime::not_before(above.start.earliest());
+            node.start = StartTime::unstarted(above.start.earliest());
             if above.start.get().is_none() && above.is_sampled() {
                 wait_for(node, parent);
             }
@@ -173,7 +173,7 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
 fn begin_local_trace(node: &mut Node, remote: Option<&Node>, is_in_test: bool) {
     node.trace_id = remote.map_or_else(random::trace_id, |remote| remote.trace_id);
     *node.clock_offset.get_mut() = start::NO_OFFSET;
-    node.start = StartTime::not_before(0);
+    node.start = StartTime::unstarted(0);
     node.flags = remote.map_or(RANDOM, |remote| remote.flags & RANDOM);
     // A test must not depend on what another test did to the sampler.
     let sampler = if is_in_test { Sampler::ALWAYS } else { Sampler::installed() };
@@ -186,7 +186,7 @@ fn begin_local_trace(node: &mut Node, remote: Option<&Node>, is_in_test: bool) {
 #[cold]
 fn wait_for(node: &mut Node, parent: &Context) {
     node.waits_for_parent = true;
-    node.late_mut().get_or_insert_with(Late::spare).unstarted_parent = Some(parent.clone());
+    node.late_mut().unstarted_parent = Some(parent.clone());
 }
 
 /// A child takes on its parent's trace state, but not its links.

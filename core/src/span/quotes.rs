@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
 use super::current::with_held;
-use super::node::{Late, Node};
+use super::node::Node;
 use crate::ground::id::TraceId;
 use crate::ground::{lock, rarely};
 use crate::payload::error_info::ErrorInfo;
@@ -33,7 +33,7 @@ fn latest(prints: &[Print]) -> &[Print] {
 #[inline(never)]
 pub(super) fn inherit(child: &mut Node, parent: &Node) {
     *child.has_prints.get_mut() = true;
-    let inherited = &mut child.late_mut().get_or_insert_with(Late::spare).of_ancestors;
+    let inherited = &mut child.late_mut().of_ancestors;
     parent.with_late(|late| {
         inherited.extend(latest(late.of_ancestors.as_slice()));
         inherited.extend(latest(parent.payload.prints()));

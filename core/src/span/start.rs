@@ -32,8 +32,9 @@ enum Holders {
 }
 
 impl StartTime {
+    /// For a span that will start at `earliest` or later.
     #[inline(always)]
-    pub(super) fn not_before(earliest: u64) -> Self {
+    pub(super) fn unstarted(earliest: u64) -> Self {
         Self(AtomicU64::new(earliest << TIME_SHIFT | UNSTARTED))
     }
 

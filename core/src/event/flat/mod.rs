@@ -69,7 +69,8 @@ mod flag {
     pub(super) const HAS_START: u8 = 32;
 }
 
-/// The first byte of a value.
+/// The first byte of a value. The reader tests for ranges: those with nothing after them come first, and the
+/// three numbers are side by side.
 mod tag {
     pub(super) const NULL: u8 = 0;
     pub(super) const FALSE: u8 = 1;

@@ -142,7 +142,7 @@ pub(crate) struct Attributes {
     used: usize,
     entries: Vec<Entry>,
     /// A bit for each key so far, by the top of its hash.
-    key_bits: u64,
+    hash_bits: u64,
     /// How many hashes have been compared.
     comparisons: usize,
     may_repeat: bool,
@@ -156,7 +156,7 @@ impl Attributes {
             bytes: Vec::new(),
             used: 0,
             entries: Vec::new(),
-            key_bits: 0,
+            hash_bits: 0,
             comparisons: 0,
             may_repeat: false,
         }
@@ -176,7 +176,7 @@ impl Attributes {
     pub(crate) fn clear(&mut self) {
         self.used = 0;
         self.entries.clear();
-        self.key_bits = 0;
+        self.hash_bits = 0;
         self.comparisons = 0;
         self.may_repeat = false;
     }
@@ -290,12 +290,12 @@ impl Attributes {
             return;
         }
         self.may_repeat |= other.may_repeat;
-        if self.key_bits & other.key_bits != 0 && !self.may_repeat {
+        if self.hash_bits & other.hash_bits != 0 && !self.may_repeat {
             self.comparisons += self.entries.len().saturating_mul(other.entries.len());
             self.may_repeat = self.comparisons > MAX_COMPARISONS
                 || self.entries.iter().any(|entry| other.has_hash(entry.key_hash));
         }
-        self.key_bits |= other.key_bits;
+        self.hash_bits |= other.hash_bits;
         let offset = self.used;
         if self.bytes.len() < offset + other.used {
             self.make_room(other.used);
@@ -318,11 +318,11 @@ impl Attributes {
     #[inline(always)]
     fn note(&mut self, entry: Entry) {
         let bit = 1 << (entry.key_hash >> 58);
-        if self.key_bits & bit != 0 && !self.may_repeat {
+        if self.hash_bits & bit != 0 && !self.may_repeat {
             self.comparisons += self.entries.len();
             self.may_repeat = self.comparisons > MAX_COMPARISONS || self.has_hash(entry.key_hash);
         }
-        self.key_bits |= bit;
+        self.hash_bits |= bit;
         self.entries.push(entry);
     }
 
