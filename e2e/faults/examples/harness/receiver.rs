@@ -8,7 +8,7 @@ use std::time::Duration;
 use spanbus_loopback::{Answer, Request, Server};
 
 use crate::child::Variables;
-use crate::protobuf::Fields;
+use crate::protobuf::{Malformed, for_each_field, for_each_numbered};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Protocol {
@@ -52,7 +52,10 @@ impl Receiver {
                 return fault(shared.turned_away.fetch_add(1, SeqCst));
             }
             std::thread::sleep(delay);
-            shared.count(if protocol == Protocol::Sentry { in_envelope(request) } else { in_otlp(request) });
+            let contents =
+                if protocol == Protocol::Sentry { Ok(in_envelope(request)) } else { in_otlp(request) };
+            let Ok(contents) = contents else { return Answer::Reply(400, "", Vec::new()) };
+            shared.count(contents);
             Answer::OK
         });
         Self { protocol, state, server }
@@ -116,20 +119,25 @@ mod otlp {
     pub const STATUS: u64 = 15;
 }
 
-fn in_otlp(request: &Request) -> Contents {
-    let resources = Fields(&request.body).numbered(otlp::RESOURCES);
-    let scopes = resources.flat_map(|resource| Fields(resource).numbered(otlp::SCOPES));
+fn in_otlp(request: &Request) -> Result<Contents, Malformed> {
     let mut contents = Contents::default();
-    for span in scopes.flat_map(|scope| Fields(scope).numbered(otlp::SPANS)) {
-        for field in Fields(span) {
-            match field {
-                (otlp::SPAN_ID, id) => contents.span_ids.extend(id.try_into().map(u64::from_be_bytes)),
-                (otlp::STATUS, status) => contents.failures += u64::from(!status.is_empty()),
-                _ => {}
-            }
+    for_each_numbered(&request.body, otlp::RESOURCES, |resource| {
+        for_each_numbered(resource, otlp::SCOPES, |scope| {
+            for_each_numbered(scope, otlp::SPANS, |span| add_span(span, &mut contents))
+        })
+    })?;
+    Ok(contents)
+}
+
+fn add_span(span: &[u8], contents: &mut Contents) -> Result<(), Malformed> {
+    for_each_field(span, |number, content| {
+        match number {
+            otlp::SPAN_ID => contents.span_ids.extend(content.try_into().map(u64::from_be_bytes)),
+            otlp::STATUS => contents.failures += u64::from(!content.is_empty()),
+            _ => {}
         }
-    }
-    contents
+        Ok(())
+    })
 }
 
 fn in_envelope(request: &Request) -> Contents {
