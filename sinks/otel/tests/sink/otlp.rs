@@ -1,6 +1,7 @@
 //! OTLP over HTTP, against a scripted server.
 
 use std::sync::{Arc, Barrier, Mutex};
+use std::time::{Duration, Instant};
 
 use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceRequest;
 use opentelemetry_proto::tonic::collector::trace::v1::{
@@ -132,6 +133,26 @@ fn requests_to_a_slow_receiver_are_in_flight_together() {
     let sink = OtelSink::otlp(Otlp::new(server.url())).options(|options| options.batch_spans(1));
     assert_eq!(run(sink, || (0..8).for_each(|_| Operation::new("op").run(|| ()))).delivered, 16);
     assert_eq!(server.requests().len(), 8);
+}
+
+/// One idle sender watches the clock for all. When it takes a request, it must leave the watch to another.
+#[test]
+fn requests_behind_one_that_hangs_leave_with_no_flush() {
+    let mut random = fastrand::Rng::with_seed(7);
+    for _ in 0..5 {
+        let server = Server::new(|_, _| Answer::Hang);
+        let sink = OtelSink::otlp(Otlp::new(server.url()).timeout(10 * LONG));
+        let sink = sink.options(|options| options.batch_spans(1)).build().unwrap();
+        for _ in 0..12 {
+            feed(&sink, || Operation::new("op").run(|| ()));
+            std::thread::sleep(Duration::from_millis(random.u64(0..8)));
+        }
+        // No measure of speed: after half a minute an idle sender wakes anyway, which would hide a lost watch.
+        let began = Instant::now();
+        wait_until(|| server.requests().len() == 12 || began.elapsed() > Duration::from_secs(25));
+        assert_eq!(server.requests().len(), 12);
+        sink.shutdown(Duration::ZERO).wait(LONG);
+    }
 }
 
 #[test]
