@@ -34,7 +34,9 @@ fn items(text: &str) -> (Vec<Value>, Vec<Value>) {
 
 fn sent<T>(set_up: impl FnOnce(SentrySink) -> SentrySink, work: impl FnOnce() -> T) -> Sent {
     let server = Server::new(|_, _| Answer::OK);
-    let captured = feed(&set_up(to(&server.address())).build().unwrap(), work);
+    let sink = set_up(to(&server.address())).build().unwrap();
+    let captured = feed(&sink, work);
+    assert!(sink.shutdown(LONG).wait(LONG));
     for request in server.requests() {
         assert!(
             request.path == "/api/42/envelope/"

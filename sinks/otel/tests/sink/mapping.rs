@@ -141,7 +141,7 @@ fn an_applications_batch_processor_gets_more_than_its_queue_holds() {
     let memory = Memory::default();
     let sink = OtelSink::processor(BatchSpanProcessor::builder(memory.clone()).build()).build().unwrap();
     feed(&sink, || (0..5000).for_each(|_| Operation::new("op").run(|| ())));
-    drop(sink);
+    assert!(sink.shutdown(LONG).wait(LONG));
     assert_eq!(memory.spans().len(), 5000);
 }
 

@@ -154,38 +154,41 @@ fn a_shutdown_hears_the_answer_to_a_request_from_the_spool() {
     struct Script {
         is_up: AtomicBool,
         requests_since_up: AtomicUsize,
-        may_answer: AtomicUsize,
+        has_asked_for_shutdown: AtomicBool,
     }
     let (script, folder) = (Arc::<Script>::default(), tempfile::tempdir().unwrap());
     let seen = script.clone();
-    // Once it is up, it holds each request until it may answer. It fails the first and takes the others.
+    // Once it is up, it holds its answers until the shutdown. It fails the second request, and is slow with the first.
     let server = Server::forgetful(move |_| {
         if !seen.is_up.load(SeqCst) {
             return Answer::UNAVAILABLE;
         }
         let earlier = seen.requests_since_up.fetch_add(1, SeqCst);
-        wait_until(|| seen.may_answer.load(SeqCst) > earlier);
-        if earlier == 0 { Answer::UNAVAILABLE } else { Answer::OK }
+        wait_until(|| seen.has_asked_for_shutdown.load(SeqCst));
+        if earlier == 0 {
+            // Time for a shutdown to end too early. One that waits passes at any speed.
+            std::thread::sleep(Duration::from_millis(500));
+        }
+        if earlier == 1 { Answer::UNAVAILABLE } else { Answer::OK }
     });
     let sink = || {
         let sink = OtelSink::otlp(Otlp::new(server.url()).timeout(LONG)).spool(Spool::new(folder.path()));
-        sink.options(|options| options.batch_spans(5))
+        sink.options(|options| options.batch_spans(1))
     };
-    run(sink(), spans(10));
+    run(sink(), spans(1));
 
     script.is_up.store(true, SeqCst);
     let second_run = sink().build().unwrap();
+    wait_until(|| script.requests_since_up.load(SeqCst) == 1);
+    feed(&second_run, spans(1));
     wait_until(|| script.requests_since_up.load(SeqCst) == 2);
     let shutdown = second_run.shutdown(LONG);
-    script.may_answer.store(1, SeqCst);
-    // Time for a shutdown to end too early. One that waits passes at any speed.
-    std::thread::sleep(Duration::from_millis(300));
-    script.may_answer.store(usize::MAX, SeqCst);
+    script.has_asked_for_shutdown.store(true, SeqCst);
     assert!(shutdown.wait(LONG));
 
     let reports = [second_run.report().unwrap(), run(sink(), || ())];
     let records = reports.iter().flat_map(|report| &report.records);
-    assert_eq!(records.map(|records| records.delivered).sum::<u64>(), 10);
+    assert_eq!(records.map(|records| records.delivered).sum::<u64>(), 2);
     assert_eq!(script.requests_since_up.load(SeqCst), 3, "only the one that failed comes again");
 }
 
