@@ -275,7 +275,7 @@ impl Node {
         self.late_if_any().get_or_insert_with(Late::spare)
     }
 
-    /// The same, as it is.
+    /// Like [`late_mut`](Self::late_mut), but makes none.
     #[inline(always)]
     pub(super) fn late_if_any(&mut self) -> &mut Option<Box<Late>> {
         self.late.get_mut().unwrap_or_else(PoisonError::into_inner)

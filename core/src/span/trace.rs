@@ -60,6 +60,7 @@ where
     if has_subscribers() {
         return operation(name, payload).future_judged(f, fails_on_err);
     }
+    // As in `trace_operation`: after `f`, the compiler would test again whether the payload is empty.
     drop((name, payload));
     Span::OFF.try_cover(f())
 }
