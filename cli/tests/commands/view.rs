@@ -218,9 +218,9 @@ fn markup_in_a_log_cannot_end_the_saved_pages_data() {
 
 #[test]
 fn a_page_over_the_limit_is_refused_and_the_filters_are_named() {
-    let large = json!({ "payload": { "text": "x".repeat(1_000_000) } });
-    let events: Vec<_> = (1..=26).map(|trace| span(trace, 1, large.clone())).collect();
-    let folder = Folder::with_log(&events);
+    let payload = json!({ "payload": { "text": "LARGE" } });
+    let events: Vec<_> = (1..=26).map(|trace| span(trace, 1, payload.clone())).collect();
+    let folder = Folder::empty().with(LOG, lines(&events).replace("LARGE", &"x".repeat(1_000_000)));
 
     let refused = folder.run("view --output page.html events.jsonl");
     refused.exits_with(2).notes("25 MB").notes("--trace").notes("--failed");

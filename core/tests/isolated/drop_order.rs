@@ -55,7 +55,8 @@ impl Made for Pair {
     }
 }
 
-fn order<T>(call: impl FnOnce() -> T) -> Vec<u8> {
+/// `call` is a pointer, since a copy of this for each of some hundred closures is slow to compile.
+fn order<T>(call: fn() -> T) -> Vec<u8> {
     capture(|| drop(call()));
     DROPPED.take()
 }

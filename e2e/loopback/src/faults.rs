@@ -34,9 +34,16 @@ pub fn feed<T>(sink: &impl Subscriber, work: impl FnOnce() -> T) -> Captured {
 /// Checks a sink that `make` builds for a `host:port` against each fault: the caller gets through
 /// while the receiver has not answered, an outage loses nothing, and every event is counted truly.
 pub fn check_faults<S: Subscriber>(on_limit: OnLimit, make: impl Fn(&str) -> S) {
+    check_each_fault(on_limit, &|address| Box::new(make(address)));
+}
+
+/// Builds a sink for a `host:port`. It hides the sink's type, so that the checks are compiled once.
+type Make<'a> = &'a dyn Fn(&str) -> Box<dyn Subscriber>;
+
+fn check_each_fault(on_limit: OnLimit, make: Make<'_>) {
     for fault in [Answer::Reset, Answer::UNAVAILABLE, Answer::Reply(502, "", b"<h1>Bad gateway</h1>".into())]
     {
-        an_outage_that_ends_loses_nothing(&make, fault);
+        an_outage_that_ends_loses_nothing(make, fault);
     }
     for fault in [Answer::Hang, Answer::Reset, Answer::UNAVAILABLE] {
         let server = Server::new(move |_, _| fault.clone());
@@ -45,10 +52,10 @@ pub fn check_faults<S: Subscriber>(on_limit: OnLimit, make: impl Fn(&str) -> S) 
     // The server holds its port on 127.0.0.1 alone, so the same port next door is closed.
     let server = Server::new(|_, _| Answer::OK);
     an_outage_that_lasts_is_counted(&make(&server.address().replace("127.0.0.1", "127.0.0.2")));
-    a_refusal_is_not_tried_again(&make);
-    a_long_pause_stops_every_request(&make, on_limit);
+    a_refusal_is_not_tried_again(make);
+    a_long_pause_stops_every_request(make, on_limit);
     if on_limit == OnLimit::Waits {
-        a_short_pause_is_waited_out(&make);
+        a_short_pause_is_waited_out(make);
     }
 }
 
@@ -63,7 +70,7 @@ fn counts(sink: &impl Subscriber) -> [u64; 4] {
     [report.delivered, report.dropped, report.failed, report.pending]
 }
 
-fn an_outage_that_ends_loses_nothing<S: Subscriber>(make: impl Fn(&str) -> S, fault: Answer) {
+fn an_outage_that_ends_loses_nothing(make: Make<'_>, fault: Answer) {
     let is_down = Arc::new(AtomicBool::new(true));
     let (seen_down, answer) = (is_down.clone(), fault.clone());
     let server = Server::new(move |_, _| if seen_down.load(SeqCst) { answer.clone() } else { Answer::OK });
@@ -87,7 +94,7 @@ fn an_outage_that_lasts_is_counted(sink: &impl Subscriber) {
     assert_eq!((delivered, dropped + failed, pending), (0, 40, 0));
 }
 
-fn a_refusal_is_not_tried_again<S: Subscriber>(make: impl Fn(&str) -> S) {
+fn a_refusal_is_not_tried_again(make: Make<'_>) {
     for status in [400, 401, 404, 500] {
         let server = Server::new(move |_, _| Answer::Reply(status, "", b"broken".into()));
         let sink = make(&server.address());
@@ -97,7 +104,7 @@ fn a_refusal_is_not_tried_again<S: Subscriber>(make: impl Fn(&str) -> S) {
     }
 }
 
-fn a_long_pause_stops_every_request<S: Subscriber>(make: impl Fn(&str) -> S, on_limit: OnLimit) {
+fn a_long_pause_stops_every_request(make: Make<'_>, on_limit: OnLimit) {
     let server = Server::new(|_, _| Answer::Reply(429, "retry-after: 3600\r\n", Vec::new()));
     let sink = make(&server.address());
     feed(&sink, trace);
@@ -109,7 +116,7 @@ fn a_long_pause_stops_every_request<S: Subscriber>(make: impl Fn(&str) -> S, on_
     assert_eq!((counts(&sink), server.requests().len()), (expected, 1));
 }
 
-fn a_short_pause_is_waited_out<S: Subscriber>(make: impl Fn(&str) -> S) {
+fn a_short_pause_is_waited_out(make: Make<'_>) {
     let server = Server::new(|_, earlier| match earlier {
         0 => Answer::Reply(429, "retry-after: 1\r\n", Vec::new()),
         _ => Answer::OK,

@@ -45,7 +45,9 @@ impl Answer {
     pub const UNAVAILABLE: Self = Self::Reply(503, "", Vec::new());
 }
 
+/// Not a type parameter, which would compile the server once for each test.
 pub(crate) type Script = Arc<dyn Fn(&Request) -> Answer + Send + Sync>;
+type CountingScript = Box<dyn Fn(&Request, usize) -> Answer + Send + Sync>;
 
 /// Listens on a free port until it is dropped. With the `grpc` feature it speaks gRPC there too.
 #[derive(Debug)]
@@ -58,6 +60,15 @@ pub struct Server {
 impl Server {
     /// Keeps each request, and answers it by `script`, which also gets the count of earlier ones.
     pub fn new(script: impl Fn(&Request, usize) -> Answer + Send + Sync + 'static) -> Self {
+        Self::keeping(Box::new(script))
+    }
+
+    /// Answers by `script`, and keeps nothing.
+    pub fn forgetful(script: impl Fn(&Request) -> Answer + Send + Sync + 'static) -> Self {
+        Self::listen(Arc::new(script))
+    }
+
+    fn keeping(script: CountingScript) -> Self {
         let requests = Arc::<Mutex<Vec<Request>>>::default();
         let kept = requests.clone();
         let mut server = Self::forgetful(move |request| {
@@ -71,12 +82,11 @@ impl Server {
         server
     }
 
-    /// Answers by `script`, and keeps nothing.
-    pub fn forgetful(script: impl Fn(&Request) -> Answer + Send + Sync + 'static) -> Self {
+    fn listen(script: Script) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").expect("loopback has a free port");
         let address = listener.local_addr().expect("it is bound");
         let stopped = Arc::<AtomicBool>::default();
-        let (script, stop): (Script, _) = (Arc::new(script), stopped.clone());
+        let stop = stopped.clone();
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten().take_while(|_| !stop.load(SeqCst)) {
                 let script = script.clone();

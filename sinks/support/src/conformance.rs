@@ -22,6 +22,7 @@
 //! });
 //! ```
 
+use std::collections::BTreeSet;
 use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -63,22 +64,25 @@ impl io::Write for Memory {
 /// # Panics
 /// With the name of the first promise that the sink breaks.
 pub fn check<S: Subscriber, R: Fn() -> String>(make: impl Fn() -> (S, R)) {
-    type Check<S> = fn(S, &Case<'_>);
-    let checks: [(&str, Check<S>); 8] = [
-        ("flush delivers every kind of span", flush_delivers),
-        ("shutdown delivers unfinished spans", shutdown_delivers_unfinished),
-        ("dropping the sink flushes it", drop_flushes),
-        ("events after shutdown are counted as dropped", late_events_are_counted),
-        ("events from many threads all arrive", threads_lose_nothing),
-        ("a closing event alone makes a span", closing_event_is_enough),
-        ("a child that outlives its root arrives", late_child_arrives),
-        ("any text gets through, and none as a control sequence", text_stays_text),
-    ];
-    for (promise, check) in checks {
+    for (promise, check) in CHECKS {
         let (sink, received) = make();
-        check(sink, &Case { promise, received: &received });
+        check(Box::new(sink), &Case { promise, received: &received });
     }
 }
+
+/// It does not know the sink's type, so that it is compiled once and not for each sink.
+type Check = fn(Box<dyn Subscriber>, &Case<'_>);
+
+const CHECKS: [(&str, Check); 8] = [
+    ("flush delivers every kind of span", flush_delivers),
+    ("shutdown delivers unfinished spans", shutdown_delivers_unfinished),
+    ("dropping the sink flushes it", drop_flushes),
+    ("events after shutdown are counted as dropped", late_events_are_counted),
+    ("events from many threads all arrive", threads_lose_nothing),
+    ("a closing event alone makes a span", closing_event_is_enough),
+    ("a child that outlives its root arrives", late_child_arrives),
+    ("any text gets through, and none as a control sequence", text_stays_text),
+];
 
 struct Case<'a> {
     promise: &'a str,
@@ -94,11 +98,13 @@ impl Case<'_> {
     #[track_caller]
     fn has<N: AsRef<str>>(&self, names: impl IntoIterator<Item = N>) {
         let received = (self.received)();
+        // Every name begins alike, so one pass over the text finds all the places where one can be.
+        let places: BTreeSet<&str> = received.match_indices("case.").map(|(at, _)| &received[at..]).collect();
         for name in names {
-            self.require(
-                received.contains(name.as_ref()),
-                format_args!("`{}` did not arrive", name.as_ref()),
-            );
+            let name = name.as_ref();
+            let nearest = places.range(name..).next();
+            let has_arrived = nearest.is_some_and(|place| place.starts_with(name));
+            self.require(has_arrived, format_args!("`{name}` did not arrive"));
         }
     }
 
@@ -129,7 +135,7 @@ fn feed(sink: &impl Subscriber, work: impl FnOnce()) -> usize {
     events.len()
 }
 
-fn flush_delivers(sink: impl Subscriber, case: &Case<'_>) {
+fn flush_delivers(sink: Box<dyn Subscriber>, case: &Case<'_>) {
     let given = feed(&sink, || {
         Operation::new("case.root").payload(payload! { "list" => [1, 2], "ratio" => 0.5 }).run(|| {
             Operation::new("case.ok").run(|| emit("case.point", payload! {}));
@@ -142,7 +148,7 @@ fn flush_delivers(sink: impl Subscriber, case: &Case<'_>) {
     case.has(["case.root", "case.ok", "case.failed", "case.cancelled"]);
 }
 
-fn shutdown_delivers_unfinished(sink: impl Subscriber, case: &Case<'_>) {
+fn shutdown_delivers_unfinished(sink: Box<dyn Subscriber>, case: &Case<'_>) {
     let (_open, captured) = capture(|| Operation::new("case.unfinished").start());
     for event in captured.events() {
         sink.on_event(event);
@@ -154,13 +160,13 @@ fn shutdown_delivers_unfinished(sink: impl Subscriber, case: &Case<'_>) {
     case.has(["case.unfinished"]);
 }
 
-fn drop_flushes(sink: impl Subscriber, case: &Case<'_>) {
+fn drop_flushes(sink: Box<dyn Subscriber>, case: &Case<'_>) {
     feed(&sink, || Operation::new("case.last").run(|| ()));
     drop(sink);
     case.has(["case.last"]);
 }
 
-fn late_events_are_counted(sink: impl Subscriber, case: &Case<'_>) {
+fn late_events_are_counted(sink: Box<dyn Subscriber>, case: &Case<'_>) {
     case.require(sink.shutdown(PATIENCE).wait(PATIENCE), "shutdown did not finish");
     let given = feed(&sink, || Operation::new("case.late").run(|| ())) as u64;
     let report = sink.report().unwrap_or_default();
@@ -170,7 +176,7 @@ fn late_events_are_counted(sink: impl Subscriber, case: &Case<'_>) {
     );
 }
 
-fn threads_lose_nothing(sink: impl Subscriber, case: &Case<'_>) {
+fn threads_lose_nothing(sink: Box<dyn Subscriber>, case: &Case<'_>) {
     const THREADS: usize = 4;
     const SPANS_EACH: usize = 200;
     let names_of = |thread| (0..SPANS_EACH).map(move |index| format!("case.{thread}.{index}."));
@@ -192,7 +198,7 @@ fn threads_lose_nothing(sink: impl Subscriber, case: &Case<'_>) {
     case.has((0..THREADS).flat_map(names_of));
 }
 
-fn closing_event_is_enough(sink: impl Subscriber, case: &Case<'_>) {
+fn closing_event_is_enough(sink: Box<dyn Subscriber>, case: &Case<'_>) {
     let events = events_of(|| Operation::new("case.alone").run(|| ()));
     let closing = &events[1];
     sink.on_event(closing);
@@ -200,7 +206,7 @@ fn closing_event_is_enough(sink: impl Subscriber, case: &Case<'_>) {
     case.has(["case.alone"]);
 }
 
-fn late_child_arrives(sink: impl Subscriber, case: &Case<'_>) {
+fn late_child_arrives(sink: Box<dyn Subscriber>, case: &Case<'_>) {
     let given = feed(&sink, || {
         let straggler = Operation::new("case.root").run(|| Operation::new("case.straggler").start());
         straggler.finish();
@@ -209,7 +215,7 @@ fn late_child_arrives(sink: impl Subscriber, case: &Case<'_>) {
     case.has(["case.root", "case.straggler"]);
 }
 
-fn text_stays_text(sink: impl Subscriber, case: &Case<'_>) {
+fn text_stays_text(sink: Box<dyn Subscriber>, case: &Case<'_>) {
     const ODD: &str = "\u{1b}[31m\"\\\0\r\n\u{202e}漢字🦀";
     let given = feed(&sink, || {
         run_with_context(context! { ODD => ODD, "userId" => ODD.repeat(100) }, || {

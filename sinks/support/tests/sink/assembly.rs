@@ -86,6 +86,15 @@ fn conformance_fails_a_sink_that_loses_spans() {
 }
 
 #[test]
+#[should_panic(expected = "`case.2.17.` did not arrive")]
+fn conformance_fails_a_sink_that_loses_one_span_among_many_of_like_names() {
+    conformance::check(|| {
+        let (sink, shown) = sink::<Record>(Options::new());
+        (sink, move || shown().replace("case.2.17.", ""))
+    });
+}
+
+#[test]
 fn spans_come_with_their_points_and_open_ones_as_unfinished() {
     let work = || {
         let root = Operation::new("root").start();
