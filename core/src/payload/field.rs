@@ -34,7 +34,7 @@ impl Shortcut {
 
 /// Puts what listeners get for `value` into `slot`, which holds `Null`, and says whether they get
 /// anything. Writing in place is much faster than returning a value to be copied.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn write(
     key: &str,
     class: Class,
@@ -43,38 +43,49 @@ pub(super) fn write(
     slot: &mut Value,
     prints: &mut Prints,
 ) -> bool {
-    let is_ordinary = class == Class::Plain && shortcut.is_open;
     match value.scalar() {
-        Some(Scalar::Absent) => false,
-        Some(Scalar::Bool(flag)) if is_ordinary => put(slot, Value::Bool(flag)),
-        Some(Scalar::Int(number)) if is_ordinary => put(slot, Value::Int(number)),
-        Some(Scalar::UInt(number)) if is_ordinary && number <= i64::MAX as u64 => {
+        Some(Scalar::Absent) => return false,
+        Some(scalar) if copy(&scalar, class, shortcut, slot, prints) => return true,
+        _ => std::hint::cold_path(),
+    }
+    put(slot, pass::field(key, class, value, prints));
+    !matches!(slot, Value::Null)
+}
+
+/// Puts a value that can skip the pass into `slot`, and says whether it could. It is not generic, so that
+/// a debug build has one copy of it.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn copy(
+    scalar: &Scalar<'_>,
+    class: Class,
+    shortcut: Shortcut,
+    slot: &mut Value,
+    prints: &mut Prints,
+) -> bool {
+    let is_ordinary = class == Class::Plain && shortcut.is_open;
+    match *scalar {
+        Scalar::Bool(flag) if is_ordinary => put(slot, Value::Bool(flag)),
+        Scalar::Int(number) if is_ordinary => put(slot, Value::Int(number)),
+        Scalar::UInt(number) if is_ordinary && number <= i64::MAX as u64 => {
             put(slot, Value::Int(number as i64))
         }
-        Some(Scalar::Float(number)) if is_ordinary && number.is_finite() => put(slot, Value::Float(number)),
-        Some(Scalar::Literal(text)) if is_ordinary && shortcut.takes(text) => {
-            put(slot, Value::Text(Text::from_static(text)))
+        Scalar::Float(number) if is_ordinary && number.is_finite() => put(slot, Value::Float(number)),
+        Scalar::Literal(text) if is_ordinary && shortcut.takes(text) => {
+            put(slot, Value::Text(Text::from_static(text)));
         }
-        Some(Scalar::Str(text)) if is_ordinary && shortcut.takes(text) => {
-            put(slot, Value::Text(Text::new(text)))
-        }
-        Some(Scalar::Text(text)) if is_ordinary && shortcut.takes(text) => {
-            put(slot, Value::Text(text.clone()))
-        }
-        Some(Scalar::Hidden(text)) if class != Class::Credential && shortcut.is_open => {
+        Scalar::Str(text) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(Text::new(text))),
+        Scalar::Text(text) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(text.clone())),
+        Scalar::Hidden(text) if class != Class::Credential && shortcut.is_open => {
             prints.add(text);
-            put(slot, Value::withheld(Shape::String, text.len()))
+            put(slot, Value::withheld(Shape::String, text.len()));
         }
-        _ => {
-            std::hint::cold_path();
-            put(slot, pass::field(key, class, value, prints)) && !matches!(slot, Value::Null)
-        }
+        _ => return false,
     }
+    true
 }
 
 #[inline(always)]
-fn put(slot: &mut Value, value: Value) -> bool {
+fn put(slot: &mut Value, value: Value) {
     // `Null` owns nothing, so there is nothing to drop.
     std::mem::forget(std::mem::replace(slot, value));
-    true
 }

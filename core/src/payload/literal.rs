@@ -38,7 +38,7 @@ pub struct Literal {
 
 impl Literal {
     /// Makes room for exactly `count` fields, since an open span keeps the list.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn begin(count: usize) -> Self {
         let mut body = spare_body();
         if rarely(body.fields.entries.capacity() < count) {
@@ -48,7 +48,7 @@ impl Literal {
     }
 
     /// Adds one of the fields that `begin` made room for.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[allow(unsafe_code, reason = "`Vec::push` is not inlined here, and builds its entry on the stack first")]
     pub fn push(&mut self, blank: impl Fn() -> Blank, value: &(impl ToValue + ?Sized)) {
         let Body { fields, prints } = &mut *self.body;
@@ -64,7 +64,7 @@ impl Literal {
     }
 
     /// The finished payload.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn end(mut self) -> Payload {
         let max = FIELDS.get();
         if self.body.fields.len() > max {

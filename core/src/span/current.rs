@@ -26,7 +26,11 @@ impl Context {
         std::hint::cold_path();
         let mut f = Some(f);
         let mut result = None;
-        adapter::enter(self, &mut || result = f.take().map(|f| f()));
+        adapter::enter(self, &mut || {
+            if let Some(f) = f.take() {
+                result = Some(f());
+            }
+        });
         result.expect("the work has run")
     }
 

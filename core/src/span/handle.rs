@@ -139,7 +139,7 @@ impl Span {
         resume_unwind(panic)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn start_if_unstarted(&mut self) {
         if self.role == Role::Unstarted && !is_muted() {
             self.role = Role::Started;
@@ -156,7 +156,7 @@ impl Span {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn close(&mut self, outcome: Outcome, error: Option<ErrorInfo>) {
         if self.is_open() {
             self.role = Role::Off;

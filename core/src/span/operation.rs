@@ -202,7 +202,7 @@ impl Operation {
     }
 
     /// Fills in `span`, which is off.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn open(self, starts: Starts, span: &mut Span) {
         let mut operation = ManuallyDrop::new(self);
         if has_subscribers() {

@@ -70,7 +70,7 @@ impl Fields {
     }
 
     /// Like `set`, for a value that `write` puts in the place of a `Null`. If it gives false, nothing changes.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn set_with(&mut self, key: Text, max: usize, write: impl FnOnce(&str, &mut Value) -> bool) {
         let is_plain_addition = self.len() < max && !self.has(&key);
         // The entry is made first, so that the value is written in its place and never moved.

@@ -181,7 +181,7 @@ impl Attributes {
         self.may_repeat = false;
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn put(&mut self, key: &[u8], value: Scalar<'_>, source: Source) {
         let (start, value) = (self.used, value.within(self.max_letters));
         let value_size = value.size();

@@ -130,7 +130,7 @@ impl Queue {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline)]
     pub(crate) fn push(&self, event: &Event<'_>) -> Pushed {
         let mut guard = self.shard_for(event);
         let shard = &mut *guard;
