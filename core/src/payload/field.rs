@@ -45,7 +45,7 @@ pub(super) fn write(
 ) -> bool {
     match value.scalar() {
         Some(Scalar::Absent) => return false,
-        Some(scalar) if copy(&scalar, class, shortcut, slot, prints) => return true,
+        Some(scalar) if try_shortcut(&scalar, class, shortcut, slot, prints) => return true,
         _ => std::hint::cold_path(),
     }
     put(slot, pass::field(key, class, value, prints));
@@ -53,9 +53,9 @@ pub(super) fn write(
 }
 
 /// Puts a value that can skip the pass into `slot`, and says whether it could. It is not generic, so that
-/// a debug build has one copy of it.
+/// a debug build compiles it once.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn copy(
+fn try_shortcut(
     scalar: &Scalar<'_>,
     class: Class,
     shortcut: Shortcut,

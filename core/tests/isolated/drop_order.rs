@@ -55,7 +55,7 @@ impl Made for Pair {
     }
 }
 
-/// `call` is a pointer, since a copy of this for each of some hundred closures is slow to compile.
+/// `call` is a function pointer, so that this is not compiled again for each of the many closures below.
 fn order<T>(call: fn() -> T) -> Vec<u8> {
     capture(|| drop(call()));
     DROPPED.take()

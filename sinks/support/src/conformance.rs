@@ -98,12 +98,13 @@ impl Case<'_> {
     #[track_caller]
     fn has<N: AsRef<str>>(&self, names: impl IntoIterator<Item = N>) {
         let received = (self.received)();
-        // Every name begins alike, so one pass over the text finds all the places where one can be.
-        let places: BTreeSet<&str> = received.match_indices("case.").map(|(at, _)| &received[at..]).collect();
+        // Every name begins with `case.`, so these are all the tails of the text that can begin with one.
+        let tails: BTreeSet<&str> = received.match_indices("case.").map(|(at, _)| &received[at..]).collect();
         for name in names {
             let name = name.as_ref();
-            let nearest = places.range(name..).next();
-            let has_arrived = nearest.is_some_and(|place| place.starts_with(name));
+            // They are sorted, so if any begins with the name, the first from the name onwards does.
+            let nearest = tails.range(name..).next();
+            let has_arrived = nearest.is_some_and(|tail| tail.starts_with(name));
             self.require(has_arrived, format_args!("`{name}` did not arrive"));
         }
     }
