@@ -21,14 +21,14 @@
 //! hand after each `await`.
 //!
 //! Export a plain function that returns [`promise`], not an `async fn`. The body of an `async fn`
-//! first runs in a microtask that all Rust futures share, and would take the context of whichever
-//! caller happened to schedule that.
+//! first runs in a microtask that all Rust futures share, which has no caller's context.
 
 #[cfg(feature = "bindings")]
 mod bindings;
 mod channel;
 mod handle;
 mod host;
+mod microtask;
 mod request;
 mod storage;
 mod tasks;

@@ -27,7 +27,12 @@ thread_local! {
 /// Keeps the storage that `make` gives, unless there is one. Says whether there is one now.
 pub(crate) fn adopt(make: impl FnOnce() -> Option<JsValue>) -> bool {
     STORAGE.with(|storage| {
-        storage.get().is_some() || make().is_some_and(|made| storage.set(made.unchecked_into()).is_ok())
+        if storage.get().is_none()
+            && let Some(made) = make()
+        {
+            crate::microtask::keep_out_of(storage.get_or_init(|| made.unchecked_into()));
+        }
+        storage.get().is_some()
     })
 }
 

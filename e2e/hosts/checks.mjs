@@ -58,6 +58,14 @@ async function printed(work) {
 export const withStorage = {
   "interleaved users keep their context across awaits": (app) => interleave(app, (_, f) => f()),
 
+  "an exported async fn takes no other caller's context, and JavaScript's microtasks keep theirs": async (app) => {
+    const call = (userId) =>
+      app.runWithContext({ userId }, () => (queueMicrotask(() => app.emit(userId)), app.sweep()));
+    const events = await heard(app, () => Promise.all(["ada", "bo"].map(call)));
+    const users = (names) => events.filter((event) => names.includes(event.name)).map((event) => event.context?.userId ?? "");
+    same([users(["rust.sweep"]), users(["ada", "bo"])], [["", "", "", ""], ["ada", "bo"]]);
+  },
+
   "what an async listener does later emits nothing": async (app) => {
     const unsubscribe = app.subscribe(() => sleep(0).then(() => app.emit("echo")));
     const events = await heard(app, () => (app.emit("first"), sleep(20)));

@@ -35,6 +35,13 @@ pub fn total(prices: &str) -> Result<u32, JsError> {
     Ok(trace_operation("rust.total", payload! { "bytes" => prices.len() }, sum)?)
 }
 
+/// An exported `async fn` starts with no context, so this is a trace of its own. `load_order` shows how to
+/// keep the caller's.
+#[wasm_bindgen]
+pub async fn sweep() {
+    Operation::new("rust.sweep").run_async(|| async {}).await;
+}
+
 /// Writes an audit record from a task of its own, and returns a function that writes another. Both
 /// belong to the caller's trace.
 #[wasm_bindgen]
