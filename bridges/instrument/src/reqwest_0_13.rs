@@ -30,9 +30,16 @@ impl Tracing {
         Self::default()
     }
 
-    /// Sends these keys of the user context as baggage, to every host that the client calls.
+    /// Sends these keys of the user context as baggage. The program's own values go to every host that the
+    /// client calls.
     pub fn baggage(self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self(Propagator::with_baggage(keys))
+        Self(self.0.baggage(keys))
+    }
+
+    /// Passes what a caller sent as baggage on to these hosts, beside private ones: see
+    /// [`Propagator::baggage_hosts`].
+    pub fn baggage_hosts(self, hosts: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(self.0.baggage_hosts(hosts))
     }
 }
 
@@ -46,7 +53,8 @@ impl Middleware for Tracing {
     ) -> Result<Response, Error> {
         let mut exchange = reqwest_parts::start(Context::current(), &request);
         let inside = exchange.context().cloned().unwrap_or_default();
-        self.0.inject(&inside, request.headers_mut());
+        let host = request.url().host_str().map(str::to_owned);
+        self.0.inject_for(host.as_deref(), &inside, request.headers_mut());
         match inside.bind(next.run(request, extensions)).await {
             Ok(response) => Ok(reqwest_parts::watch(exchange, response)),
             Err(error) => {

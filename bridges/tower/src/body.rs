@@ -7,7 +7,9 @@ use std::task::{self, Poll};
 use bytes::Buf;
 use http_body::{Body, Frame, SizeHint};
 use pin_project_lite::pin_project;
-use spanbus::{Context, Span};
+use spanbus::{Context, Span, SpanKind};
+
+use crate::grpc;
 
 pin_project! {
     /// A response's body, which keeps the request's span open until it ends. Dropped before that, as
@@ -18,18 +20,30 @@ pin_project! {
         body: B,
         // Also for a request that is not sampled, so that its body starts no trace of its own.
         context: Context,
-        span: Option<Span>,
-        // Once a stated length has gone out, a server polls no further.
-        bytes_left: Option<u64>,
+        sending: Sending,
     }
 }
 
-impl<B: Body> TracedBody<B> {
-    pub(crate) fn new(body: B, context: Context, mut span: Option<Span>, length: Option<u64>) -> Self {
-        if let Some(span) = span.take_if(|_| length == Some(0) || body.is_end_stream()) {
+/// The span of a response whose body is under way.
+#[derive(Debug)]
+pub(crate) struct Sending {
+    pub(crate) span: Option<Span>,
+    pub(crate) kind: SpanKind,
+    pub(crate) bytes_left: Option<u64>,
+}
+
+/// Once a stated length has gone by, trailers may follow, or the body may be polled no further.
+impl Drop for Sending {
+    fn drop(&mut self) {
+        if let Some(span) = self.span.take_if(|_| self.bytes_left == Some(0)) {
             span.finish();
         }
-        Self { body, context, span, bytes_left: length }
+    }
+}
+
+impl<B> TracedBody<B> {
+    pub(crate) fn new(body: B, context: Context, sending: Sending) -> Self {
+        Self { body, context, sending }
     }
 }
 
@@ -43,21 +57,24 @@ impl<B: Body<Error: Display>> Body for TracedBody<B> {
     ) -> Poll<Option<Result<Frame<B::Data>, B::Error>>> {
         let mut this = self.project();
         // Held here while polling, so that a panic drops it and closes it as such.
-        let span = this.span.take();
+        let span = this.sending.span.take();
         let polled = this.context.run(|| this.body.as_mut().poll_frame(task));
         let Some(span) = span else { return polled };
         match &polled {
-            Poll::Pending => *this.span = Some(span),
+            Poll::Pending => this.sending.span = Some(span),
             Poll::Ready(None) => span.finish(),
             Poll::Ready(Some(Err(error))) => span.fail(error),
             Poll::Ready(Some(Ok(frame))) => {
-                if let (Some(left), Some(data)) = (this.bytes_left.as_mut(), frame.data_ref()) {
+                if let (Some(left), Some(data)) = (this.sending.bytes_left.as_mut(), frame.data_ref()) {
                     *left = left.saturating_sub(data.remaining() as u64);
                 }
-                if frame.is_trailers() || *this.bytes_left == Some(0) || this.body.is_end_stream() {
-                    span.finish()
+                if let Some(trailers) = frame.trailers_ref() {
+                    grpc::record_status(span.context(), this.sending.kind, trailers);
+                }
+                if frame.is_trailers() || this.body.is_end_stream() {
+                    span.finish();
                 } else {
-                    *this.span = Some(span)
+                    this.sending.span = Some(span);
                 }
             }
         }

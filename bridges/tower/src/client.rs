@@ -13,7 +13,7 @@ use crate::propagator::inject_sentry_trace;
 use crate::{Propagator, ResponseFuture, TracedBody, attributes};
 
 /// Traces each request that a client makes, until the response's body ends, and sends the trace
-/// along in W3C's headers and Sentry's. A status from 400 is an error.
+/// along in W3C's headers and Sentry's. A status from 400 is an error, and so is any of gRPC's but `OK`.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ClientLayer(Propagator);
@@ -24,9 +24,16 @@ impl ClientLayer {
         Self::default()
     }
 
-    /// Sends these keys of the user context as baggage, to every host that the client calls.
+    /// Sends these keys of the user context as baggage. The program's own values go to every host that the
+    /// client calls.
     pub fn baggage(self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self(Propagator::with_baggage(keys))
+        Self(self.0.baggage(keys))
+    }
+
+    /// Passes what a caller sent as baggage on to these hosts, beside private ones: see
+    /// [`Propagator::baggage_hosts`].
+    pub fn baggage_hosts(self, hosts: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self(self.0.baggage_hosts(hosts))
     }
 }
 
@@ -57,13 +64,19 @@ impl<S: Service<Request<A>, Response = Response<B>, Error: Display>, A, B: Body>
     }
 
     fn call(&mut self, mut request: Request<A>) -> Self::Future {
-        let operation = Operation::new(attributes::span_name(&request, None))
-            .kind(SpanKind::Client)
-            .payload(attributes::of_client(&request));
-        ResponseFuture::start(operation, Context::current(), &request.method().clone(), 400, |context| {
-            self.propagator.inject(context, request.headers_mut());
-            inject_sentry_trace(context, request.headers_mut());
-            self.inner.call(request)
-        })
+        let operation =
+            Operation::new(attributes::span_name(&request, None)).payload(attributes::of_client(&request));
+        ResponseFuture::start(
+            operation,
+            Context::current(),
+            &request.method().clone(),
+            SpanKind::Client,
+            |context| {
+                let uri = request.uri().clone();
+                self.propagator.inject_for(uri.host(), context, request.headers_mut());
+                inject_sentry_trace(context, request.headers_mut());
+                self.inner.call(request)
+            },
+        )
     }
 }

@@ -8,9 +8,10 @@ use http::{Method, Response, StatusCode, header};
 use http_body::Body;
 use pin_project_lite::pin_project;
 use spanbus::__private::can_fail;
-use spanbus::{Context, ErrorInfo, Operation, Span};
+use spanbus::{Context, ErrorInfo, Operation, Span, SpanKind};
 
-use crate::{TracedBody, attributes};
+use crate::body::Sending;
+use crate::{TracedBody, attributes, grpc};
 
 pin_project! {
     /// A request under way, in its span.
@@ -20,8 +21,7 @@ pin_project! {
         response: spanbus::InContext<F>,
         context: Context,
         span: Option<Span>,
-        // The lowest status that is an error.
-        fails_from: u16,
+        kind: SpanKind,
         is_head: bool,
     }
 }
@@ -32,16 +32,16 @@ impl<F> ResponseFuture<F> {
         operation: Operation,
         parent: Context,
         method: &Method,
-        fails_from: u16,
+        kind: SpanKind,
         call: impl FnOnce(&Context) -> F,
     ) -> Self {
-        let span = operation.parent(parent).start();
+        let span = operation.kind(kind).parent(parent).start();
         let response = span.context().clone().bind(span.run(|| call(span.context())));
         Self {
             response,
             context: span.context().clone(),
             span: Some(span).filter(|span| can_fail(span.context())),
-            fails_from,
+            kind,
             is_head: method == Method::HEAD,
         }
     }
@@ -53,7 +53,7 @@ impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E: Display> Future for
     fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Self::Output> {
         let this = self.project();
         // Held here while polling, so that a panic drops it and closes it as such.
-        let span = this.span.take();
+        let mut span = this.span.take();
         let response = match this.response.poll(task) {
             Poll::Ready(Ok(response)) => response,
             Poll::Ready(Err(error)) => {
@@ -68,22 +68,26 @@ impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E: Display> Future for
             }
         };
         let status = response.status();
+        let mut is_over = false;
         if let Some(context) = span.as_ref().map(Span::context) {
             context.record(attributes::of_response(status));
-            if status.as_u16() >= *this.fails_from {
+            if status.as_u16() >= if *this.kind == SpanKind::Client { 400 } else { 500 } {
                 context.record_error(ErrorInfo::new(
                     status.as_str().to_owned(),
                     status.canonical_reason().unwrap_or_default(),
                 ));
             }
+            is_over = grpc::record_status(context, *this.kind, response.headers());
         }
-        let is_empty = *this.is_head
+        let has_no_body = *this.is_head
             || status.is_informational()
             || [StatusCode::NO_CONTENT, StatusCode::NOT_MODIFIED].contains(&status);
         let stated = || response.headers().get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok();
-        let length = if is_empty { Some(0) } else { stated().or(response.body().size_hint().exact()) };
-        Poll::Ready(
-            Ok(response.map(|body| TracedBody::new(body, std::mem::take(this.context), span, length))),
-        )
+        let bytes_left = if is_over { Some(0) } else { stated().or(response.body().size_hint().exact()) };
+        if let Some(span) = span.take_if(|_| has_no_body || response.body().is_end_stream()) {
+            span.finish();
+        }
+        let sending = Sending { span, kind: *this.kind, bytes_left };
+        Poll::Ready(Ok(response.map(|body| TracedBody::new(body, std::mem::take(this.context), sending))))
     }
 }

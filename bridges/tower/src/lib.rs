@@ -18,6 +18,8 @@ mod baggage;
 mod body;
 mod client;
 mod future;
+mod grpc;
+mod hosts;
 mod propagator;
 mod sentry;
 mod server;

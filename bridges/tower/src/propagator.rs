@@ -1,11 +1,13 @@
 //! The trace and the user context, to and from a request's headers.
+//!
+//! What a caller sent as baggage may name its user. So it goes on only to [`hosts`] that are trusted.
 
 use std::sync::Arc;
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 use spanbus::Context;
 
-use crate::{baggage, sentry};
+use crate::{baggage, hosts, sentry};
 
 const TRACEPARENT: &str = "traceparent";
 const TRACESTATE: &str = "tracestate";
@@ -17,9 +19,13 @@ const MAX_TRACESTATE_HEADERS: usize = 64;
 #[derive(Clone, Debug, Default)]
 pub struct Propagator {
     allowed: Arc<[String]>,
+    hosts: Arc<[String]>,
 }
 
-/// Writes the current trace into `headers`, with no user context.
+/// The members that came as a caller's baggage, as they would be sent on. It travels as a value of the context.
+struct FromCaller(Vec<String>);
+
+/// Writes the current trace into `headers`, with no user context, and none of a caller's baggage.
 pub fn inject(headers: &mut HeaderMap) {
     Propagator::new().inject(&Context::current(), headers);
 }
@@ -32,12 +38,31 @@ impl Propagator {
 
     /// Lets these keys of the user context through, in both directions.
     pub fn with_baggage(keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { allowed: keys.into_iter().map(Into::into).collect() }
+        Self::new().baggage(keys)
     }
 
-    /// Writes `context` into `headers`, in the place of any trace headers there. With an allow-list,
-    /// it replaces `baggage` too. `sentry-trace` is written for a trace that came with Sentry's headers.
+    /// The same, for a propagator that has other settings.
+    #[must_use]
+    pub fn baggage(self, keys: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { allowed: keys.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Passes what a caller sent as baggage on to these hosts, beside private ones. Each is a name or an
+    /// address, `*.example.com` for all under a domain, or `*` for any.
+    #[must_use]
+    pub fn baggage_hosts(self, hosts: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { hosts: hosts.into_iter().map(|host| host.into().to_ascii_lowercase()).collect(), ..self }
+    }
+
+    /// [`inject_for`](Self::inject_for) a host that is not known.
     pub fn inject(&self, context: &Context, headers: &mut HeaderMap) {
+        self.inject_for(None, context, headers);
+    }
+
+    /// Writes `context` into the `headers` of a request to `host`, in the place of any trace headers there.
+    /// With an allow-list, it replaces `baggage` too. `sentry-trace` is written for a trace that came with
+    /// Sentry's headers. What a caller sent as baggage is written only for a private or listed host.
+    pub fn inject_for(&self, host: Option<&str>, context: &Context, headers: &mut HeaderMap) {
         // Sentry's baggage belongs to the trace in `sentry-trace`, and goes when that is replaced.
         let replaces_sentrys = context.span_id().is_some() && headers.contains_key(sentry::HEADER);
         if let Some(traceparent) = context.traceparent() {
@@ -47,11 +72,15 @@ impl Propagator {
                 inject_sentry_trace(context, headers);
             }
         }
-        let of_sentry = sentry::members(context);
+        let is_trusted = hosts::is_trusted(host, &self.hosts);
+        let of_sentry = if is_trusted { sentry::members(context) } else { &[] };
         if self.allowed.is_empty() && of_sentry.is_empty() && !replaces_sentrys {
             return;
         }
         let mut members = baggage::of_user(context.user(), &self.allowed);
+        if let Some(FromCaller(callers)) = context.value().filter(|_| !is_trusted) {
+            members.retain(|member| !callers.contains(member));
+        }
         if self.allowed.is_empty() {
             let own = baggage::members(baggage_in(headers)).filter(|member| !sentry::is_member(member));
             members.extend(own.map(String::from));
@@ -65,7 +94,9 @@ impl Propagator {
     pub fn extract(&self, headers: &HeaderMap) -> Context {
         let mut context = Context::current().without_span();
         if !self.allowed.is_empty() {
-            context = context.with_user(baggage::read(baggage_in(headers), &self.allowed));
+            let user = baggage::read(baggage_in(headers), &self.allowed);
+            let members = baggage::of_user(Context::default().with_user(user.clone()).user(), &self.allowed);
+            context = context.with_user(user).with_value(Arc::new(FromCaller(members)));
         }
         let by_w3c = only(headers, TRACEPARENT)
             .and_then(|parent| context.with_traceparent(parent, tracestate_in(headers).as_deref()).ok());

@@ -14,7 +14,7 @@ use crate::{Propagator, ResponseFuture, TracedBody, attributes, sentry};
 type Route = for<'a> fn(&'a Uri, &'a Extensions) -> Option<&'a str>;
 
 /// Traces each request that a server handles, in the caller's trace, until the response's body ends
-/// or the client leaves. A status from 500 is an error.
+/// or the client leaves. A status from 500 is an error, and so is a `grpc-status` that blames the server.
 ///
 /// The span is named by method and route. With the `axum` feature and `Router::layer`, the route is
 /// axum's.
@@ -89,13 +89,14 @@ impl<S: Service<Request<A>, Response = Response<B>, Error: Display>, A, B: Body>
         let caller = self.layer.propagator.extract(request.headers());
         let route = (self.layer.route)(request.uri(), request.extensions());
         let operation = Operation::new(attributes::span_name(&request, route))
-            .kind(SpanKind::Server)
             .payload(attributes::of_server(&request, route));
         let (operation, parent) = if self.layer.trusts_callers {
             (operation.payload(sentry::field(&caller)), caller)
         } else {
             (operation.link(&caller), Context::current().without_span())
         };
-        ResponseFuture::start(operation, parent, &request.method().clone(), 500, |_| self.inner.call(request))
+        ResponseFuture::start(operation, parent, &request.method().clone(), SpanKind::Server, |_| {
+            self.inner.call(request)
+        })
     }
 }

@@ -17,7 +17,7 @@ fn headers(pairs: &[(&str, &str)]) -> HeaderMap {
 
 fn passed_on(pairs: &[(&str, &str)]) -> HeaderMap {
     let (propagator, mut out) = (Propagator::with_baggage(["userId", "plan", "password"]), HeaderMap::new());
-    propagator.inject(&propagator.extract(&headers(pairs)), &mut out);
+    propagator.inject_for(Some("stock"), &propagator.extract(&headers(pairs)), &mut out);
     out
 }
 
@@ -130,4 +130,28 @@ fn a_stale_sentry_trace_is_replaced_and_its_baggage_goes() {
         out,
         headers(&[("traceparent", PARENT), ("sentry-trace", &sentry_trace), ("baggage", "theirs=1")])
     );
+}
+
+#[test]
+fn a_callers_baggage_goes_on_only_to_private_and_listed_hosts() {
+    let propagator =
+        Propagator::with_baggage(["userId", "plan"]).baggage_hosts(["Pay.example", "*.shop.example"]);
+    let from_caller = headers(&[("traceparent", PARENT), ("baggage", "sentry-user_id=7,userId=ada")]);
+    let context = propagator.extract(&from_caller).with_user(context! { "plan" => "pro" });
+    let sent_to = |host: &str| {
+        let mut out = HeaderMap::new();
+        propagator.inject_for(Some(host).filter(|host| !host.is_empty()), &context, &mut out);
+        assert_eq!(out["traceparent"], PARENT);
+        out["baggage"].to_str().unwrap().to_owned()
+    };
+    let trusted = "stock localhost 127.0.0.1 10.1.2.3 172.16.0.1 192.168.0.9 100.64.0.1 [::1] [fd00::1] \
+                   [::ffff:10.0.0.1] stock.shop.svc.cluster.local db.INTERNAL. pay.example eu.api.shop.example";
+    for host in trusted.split_whitespace() {
+        assert_eq!(sent_to(host), "userId=ada,plan=pro,sentry-user_id=7", "{host}");
+    }
+    let others = "api.example.org 203.0.113.7 172.32.0.1 [2001:db8::1] 3405803783 localhost.example.org \
+                  10.0.0.1.example.org notpay.example a.pay.example shop.example workshop.example";
+    for host in others.split_whitespace().chain([""]) {
+        assert_eq!(sent_to(host), "plan=pro", "{host}");
+    }
 }

@@ -128,7 +128,7 @@ fn an_untrusted_caller_chooses_neither_trace_nor_sampling_nor_user() {
             .find(|span| span.name() == "GET")
             .cloned()
     };
-    assert!(spans(ServerLayer::new(), PARENT).is_none());
+    assert_eq!(spans(ServerLayer::new(), PARENT).unwrap().trace_id().to_string(), PARENT[3..35]);
     assert_eq!(spans(ServerLayer::new(), "nonsense").unwrap().parent_span_id(), None);
     let span = spans(ServerLayer::new().untrusted(), PARENT).unwrap();
     assert!(
@@ -158,8 +158,8 @@ fn axums_route_names_the_span_and_a_handlers_panic_closes_it() {
 fn the_body_of_an_unsampled_request_emits_nothing() {
     let service = ServerLayer::new().layer(service_fn(|_| async { Response::builder().body(chunks()) }));
     let request = Request::builder().header("traceparent", PARENT).body(()).unwrap();
-    let (_, captured) =
-        capture(|| block_on(async { service.oneshot(request).await.unwrap().collect().await.unwrap() }));
+    let serve = || block_on(async { service.oneshot(request).await.unwrap().collect().await.unwrap() });
+    let (_, captured) = capture(|| spanbus::Context::current().following_parent().run(serve));
     assert_eq!(captured.tree(), "");
 }
 
@@ -205,4 +205,63 @@ fn the_layers_continue_a_browsers_sentry_trace_and_send_one() {
         response.unwrap().headers()["sent"],
         format!("{}-{}-1", start.trace_id(), start.span_id().unwrap())
     );
+}
+
+#[test]
+fn a_callers_unsampled_request_is_recorded_under_its_ids() {
+    for header in [("traceparent", PARENT), ("sentry-trace", &format!("{}-0", &PARENT[3..52]))] {
+        let span = served(&[header]);
+        assert_eq!(format!("{}-{}", span.trace_id(), span.parent_span_id().unwrap()), PARENT[3..52]);
+    }
+}
+
+#[test]
+fn a_client_gives_a_callers_baggage_to_a_neighbour_and_not_to_another_company() {
+    let echo = service_fn(|request: Request<Body>| async move {
+        Response::builder()
+            .header("had-baggage", u16::from(request.headers().contains_key("baggage")))
+            .body(whole(""))
+    });
+    let caller = Request::builder().header("traceparent", PARENT).header("baggage", "sentry-user_id=7");
+    let context = spanbus_tower::Propagator::new().extract(caller.headers_ref().unwrap());
+    let had_baggage = |layer: ClientLayer, url| {
+        let response = context.run(|| block_on(layer.layer(echo).oneshot(request("GET", url))));
+        response.unwrap().headers()["had-baggage"] == "1"
+    };
+    assert!(had_baggage(ClientLayer::new(), "http://stock:3001/"));
+    assert!(!had_baggage(ClientLayer::new(), "https://api.other.example/"));
+    assert!(had_baggage(ClientLayer::new().baggage_hosts(["*.other.example"]), "https://api.other.example/"));
+}
+
+#[test]
+fn grpcs_status_decides_the_outcome_from_the_headers_or_the_trailers() {
+    let answer = |code: &'static str, place: &str| {
+        let status = Response::builder().header("grpc-status", code).header("grpc-message", "disk%20full");
+        let trailers = std::future::ready(Some(Ok(status.headers_ref().unwrap().clone())));
+        match place {
+            "headers" => status.body(whole("")).unwrap(),
+            "after a stream" => Response::new(chunks().with_trailers(trailers).boxed_unsync()),
+            "after no data" => Response::new(whole("").with_trailers(trailers).boxed_unsync()),
+            _ => Response::new(whole("sized").with_trailers(trailers).boxed_unsync()),
+        }
+    };
+    let internal = Some("INTERNAL: disk full");
+    let cases = [("0", None, None), ("13", internal, internal), ("5", Some("NOT_FOUND: disk full"), None)];
+    for (code, of_client, of_server) in cases {
+        for place in ["headers", "after a stream", "after no data", "after sized data"] {
+            let server =
+                ServerLayer::new().layer(service_fn(|_| async { Ok::<_, Infallible>(answer(code, place)) }));
+            let call = ClientLayer::new().layer(server);
+            let (_, captured) = capture(|| {
+                block_on(async { call.oneshot(request("POST", "/")).await.unwrap().collect().await })
+            });
+            let error = |kind| {
+                let span = captured.spans().find(|span| span.kind() == Some(kind)).unwrap();
+                assert_ne!(span.outcome(), Some(Outcome::Cancelled));
+                span.error().map(ToString::to_string)
+            };
+            assert_eq!(error(spanbus::SpanKind::Client).as_deref(), of_client, "{code} {place}");
+            assert_eq!(error(spanbus::SpanKind::Server).as_deref(), of_server, "{code} {place}");
+        }
+    }
 }
