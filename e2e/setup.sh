@@ -39,3 +39,17 @@ need_node_modules() {
   fi
   [ -e node_modules ] || ln -sfn "$cache/js/node_modules" node_modules
 }
+
+# cargo_for TARGET COMMAND…: with rustup's target if it is there or can be added. Otherwise Debian's compiler
+# builds the standard library.
+cargo_for() {
+  if rustup target list --installed | grep -qx "$1" || timeout 20 rustup target add "$1" >/dev/null 2>&1; then
+    cargo "$2" --locked --target "$1" "${@:3}"
+    return
+  fi
+  need_packages rustc-web cargo-web rust-web-src
+  local debian
+  debian=$(dirname "$(dpkg -L rustc-web | grep 'bin/rustc$')")
+  CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER=$(find "$(rustc --print sysroot)" -name rust-lld) \
+    RUSTC_BOOTSTRAP=1 RUSTC=$debian/rustc "$debian/cargo" "$2" --locked --target "$1" -Zbuild-std=std,panic_abort "${@:3}"
+}

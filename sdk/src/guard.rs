@@ -13,12 +13,13 @@ use crate::running::Running;
 use crate::{ConfigError, Setting};
 
 /// Keeps the backends running. Dropping it, in a panic too, waits for evaluations and flushes
-/// every backend, within the shutdown timeout. So does `std::process::exit`.
+/// every backend, within the shutdown timeout. So do `std::process::exit` and a signal.
 #[must_use = "dropping the guard shuts the backends down: bind it to a name, as in `let _guard = …`"]
 pub struct Guard {
-    pub(crate) running: Arc<Running>,
+    pub(crate) running: Running,
     pub(crate) memory: Memory,
     pub(crate) _policy: crate::policy::Installed,
+    pub(crate) _at_exit: crate::policy::EarlierAtExit,
     pub(crate) _sole: Sole,
     #[cfg(feature = "otlp")]
     pub(crate) emitters: spanbus_otel::emit::Emitters,

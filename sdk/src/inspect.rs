@@ -5,6 +5,7 @@
 
 use std::path::Path;
 
+use spanbus::Filter;
 use spanbus_sink::Sink;
 use spanbus_sink::settings::{Env, Setting};
 
@@ -24,7 +25,7 @@ const DEFAULTS: [(Key, &str); 7] = [
     (RATIO, "1"),
     (TEST_MODE, "false"),
     (SHUTDOWN_TIMEOUT, "5s"),
-    (FLUSH_ON_SIGNAL, "false"),
+    (FLUSH_ON_SIGNAL, "true"),
 ];
 
 pub struct Setup {
@@ -48,7 +49,8 @@ pub struct BackendSettings {
 
 /// Running sinks, in the order of their backends. One that `OTEL_SDK_DISABLED` turns off is missing.
 pub struct Detached {
-    pub sinks: Vec<Sink>,
+    /// Each with the filter that it would have on the bus.
+    pub sinks: Vec<(Sink, Filter)>,
     _policy: Installed,
 }
 
@@ -56,7 +58,9 @@ impl Setup {
     /// Reads `file`, or else the usual one, and the process's variables.
     pub fn load(file: Option<&Path>) -> Result<Self, ConfigError> {
         let file = file.map(|path| Setting::new("config file", "the command line", path.display()));
-        Ok(Self { config: Config::load(None, file, Env::process(), Vec::new())? })
+        let mut config = Config::load(None, file, Env::process(), Vec::new())?;
+        config.expand_paths()?;
+        Ok(Self { config })
     }
 
     /// Where a file was looked for, if there was none.
@@ -169,8 +173,9 @@ impl Setup {
             #[cfg(feature = "otlp")]
             emitters: &emitters,
         };
-        crate::config::filter(config.get(&FILTER))?;
-        let sinks = sinks.build_all()?.into_iter().map(|built| built.sink).collect();
+        let filter = crate::config::filter(config.get(&FILTER))?;
+        let built = sinks.build_all()?.into_iter();
+        let sinks = built.map(|built| (built.sink, filter.clone().then(&built.own_filter))).collect();
         Ok(Detached { sinks, _policy: policy.install() })
     }
 }

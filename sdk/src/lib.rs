@@ -26,7 +26,6 @@ mod bridge;
 mod builder;
 mod config;
 mod evaluations;
-mod exit;
 mod guard;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod inspect;

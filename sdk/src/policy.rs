@@ -6,8 +6,8 @@ use std::time::Duration;
 use spanbus::__private::{installed_sampler, withholding_all};
 use spanbus::{Privacy, Sampler};
 use spanbus_genai::{ContentPlace, Prices, Settings, Validation};
-use spanbus_sink::TailSampling;
 use spanbus_sink::settings::Setting;
+use spanbus_sink::{AtExit, TailSampling};
 
 use crate::ConfigError;
 use crate::config::schema::*;
@@ -133,5 +133,22 @@ impl Drop for Installed {
     fn drop(&mut self) {
         spanbus::configure(std::mem::take(&mut self.earlier_bus));
         spanbus_genai::configure(std::mem::take(&mut self.earlier_genai));
+    }
+}
+
+/// Puts the earlier settings for the process's end back when it drops.
+pub(crate) struct EarlierAtExit(AtExit);
+
+impl EarlierAtExit {
+    pub(crate) fn replace(timeout: Duration, flush_on_signal: bool) -> Self {
+        let earlier = AtExit::current();
+        AtExit::new().timeout(timeout).flush_on_signal(flush_on_signal).install();
+        Self(earlier)
+    }
+}
+
+impl Drop for EarlierAtExit {
+    fn drop(&mut self) {
+        self.0.install();
     }
 }

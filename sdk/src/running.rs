@@ -1,5 +1,4 @@
-//! What is on the bus while a guard lives. The guard shares it with the hooks for the process's end, and
-//! whichever comes first shuts it down.
+//! What is on the bus while a guard lives, and shutting it down.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -12,7 +11,6 @@ use crate::backends::Built;
 
 pub(crate) struct Running {
     pub(crate) timeout: Duration,
-    pub(crate) flush_on_signal: bool,
     pub(crate) attached: Mutex<Attached>,
 }
 
@@ -51,7 +49,7 @@ impl Attached {
 }
 
 impl Running {
-    /// A second caller waits for the first, and gets an empty report.
+    /// A second call gives an empty report.
     pub(crate) fn close(&self) -> Report {
         let mut attached = lock(&self.attached);
         let began = Instant::now();

@@ -1,6 +1,6 @@
 //! From a builder to a guard: all is checked before anything is put on the bus.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use spanbus_sink::settings::Env;
@@ -9,9 +9,9 @@ use crate::backends::Sinks;
 use crate::config::schema::{FILTER, FLUSH_ON_SIGNAL, SERVICE_NAME, SHUTDOWN_TIMEOUT, TEST_MODE};
 use crate::config::{Config, Layer, filter};
 use crate::guard::{Guard, Memory, Sole};
-use crate::policy::Policy;
+use crate::policy::{EarlierAtExit, Policy};
 use crate::running::{Attached, Running, Subscribed};
-use crate::{Builder, ConfigError, evaluations, exit};
+use crate::{Builder, ConfigError, evaluations};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -22,11 +22,14 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
         config.set(key, Layer::Code, setting);
     }
     config.merge_backends(builder.backends);
+    config.expand_paths()?;
     config.prices.extend(builder.prices);
     let test_mode = config.flag(&TEST_MODE)?.unwrap_or(false);
     let timeout = config.seconds(&SHUTDOWN_TIMEOUT)?.unwrap_or(DEFAULT_TIMEOUT);
-    let flush_on_signal = config.flag(&FLUSH_ON_SIGNAL)?.unwrap_or(false) && !test_mode;
+    let flush_on_signal = config.flag(&FLUSH_ON_SIGNAL)?.unwrap_or(true) && !test_mode;
     let sole = Sole::claim(test_mode)?;
+    // Ahead of the sinks, since the first of them installs the signal handlers.
+    let _at_exit = EarlierAtExit::replace(timeout, flush_on_signal);
     let policy = Policy::read(&config, builder.privacy)?;
     config.needs_feature("emitters.", "otlp", cfg!(feature = "otlp"))?;
     evaluations::check(&config)?;
@@ -65,12 +68,11 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     }
     #[cfg(feature = "tracing")]
     crate::bridge::install(levels);
-    let running = Arc::new(Running { timeout, flush_on_signal, attached: Mutex::new(attached) });
-    exit::watch(&running);
     Ok(Guard {
-        running,
+        running: Running { timeout, attached: Mutex::new(attached) },
         memory,
         _policy,
+        _at_exit,
         _sole: sole,
         #[cfg(feature = "otlp")]
         emitters,

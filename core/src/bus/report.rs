@@ -93,7 +93,8 @@ pub struct Stats {
     pub callback_panics: u64,
     /// Cuts made to keep values within the [`Limits`](crate::Limits).
     pub values_cut: u64,
-    /// Point events left out because their span had its fill.
+    /// Point events past [`Limits::events_per_span`](crate::Limits::events_per_span), which sinks send as
+    /// log records and not with their span.
     pub events_over_limit: u64,
     /// Each present subscriber that keeps counts.
     pub sinks: Vec<SinkReport>,

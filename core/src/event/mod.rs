@@ -14,7 +14,9 @@ use std::time::Duration;
 use self::user::SharedContext;
 use crate::ground::id::{SpanId, TraceId};
 use crate::ground::text::Text;
+use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
+use crate::payload::to_value::Serde;
 use crate::value::fields::{Fields, NO_FIELDS};
 
 /// W3C's trace flag for a trace that is recorded.
@@ -317,6 +319,26 @@ impl Event<'_> {
     #[inline]
     pub fn dropped_events(&self) -> u32 {
         self.head.dropped_events
+    }
+
+    /// This event as the [policy](crate::Privacy) and limits now in force would have made it, for one that was
+    /// read from a log. Content is known by its key alone, since a log does not keep [`Content`](crate::Content)'s mark.
+    #[must_use]
+    pub fn with_privacy_applied(&self) -> OwnedEvent {
+        let pass = |fields: &Fields| {
+            let mut payload = Payload::new();
+            for (key, value) in fields.iter() {
+                payload.insert(key.to_string(), &Serde(value));
+            }
+            payload.into_fields()
+        };
+        let context = self.context.as_ref().map(|context| pass(context.fields()));
+        Event {
+            payload: Cow::Owned(pass(&self.payload)),
+            context: context.map(|fields| Cow::Owned(Arc::new(SharedContext::new(fields)))),
+            error: self.error.as_deref().map(|error| Cow::Owned(error.with_privacy_applied())),
+            ..self.to_owned()
+        }
     }
 
     /// This event under another span, for a filter that leaves out the one it was under: a span's

@@ -92,7 +92,8 @@ impl Limits {
         Self { value_bytes: max, ..self }
     }
 
-    /// Point events in one open span. Default 10,000.
+    /// Point events that a sink holds for one open span. It sends any more at once, as log records.
+    /// Default 10,000.
     pub const fn events_per_span(self, max: usize) -> Self {
         Self { events_per_span: max, ..self }
     }

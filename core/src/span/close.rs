@@ -15,7 +15,6 @@ use crate::bus::registry::Audience;
 use crate::event::{BodyMark, Event, Outcome};
 use crate::ground::callback::Inside;
 use crate::ground::clock;
-use crate::ground::limits::EVENTS_PER_SPAN;
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
 
@@ -64,7 +63,7 @@ fn gather_and_finish(context: &mut Context, outcome: Outcome, error: Option<Erro
         prepare(context);
     }
     let Some(node) = &mut context.node else { return };
-    let mut ending = Ending { outcome, error, dropped_events: 0, has_changed_fields: false, merged: None };
+    let mut ending = Ending { outcome, error, has_changed_fields: false, merged: None };
     ending.take_late(node);
     let Some(node) = &context.node else { return };
     if ending.error.is_some() || node.has_prints() {
@@ -104,7 +103,6 @@ fn prepare(context: &Context) {
 struct Ending {
     outcome: Outcome,
     error: Option<ErrorInfo>,
-    dropped_events: u32,
     /// Whether the recorded fields may have done more than follow those of the start.
     has_changed_fields: bool,
     /// All the span's fields, if the recorded ones could not be put into its own payload.
@@ -114,9 +112,8 @@ struct Ending {
 impl Ending {
     #[inline(always)]
     fn add_to<'a>(&'a self, event: &mut Event<'a>) {
-        event.head.dropped_events = self.dropped_events;
         event.error = self.error.as_ref().map(Cow::Borrowed);
-        if self.has_changed_fields || self.error.is_some() || self.dropped_events > 0 {
+        if self.has_changed_fields || self.error.is_some() {
             event.head.body = BodyMark(0);
         }
         if let Some(merged) = &self.merged {
@@ -148,7 +145,7 @@ impl Ending {
     #[inline(never)]
     fn take_late_if_any(&mut self, shared: &mut NodeRef) {
         shared.closed.store(true, Relaxed);
-        let Added { recorded, error, point_events } = match NodeRef::get_mut(shared) {
+        let Added { recorded, error } = match NodeRef::get_mut(shared) {
             Some(node) => node.late_if_any().as_mut().map(|late| late.take_ending()).unwrap_or_default(),
             None => shared.take_added(),
         };
@@ -169,7 +166,6 @@ impl Ending {
             self.outcome = Outcome::Error;
             self.error = error;
         }
-        self.dropped_events = (point_events as usize).saturating_sub(EVENTS_PER_SPAN.get()) as u32;
     }
 }
 

@@ -47,6 +47,7 @@ pub(super) struct Scope {
     /// The test capture that hears what happens here, in the place of the global bus.
     capture: Option<Arc<Capture>>,
     is_untraced: bool,
+    follows_parent: bool,
 }
 
 /// At most one value of each type. Most often there is only one, so that takes no list.
@@ -161,6 +162,17 @@ impl Context {
     #[inline]
     pub fn is_untraced(&self) -> bool {
         self.scope.as_ref().is_some_and(|scope| scope.is_untraced)
+    }
+
+    /// This context with its remote parent's sampling decision made final, whatever the sampler. It is for
+    /// a parent from another tracer in this process, whose own sampler has decided.
+    #[must_use]
+    pub fn following_parent(self) -> Self {
+        self.with_scope(|scope| scope.follows_parent = true)
+    }
+
+    pub(super) fn follows_parent(&self) -> bool {
+        self.scope.as_ref().is_some_and(|scope| scope.follows_parent)
     }
 
     /// This context with `value` in the place of any other of its type. Values travel with the

@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::context::Context;
 use super::current::with_current;
 use super::node::{Node, Sort};
+use super::sampler::Sampler;
 use super::{close, deliver, start};
 use crate::bus::registry::{self, Entry, has_subscribers};
 use crate::event::{Event, EventType, Head};
@@ -92,7 +93,11 @@ impl Context {
     }
 
     pub(crate) fn emit_to(&self, audience: Audience, name: impl Into<Text>, payload: impl Into<Payload>) {
-        let is_sampled = self.node.as_ref().is_none_or(|node| node.is_sampled());
+        let is_sampled = match self.node.as_deref() {
+            Some(node) if node.is_remote() => Sampler::decide(node.trace_id, self),
+            Some(node) => node.is_sampled(),
+            None => true,
+        };
         if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
             let (name, payload) = (name.into(), payload.into());
             self.point_event(audience, name, &payload);
@@ -131,13 +136,11 @@ impl Context {
             |entry: &Entry| own_span.is_none_or(|node| node.view(entry.id).accepted) && entry.wants(&name);
         let mut is_wanted = false;
         registry::for_each(self.capture(), |entry| is_wanted = is_wanted || wants(entry));
-        // An event that no one wants must not use up its span's limit.
         if !is_wanted {
             return;
         }
-        let Some(head) = self.point_head() else { return };
         let mut event = Event {
-            head,
+            head: self.point_head(),
             name: Cow::Borrowed(&name),
             payload: Cow::Borrowed(payload.fields()),
             context: self.shared_user().map(Cow::Borrowed),
@@ -152,31 +155,28 @@ impl Context {
         close::close_postponed();
     }
 
-    /// The trace and time of a point event made here, unless its span has had its fill.
-    fn point_head(&self) -> Option<Head> {
+    /// The trace and time of a point event made here.
+    fn point_head(&self) -> Head {
         let Some(node) = self.node.as_deref().filter(|node| node.is_live()) else {
             let trace_id = self.trace_id().unwrap_or_else(random::trace_id);
-            return Some(Head::new(EventType::Event, trace_id, clock::wall() / 1000));
+            return Head::new(EventType::Event, trace_id, clock::wall() / 1000);
         };
-        if !count_point_event(node) {
-            EVENTS_OVER_LIMIT.add();
-            return None;
-        }
+        count_point_event(node);
         start::ensure_started(self);
         let time = start::time_inside(node);
-        Some(Head { trace_flags: node.flags, ..Head::new(EventType::Event, node.trace_id, time) })
+        Head { trace_flags: node.flags, ..Head::new(EventType::Event, node.trace_id, time) }
     }
 }
 
-/// Says whether the span has room for one more. No sink holds a closed span's events, so those need
-/// no limit.
-fn count_point_event(node: &Node) -> bool {
+/// Counts the events that are past what a sink holds for one open span.
+fn count_point_event(node: &Node) {
     if node.closed.load(Relaxed) {
-        return true;
+        return;
     }
     node.with_late(|late| {
-        let earlier = late.point_events as usize;
         late.point_events = late.point_events.saturating_add(1);
-        earlier < EVENTS_PER_SPAN.get()
-    })
+        if late.point_events as usize > EVENTS_PER_SPAN.get() {
+            EVENTS_OVER_LIMIT.add();
+        }
+    });
 }

@@ -97,7 +97,7 @@ impl Extras {
 pub(super) struct Late {
     pub(super) recorded: Payload,
     pub(super) error: Option<ErrorInfo>,
-    /// How many point events were offered, those over the limit included.
+    /// How many point events it has had.
     pub(super) point_events: u32,
     /// The prints of content that is not its own: see `quotes`.
     pub(super) of_ancestors: Prints,
@@ -113,7 +113,6 @@ pub(super) struct Late {
 pub(super) struct Added {
     pub(super) recorded: Payload,
     pub(super) error: Option<ErrorInfo>,
-    pub(super) point_events: u32,
 }
 
 impl Late {
@@ -123,11 +122,8 @@ impl Late {
     }
 
     pub(super) fn take_ending(&mut self) -> Added {
-        Added {
-            recorded: std::mem::take(&mut self.recorded),
-            error: self.error.take(),
-            point_events: std::mem::take(&mut self.point_events),
-        }
+        self.point_events = 0;
+        Added { recorded: std::mem::take(&mut self.recorded), error: self.error.take() }
     }
 }
 

@@ -157,9 +157,9 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
                 wait_for(node, parent);
             }
         }
-        remote => {
+        _ => {
             std::hint::cold_path();
-            begin_local_trace(node, remote, parent.capture().is_some());
+            begin_local_trace(node, parent);
         }
     }
     if let Some(relations) = above.and_then(Node::relations) {
@@ -170,14 +170,13 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
 
 /// For a trace's first span in this process.
 #[inline(never)]
-fn begin_local_trace(node: &mut Node, remote: Option<&Node>, is_in_test: bool) {
+fn begin_local_trace(node: &mut Node, parent: &Context) {
+    let remote = parent.node.as_deref();
     node.trace_id = remote.map_or_else(random::trace_id, |remote| remote.trace_id);
     *node.clock_offset.get_mut() = start::NO_OFFSET;
     node.start = StartTime::unstarted(0);
     node.flags = remote.map_or(RANDOM, |remote| remote.flags & RANDOM);
-    // A test must not depend on what another test did to the sampler.
-    let sampler = if is_in_test { Sampler::ALWAYS } else { Sampler::installed() };
-    if sampler.decide(node.trace_id, remote.map(Node::is_sampled)) {
+    if Sampler::decide(node.trace_id, parent) {
         node.flags |= SAMPLED;
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::context::Context;
 use crate::ground::id::TraceId;
 use crate::ground::installed::Installed;
 
@@ -11,6 +12,9 @@ static SAMPLER: Installed<Sampler> = Installed::empty();
 /// decision, and an unsampled trace still has ids to pass on.
 ///
 /// The decision depends on the trace id alone, so services with the same ratio agree.
+///
+/// A sampler that you choose follows a remote caller's decision. The [`default`](Self::default) keeps
+/// every trace whatever the caller says, since some load balancers mark all as unsampled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sampler {
     threshold: u64,
@@ -25,7 +29,7 @@ pub struct InvalidRatio(f64);
 const RANDOM_RANGE: u64 = 1 << 56;
 
 impl Sampler {
-    /// Keeps every trace that starts here. The default.
+    /// Keeps every trace that starts here.
     pub const ALWAYS: Self = Self { threshold: 0, follows_parent: true };
     /// Keeps no trace that starts here.
     pub const NEVER: Self = Self { threshold: RANDOM_RANGE, follows_parent: true };
@@ -61,10 +65,14 @@ impl Sampler {
         SAMPLER.with(|sampler| sampler.copied().unwrap_or_default())
     }
 
-    pub(super) fn decide(&self, trace_id: TraceId, parent_sampled: Option<bool>) -> bool {
-        match parent_sampled {
-            Some(sampled) if self.follows_parent => sampled,
-            _ => self.keeps(trace_id),
+    /// Whether to record a trace from here on. `context` has no span, or a remote one.
+    pub(super) fn decide(trace_id: TraceId, context: &Context) -> bool {
+        // A test must not depend on what another test did to the sampler.
+        let sampler = if context.capture().is_some() { Self::default() } else { Self::installed() };
+        if context.span_id().is_some() && (sampler.follows_parent || context.follows_parent()) {
+            context.is_sampled()
+        } else {
+            sampler.keeps(trace_id)
         }
     }
 }
@@ -97,7 +105,7 @@ fn mix(mut bits: u64) -> u64 {
 
 impl Default for Sampler {
     fn default() -> Self {
-        Self::ALWAYS
+        Self::ALWAYS.ignore_remote_parent()
     }
 }
 

@@ -26,7 +26,7 @@ fn turn() -> MutexGuard<'static, ()> {
         Config::new()
             .privacy(Privacy::new())
             .limits(Limits::new())
-            .sampler(Sampler::ALWAYS)
+            .sampler(Sampler::default())
             .diagnostics(|_| ()),
     );
     turn

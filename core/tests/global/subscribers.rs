@@ -176,15 +176,6 @@ fn listener_may_drop_the_future_whose_start_it_is_hearing() {
 }
 
 #[test]
-fn refused_point_events_leave_the_spans_limit_alone() {
-    let _turn = turn();
-    configure(Config::new().limits(Limits::new().events_per_span(1)));
-    let (log, _subscription) = Log::attach(&["noise"]);
-    Operation::new("op").run(|| ["noise", "noise", "usage"].map(|name| emit(name, payload! {})));
-    assert_eq!(log.take().tree(), "op\n  · usage\n");
-}
-
-#[test]
 fn a_future_is_heard_by_those_who_listened_when_it_was_made() {
     let _turn = turn();
     let listen = || {

@@ -70,9 +70,9 @@ fn recording_without_end_keeps_the_first_fields() {
 }
 
 #[test]
-fn a_million_point_events_in_one_span_stop_at_the_limit() {
+fn point_events_past_the_limit_are_counted_and_none_is_dropped() {
     let (_, captured) =
-        capture(|| Operation::new("op").run(|| (0..1_000_000).for_each(|_| emit("tick", payload! {}))));
-    assert_eq!((captured.events().len(), captured.span("op").dropped_events()), (10_002, 990_000));
-    assert!(stats().events_over_limit >= 990_000);
+        capture(|| Operation::new("op").run(|| (0..12_000).for_each(|_| emit("tick", payload! {}))));
+    assert_eq!((captured.events().len(), captured.span("op").dropped_events()), (12_002, 0));
+    assert!(stats().events_over_limit >= 2_000);
 }

@@ -81,7 +81,7 @@ fn children_continue_the_remote_trace_and_pass_its_state_on() {
 fn unsampled_trace_emits_nothing_and_still_propagates() {
     let (header, captured) = capture(|| {
         let remote = Context::current().with_traceparent(&format!("{}00", &VALID[..53]), None).unwrap();
-        remote.run(|| {
+        remote.following_parent().run(|| {
             Operation::new("a").run(|| {
                 Operation::new("b").run(|| (emit("c", payload! {}), Context::current().traceparent()).1)
             })

@@ -24,8 +24,7 @@ impl Schedule {
 
     fn spawn(self: &Arc<Self>, body: fn(Arc<Self>)) -> io::Result<()> {
         let schedule = self.clone();
-        std::thread::Builder::new().name("spanbus-evals".into()).spawn(move || body(schedule))?;
-        Ok(())
+        spanbus_sink::__private::spawn_plain("evals", move || body(schedule))
     }
 
     /// One evaluator leaves a worker for the others, if there are any.

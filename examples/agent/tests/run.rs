@@ -28,14 +28,13 @@ fn it_reads_the_folder_prints_both_traces_and_logs_the_whole_vocabulary() {
     std::fs::create_dir(folder.path().join("code")).unwrap();
     std::fs::write(folder.path().join("code/a.txt"), "PRIVATE error\nline two\n").unwrap();
     let output = run(folder.path(), &["--json", "log.jsonl", "code"]);
-    let (printed, notes) =
-        (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
-    assert!(output.status.success(), "{notes}");
+    let printed = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success(), "{printed}");
     assert!(
         printed.contains("userId=ada") && printed.contains("userId=bo") && printed.matches('✗').count() == 1,
         "{printed}"
     );
-    assert!(notes.contains("a.txt has 2 lines") && notes.contains("1 files mention error"), "{notes}");
+    assert!(printed.contains("a.txt has 2 lines") && printed.contains("1 files mention error"), "{printed}");
 
     let log = folder.path().join("log.jsonl");
     assert!(!std::fs::read_to_string(&log).unwrap().contains("PRIVATE"));

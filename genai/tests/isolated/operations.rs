@@ -250,7 +250,7 @@ fn chunks_are_numbered_timed_and_joined_up_to_the_spans_limit() {
         ("gen_ai.content.chunk", json!({ "gen_ai.chunk.index": 9999, "gen_ai.chunk.content": "é" }))
     );
     let invocation = Invocation::read(span).unwrap();
-    assert_eq!((span.dropped_events(), invocation.content.output_text()), (5, Some("é".repeat(10_005))));
+    assert_eq!((span.dropped_events(), invocation.content.output_text()), (0, Some("é".repeat(10_005))));
     let first = invocation.time_to_first_token.unwrap();
     assert!(first <= captured.events()[1].timestamp() - captured.events()[0].timestamp());
     assert_eq!(

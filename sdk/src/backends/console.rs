@@ -7,7 +7,7 @@ use super::{Backend, BackendType};
 const NAME: &str = "console";
 
 impl Backend {
-    /// Prints each trace as a tree.
+    /// Prints each trace as a tree, on standard error.
     pub fn console() -> Self {
         Self::of_type(NAME)
     }
@@ -23,7 +23,7 @@ fn build(config: &super::BackendConfig<'_>) -> Result<spanbus_sink::Sink, crate:
 
     let is_stdout = match config.get("stream") {
         Some(stream) => stream.one_of(&[("stdout", true), ("stderr", false)])?,
-        None => true,
+        None => false,
     };
     let mut sink = if is_stdout { ConsoleSink::stdout() } else { ConsoleSink::stderr() };
     if let Some(color) = config.get("color") {

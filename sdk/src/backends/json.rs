@@ -18,6 +18,7 @@ impl Backend {
 pub(super) fn describe() -> BackendType {
     BackendType::new(NAME, build)
         .key_with_variable("path", "SPANBUS_JSON_PATH")
+        .key_with_variable("mode", "SPANBUS_JSON_MODE")
         .keys(["rotate.max_bytes", "rotate.keep"])
         .added_by("SPANBUS_JSON_PATH")
 }
@@ -40,15 +41,30 @@ fn build(config: &super::BackendConfig<'_>) -> Result<spanbus_sink::Sink, crate:
             return Err(setting.error("it needs `rotate.max_bytes`"));
         }
     }
+    let mode = config.get("mode").map(mode).transpose()?;
     let sink = match path {
         Some(path) if !config.is_dry_run() => {
             let opened = match max_bytes {
                 Some(max_bytes) => JsonSink::rotating_file(path.value(), max_bytes, keep),
                 None => JsonSink::file(path.value()),
             };
-            opened.map_err(|error| path.error(format_args!("cannot append to {error}")))?
+            let sink = opened.map_err(|error| path.error(format_args!("cannot append to {error}")))?;
+            match mode {
+                Some(mode) => sink
+                    .mode(mode)
+                    .map_err(|error| path.error(format_args!("cannot set the mode of {error}")))?,
+                None => sink,
+            }
         }
         _ => JsonSink::stdout(),
     };
     Ok(sink.options(|options| config.options(options)).build())
+}
+
+#[cfg(feature = "json")]
+fn mode(setting: &crate::Setting) -> Result<u32, crate::ConfigError> {
+    setting.read("a mode in octal that lets the owner write, such as 0640", |text| {
+        let mode = u32::from_str_radix(text.strip_prefix("0o").unwrap_or(text), 8).ok()?;
+        (mode <= 0o777 && mode & 0o200 != 0).then_some(mode)
+    })
 }

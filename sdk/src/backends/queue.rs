@@ -17,7 +17,7 @@ pub(super) struct Queue {
 
 impl Queue {
     pub(super) fn read(backend: &Backend, policy: &Policy) -> Result<Self, ConfigError> {
-        let choices = [("drop", WhenFull::Drop), ("block", WhenFull::Block)];
+        let choices = [("drop", WhenFull::Drop), ("wait", WhenFull::Wait), ("block", WhenFull::Block)];
         Ok(Self {
             events: backend.get("queue.events").map(|events| events.count(1)).transpose()?,
             bytes: backend.get("queue.bytes").map(size).transpose()?,

@@ -4,14 +4,14 @@
 //! or `backends[0].endpoint`. Every setting and every error carries that path and its line.
 
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use spanbus_sink::__private::Encoding;
 use spanbus_sink::settings::{Env, Setting};
 
 use super::schema::SETTINGS;
 use super::yaml::{self, Entry, Node, Value};
-use super::{Config, Layer, unknown};
+use super::{Config, Layer, paths, unknown};
 use crate::ConfigError;
 use crate::backends::{Backend, Given};
 
@@ -31,6 +31,7 @@ pub(super) fn find(named: Option<Setting>, env: &Env) -> Result<Found, ConfigErr
         let searched = "SPANBUS_CONFIG is unset, and there is no ./spanbus.yaml or ~/.spanbus/config.yaml";
         return Ok(Found::Nothing { searched: searched.into() });
     };
+    let file = paths::expand(&file, env)?;
     let text = read(file.value())
         .map_err(|cause| file.error(format_args!("cannot read {}: {cause}", file.value())))?;
     Ok(Found::File { name: file.value().to_owned(), text })
@@ -38,9 +39,7 @@ pub(super) fn find(named: Option<Setting>, env: &Env) -> Result<Found, ConfigErr
 
 fn in_usual_place(env: &Env) -> Option<Setting> {
     let mut places = vec![PathBuf::from("spanbus.yaml"), PathBuf::from("spanbus.yml")];
-    if let Some(home) = env.get("HOME").or_else(|| env.get("USERPROFILE")) {
-        places.push(Path::new(home.value()).join(".spanbus/config.yaml"));
-    }
+    places.extend(paths::home(env).map(|home| home.join(".spanbus/config.yaml")));
     let path = places.iter().find(|path| path.exists())?;
     Some(Setting::new("config file", "the default place", path.display()))
 }

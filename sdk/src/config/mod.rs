@@ -4,6 +4,7 @@
 //! sets keys of the [`schema`] over the one before. Values stay text, with their origin, until they are used.
 
 mod file;
+mod paths;
 mod prices;
 pub(crate) mod schema;
 mod variables;

@@ -85,8 +85,8 @@ settings! {
     TEST_MODE = "test_mode" ["SPANBUS_TEST_MODE"] test_mode(bool);
     /// Sets how long dropping the guard may wait. Default 5 s.
     SHUTDOWN_TIMEOUT = "shutdown_timeout" ["SPANBUS_SHUTDOWN_TIMEOUT"] shutdown_timeout(Duration);
-    /// On SIGTERM and SIGINT, shuts the backends down before the signal ends the process. A signal that the
-    /// program handles or ignores is left to it. Default off.
+    /// On SIGTERM, SIGINT and SIGHUP, shuts the backends down before the signal ends the process. A signal
+    /// that the program handles or ignores is left to it. Default on.
     FLUSH_ON_SIGNAL = "flush_on_signal" ["SPANBUS_FLUSH_ON_SIGNAL"] flush_on_signal(bool);
     /// Keeps in this folder what OTLP receivers and Sentry cannot take now, to send it later. Default: none.
     SPOOL_DIR = "spool.dir" ["SPANBUS_SPOOL_DIR"] spool_dir(path);

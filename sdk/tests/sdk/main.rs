@@ -10,6 +10,7 @@
     feature = "evals"
 ))]
 mod backends;
+mod defaults;
 #[cfg(all(feature = "phoenix", feature = "mlflow", feature = "sentry", feature = "judge"))]
 mod effects;
 mod filters;

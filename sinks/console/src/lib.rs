@@ -1,11 +1,12 @@
 //! Prints each finished trace as a tree, with a waterfall bar, duration, outcome and fields.
 //!
 //! ```
-//! let _console = spanbus::attach(spanbus_console::ConsoleSink::stdout().build());
+//! let _console = spanbus::attach(spanbus_console::ConsoleSink::stderr().build());
 //! spanbus::Operation::new("work").run(|| ());
 //! ```
 
 mod genai;
+mod points;
 mod sink;
 mod text;
 mod tree;

@@ -2,7 +2,7 @@ use std::fmt;
 use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
-use spanbus_sink::{Batch, ExportError, Exporter, Options, Sink, Trace};
+use spanbus_sink::{Batch, ExportError, Exporter, Options, Sink, Stream, Trace};
 
 use crate::tree::{self, Style};
 
@@ -17,12 +17,18 @@ impl ConsoleSink {
     /// Prints on standard output, or in a JavaScript host with `console.log`. A terminal gets its
     /// own width, and colour unless `NO_COLOR` is set or `TERM` is `dumb`.
     pub fn stdout() -> Self {
-        Self::writer(spanbus_sink::stdout()).fit(io::stdout().is_terminal())
+        Self::stream(spanbus_sink::stdout()).fit(io::stdout().is_terminal())
     }
 
-    /// Like [`stdout`](Self::stdout), on standard error.
+    /// Like [`stdout`](Self::stdout), on standard error or with `console.error`. It keeps traces out of what
+    /// the program itself prints, such as an MCP server's protocol.
     pub fn stderr() -> Self {
-        Self::writer(io::stderr()).fit(io::stderr().is_terminal())
+        Self::stream(spanbus_sink::stderr()).fit(io::stderr().is_terminal())
+    }
+
+    fn stream(stream: Stream) -> Self {
+        let when_full = stream.when_full();
+        Self::writer(stream).options(|options| options.when_full(when_full))
     }
 
     /// Prints to `out`, 120 columns wide and without colour.

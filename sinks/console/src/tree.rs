@@ -1,15 +1,14 @@
 //! Lays one trace out as lines.
 
-use std::collections::HashMap;
 use std::time::Duration;
 
-use spanbus::{ErrorInfo, Fields, Outcome, OwnedEvent};
+use spanbus::{ErrorInfo, Fields, Outcome, OwnedEvent, Value};
 use spanbus_sink::__private::was_shown;
-use spanbus_sink::{Trace, WholeSpan};
+use spanbus_sink::{Level, Trace, WholeSpan};
 use unicode_width::UnicodeWidthStr;
 
-use crate::genai;
 use crate::text::{self, fit};
+use crate::{genai, points};
 
 const MAX_NAME_COLUMNS: usize = 40;
 const MAX_ERROR_COLUMNS: usize = 300;
@@ -32,6 +31,22 @@ impl Style {
     fn paint(self, code: &str, text: &str) -> String {
         if self.color && !text.is_empty() { format!("\x1b[{code}m{text}\x1b[0m") } else { text.to_owned() }
     }
+
+    /// What a point event says, in about `room` columns. A warning's or an error's message is never left out.
+    fn point(self, event: &OwnedEvent, context: &Fields, room: usize) -> String {
+        let context = context.iter().map(text::pair);
+        let (color, level) = match Level::of(event) {
+            Some(Level::Error) => (RED, "ERROR"),
+            Some(Level::Warn) => (YELLOW, "WARN"),
+            _ => return self.paint(DIM, &text::words(genai::fields(event).into_iter().chain(context), room)),
+        };
+        let message = event.payload().get("message").and_then(Value::as_str);
+        let headline = format!("{level} {}", fit(message.unwrap_or_default(), MAX_ERROR_COLUMNS));
+        let is_shown = |key: &str| key == "level" || (key == "message" && message.is_some());
+        let others = event.payload().iter().filter(|(key, _)| !is_shown(key)).map(text::pair);
+        let others = text::words(others.chain(context), room.saturating_sub(headline.width() + 2));
+        format!("{}  {}", self.paint(color, headline.trim_end()), self.paint(DIM, &others))
+    }
 }
 
 struct Row<'a> {
@@ -43,19 +58,16 @@ struct Row<'a> {
 enum What<'a> {
     /// With the user context around it, which its line need not repeat.
     Span(&'a WholeSpan, &'a Fields),
-    /// The first of a span's point events of one name.
+    /// The first of the point events that share a line.
     Point(&'a OwnedEvent),
     Error(String),
 }
 
 pub(crate) fn render(trace: &Trace, style: Style) -> String {
-    let loose = trace.loose_events().iter().map(|event| {
+    let loose = trace.loose_events().iter().filter(|event| !points::is_chunk(event)).map(|event| {
         let label = format!("· {}", fit(event.name(), MAX_NAME_COLUMNS));
-        let fields = genai::fields(event).into_iter().chain(event.context().iter().map(text::pair));
-        line([
-            label.clone(),
-            style.paint(DIM, &text::words(fields, style.width.saturating_sub(label.width() + 2))),
-        ])
+        let room = style.width.saturating_sub(label.width() + 2);
+        line([label, style.point(event, event.context(), room)])
     });
     let Some(first) = trace.spans().first() else { return loose.collect() };
     let start = trace.spans().iter().map(WholeSpan::start_time).min().unwrap_or_default();
@@ -148,11 +160,11 @@ fn rows<'a>(trace: &'a Trace, context: &'a Fields) -> Vec<Row<'a>> {
             !children[index].iter().any(|child| spans[*child].event().error() == Some(error))
         });
         let error = error.map(with_causes);
-        rows.extend(points(span).map(|(event, label)| Row {
-            branches: inside.clone(),
-            label,
-            what: What::Point(event),
-        }));
+        for (event, count) in points::fold(span.point_events()) {
+            let name = fit(event.name(), MAX_NAME_COLUMNS);
+            let label = if count == 1 { format!("· {name}") } else { format!("· {name} ×{count}") };
+            rows.push(Row { branches: inside.clone(), label, what: What::Point(event) });
+        }
         rows.extend(error.map(|error| Row {
             branches: inside.clone(),
             label: String::new(),
@@ -166,18 +178,6 @@ fn rows<'a>(trace: &'a Trace, context: &'a Fields) -> Vec<Row<'a>> {
         );
     }
     rows
-}
-
-/// One line for each name among the span's point events.
-fn points(span: &WholeSpan) -> impl Iterator<Item = (&OwnedEvent, String)> {
-    let mut counts = HashMap::<&str, usize>::new();
-    span.point_events().iter().for_each(|event| *counts.entry(event.name()).or_default() += 1);
-    // A model call's own line says what there is to say of its chunks.
-    counts.remove(spanbus_genai::keys::CHUNK_EVENT);
-    span.point_events().iter().filter_map(move |event| {
-        let (count, name) = (counts.remove(event.name())?, fit(event.name(), MAX_NAME_COLUMNS));
-        Some((event, if count == 1 { format!("· {name}") } else { format!("· {name} ×{count}") }))
-    })
 }
 
 struct Layout {
@@ -203,10 +203,10 @@ impl Layout {
             What::Point(event) => {
                 let cells =
                     [self.mark(event.timestamp(), event.timestamp(), "·"), " ".repeat(Self::TIME_COLUMNS)];
-                let fields = text::words(genai::fields(event), room);
                 line([
                     name(&style.paint(DIM, &row.label)),
-                    style.paint(DIM, format!("{}  {fields}", cells.join("  ")).trim_end()),
+                    style.paint(DIM, &cells[0]) + "  " + &cells[1],
+                    style.point(event, &Fields::default(), room),
                 ])
             }
             What::Span(span, outer) => {

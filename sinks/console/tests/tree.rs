@@ -149,3 +149,34 @@ fn a_model_call_that_two_layers_report_counts_once_in_the_total() {
     let text = printed(|sink| sink, &events);
     assert!(text.contains("711") && !text.contains("1411") && !text.contains("1,411"), "{text}");
 }
+
+#[test]
+fn a_warning_or_an_error_never_hides_behind_another_line_of_its_name() {
+    let [start, end] = span(1, 0, "job", (0, 1000), json!({}));
+    let long = "the ledger is out of balance by more than the day's takings";
+    let lines = [
+        ("INFO", "a"),
+        ("INFO", "b"),
+        ("ERROR", long),
+        ("warning", "slow"),
+        ("warning", "slow"),
+        ("WARN", "late"),
+    ];
+    let points = lines.map(|(level, message)| {
+        let line = json!({ "type": "event", "outcome": null, "payload": { "level": level, "n": 1, "message": message } });
+        span(1, 0, "app::jobs", (0, 0), line)[1].clone()
+    });
+    let events: Vec<_> = [&start].into_iter().chain(&points).chain([&end]).collect();
+    let text = printed(|sink| sink.width(60), &events);
+    let squeezed: Vec<_> =
+        text.lines().skip(2).map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    let error = format!("· app::jobs · ERROR {long} n=1");
+    let expected = [
+        "· app::jobs ×2 · level=INFO message=a …",
+        &error,
+        "· app::jobs ×2 · WARN slow n=1",
+        "· app::jobs · WARN late n=1",
+        "",
+    ];
+    assert_eq!(squeezed, expected);
+}

@@ -1,4 +1,6 @@
 //! A log file that keeps its path: it follows a rename or a deletion, and can rotate by size.
+//!
+//! A new log is for its owner alone. Each file that takes the place of another gets the same [`access`].
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -6,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use spanbus_sink::__private::Encoding;
 
-use crate::{at, encoding};
+use crate::{access, at, encoding};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Rotation {
@@ -34,8 +36,25 @@ impl LogFile {
         opened.map_err(|error| at(path, &error))
     }
 
+    pub(crate) fn is_regular(&self) -> bool {
+        self.file.metadata().is_ok_and(|about| about.is_file())
+    }
+
+    pub(crate) fn set_mode(&self, mode: u32) -> io::Result<()> {
+        if !self.is_regular() {
+            return Ok(());
+        }
+        access::set_mode(&self.file, mode).map_err(|error| at(&self.path, &error))
+    }
+
     fn reopen(&mut self) -> io::Result<()> {
+        // A file that logrotate has put there has the mode that its operator chose.
+        let is_new = !self.path.exists();
+        let earlier = self.file.metadata()?;
         (self.file, self.is_torn) = open_to_append(&self.path).map_err(|error| at(&self.path, &error))?;
+        if is_new {
+            access::inherit(&self.file, &earlier);
+        }
         Ok(())
     }
 
@@ -140,7 +159,7 @@ fn open_to_append(path: &Path) -> io::Result<(File, bool)> {
     if let Some(folder) = path.parent() {
         fs::create_dir_all(folder)?;
     }
-    let file = File::options().create(true).append(true).open(path)?;
+    let file = access::private().create(true).append(true).open(path)?;
     let metadata = file.metadata()?;
     if !metadata.is_file() || metadata.len() == 0 {
         return Ok((file, false));

@@ -15,17 +15,20 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod access;
 mod encode;
 mod encoding;
 mod file;
 mod lines;
 mod pieces;
+mod prune;
 mod reader;
 mod replay;
 mod writer;
 
 pub use spanbus_sink::{Options, Sink, WhenFull};
 
+pub use crate::prune::Pruner;
 pub use crate::reader::{ReadError, Reader};
 pub use crate::replay::{Replayed, replay};
 pub use crate::writer::JsonSink;

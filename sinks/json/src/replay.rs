@@ -1,16 +1,16 @@
-use std::collections::{HashMap, VecDeque};
+//! Giving a log's events to a subscriber, no faster than it takes them.
+
 use std::time::Duration;
 
-use spanbus::{EventType, OwnedEvent, SpanId, Subscriber, TraceId, isolate};
+use spanbus::{EventType, Subscriber, isolate};
 
-use crate::{ReadError, Reader};
+use crate::{Pruner, ReadError, Reader};
 
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(60);
 /// A file reads faster than most sinks send, so replay waits for the sink after this many bytes:
 /// a sixteenth of the default queue.
 const FLUSH_BYTES: usize = 4 << 20;
 const ERRORS_KEPT: usize = 100;
-const CLOSED_KEPT: usize = 100_000;
 
 /// What a [`replay`] did.
 #[derive(Debug, Default)]
@@ -28,10 +28,11 @@ pub struct Replayed {
 /// and flushes it. Shut the subscriber down afterwards to get the spans that never closed.
 pub fn replay(log: Reader<'_>, subscriber: &impl Subscriber) -> Replayed {
     let flush = || isolate("a subscriber's flush", || subscriber.flush(FLUSH_TIMEOUT).wait(FLUSH_TIMEOUT));
-    let (mut replayed, mut filter) = (Replayed::default(), Filter::default());
+    let keeps = |name: &str| isolate("a subscriber's filter", || subscriber.enabled(name)) != Some(false);
+    let (mut replayed, mut pruner) = (Replayed::default(), Pruner::default());
     let (mut bytes, mut open) = (0, 0_usize);
     for line in log {
-        let event = match line.map(|event| filter.apply(event, subscriber)) {
+        let event = match line.map(|event| pruner.apply(event, keeps)) {
             Ok(Some(event)) => event,
             Ok(None) => continue,
             Err(error) => {
@@ -53,33 +54,4 @@ pub fn replay(log: Reader<'_>, subscriber: &impl Subscriber) -> Replayed {
     }
     flush();
     replayed
-}
-
-/// For each span that the subscriber refused: what its children hang from, and if that is remote.
-#[derive(Default)]
-struct Filter {
-    refused: HashMap<(TraceId, SpanId), (Option<SpanId>, bool)>,
-    /// Those that have closed, oldest first. A child may still outlive one.
-    closed: VecDeque<(TraceId, SpanId)>,
-}
-
-impl Filter {
-    fn apply(&mut self, mut event: OwnedEvent, subscriber: &impl Subscriber) -> Option<OwnedEvent> {
-        let (trace_id, is_point) = (event.trace_id(), event.event_type() == EventType::Event);
-        let above = if is_point { event.span_id() } else { event.parent_span_id() };
-        if let Some(&(span, remote)) = above.and_then(|above| self.refused.get(&(trace_id, above))) {
-            event = event.moved_under(span, remote);
-        }
-        if isolate("a subscriber's filter", || subscriber.enabled(event.name())) != Some(false) {
-            return Some(event);
-        }
-        if let Some(span_id) = event.span_id().filter(|_| !is_point) {
-            self.refused.insert((trace_id, span_id), (event.parent_span_id(), event.has_remote_parent()));
-            self.closed.extend(event.outcome().map(|_| (trace_id, span_id)));
-            if self.closed.len() > CLOSED_KEPT {
-                self.closed.pop_front().map(|oldest| self.refused.remove(&oldest));
-            }
-        }
-        None
-    }
 }

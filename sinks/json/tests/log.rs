@@ -286,3 +286,37 @@ fn rotation_keeps_the_newest_lines_whole_and_in_order_in_so_many_files() {
         assert!(log_of(&events).ends_with(&files.concat()));
     }
 }
+
+#[test]
+fn a_regular_file_loses_nothing_to_a_caller_that_outruns_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("log");
+    let sink = JsonSink::file(&path).unwrap().options(|options| options.queue_events(16)).build();
+    let events = events();
+    (0..1000).for_each(|_| events.iter().for_each(|event| sink.on_event(event)));
+    assert!(sink.shutdown(LONG).wait(LONG));
+    assert_eq!(std::fs::read_to_string(path).unwrap().lines().count(), 1000 * events.len());
+}
+
+#[cfg(unix)]
+#[test]
+fn a_new_log_is_private_and_each_file_after_it_keeps_its_mode() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("log");
+    let modes = || -> std::collections::BTreeSet<_> {
+        let files = std::fs::read_dir(&folder).unwrap();
+        files.map(|file| file.unwrap().metadata().unwrap().permissions().mode() & 0o777).collect()
+    };
+    let rotating = || JsonSink::rotating_file(&path, 100, 2).unwrap();
+    write(rotating().build(), &events());
+    assert_eq!(modes(), [0o600].into());
+
+    std::fs::set_permissions(&path, PermissionsExt::from_mode(0o664)).unwrap();
+    write(rotating().build(), &events());
+    assert_eq!(modes(), [0o664].into());
+
+    write(rotating().mode(0o640).unwrap().build(), &events());
+    assert_eq!(modes(), [0o640].into());
+}

@@ -32,7 +32,9 @@ impl ContextAdapter for OtelContextAdapter {
             (active.is_valid() && !is_ours && active.span_id() != span_id(held.span_id())).then_some(active)
         })?;
         let header = format!("00-{}-{}-{:02x}", active.trace_id(), active.span_id(), active.trace_flags());
-        held.with_traceparent(&header, Some(&active.trace_state().header())).ok()
+        let context = held.with_traceparent(&header, Some(&active.trace_state().header())).ok()?;
+        // The application's tracer has a sampler of its own, and what that left out would be no one's child.
+        Some(if active.is_sampled() || active.is_remote() { context } else { context.following_parent() })
     }
 
     fn enter(&self, context: &Context, run: &mut dyn FnMut()) {

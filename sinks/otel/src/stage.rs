@@ -93,8 +93,9 @@ pub(crate) struct OtelStage {
 
 impl OtelStage {
     pub(crate) fn new(recipe: Recipe, own: OwnParts, link: &Link) -> Result<Self, ConfigError> {
-        let pipeline = Some(recipe.pipeline(own, link)?);
-        Ok(Self { link: link.clone(), recipe, open: OpenSpans::new(link), pipeline })
+        let pipeline = recipe.pipeline(own, link)?;
+        let open = OpenSpans::new(link).with_logs(pipeline.logs.are_sent());
+        Ok(Self { link: link.clone(), recipe, open, pipeline: Some(pipeline) })
     }
 }
 
@@ -132,8 +133,8 @@ impl Stage for OtelStage {
 
     fn after_fork(&mut self, link: &Link) {
         self.link = link.clone();
-        self.open = OpenSpans::new(link);
         let Some(inherited) = self.pipeline.take() else { return };
+        self.open = OpenSpans::new(link).with_logs(inherited.logs.are_sent());
         match self.recipe.pipeline(salvage(inherited), link) {
             Ok(pipeline) => self.pipeline = Some(pipeline),
             Err(error) => link.warn(&format!("this forked child's events are dropped: {error}")),

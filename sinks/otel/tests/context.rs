@@ -1,4 +1,4 @@
-//! The adapter for an application's own tracer. It is global, so this test is alone.
+//! The adapter for an application's own tracer. It is global, so these tests are alone.
 
 use opentelemetry::trace::{TraceContextExt, Tracer, TracerProvider};
 use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider};
@@ -24,4 +24,13 @@ fn operations_and_the_tracers_spans_nest_in_one_trace_both_ways() {
     let otel = otel_context(&handed_out);
     assert_eq!(otel.span().span_context().trace_id(), top.span_context.trace_id());
     assert_eq!(otel.span().span_context().span_id().to_string(), leaf.span_id().unwrap().to_string());
+}
+
+#[test]
+fn what_the_tracers_own_sampler_left_out_stays_out() {
+    spanbus::configure(Config::new().adapter(OtelContextAdapter));
+    let provider =
+        SdkTracerProvider::builder().with_sampler(opentelemetry_sdk::trace::Sampler::AlwaysOff).build();
+    let work = || provider.tracer("app").in_span("top", |_| Operation::new("inner").run(|| ()));
+    assert_eq!(spanbus::testing::capture(work).1.tree(), "");
 }

@@ -3,6 +3,7 @@
 use sentry::Envelope;
 use sentry::protocol::{Log, LogLevel};
 use spanbus::OwnedEvent;
+use spanbus_sink::Level;
 
 use crate::settings::Settings;
 use crate::{fit, span};
@@ -10,12 +11,6 @@ use crate::{fit, span};
 /// With the limit on each log's fields, this keeps an envelope under 1 MiB.
 pub(crate) const PER_ENVELOPE: usize = 100;
 const MAX_FIELD_BYTES: usize = 4000;
-const LEVELS: [(&str, LogLevel); 4] = [
-    ("trace", LogLevel::Trace),
-    ("debug", LogLevel::Debug),
-    ("warn", LogLevel::Warn),
-    ("error", LogLevel::Error),
-];
 
 pub(crate) fn envelope(events: &[OwnedEvent], settings: &Settings) -> Envelope {
     let log = |event: &OwnedEvent| {
@@ -29,10 +24,13 @@ pub(crate) fn envelope(events: &[OwnedEvent], settings: &Settings) -> Envelope {
         let own = own.into_iter().filter_map(|(key, text)| Some((key.to_owned(), text?.into())));
         let fields = fit::data(event.context().iter().chain(event.payload().iter()), MAX_FIELD_BYTES);
         Log {
-            level: LEVELS
-                .iter()
-                .find(|(name, _)| text("level").is_some_and(|level| level.eq_ignore_ascii_case(name)))
-                .map_or(LogLevel::Info, |(_, level)| *level),
+            level: match Level::of(event) {
+                Some(Level::Trace) => LogLevel::Trace,
+                Some(Level::Debug) => LogLevel::Debug,
+                Some(Level::Info) | None => LogLevel::Info,
+                Some(Level::Warn) => LogLevel::Warn,
+                Some(Level::Error) => LogLevel::Error,
+            },
             body: fit::text(text("message").unwrap_or(event.name()), 500),
             trace_id: Some(span::trace_id(event.trace_id())),
             timestamp: span::time(event.timestamp()),

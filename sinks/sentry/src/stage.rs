@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use spanbus::__private::flat::Chunk;
 use spanbus::{OwnedEvent, SpanId};
+use spanbus_genai::keys::CHUNK_EVENT;
 use spanbus_sink::__private::{Assembler, Link, Records, Stage, Traces};
 use spanbus_sink::{Item, Trace, WholeSpan};
 
@@ -109,7 +110,7 @@ impl Sender {
             for span in trace.spans() {
                 counted += u64::from(self.sent_as_errors.remove(&span.span_id()));
             }
-            for event in trace.loose_events() {
+            for event in trace.loose_events().iter().filter(|event| event.name() != CHUNK_EVENT) {
                 self.add_log(event);
                 counted += 1;
             }

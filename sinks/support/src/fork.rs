@@ -4,7 +4,6 @@
 //! an empty queue and a new worker. That worker takes over the exporter, which must not be in the
 //! middle of anything, so a fork waits briefly for workers to be between jobs.
 
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU32, AtomicUsize};
 use std::time::Duration;
@@ -14,9 +13,6 @@ const POLL: Duration = Duration::from_micros(200);
 static GENERATION: AtomicU32 = AtomicU32::new(0);
 static FORKS_WAITING: AtomicUsize = AtomicUsize::new(0);
 static BUSY_WORKERS: AtomicUsize = AtomicUsize::new(0);
-
-/// Called in a forked child as each sink starts again, which is the first safe time to start a thread.
-pub static ON_RESTART: OnceLock<fn()> = OnceLock::new();
 
 /// How many forks lie between the process that first made a sink and this one.
 #[inline]

@@ -34,6 +34,8 @@ pub mod conformance;
 mod delivery;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod encoding;
+#[cfg(any(unix, windows))]
+mod exit;
 mod exporter;
 mod fork;
 #[cfg(all(feature = "http", target_family = "wasm"))]
@@ -44,6 +46,7 @@ pub mod http;
 mod json;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod ledger;
+mod level;
 mod nap;
 mod options;
 mod queue;
@@ -53,7 +56,7 @@ pub mod settings;
 mod sink;
 #[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod stage;
-mod stdout;
+mod streams;
 mod sync;
 mod tail;
 mod thread;
@@ -67,10 +70,13 @@ pub use crate::assembly::span::{Record, WholeSpan};
 pub use crate::assembly::trace::Trace;
 #[cfg(feature = "http")]
 pub use crate::delivery::spool::Spool;
+#[cfg(any(unix, windows))]
+pub use crate::exit::AtExit;
 pub use crate::exporter::{Batch, ExportError, Exporter};
+pub use crate::level::Level;
 pub use crate::options::{Options, WhenFull};
 pub use crate::sink::Sink;
-pub use crate::stdout::stdout;
+pub use crate::streams::{Stream, stderr, stdout};
 pub use crate::tail::TailSampling;
 pub use crate::user::user_id;
 
@@ -90,14 +96,13 @@ pub mod __private {
         Attempt, Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle,
     };
     pub use crate::encoding::Encoding;
-    pub use crate::fork::ON_RESTART;
     #[cfg(feature = "http")]
     pub use crate::http::{Tls, answer, client_for, gzip};
     #[cfg(feature = "http")]
     pub use crate::seed::process_seed;
     pub use crate::sink::{link, start};
     pub use crate::stage::{Link, Stage};
-    pub use crate::thread::spawn;
+    pub use crate::thread::{spawn, spawn_plain};
     pub use crate::waiter::flush_by;
     pub use crate::warnings::describe;
 

@@ -9,6 +9,10 @@ pub enum WhenFull {
     /// Drops and counts it. The last eighth of the queue is kept for closing events, which alone
     /// describe their spans, and the very last of it for failures.
     Drop,
+    /// Keeps the caller to the worker's pace: once a sixteenth of the queue is in use, it waits for as long
+    /// as the worker makes progress. If the worker stalls for a second, the caller goes on, and the rest of
+    /// the queue fills as under `Drop`. It is for a local file, and not for a receiver.
+    Wait,
     /// Makes the caller wait for room, however long that takes. A sink's own threads never wait: they
     /// may fill the queue to twice its bounds, and then drop.
     Block,
@@ -54,7 +58,7 @@ impl Options {
         Self { queue_bytes, ..self }
     }
 
-    /// What to do when the queue is full. Default: drop.
+    /// What to do when the queue is full. Default: drop, but wait for a regular file.
     pub const fn when_full(self, when_full: WhenFull) -> Self {
         Self { when_full, ..self }
     }
@@ -64,13 +68,13 @@ impl Options {
         Self { batch_spans, ..self }
     }
 
-    /// The longest that a batch waits to fill. Default 5 s.
+    /// The longest that a batch waits to fill. Default 5 s. After a failure it is 200 ms at most.
     pub const fn batch_delay(self, batch_delay: Duration) -> Self {
         Self { batch_delay, ..self }
     }
 
-    /// The most open spans to assemble. Past it the oldest lose their point events and cannot come
-    /// out as unfinished, but are still exported when they close. Default 100,000.
+    /// The most open spans to assemble. Past it the oldest send their point events ahead and cannot
+    /// come out as unfinished, but are still exported when they close. Default 100,000.
     pub const fn open_spans(self, open_spans: usize) -> Self {
         Self { open_spans, ..self }
     }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use spanbus::__private::rarely;
-use spanbus::{Event, Flush, SinkReport, Subscriber, isolate};
+use spanbus::{Event, EventType, Flush, SinkReport, Subscriber, isolate};
 
 use crate::batcher::Batcher;
 use crate::ledger::LAST_TICKET;
@@ -13,14 +13,14 @@ use crate::queue::Pushed;
 use crate::stage::{Link, Stage};
 use crate::waiter::{Deadline, flush_by};
 use crate::worker::{self, Slot, Worker};
-use crate::{Exporter, Options, fork, thread};
+use crate::{Exporter, Level, Options, fork, thread};
 
 const DROP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// An [`Exporter`] behind a bounded queue. Put it on the bus with [`spanbus::attach`].
 ///
-/// Dropping it shuts it down, waiting up to five seconds. When a shutdown misses its deadline,
-/// what was being sent counts as failed and the rest as dropped.
+/// Dropping it shuts it down, waiting up to five seconds. So does the end of the process, while it is on
+/// the bus. When a shutdown misses its deadline, what was being sent counts as failed and the rest as dropped.
 pub struct Sink {
     first: Life,
     /// Whether it asks for the failures in traces that head sampling left out.
@@ -74,6 +74,8 @@ pub fn start(link: Link, stage: impl Stage) -> Sink {
 
 impl Life {
     fn start(link: Link, stage: Box<dyn Stage>) -> Self {
+        #[cfg(any(unix, windows))]
+        crate::exit::watch(&link);
         let slot = Arc::new(Mutex::new(Some(Worker::new(link.clone(), stage))));
         let mut has_thread = link.0.options.worker_thread;
         if has_thread {
@@ -99,9 +101,6 @@ impl Life {
     fn successor(&self) -> &Self {
         let mut has_lost_stage = false;
         let life = self.in_child.get_or_init(|| {
-            if let Some(hook) = fork::ON_RESTART.get() {
-                hook();
-            }
             // Dropping the parent's queue could wait for one of its threads.
             std::mem::forget(self.link.clone());
             let link = Link::new(self.link.0.warnings.sink.clone(), self.link.0.options.clone());
@@ -120,6 +119,13 @@ impl Life {
                 .warn("the exporter was busy when the process forked, so this child's events are dropped");
         }
         life
+    }
+
+    fn hurry(&self) {
+        if self.link.0.queue.hurry() {
+            #[cfg(all(feature = "http", target_family = "wasm"))]
+            crate::host::hurry(&self.link, &self.slot);
+        }
     }
 
     fn work_if_threadless(&self, event_time: Option<Duration>) {
@@ -175,12 +181,21 @@ impl Life {
     }
 }
 
+/// A span that failed, or a log line at the level of an error.
+fn is_failure(event: &Event<'_>) -> bool {
+    event.error().is_some()
+        || (event.event_type() == EventType::Event && Level::of(event) == Some(Level::Error))
+}
+
 impl Subscriber for Sink {
     #[inline]
     fn on_event(&self, event: &Event<'_>) {
         let life = self.life();
         if life.link.0.queue.push(event) == Pushed::FirstDropped {
             life.link.warn("the queue is full: events are being dropped, and counted in `spanbus::stats()`");
+        }
+        if is_failure(event) {
+            life.hurry();
         }
         if rarely(!life.has_thread) {
             life.work_if_threadless(Some(event.timestamp()));

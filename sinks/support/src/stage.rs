@@ -134,12 +134,14 @@ impl Link {
         self.0.ledger.count(change);
     }
 
-    /// Warns the operator, once for each message.
+    /// Warns the operator, unless that was done a moment ago.
+    #[track_caller]
     pub fn warn(&self, message: &str) {
         self.0.warnings.once(message);
     }
 
-    /// Warns the operator, once for each cause.
+    /// The same, for an export that failed.
+    #[track_caller]
     pub fn export_failed(&self, cause: &str) {
         self.0.warnings.with_cause("export failed", cause);
     }

@@ -5,18 +5,31 @@ use std::io;
 
 use spanbus::isolate;
 
+#[cfg(unix)]
+use crate::exit::with_signals_blocked;
+
 thread_local! {
     static IS_A_SINKS: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Starts the thread `spanbus-{name}`.
 pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
-    let builder = std::thread::Builder::new().name(format!("spanbus-{}", name.replace('\0', "")));
-    builder.spawn(|| {
+    spawn_plain(name, || {
         IS_A_SINKS.set(true);
         isolate("a sink", work);
-    })?;
+    })
+}
+
+/// Starts the thread `spanbus-{name}` for work that is no sink's. It takes none of the program's signals.
+pub fn spawn_plain(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    let builder = std::thread::Builder::new().name(format!("spanbus-{}", name.replace('\0', "")));
+    with_signals_blocked(|| builder.spawn(work))?;
     Ok(())
+}
+
+#[cfg(not(unix))]
+fn with_signals_blocked<T>(spawn: impl FnOnce() -> T) -> T {
+    spawn()
 }
 
 /// Whether this thread is one of them.

@@ -66,7 +66,7 @@ impl Future for Waiter {
         let watch = Arc::new(Mutex::new(Watch { waker: task.waker().clone(), result: None }));
         self.watch = Some(watch.clone());
         let (wait, deadline) = (self.wait.clone(), self.deadline);
-        let spawned = std::thread::Builder::new().name("spanbus-flush".into()).spawn(move || {
+        let spawned = crate::thread::spawn_plain("flush", move || {
             let finished = wait(deadline.left()) == Some(true);
             let mut watch = lock(&watch);
             watch.result = Some(finished);

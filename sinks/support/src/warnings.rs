@@ -1,35 +1,67 @@
-//! Telling the operator of a sink's troubles without flooding the log.
+//! Telling the operator of a sink's troubles, without flooding the log and without falling silent.
+//!
+//! A warning's *kind* is the place in the code that gives it. In any minute, each kind gives a message
+//! once, and only a few different ones. So a noisy kind hides no other, and a trouble that lasts or comes
+//! back is told again.
 
+use std::panic::Location;
 use std::sync::Mutex;
+use std::time::Duration;
 
+use spanbus::__private::host_clock;
 use spanbus::{Diagnostic, ErrorInfo, SinkReport, diagnose};
 
 use crate::{ExportError, lock};
 
-const MAX_WARNINGS: usize = 10;
+const WINDOW: Duration = Duration::from_secs(60);
+const MAX_OF_A_KIND: usize = 5;
 const MAX_CAUSE_BYTES: usize = 1000;
 
-/// Gives each warning once, and only so many of them.
+type Kind = &'static Location<'static>;
+
+/// The warnings of the last [`WINDOW`].
+#[derive(Default)]
+struct Recent(Vec<Given>);
+
+struct Given {
+    kind: Kind,
+    message: String,
+    time: Duration,
+}
+
+impl Recent {
+    /// Notes the warning, if it is one to give.
+    fn admits(&mut self, kind: Kind, message: &str, now: Duration) -> bool {
+        self.0.retain(|given| now.saturating_sub(given.time) < WINDOW);
+        let is_repeat = self.0.iter().any(|given| given.message == message);
+        if is_repeat || self.0.iter().filter(|given| given.kind == kind).count() == MAX_OF_A_KIND {
+            return false;
+        }
+        self.0.push(Given { kind, message: message.to_owned(), time: now });
+        true
+    }
+}
+
 pub(crate) struct Warnings {
     pub(crate) sink: String,
-    given: Mutex<Vec<String>>,
+    recent: Mutex<Recent>,
 }
 
 impl Warnings {
     pub(crate) fn new(sink: String) -> Self {
-        Self { sink, given: Mutex::default() }
+        Self { sink, recent: Mutex::default() }
     }
 
+    #[track_caller]
     pub(crate) fn once(&self, message: &str) {
-        let mut given = lock(&self.given);
-        if given.len() < MAX_WARNINGS && !given.iter().any(|earlier| earlier == message) {
-            given.push(message.to_owned());
-            drop(given);
+        let is_admitted = lock(&self.recent).admits(Location::caller(), message, host_clock::monotonic());
+        if is_admitted {
             diagnose(Diagnostic::warning(&self.sink, message));
         }
     }
 
     /// A cause may quote a URL or a header, so it is scrubbed like any other error.
+    #[track_caller]
     pub(crate) fn with_cause(&self, message: &str, cause: &str) {
         match ErrorInfo::new("", cause).message() {
             "" => self.once(message),
@@ -71,4 +103,17 @@ pub fn describe(error: &ExportError) -> String {
         }
     }
     text
+}
+
+#[test]
+fn a_noisy_kind_hides_no_other_and_is_heard_again_after_the_window() {
+    let noisy = Location::caller();
+    let other = Location::caller();
+    let mut recent = Recent::default();
+    let given = (0..100).filter(|number| recent.admits(noisy, &format!("refused {number}"), Duration::ZERO));
+    assert_eq!(given.count(), MAX_OF_A_KIND);
+    assert!(recent.admits(other, "the disk is full", Duration::ZERO));
+    assert!(!recent.admits(other, "the disk is full", WINDOW / 2));
+    assert!(recent.admits(other, "the disk is full", WINDOW));
+    assert!(recent.admits(noisy, "refused 100", WINDOW));
 }

@@ -1,7 +1,8 @@
 //! The worker: takes jobs from the queue, through tail sampling, to the stage.
 //!
 //! It keeps the batch delay. When that is over it has the queue seal its open chunks and send a tick
-//! behind them, so the stage hears of the delay only after the events that it covers.
+//! behind them, so the stage hears of the delay only after the events that it covers. A failure shortens
+//! the delay for a while, since the process may not live long after it.
 
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -14,6 +15,11 @@ use crate::stage::{Link, Stage};
 use crate::tail::{Decided, Tail};
 use crate::{fork, lock};
 
+/// The batch delay after a failure: time for it to pass up through its parents, and to go with them.
+pub(crate) const HURRIED_DELAY: Duration = Duration::from_millis(200);
+/// How long that lasts. It covers a stage's wait for the failure's root to close.
+const HURRY: Duration = crate::assembly::trace::FAILURE_WAIT.saturating_mul(2);
+
 /// Holds the worker between jobs. Whoever does a job takes it out, so no lock is held meanwhile.
 /// It stays empty after shutdown.
 pub(crate) type Slot = Mutex<Option<Worker>>;
@@ -24,6 +30,7 @@ pub(crate) struct Worker {
     tail: Option<Tail>,
     now: Duration,
     timer: Timer,
+    hurries_until: Duration,
     had_events_since_tick: bool,
 }
 
@@ -106,13 +113,29 @@ impl Worker {
     pub(crate) fn new(link: Link, stage: Box<dyn Stage>) -> Self {
         let options = &link.0.options;
         let tail = options.tail_sampling.map(|sampling| Tail::new(sampling, options));
-        Self { link, stage, tail, now: Duration::ZERO, timer: Timer::Stopped, had_events_since_tick: false }
+        Self {
+            link,
+            stage,
+            tail,
+            now: Duration::ZERO,
+            timer: Timer::Stopped,
+            hurries_until: Duration::ZERO,
+            had_events_since_tick: false,
+        }
     }
 
+    /// Starts the timer, or brings it forward if the delay has become shorter.
     fn start_timer(&mut self) {
-        if self.timer == Timer::Stopped {
-            self.timer = Timer::Until(self.now.saturating_add(self.link.0.options.batch_delay));
+        let mut delay = self.link.0.options.batch_delay;
+        if self.now < self.hurries_until {
+            delay = delay.min(HURRIED_DELAY);
         }
+        let due = self.now.saturating_add(delay);
+        self.timer = match self.timer {
+            Timer::Stopped => Timer::Until(due),
+            Timer::Until(earlier) => Timer::Until(earlier.min(due)),
+            Timer::Rung => Timer::Rung,
+        };
     }
 
     fn ring_if_due(&mut self) {
@@ -137,6 +160,10 @@ impl Worker {
                 self.link.0.queue.reuse(chunk);
             }
             Job::Wake => self.start_timer(),
+            Job::Hurry => {
+                self.hurries_until = self.now.saturating_add(HURRY);
+                self.start_timer();
+            }
             Job::Tick => self.tick(),
             Job::Flush(ticket) => {
                 if !self.stage.flush(false) {

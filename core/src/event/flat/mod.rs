@@ -34,6 +34,11 @@ pub(super) use self::write::flatten;
 pub use self::write::{copy_short, record_size};
 pub use super::user::SharedContext;
 
+/// The most point events that a sink is to hold for one open span.
+pub fn events_per_span() -> usize {
+    crate::ground::limits::EVENTS_PER_SPAN.get()
+}
+
 const HEADER_BYTES: usize = 64;
 /// A count from this up takes five bytes.
 const LONG_COUNT: u8 = u8::MAX;

@@ -121,6 +121,12 @@ impl ErrorInfo {
         Self(Box::new(parts))
     }
 
+    /// This error, read from a log, as the policy in force would have made it.
+    pub(crate) fn with_privacy_applied(&self) -> Self {
+        let made = Self::make(self.name(), &self.message(), |_, _| self.causes().map(String::from).collect());
+        Self::from_parts(Parts { location: self.0.location.clone(), stack: self.0.stack.clone(), ..*made.0 })
+    }
+
     pub(crate) fn text_bytes(&self) -> usize {
         self.message().len() + self.causes().map(str::len).sum::<usize>() + self.0.stack.len()
     }

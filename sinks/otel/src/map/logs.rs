@@ -5,14 +5,23 @@ use opentelemetry::trace::TraceFlags;
 use opentelemetry::{InstrumentationScope, Key};
 use opentelemetry_sdk::logs::{SdkLogRecord, SdkLogger, SdkLoggerProvider};
 use spanbus::OwnedEvent;
+use spanbus_sink::Level;
 
 use super::content::Hidden;
 use super::ids::{span_id, time, trace_id};
 use super::values::{fields, log_attributes};
 
 const EVENT_NAME: &str = "event.name";
-const LEVELS: [Severity; 5] =
-    [Severity::Trace, Severity::Debug, Severity::Info, Severity::Warn, Severity::Error];
+
+fn severity(level: Level) -> Severity {
+    match level {
+        Level::Trace => Severity::Trace,
+        Level::Debug => Severity::Debug,
+        Level::Info => Severity::Info,
+        Level::Warn => Severity::Warn,
+        Level::Error => Severity::Error,
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct LogMaker {
@@ -57,8 +66,7 @@ impl LogMaker {
         let mut record = self.record(event, event.name(), log_attributes(fields, hidden));
         let text = |key| event.payload().get(key).and_then(|value| value.as_str());
         record.set_body(AnyValue::from(text("message").unwrap_or(event.name()).to_owned()));
-        let level = text("level").unwrap_or_default();
-        if let Some(level) = LEVELS.into_iter().find(|known| known.name().eq_ignore_ascii_case(level)) {
+        if let Some(level) = Level::of(event).map(severity) {
             record.set_severity_number(level);
             record.set_severity_text(level.name());
         }

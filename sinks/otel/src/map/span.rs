@@ -202,7 +202,8 @@ impl SpanWriter {
             let has_events =
                 whole.points.clone().next().is_some() || shape.has_content_events || event.error().is_some();
             let events_over = if has_events { self.write_events(out, whole, shape) } else { 0 };
-            put_count(out, field::DROPPED_EVENTS, u64::from(event.dropped_events()) + events_over);
+            let dropped_events = u64::from(event.dropped_events()) + whole.dropped_points + events_over;
+            put_count(out, field::DROPPED_EVENTS, dropped_events);
             self.write_links(out, event);
             write_status(out, event.error());
             let remote = if event.has_remote_parent() { IS_REMOTE } else { 0 };

@@ -153,3 +153,23 @@ fn an_errors_causes_are_on_its_exception() {
         r#"exception.type=anyhow::Error exception.message=cannot save exception.causes=["disk full"]"#
     );
 }
+
+#[test]
+fn a_long_spans_lines_all_arrive_and_without_logs_its_errors_do() {
+    let work = || {
+        Operation::new("worker").run(|| {
+            (0..12_000).for_each(|_| emit("line", payload! { "level" => "INFO" }));
+            emit("the error", payload! { "level" => "ERROR" });
+        });
+    };
+    let with_logs = Memory::of(|sink| sink, work);
+    let (events, logs) = (&with_logs.spans()[0].events, with_logs.logs());
+    assert_eq!((events.len(), events.dropped_count, logs.len()), (10_000, 0, 2_001));
+    assert_eq!(logs[2_000].severity_text(), Some("ERROR"));
+    assert_eq!(logs[0].trace_context().unwrap().span_id, with_logs.spans()[0].span_context.span_id());
+
+    let without = Memory::default();
+    let report = crate::run(spanbus_otel::OtelSink::exporter(without.clone()), work);
+    let events = &without.spans()[0].events;
+    assert_eq!((&*events[10_000].name, events.dropped_count, report.dropped), ("the error", 2_000, 2_000));
+}

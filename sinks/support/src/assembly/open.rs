@@ -2,15 +2,19 @@
 //!
 //! Most spans close within the chunk that they start in, and have no point event. Such a span is only
 //! *young*: noted on a short stack, and never copied. Any other is *held*: its records are copied
-//! into a small chunk of its own, until it closes or the bounds push it out.
+//! into a small chunk of its own, until it closes or the bounds push it out. A point event that there is no
+//! room to hold is given out at once, as a loose one.
 
 use rustc_hash::FxHashMap;
-use spanbus::__private::flat::{Chunk, Events, FlatEvent};
+use spanbus::__private::flat::{Chunk, Events, FlatEvent, events_per_span};
 use spanbus::{EventType, SpanId, TraceId};
 
+use crate::Level;
 use crate::stage::Link;
 
 const MAX_YOUNG: usize = 8;
+/// What one span's point events may take, so that it stays under gRPC's usual limit of 4 MiB.
+const MAX_SPAN_BYTES: usize = 2 << 20;
 
 /// What tells one span from all others.
 pub type SpanKey = (TraceId, SpanId);
@@ -21,9 +25,9 @@ pub enum Assembled<'a> {
     Started(FlatEvent<'a>),
     /// A span closed, or was still open at shutdown.
     Span(FlatSpan<'a>),
-    /// A point event outside any span, or after its span closed.
+    /// A point event outside any span, after its span closed, or past what is held for its span.
     Loose(FlatEvent<'a>),
-    /// An open span was pushed out, and its events counted as dropped. Its closing event may follow.
+    /// An open span was pushed out, and its start counted as dropped. Its closing event may follow.
     Forgotten(SpanKey),
 }
 
@@ -33,6 +37,8 @@ pub struct FlatSpan<'a> {
     pub event: FlatEvent<'a>,
     pub span_id: SpanId,
     pub points: Events<'a>,
+    /// Those that there was no room for, in a sink that has no logs to send them as.
+    pub dropped_points: u64,
     /// For an unfinished span, the time of the last event that the sink saw.
     pub end_time: u64,
     /// How many of the bus's events it stands for.
@@ -46,7 +52,16 @@ impl<'a> FlatSpan<'a> {
     #[inline(always)]
     fn of_one_record(event: FlatEvent<'a>, span_id: SpanId, sequence: u64) -> Self {
         let (points, end_time) = (Events::default(), event.timestamp());
-        Self { event, span_id, points, end_time, event_count: 2, sequence, had_start: true }
+        Self {
+            event,
+            span_id,
+            points,
+            dropped_points: 0,
+            end_time,
+            event_count: 2,
+            sequence,
+            had_start: true,
+        }
     }
 
     #[inline]
@@ -68,13 +83,26 @@ fn take_young<'a>(young: &mut Vec<Young<'a>>, key: SpanKey) -> Option<Young<'a>>
     if index + 1 == young.len() { young.pop() } else { Some(young.remove(index)) }
 }
 
+fn is_trouble(point: FlatEvent<'_>) -> bool {
+    let level = point.payload().get(Level::KEY).and_then(|level| Level::named(level.as_str()?));
+    level >= Some(Level::Warn)
+}
+
 struct Held {
     sequence: u64,
     /// The start, and then the point events.
     events: Chunk,
+    dropped_points: u64,
 }
 
 impl Held {
+    /// Whether `point` fits in the span's limits, once those are raised by `extra_quarters`.
+    fn has_room_for(&self, point: FlatEvent<'_>, extra_quarters: usize) -> bool {
+        let raised = |limit: usize| limit.saturating_add(limit.div_ceil(4) * extra_quarters);
+        let bytes = self.events.capacity() - self.events.room() + point.as_bytes().len();
+        self.events.len() <= raised(events_per_span()) && bytes <= raised(MAX_SPAN_BYTES)
+    }
+
     fn points(&self) -> Events<'_> {
         let mut events = self.events.events();
         events.next();
@@ -89,6 +117,7 @@ impl Held {
 /// The spans that have started and not closed.
 pub struct OpenSpans {
     link: Link,
+    has_logs: bool,
     held: FxHashMap<SpanKey, Held>,
     held_bytes: usize,
     sequence: u64,
@@ -97,7 +126,20 @@ pub struct OpenSpans {
 
 impl OpenSpans {
     pub fn new(link: &Link) -> Self {
-        Self { link: link.clone(), held: FxHashMap::default(), held_bytes: 0, sequence: 0, latest_time: 0 }
+        Self {
+            link: link.clone(),
+            has_logs: true,
+            held: FxHashMap::default(),
+            held_bytes: 0,
+            sequence: 0,
+            latest_time: 0,
+        }
+    }
+
+    /// With `false`, the destination takes point events only with their span. What cannot be held then
+    /// counts as dropped, and a span that is full still holds warnings and errors for a while.
+    pub fn with_logs(self, has_logs: bool) -> Self {
+        Self { has_logs, ..self }
     }
 
     #[inline]
@@ -133,12 +175,8 @@ impl OpenSpans {
                 self.sequence += 1;
                 young.push(Young { key, sequence: self.sequence, start: event });
                 out(Assembled::Started(event));
-            } else if let Some(span) = self.held.get_mut(&key) {
-                self.held_bytes -= span.bytes();
-                span.events.push_flat(event);
-                self.held_bytes += span.bytes();
             } else {
-                out(Assembled::Loose(event));
+                self.add_point(key, event, out);
             }
             self.keep_within_bounds(out);
         }
@@ -146,6 +184,29 @@ impl OpenSpans {
             self.hold(span);
         }
         self.keep_within_bounds(out);
+    }
+
+    fn add_point(&mut self, key: SpanKey, point: FlatEvent<'_>, out: &mut impl FnMut(Assembled<'_>)) {
+        let Some(span) = self.held.get_mut(&key) else { return out(Assembled::Loose(point)) };
+        if span.has_room_for(point, 0) || (!self.has_logs && is_trouble(point) && span.has_room_for(point, 1))
+        {
+            self.held_bytes -= span.bytes();
+            span.events.push_flat(point);
+            self.held_bytes += span.bytes();
+        } else {
+            span.dropped_points += u64::from(!self.has_logs);
+            self.overflow(point, out);
+        }
+    }
+
+    /// For a point event that cannot go with its span.
+    fn overflow(&self, point: FlatEvent<'_>, out: &mut impl FnMut(Assembled<'_>)) {
+        if self.has_logs {
+            out(Assembled::Loose(point));
+        } else {
+            self.link.count(|counts| counts.dropped += 1);
+            self.link.warn("a span has more point events than can be held, and this backend takes no logs");
+        }
     }
 
     /// Gives out every open span as unfinished, children before their parents.
@@ -159,6 +220,7 @@ impl OpenSpans {
                 event: start,
                 span_id: *span_id,
                 points: span.points(),
+                dropped_points: span.dropped_points,
                 end_time: self.latest_time,
                 event_count: span.events.len() as u64,
                 sequence: span.sequence,
@@ -179,6 +241,7 @@ impl OpenSpans {
             event,
             span_id: key.1,
             points: Events::default(),
+            dropped_points: 0,
             end_time: event.timestamp(),
             event_count: 1,
             sequence: 0,
@@ -191,6 +254,7 @@ impl OpenSpans {
         } else if let Some(held) = &held {
             span.sequence = held.sequence;
             span.points = held.points();
+            span.dropped_points = held.dropped_points;
             span.event_count += held.events.len() as u64;
         } else {
             self.sequence += 1;
@@ -203,7 +267,7 @@ impl OpenSpans {
     fn hold(&mut self, span: &Young<'_>) {
         let mut events = Chunk::with_capacity(span.start.as_bytes().len());
         events.push_flat(span.start);
-        let held = Held { sequence: span.sequence, events };
+        let held = Held { sequence: span.sequence, events, dropped_points: 0 };
         self.held_bytes += held.bytes();
         self.held.insert(span.key, held);
     }
@@ -221,7 +285,10 @@ impl OpenSpans {
     #[inline]
     fn forget(&mut self, key: SpanKey, out: &mut impl FnMut(Assembled<'_>)) {
         if let Some(held) = self.release(key) {
-            self.link.count(|counts| counts.dropped += held.events.len() as u64);
+            self.link.count(|counts| counts.dropped += 1);
+            for point in held.points() {
+                self.overflow(point, out);
+            }
             out(Assembled::Forgotten(key));
         }
     }
@@ -237,7 +304,7 @@ impl OpenSpans {
     /// Forgets an eighth or more. Sorting for that many at once keeps the cost per span flat.
     #[cold]
     fn forget_oldest(&mut self, out: &mut impl FnMut(Assembled<'_>)) {
-        self.link.warn("too much is held for open spans: the oldest lose their start and point events");
+        self.link.warn("too much is held for open spans: the oldest are let go of until they close");
         let options = &self.link.0.options;
         let spans_to_keep = options.open_spans - options.open_spans / 8;
         let bytes_to_keep = options.queue_bytes - options.queue_bytes / 8;

@@ -31,7 +31,7 @@ pub struct WholeSpan {
 pub enum Record {
     /// A span that closed, or was still open at shutdown.
     Span(WholeSpan),
-    /// A point event outside any span, or after its span closed.
+    /// A point event outside any span, after its span closed, or past what is held for its span.
     Event(OwnedEvent),
 }
 

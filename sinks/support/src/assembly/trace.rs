@@ -21,7 +21,7 @@ use crate::stage::Link;
 const MAX_PART_SPANS: usize = 10_000;
 const MAX_PART_WAIT: Duration = Duration::from_secs(300);
 /// Time for a failure to pass up through the spans above it, before it is shown without them.
-const FAILURE_WAIT: Duration = Duration::from_secs(1);
+pub(crate) const FAILURE_WAIT: Duration = Duration::from_secs(1);
 
 /// The finished spans of one trace in this process.
 ///
@@ -66,7 +66,7 @@ impl Trace {
         &self.spans
     }
 
-    /// Its point events that came outside any span, or after their span closed.
+    /// Its point events that came outside any span, after their span closed, or past what is held for it.
     pub fn loose_events(&self) -> &[OwnedEvent] {
         &self.loose
     }

@@ -1,90 +1,149 @@
-//! Getting events out of a process that ends without dropping its guard: by `process::exit`, by a
-//! signal, or by a panic that aborts.
+//! Getting events out of a process that ends without dropping its sinks: by `process::exit`, by a return
+//! from `main` past a detached subscription, by a signal, or by a panic that aborts.
 //!
-//! Each way has a hook that is installed once and stays. The hooks act on whichever guard is alive then.
+//! Each way has a hook, which the first sink installs and which stays. The hooks shut the bus down, under
+//! the [`AtExit`] that is in force then.
 
 #[cfg(unix)]
-mod signals;
+mod unix;
+#[cfg(windows)]
+mod windows;
 
 use std::sync::{Arc, Mutex, Once, Weak, mpsc};
 use std::time::Duration;
 
-use spanbus::__private::lock;
 use spanbus::{ErrorInfo, emit, payload};
 
-use crate::running::Running;
+#[cfg(unix)]
+use self::unix as system;
+#[cfg(unix)]
+pub(crate) use self::unix::with_signals_blocked;
+#[cfg(windows)]
+use self::windows as system;
+use crate::ledger::LAST_TICKET;
+use crate::stage::{Link, Shared};
+use crate::waiter::Deadline;
+use crate::{fork, lock};
 
-/// What a shutdown may take beyond its timeout, to count and report.
-const GRACE: Duration = Duration::from_secs(1);
+/// With its grace, this keeps someone who has pressed Ctrl-C waiting for under a second.
+const CTRL_C_TIMEOUT: Duration = Duration::from_millis(700);
 
-static CURRENT: Mutex<Weak<Running>> = Mutex::new(Weak::new());
+static IN_FORCE: Mutex<AtExit> = Mutex::new(AtExit::new());
+/// Each living sink, with the [generation](fork::generation) of the process that it runs in.
+static SINKS: Mutex<Vec<(u32, Weak<Shared>)>> = Mutex::new(Vec::new());
 
-/// Makes `running` the one that the hooks shut down, until it is dropped.
-pub(crate) fn watch(running: &Arc<Running>) {
+/// How sinks are flushed when the process ends without dropping them. It belongs to the whole process.
+///
+/// ```
+/// spanbus_sink::AtExit::new().timeout(std::time::Duration::from_secs(10)).install();
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use = "call `install`"]
+pub struct AtExit {
+    timeout: Duration,
+    flush_on_signal: bool,
+}
+
+impl AtExit {
+    /// The defaults.
+    pub const fn new() -> Self {
+        Self { timeout: Duration::from_secs(5), flush_on_signal: true }
+    }
+
+    /// The settings that are in force.
+    pub fn current() -> Self {
+        *lock(&IN_FORCE)
+    }
+
+    /// The longest that the sinks may take. Default 5 s. After Ctrl-C they get under a second.
+    pub const fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// Whether to flush on SIGTERM, SIGINT and SIGHUP, which then end the process. Default `true`. With
+    /// `false` in force before the first sink starts, no handler is installed.
+    pub const fn flush_on_signal(self, flush_on_signal: bool) -> Self {
+        Self { flush_on_signal, ..self }
+    }
+
+    /// Puts these settings in force.
+    pub fn install(self) {
+        *lock(&IN_FORCE) = self;
+    }
+}
+
+impl Default for AtExit {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// Notes a sink that is starting, and installs the hooks that are missing.
+pub(crate) fn watch(link: &Link) {
     static HOOKS: Once = Once::new();
-    *lock(&CURRENT) = Arc::downgrade(running);
     HOOKS.call_once(|| {
-        on_abort();
-        on_exit();
+        flush_on_abort();
+        system::flush_on_exit();
     });
-    if running.flush_on_signal {
-        #[cfg(unix)]
-        let installed = signals::install();
-        #[cfg(not(unix))]
-        let installed = Err::<(), _>("this system has no such signals");
-        if let Err(error) = installed {
-            spanbus::diagnose(spanbus::Diagnostic::warning(
-                "config",
-                format!("`flush_on_signal` has no effect: {error}"),
-            ));
+    let mut sinks = lock(&SINKS);
+    sinks.retain(|(_, sink)| sink.strong_count() > 0);
+    sinks.push((fork::generation(), Arc::downgrade(&link.0)));
+    // Under the lock, so that two sinks do not both install the handlers.
+    let installed = if AtExit::current().flush_on_signal { system::flush_on_signals() } else { Ok(()) };
+    drop(sinks);
+    if let Err(error) = installed {
+        link.warn(&format!("a signal will end the process with no flush: {error}"));
+    }
+}
+
+/// Shuts the bus down, and waits too for the sinks that have left it and are still sending.
+fn shut_down(timeout: Duration) {
+    let deadline = Deadline::after(timeout);
+    spanbus::shutdown(timeout);
+    let sinks = lock(&SINKS).clone();
+    for (generation, sink) in sinks {
+        if let Some(sink) = sink.upgrade()
+            && generation == fork::generation()
+            && sink.queue.is_closed()
+            && !sink.ledger.is_abandoned()
+        {
+            sink.ledger.wait_for(LAST_TICKET, deadline.left());
         }
     }
 }
 
-fn current() -> Option<Arc<Running>> {
-    lock(&CURRENT).upgrade()
-}
-
-/// On a thread of its own: by now the caller's thread-locals are gone, and it may be inside a sink.
-#[cfg_attr(not(any(unix, windows)), expect(dead_code))]
-fn shut_down(running: Arc<Running>) {
-    let patience = running.timeout.saturating_add(GRACE);
+/// Runs `work` on a thread of its own, and waits for `timeout` and a short grace in which to report. The
+/// caller's thread-locals may be gone, it may be inside a sink, and any subscriber may hang.
+fn within(timeout: Duration, work: fn(Duration)) {
+    let grace = (timeout / 5).clamp(Duration::from_millis(100), Duration::from_secs(1));
     let (finished, has_finished) = mpsc::channel();
-    let thread = std::thread::Builder::new().name("spanbus-exit".into());
-    if thread.spawn(move || finished.send(running.close())).is_ok() {
+    let spawned = crate::thread::spawn_plain("exit", move || {
+        work(timeout);
+        let _ = finished.send(());
+    });
+    if spawned.is_ok() {
         // The process ends either way.
-        let _ = has_finished.recv_timeout(patience);
+        let _ = has_finished.recv_timeout(timeout.saturating_add(grace));
     }
 }
 
-#[cfg(not(any(unix, windows)))]
-fn on_exit() {}
-
-#[cfg(any(unix, windows))]
-#[allow(unsafe_code, reason = "the standard library has no `atexit`")]
-fn on_exit() {
-    extern "C" fn at_exit() {
-        // A panic must not leave a C callback.
-        let _ = std::panic::catch_unwind(|| current().map(shut_down));
-    }
-
-    // SAFETY: `at_exit` takes no argument and cannot unwind.
-    unsafe { libc::atexit(at_exit) };
+extern "C" fn at_exit() {
+    // A panic must not leave a C callback.
+    let _ = std::panic::catch_unwind(|| within(AtExit::current().timeout, shut_down));
 }
 
 /// Adds to the panic hook. Where panics unwind there is no need, and the hook is left alone.
-fn on_abort() {
+fn flush_on_abort() {
     if !cfg!(panic = "abort") {
         return;
     }
     let earlier = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         earlier(panic);
-        let Some(running) = current() else { return };
         let error = ErrorInfo::new("panic", panic.payload_as_str().unwrap_or_default());
         let error = spanbus::__private::without_quotes(&error, &spanbus::Context::current());
         let location = panic.location().map(ToString::to_string);
         emit("panic", payload! { "level" => "error", "message" => error.message(), "location" => location });
-        spanbus::shutdown(running.timeout);
+        within(AtExit::current().timeout, shut_down);
     }));
 }

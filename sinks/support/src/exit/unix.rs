@@ -1,8 +1,8 @@
-//! Flushing on SIGTERM and SIGINT, which then end the process as they would have.
+//! The hooks on Unix: for `exit`, and for the signals that ask a process to end.
 //!
-//! A handler may do almost nothing, so it writes the signal's number to a socket, and a thread does the
-//! rest. A signal that the program ignores or handles is left to it: the program is not ending, or will
-//! end in its own way.
+//! A handler may do almost nothing, so it writes the signal's number to a socket. A thread flushes, and then
+//! lets the signal end the process as it would have. A signal that the program ignores, handles or waits for
+//! is left to it: the program is not ending, or will end in its own way.
 #![allow(
     unsafe_code,
     reason = "the crates for signals cannot hand one back to its default, or tell a forked child"
@@ -13,28 +13,45 @@ use std::os::fd::IntoRawFd;
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicI32};
-use std::time::Duration;
 
-use libc::{SIG_DFL, SIGINT, SIGTERM, c_int, sighandler_t};
+use libc::{SIG_DFL, SIGHUP, SIGINT, SIGTERM, c_int, sighandler_t};
+
+use super::{AtExit, CTRL_C_TIMEOUT, shut_down, within};
+
+const ENDING: [c_int; 3] = [SIGTERM, SIGINT, SIGHUP];
+/// The others that a program may wait for, and that end it if they reach a thread that does not.
+const ALSO_AWAITED: [c_int; 4] = [libc::SIGQUIT, libc::SIGALRM, libc::SIGUSR1, libc::SIGUSR2];
 
 /// The socket's writing end, and the process whose thread reads the other.
 static SOCKET: AtomicI32 = AtomicI32::new(-1);
 static OWNER: AtomicI32 = AtomicI32::new(0);
-/// A signal is being acted on, so a second one ends the process at once.
+/// A signal is being acted on, so a Ctrl-C now ends the process at once.
 static IS_FLUSHING: AtomicBool = AtomicBool::new(false);
 
-pub(super) fn install() -> io::Result<()> {
-    // A forked child has the handlers, but not the thread. If it cannot have one, a signal ends it at once.
-    spanbus_sink::__private::ON_RESTART.get_or_init(|| || drop(install()));
-    let process = std::process::id().cast_signed();
-    if OWNER.load(SeqCst) != process {
+pub(super) fn flush_on_exit() {
+    extern "C" fn at_exit() {
+        // The program ran on while a signal's flush did. It still ends by that signal, once the flush is over.
+        while IS_FLUSHING.load(SeqCst) && is_owner() {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        super::at_exit();
+    }
+
+    // SAFETY: `at_exit` takes no argument and cannot unwind.
+    unsafe { libc::atexit(at_exit) };
+}
+
+pub(super) fn flush_on_signals() -> io::Result<()> {
+    // A forked child has the handlers, but not the thread. Until it has one, a signal ends it at once.
+    if !is_owner() {
         let (reader, writer) = UnixStream::pair()?;
         writer.set_nonblocking(true)?;
-        std::thread::Builder::new().name("spanbus-signal".into()).spawn(move || listen(reader))?;
+        crate::thread::spawn_plain("signal", move || listen(reader))?;
         SOCKET.store(writer.into_raw_fd(), SeqCst);
-        OWNER.store(process, SeqCst);
+        IS_FLUSHING.store(false, SeqCst);
+        OWNER.store(std::process::id().cast_signed(), SeqCst);
     }
-    for signal in [SIGTERM, SIGINT] {
+    for signal in ENDING {
         if handler_of(signal) == SIG_DFL {
             set_handler(signal, ours());
         }
@@ -42,20 +59,42 @@ pub(super) fn install() -> io::Result<()> {
     Ok(())
 }
 
+/// Threads that `spawn` starts take none of the program's signals, so its `sigwait` or `signalfd` gets them.
+pub(crate) fn with_signals_blocked<T>(spawn: impl FnOnce() -> T) -> T {
+    // SAFETY: all zeros is a valid `sigset_t`, and each call is given pointers to these two.
+    unsafe {
+        let (mut blocked, mut earlier) = std::mem::zeroed();
+        libc::sigemptyset(&raw mut blocked);
+        for signal in ENDING.into_iter().chain(ALSO_AWAITED) {
+            libc::sigaddset(&raw mut blocked, signal);
+        }
+        libc::pthread_sigmask(libc::SIG_BLOCK, &raw const blocked, &raw mut earlier);
+        let spawned = spawn();
+        libc::pthread_sigmask(libc::SIG_SETMASK, &raw const earlier, std::ptr::null_mut());
+        spawned
+    }
+}
+
+fn is_owner() -> bool {
+    OWNER.load(SeqCst) == std::process::id().cast_signed()
+}
+
 fn listen(mut socket: UnixStream) {
     let mut number = [0];
     while socket.read_exact(&mut number).is_ok() {
-        let running = super::current().filter(|running| running.flush_on_signal);
+        let signal = c_int::from(number[0]);
+        let AtExit { timeout, flush_on_signal } = AtExit::current();
+        let timeout = if signal == SIGINT { timeout.min(CTRL_C_TIMEOUT) } else { timeout };
         // The first process of a container is not ended by a signal that it does not handle, so it goes on.
         if std::process::id() == 1 {
-            spanbus::flush(running.map_or(Duration::ZERO, |running| running.timeout));
-            IS_FLUSHING.store(false, SeqCst);
-            continue;
+            within(timeout, |timeout| drop(spanbus::flush(timeout)));
+        } else {
+            if flush_on_signal {
+                within(timeout, shut_down);
+            }
+            end_by(signal);
         }
-        if let Some(running) = running {
-            super::shut_down(running);
-        }
-        end_by(number[0].into());
+        IS_FLUSHING.store(false, SeqCst);
     }
 }
 
@@ -64,12 +103,14 @@ extern "C" fn handle(signal: c_int) {
     if handler_of(signal) != ours() {
         return;
     }
-    // SAFETY: `getpid` and `write` are safe in a handler, and the byte outlives the call.
-    let is_handed_over = unsafe {
-        libc::getpid() == OWNER.load(SeqCst)
-            && !IS_FLUSHING.swap(true, SeqCst)
-            && libc::write(SOCKET.load(SeqCst), [signal as u8].as_ptr().cast(), 1) == 1
-    };
+    // The others often come twice: from `timeout`, from a wrapper that passes one on, or from a shell.
+    if signal != SIGINT && is_owner() && IS_FLUSHING.load(SeqCst) {
+        return;
+    }
+    let is_handed_over = is_owner()
+        && !IS_FLUSHING.swap(true, SeqCst)
+        // SAFETY: `write` is safe in a handler, and the byte outlives the call.
+        && unsafe { libc::write(SOCKET.load(SeqCst), [signal as u8].as_ptr().cast(), 1) == 1 };
     if !is_handed_over {
         end_by(signal);
     }

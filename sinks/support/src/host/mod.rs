@@ -49,6 +49,19 @@ pub(crate) fn keep_time(link: &Link, slot: &Arc<Slot>) {
     });
 }
 
+/// Sees to it that the failure just queued goes out ahead of the batch delay.
+pub(crate) fn hurry(link: &Link, slot: &Arc<Slot>) {
+    if lifecycle::is_request_scoped() || link.outlets().is_empty() {
+        return;
+    }
+    let (link, slot) = (link.clone(), slot.clone());
+    tasks::spawn(async move {
+        // The host's timer may ring a little early by the worker's clock.
+        Alarm::default().wait_in_background(worker::HURRIED_DELAY + LOOK_EVERY).await;
+        worker::run_on_caller(&link, &slot, Some(host_clock::since_epoch()));
+    });
+}
+
 /// What a flush's task and its future share.
 #[derive(Default)]
 struct Outcome {

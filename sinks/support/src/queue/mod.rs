@@ -42,6 +42,8 @@ pub(crate) enum Job {
     Events(Chunk),
     /// Events have come since the worker went idle.
     Wake,
+    /// A failure has come, which is not to wait out the batch delay.
+    Hurry,
     /// The batch delay is over.
     Tick,
     Flush(Ticket),
@@ -51,7 +53,7 @@ pub(crate) enum Job {
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Pushed {
     Queued,
-    /// The first to be dropped for want of room.
+    /// The first since the last tick to be dropped for want of room.
     FirstDropped,
     Dropped,
 }
@@ -89,7 +91,9 @@ pub(crate) struct Queue {
     is_spread: AtomicBool,
     /// Changes only under every shard's lock.
     is_closed: AtomicBool,
+    /// These two are about the time since the last tick.
     has_overflowed: AtomicBool,
+    is_hurried: AtomicBool,
     worker_is_idle: AtomicBool,
     sealed_since_flush: AtomicBool,
     last_ticket: Mutex<Ticket>,
@@ -100,7 +104,7 @@ pub(crate) struct Queue {
     chunk_events: usize,
     chunk_bytes: usize,
     collisions_to_spread: u32,
-    blocks: bool,
+    when_full: WhenFull,
 }
 
 /// The callers' side.
@@ -116,6 +120,7 @@ impl Queue {
             is_spread: AtomicBool::new(false),
             is_closed: AtomicBool::new(false),
             has_overflowed: AtomicBool::new(false),
+            is_hurried: AtomicBool::new(false),
             worker_is_idle: AtomicBool::new(false),
             sealed_since_flush: AtomicBool::new(true),
             last_ticket: Mutex::new(0),
@@ -126,7 +131,7 @@ impl Queue {
             chunk_events,
             chunk_bytes: MAX_CHUNK_BYTES.min(options.queue_bytes / 64),
             collisions_to_spread: if can_spread { COLLISIONS_TO_SPREAD } else { u32::MAX },
-            blocks: options.when_full == WhenFull::Block && options.worker_thread,
+            when_full: if options.worker_thread { options.when_full } else { WhenFull::Drop },
         }
     }
 
@@ -227,13 +232,17 @@ impl Queue {
             Some(_) => Rank::Failure,
         };
         // A sink's thread would be waiting for itself, or for a sink that waits for it.
-        if self.blocks && crate::thread::is_a_sinks() {
+        if self.when_full != WhenFull::Drop && crate::thread::is_a_sinks() {
             rank = Rank::CannotWait;
+        } else if self.when_full == WhenFull::Wait && self.room.has_backlog() {
+            drop(shard);
+            self.wait_out_backlog();
+            shard = self.shard_for(event);
         }
         let cost_alone = size + Chunk::default().context_cost(event);
         let could_fit = size <= Chunk::MAX_RECORD_BYTES && cost_alone <= self.room.bytes.ceiling(rank);
-        while could_fit && !self.is_closed.load(SeqCst) {
-            let may_wait = self.blocks && rank != Rank::CannotWait;
+        while could_fit && !self.is_closed() {
+            let may_wait = self.when_full == WhenFull::Block && rank != Rank::CannotWait;
             let openings = if may_wait { self.room.openings() } else { 0 };
             if self.take_room(&mut shard, event, size, rank) {
                 let cost = size + shard.chunk.context_cost(event);
@@ -250,10 +259,24 @@ impl Queue {
             shard = self.shard_for(event);
         }
         shard.intake.refused += 1;
-        if self.has_overflowed.load(SeqCst) || self.is_closed.load(SeqCst) {
+        if self.has_overflowed.load(SeqCst) || self.is_closed() {
             return Pushed::Dropped;
         }
         if self.has_overflowed.swap(true, SeqCst) { Pushed::Dropped } else { Pushed::FirstDropped }
+    }
+
+    /// Waits for as long as the worker is behind and making progress.
+    fn wait_out_backlog(&self) {
+        while let Some(openings) = self.room.openings_unless_stalled()
+            && self.room.has_backlog()
+            && !self.is_closed()
+        {
+            drop(self.seal_all());
+            // Sealing gives back the room that was taken ahead, which may have been all of the backlog.
+            if self.room.has_backlog() {
+                self.room.wait_for_opening_or_stall(openings);
+            }
+        }
     }
 
     /// Takes room for `event`, and for more while there is plenty. A refusal seals nothing, so that
@@ -332,10 +355,19 @@ impl Queue {
         let _ = self.sender.send(job);
     }
 
+    /// Tells the worker of a failure that was just pushed. False if it knows of one already.
+    pub(crate) fn hurry(&self) -> bool {
+        let is_first = !self.is_hurried.load(SeqCst) && !self.is_hurried.swap(true, SeqCst);
+        if is_first {
+            self.send(Job::Hurry);
+        }
+        is_first
+    }
+
     /// Asks for all that is queued to be delivered. `reached` is the last ticket that is over.
     pub(crate) fn flush(&self, reached: Ticket) -> Ticket {
         let _shards = self.seal_all();
-        if self.is_closed.load(SeqCst) {
+        if self.is_closed() {
             return LAST_TICKET;
         }
         let mut ticket = unpoisoned(self.last_ticket.lock());
@@ -354,6 +386,10 @@ impl Queue {
             self.send(Job::Shutdown);
             self.room.announce_opening();
         }
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        self.is_closed.load(SeqCst)
     }
 
     pub(crate) fn intake(&self) -> Intake {
@@ -407,6 +443,8 @@ impl Queue {
     /// Queues the events that fill no chunk, and then a tick.
     pub(crate) fn tick(&self) {
         let _shards = self.seal_all();
+        self.has_overflowed.store(false, SeqCst);
+        self.is_hurried.store(false, SeqCst);
         self.send(Job::Tick);
     }
 
@@ -426,7 +464,7 @@ impl Queue {
 
     pub(crate) fn release_bytes(&self, bytes: usize) {
         self.room.bytes.release(bytes);
-        if self.blocks {
+        if self.when_full != WhenFull::Drop {
             self.room.announce_opening();
         }
     }

@@ -105,7 +105,7 @@ impl Model {
                     self.queue.reuse(chunk);
                 }
                 Job::Wake => self.queue.tick(),
-                Job::Tick => {}
+                Job::Hurry | Job::Tick => {}
                 Job::Flush(ticket) => self.ledger.reach(Ledger::WORKER, ticket),
                 Job::Shutdown => break,
             }

@@ -1,8 +1,12 @@
 //! The queue's two bounds, in events and in bytes, and who may use the last of them.
 
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use crate::sync::{AtomicUsize, Condvar, Mutex, unpoisoned};
+
+/// A worker that makes no room for this long has stalled.
+const STALL: Duration = Duration::from_secs(1);
 
 /// How far into a bound an event may go. What tells least is turned away first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +43,11 @@ impl Bound {
         self.used.load(SeqCst).saturating_add(amount) <= self.ceiling(rank)
     }
 
+    /// Whether more is in use than a worker can clear in a moment, as it has to at shutdown.
+    fn has_backlog(&self) -> bool {
+        self.used.load(SeqCst) > self.ceiling(Rank::Failure) / 16
+    }
+
     pub(super) fn take(&self, amount: usize, rank: Rank) -> bool {
         let within = |used: usize| used.checked_add(amount).filter(|total| *total <= self.ceiling(rank));
         self.used.fetch_update(SeqCst, SeqCst, within).is_ok()
@@ -57,9 +66,16 @@ impl Bound {
 pub(super) struct Room {
     pub(super) events: Bound,
     pub(super) bytes: Bound,
-    /// How often room has been made. A blocked caller sleeps until this changes.
-    openings: Mutex<u64>,
+    openings: Mutex<Openings>,
     opened: Condvar,
+}
+
+#[derive(Default)]
+struct Openings {
+    /// How often room has been made. A caller that waits sleeps until this changes.
+    count: u64,
+    /// Someone has waited in vain since the last one.
+    is_stalled: bool,
 }
 
 impl Room {
@@ -67,25 +83,42 @@ impl Room {
         Self {
             events: Bound::new(max_events),
             bytes: Bound::new(max_bytes),
-            openings: Mutex::new(0),
+            openings: Mutex::default(),
             opened: Condvar::new(),
         }
     }
 
+    pub(super) fn has_backlog(&self) -> bool {
+        self.events.has_backlog() || self.bytes.has_backlog()
+    }
+
     /// Read this before trying for room, so that no opening is missed.
     pub(super) fn openings(&self) -> u64 {
-        *unpoisoned(self.openings.lock())
+        unpoisoned(self.openings.lock()).count
+    }
+
+    pub(super) fn openings_unless_stalled(&self) -> Option<u64> {
+        let openings = unpoisoned(self.openings.lock());
+        (!openings.is_stalled).then_some(openings.count)
     }
 
     pub(super) fn wait_for_opening(&self, seen: u64) {
-        let mut openings = unpoisoned(self.openings.lock());
-        while *openings == seen {
-            openings = unpoisoned(self.opened.wait(openings));
-        }
+        let openings = unpoisoned(self.openings.lock());
+        drop(unpoisoned(self.opened.wait_while(openings, |openings| openings.count == seen)));
+    }
+
+    pub(super) fn wait_for_opening_or_stall(&self, seen: u64) {
+        let openings = unpoisoned(self.openings.lock());
+        let waited = self.opened.wait_timeout_while(openings, STALL, |openings| openings.count == seen);
+        let (mut openings, _) = unpoisoned(waited);
+        openings.is_stalled |= openings.count == seen;
     }
 
     pub(super) fn announce_opening(&self) {
-        *unpoisoned(self.openings.lock()) += 1;
+        let mut openings = unpoisoned(self.openings.lock());
+        openings.count += 1;
+        openings.is_stalled = false;
+        drop(openings);
         self.opened.notify_all();
     }
 }

@@ -122,7 +122,7 @@ fn a_trace_comes_when_its_root_closes_and_stragglers_follow_together() {
 }
 
 #[test]
-fn too_many_open_spans_cost_the_oldest_their_points_but_not_their_export() {
+fn too_many_open_spans_cost_the_oldest_only_their_start() {
     let (shown, report) = assembled::<Record>(Options::new().open_spans(2), || {
         let start = |name| {
             Some(Operation::new(name).start())
@@ -132,7 +132,23 @@ fn too_many_open_spans_cost_the_oldest_their_points_but_not_their_export() {
         ["a", "b", "c"].map(start).into_iter().for_each(Span::finish);
         Vec::new()
     });
-    assert_eq!((shown.as_str(), report.dropped), ("a b· c·", 2));
+    assert_eq!((shown.as_str(), report.dropped), ("· a b· c·", 1));
+}
+
+#[test]
+fn point_events_past_a_spans_limits_go_ahead_as_loose_ones() {
+    let logs = |lines: usize, bytes: usize| {
+        let (shown, report) = assembled::<Record>(Options::new(), || {
+            Operation::new("worker")
+                .run(|| (0..lines).for_each(|_| emit("line", payload! { "text" => "x".repeat(bytes) })));
+            Vec::new()
+        });
+        assert_eq!((report.delivered, report.dropped), (lines as u64 + 2, 0));
+        let (loose, held) = shown.split_once("worker").unwrap();
+        (loose.matches('·').count(), held.matches('·').count())
+    };
+    assert_eq!(logs(12_000, 1), (2_000, 10_000));
+    assert_eq!(logs(30, 200_000), (20, 10));
 }
 
 #[test]

@@ -2,3 +2,4 @@
 
 mod assembly;
 mod delivery;
+mod pace;
