@@ -10,7 +10,7 @@ pub(crate) mod warnings;
 
 use std::time::Duration;
 
-use spanbus::{Event, SinkReport, Subscriber};
+use spanbus::{Event, Filter, SinkReport, Subscriber};
 use spanbus_sdk::__private::{BackendSettings, Detached, Setup};
 use spanbus_sdk::ConfigError;
 use spanbus_sink::Sink;
@@ -32,6 +32,7 @@ pub(crate) struct Backend {
     pub(crate) settings: BackendSettings,
     /// `None` if `OTEL_SDK_DISABLED` turns it off.
     sink: Option<Sink>,
+    pub(crate) filter: Filter,
 }
 
 /// Starts the backends without the spool. With it, a failure would pass for a delay, and the command
@@ -43,8 +44,9 @@ pub(crate) fn start(mut setup: Setup) -> Result<Backends, ConfigError> {
     let configured = setup.backends();
     let mut all = Vec::new();
     for (label, settings) in labels(&configured).into_iter().zip(configured) {
-        let sink = sinks.next_if(|sink| sink.report().is_some_and(|report| report.name == settings.kind));
-        all.push(Backend { label, settings, sink });
+        let is_its_own = |sink: &Sink| sink.report().is_some_and(|report| report.name == settings.kind);
+        let (sink, filter) = sinks.next_if(|(sink, _)| is_its_own(sink)).unzip();
+        all.push(Backend { label, settings, sink, filter: filter.unwrap_or_default() });
     }
     Ok(Backends { all, _detached: detached })
 }

@@ -1,9 +1,10 @@
 //! `spanbus send`: a log's events, with their own ids and times, into the configured backends.
 //!
-//! [`targets`] chooses the backends. A file reads faster than a backend takes it, so the events go in
+//! [`targets`] chooses the backends, and each event first goes through the configured [`privacy`]. A file reads faster than a backend takes it, so the events go in
 //! bursts, and each [`Target`] is waited for after each. Nothing is dropped for want of room, and memory
 //! stays bounded. A backend that stops answering is given up, and the others go on.
 
+mod privacy;
 mod progress;
 mod targets;
 
@@ -17,6 +18,7 @@ use std::time::Duration;
 use clap::Args;
 use spanbus::{EventType, OwnedEvent};
 
+use self::privacy::Withheld;
 use self::progress::Progress;
 use self::targets::Target;
 use crate::backends::Backend;
@@ -37,7 +39,7 @@ Examples:
   spanbus send --to sentry --config production.yaml events.jsonl.1.gz
   OTEL_EXPORTER_OTLP_ENDPOINT=http://localhost:4318 spanbus send --service checkout events.jsonl
 
-Events go as they were written: content that the log has captured is sent, whatever the privacy settings.
+The configured privacy and filters apply: content goes only with SPANBUS_CAPTURE_CONTENT=true or the like.
 Exits with 1 if a backend did not take everything.";
 
 /// Replay logs into the configured backends
@@ -72,6 +74,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
     let mut sending = Sending {
         targets: targets::choose(&backends, &arguments)?,
         progress: Progress::new(warnings),
+        withheld: Withheld::new(),
         events: 0,
         burst_bytes: 0,
         open_spans: 0,
@@ -98,6 +101,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
     for outcome in &outcomes {
         summary += &format!("{}\n", outcome.line);
     }
+    summary += &sending.withheld.summary();
     // The exit code matters more than the summary, so a closed pipe must not hide it.
     let written = io::stdout().write_all(summary.as_bytes()).map_err(Error::writing);
     if let Err(error @ Error::Message(_)) = written {
@@ -110,6 +114,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
 struct Sending<'a> {
     targets: Vec<Target<'a>>,
     progress: Progress,
+    withheld: Withheld,
     events: u64,
     burst_bytes: usize,
     open_spans: u64,
@@ -117,6 +122,7 @@ struct Sending<'a> {
 
 impl<'a> Sending<'a> {
     fn add(&mut self, event: &OwnedEvent) {
+        let event = &self.withheld.apply(event);
         for target in &mut self.targets {
             target.give(event);
         }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use spanbus::OwnedEvent;
+use spanbus_json::Pruner;
 use spanbus_sdk::__private::Setup;
 
 use super::Arguments;
@@ -55,7 +56,14 @@ pub(super) fn choose<'a>(backends: &'a Backends, arguments: &Arguments) -> Resul
                 backend.label
             ));
         } else {
-            targets.push(Target { backend, timeout: arguments.timeout, is_given_up: false, not_sent: 0 });
+            targets.push(Target {
+                backend,
+                timeout: arguments.timeout,
+                pruner: Pruner::default(),
+                is_given_up: false,
+                not_sent: 0,
+                filtered_out: 0,
+            });
         }
     }
     if targets.is_empty() {
@@ -91,6 +99,8 @@ fn before_rotation(log: &Path) -> PathBuf {
 pub(super) struct Target<'a> {
     pub(super) backend: &'a Backend,
     timeout: Duration,
+    pruner: Pruner,
+    filtered_out: u64,
     is_given_up: bool,
     /// The events that were read after it was given up.
     not_sent: u64,
@@ -103,10 +113,10 @@ pub(super) struct Outcome {
 
 impl Target<'_> {
     pub(super) fn give(&mut self, event: &OwnedEvent) {
-        if self.is_given_up {
-            self.not_sent += 1;
-        } else {
-            self.backend.give(event);
+        match self.pruner.apply(event.clone(), |name| self.backend.filter.keeps(name)) {
+            None => self.filtered_out += 1,
+            Some(_) if self.is_given_up => self.not_sent += 1,
+            Some(event) => self.backend.give(&event),
         }
     }
 
@@ -133,6 +143,7 @@ impl Target<'_> {
             (report.dropped + report.pending, "dropped"),
             (self.not_sent, "not sent"),
             (report.skipped, "skipped"),
+            (self.filtered_out, "filtered out"),
         ];
         for (count, fate) in others {
             if count > 0 {

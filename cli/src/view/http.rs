@@ -55,23 +55,36 @@ impl Request {
 pub(super) struct Response {
     status: &'static str,
     content_type: &'static str,
+    location: Option<String>,
     body: String,
 }
 
 impl Response {
     pub(super) fn ok(content_type: &'static str, body: String) -> Self {
-        Self { status: "200 OK", content_type, body }
+        Self { status: "200 OK", content_type, location: None, body }
+    }
+
+    pub(super) fn redirect(location: String) -> Self {
+        Self {
+            status: "303 See Other",
+            content_type: "text/plain",
+            location: Some(location),
+            body: String::new(),
+        }
     }
 
     pub(super) fn refusal(status: &'static str, reason: &str) -> Self {
-        Self { status, content_type: "text/plain", body: format!("{reason}\n") }
+        Self { status, content_type: "text/plain", location: None, body: format!("{reason}\n") }
     }
 
     /// The page states the rest of its security policy itself. `frame-ancestors` works only as a header.
     pub(super) fn write(&self, mut output: impl Write) -> io::Result<()> {
-        let Self { status, content_type, body } = self;
+        let Self { status, content_type, location, body } = self;
+        let location =
+            location.as_ref().map(|location| format!("Location: {location}\r\n")).unwrap_or_default();
         let head = format!(
             "HTTP/1.1 {status}\r\n\
+             {location}\
              Content-Type: {content_type}; charset=utf-8\r\n\
              Content-Length: {length}\r\n\
              Connection: close\r\n\

@@ -76,11 +76,10 @@ fn serve(arguments: Arguments) -> Result<(), Error> {
     let server = Server::bind(arguments.port.unwrap_or(0), Arc::clone(&store))?;
     thread::spawn(move || fill(&store, following));
 
-    let address = server.address();
-    writeln!(io::stdout(), "{address}").map_err(Error::writing)?;
+    writeln!(io::stdout(), "{}", server.address()).map_err(Error::writing)?;
     terminal::note("the viewer is running; press Ctrl-C to stop it");
     if !arguments.no_open {
-        browser::open(address);
+        browser::open(server.address_for_browser());
     }
     server.run();
     Ok(())

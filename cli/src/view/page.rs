@@ -3,6 +3,8 @@
 //! Its content security policy allows that script and those styles, by their hashes, and nothing
 //! else. So even markup that got into the page could neither run nor load anything.
 
+use std::io::Read;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use sha2::{Digest, Sha256};
@@ -19,6 +21,14 @@ pub(super) fn served() -> String {
 pub(super) fn saved(snapshot: &str) -> String {
     // In JSON, `<` occurs only inside strings, where its escape means the same and cannot end the element.
     document("'none'", &snapshot.replace('<', "\\u003c"))
+}
+
+/// Whether `file` begins as our pages do.
+pub(super) fn is_one(file: impl Read) -> bool {
+    let mut head = Vec::new();
+    let is_read = file.take(1024).read_to_end(&mut head).is_ok();
+    let head = String::from_utf8_lossy(&head);
+    is_read && head.starts_with("<!doctype html>") && head.contains("<title>spanbus</title>\n<style>")
 }
 
 fn document(may_connect_to: &str, snapshot: &str) -> String {

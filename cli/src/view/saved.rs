@@ -1,6 +1,6 @@
 //! `--output`: one page that holds its traces, and needs no server.
 
-use std::fs;
+use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -21,8 +21,11 @@ const MAX_MEGABYTES: usize = 25;
 const MAX_BYTES: usize = MAX_MEGABYTES * 1_000_000;
 
 pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<ExitCode, Error> {
-    if logs.iter().any(|log| is_same_file(log, output)) {
-        return Err(Error::new(format!("--output would overwrite the log {}", output.display())));
+    if output != "-" && !may_write(output) {
+        let name = output.display();
+        return Err(Error::new(format!(
+            "--output would overwrite {name}, which is not a saved page; name a new file, as in --output page.html"
+        )));
     }
     let store = load(logs, filter)?;
     let snapshot = store.snapshot();
@@ -38,7 +41,7 @@ pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<
         io::stdout().write_all(page.as_bytes()).map_err(Error::writing)?;
     } else {
         let name = output.display();
-        fs::write(output, page).map_err(|error| Error::new(format!("cannot write {name}: {error}")))?;
+        write_private(output, &page).map_err(|error| Error::new(format!("cannot write {name}: {error}")))?;
         let traces = terminal::counted(snapshot.traces.len() as u64, "trace");
         terminal::note(format!("wrote {traces} to {name}"));
     }
@@ -89,11 +92,19 @@ fn choose(logs: &[PathBuf], filter: &Filter) -> Result<FxHashSet<TraceId>, Error
     Ok(evidence.into_keys().collect())
 }
 
-fn is_same_file(one: &Path, other: &Path) -> bool {
-    match (one.canonicalize(), other.canonicalize()) {
-        (Ok(one), Ok(other)) => one == other,
-        _ => false,
-    }
+/// Whether nothing would be lost. In `view -o *.jsonl`, the shell makes the first log the output.
+fn may_write(output: &Path) -> bool {
+    let Ok(about) = output.metadata() else { return true };
+    let is_blank_page = about.len() == 0 && output.extension().is_some_and(|ending| ending == "html");
+    !about.is_file() || is_blank_page || File::open(output).is_ok_and(page::is_one)
+}
+
+/// A page holds all that the log does, so a new one is for its owner alone.
+fn write_private(output: &Path, page: &str) -> io::Result<()> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true).create(true).truncate(true).open(output)?.write_all(page.as_bytes())
 }
 
 fn too_large() -> Error {

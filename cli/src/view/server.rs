@@ -3,9 +3,13 @@
 //! It answers only a request that names a loopback host, which keeps out a web page whose own name
 //! resolves to 127.0.0.1, and that has the token, which keeps out other programs. Every answer comes
 //! from the store: no request can name a file.
+//!
+//! Anyone on the machine can read a browser's arguments. So the browser is given a *ticket*, which it can
+//! trade for the token once.
 
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
 use std::time::Duration;
 
@@ -27,6 +31,8 @@ pub(super) struct Server {
     listener: TcpListener,
     port: u16,
     token: String,
+    ticket: String,
+    is_ticket_used: AtomicBool,
     store: Arc<SharedStore>,
 }
 
@@ -36,16 +42,17 @@ impl Server {
         let cannot_listen = |error| Error::new(format!("cannot listen on port {port}: {error}"));
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_err(cannot_listen)?;
         let port = listener.local_addr().map_err(cannot_listen)?.port();
-
-        let mut random = [0; 16];
-        getrandom::fill(&mut random).map_err(|error| Error::new(format!("cannot make a token: {error}")))?;
-        let token = format!("{:032x}", u128::from_le_bytes(random));
-        Ok(Self { listener, port, token, store })
+        Ok(Self { listener, port, token: secret()?, ticket: secret()?, is_ticket_used: false.into(), store })
     }
 
     /// The page's address, with the token.
     pub(super) fn address(&self) -> String {
         format!("http://127.0.0.1:{}/?token={}", self.port, self.token)
+    }
+
+    /// An address that opens the page once.
+    pub(super) fn address_for_browser(&self) -> String {
+        format!("http://127.0.0.1:{}/?ticket={}", self.port, self.ticket)
     }
 
     /// Each connection has a thread, because a browser opens some that it leaves idle.
@@ -75,6 +82,11 @@ impl Server {
         if !request.host.as_deref().is_some_and(is_loopback) {
             return Response::refusal("403 Forbidden", "The host must be 127.0.0.1 or localhost.");
         }
+        if is_same_secret(&request.parameter("ticket"), &self.ticket)
+            && !self.is_ticket_used.swap(true, SeqCst)
+        {
+            return Response::redirect(format!("/?token={}", self.token));
+        }
         if !is_same_secret(&request.parameter("token"), &self.token) {
             return Response::refusal("403 Forbidden", "Open the whole address that `spanbus view` printed.");
         }
@@ -95,6 +107,12 @@ impl Server {
             _ => return None,
         })
     }
+}
+
+fn secret() -> Result<String, Error> {
+    let mut random = [0; 16];
+    getrandom::fill(&mut random).map_err(|error| Error::new(format!("cannot make a token: {error}")))?;
+    Ok(format!("{:032x}", u128::from_le_bytes(random)))
 }
 
 fn json(answer: &impl Serialize) -> Response {

@@ -148,3 +148,43 @@ fn test_mode_or_having_no_backend_is_an_error_and_not_a_silent_success() {
         .exits_with(2)
         .notes("test_mode");
 }
+
+#[test]
+fn the_configured_privacy_applies_and_the_summary_says_how_to_send_what_it_withheld() {
+    let payload = json!({ "prompt": "my diagnosis", "call": { "output": ["my pills"], "password": "hunter2" }, "n": 7 });
+    let fields = json!({ "payload": payload, "context": { "user_prompt": "my name" } });
+    let events = [changed(failed_span(1, 1), fields)];
+    let send = |variables: &[(&str, &str)]| {
+        let server = accepting();
+        let folder = Folder::with_log(&events).with_backends(&otlp(&server));
+        (Run::of(folder.command("send events.jsonl").envs(variables.iter().copied())), server.text())
+    };
+
+    let (run, sent) = send(&[]);
+    run.exits_with(0).prints("withheld 3 content values; to send content, set SPANBUS_CAPTURE_CONTENT=true");
+    run.prints("masked 1 credential");
+    assert!(!sent.contains("my ") && !sent.contains("hunter2") && sent.contains("Disk Full"), "{sent}");
+
+    let (run, sent) = send(&[("SPANBUS_CAPTURE_CONTENT", "true"), ("SPANBUS_ERROR_MESSAGES", "false")]);
+    run.exits_with(0).never_shows("content value").prints("withheld 1 error message");
+    assert!(
+        sent.contains("my diagnosis") && !sent.contains("hunter2") && !sent.contains("Disk Full"),
+        "{sent}"
+    );
+}
+
+#[test]
+fn the_configured_filters_apply_and_children_move_up() {
+    let spans = [timed("request", 1, 0, 0, 9), timed("cache.get", 2, 1, 1, 5), timed("query", 3, 2, 2, 3)];
+    let events: Vec<Value> = spans.iter().map(start_of).chain(spans.iter().rev().cloned()).collect();
+    let backends = "{ type: json, path: a.jsonl }, { type: json, path: b.jsonl, filter: -query }";
+    let folder = Folder::with_log(&events).with_backends(backends);
+    let run = Run::of(folder.command("send events.jsonl").env("SPANBUS_FILTER", "-cache.*"));
+    run.exits_with(0)
+        .prints("json 1: 4 delivered, 2 filtered out")
+        .prints("json 2: 2 delivered, 4 filtered out");
+    let sent = folder.read("a.jsonl");
+    let query: Value =
+        serde_json::from_str(sent.lines().find(|line| line.contains("query")).unwrap()).unwrap();
+    assert_eq!(query["parentSpanId"], span_id(1));
+}

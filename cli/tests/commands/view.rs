@@ -183,7 +183,7 @@ fn a_search_needs_every_word_somewhere_in_the_trace() {
 
 #[cfg(unix)]
 #[test]
-fn the_browser_is_given_the_printed_address() {
+fn the_browser_is_given_an_address_that_opens_the_viewer_once() {
     let folder = Folder::with_log(&[]);
     // A child writes the script. A file that this process had open could still be busy when it is run.
     let script = folder.path("browser");
@@ -195,7 +195,11 @@ fn the_browser_is_given_the_printed_address() {
 
     let viewer = Viewer::start(folder.command("view events.jsonl").env("BROWSER", &script));
     let opened = wait_for(|| Some(folder.read("browser.opened")).filter(|text| text.ends_with('\n')));
-    assert_eq!(opened, format!("http://{}/?token={}\n", viewer.host, viewer.token));
+    assert!(!opened.contains(&viewer.token));
+    let path = opened.trim().strip_prefix(&format!("http://{}", viewer.host)).unwrap();
+    let open = || viewer.send(&format!("GET {path} HTTP/1.1\r\nHost: {}", viewer.host));
+    assert!(open().contains(&format!("\r\nLocation: /?token={}\r\n", viewer.token)));
+    assert!(open().starts_with("HTTP/1.1 403"));
 }
 
 #[test]
@@ -231,9 +235,22 @@ fn a_page_over_the_limit_is_refused_and_the_filters_are_named() {
 }
 
 #[test]
-fn the_page_is_not_written_over_a_log() {
+fn a_page_is_written_over_nothing_but_an_earlier_page() {
     let events = [span(1, 1, json!({}))];
-    let folder = Folder::with_log(&events);
-    folder.run("view --output ./events.jsonl events.jsonl").exits_with(2);
-    assert_eq!(folder.read(LOG), lines(&events));
+    let others =
+        [("first.jsonl", &*lines(&events)), ("new.jsonl", ""), ("index.html", "<!doctype html>mine")];
+    let folder =
+        others.iter().fold(Folder::with_log(&events), |folder, (name, text)| folder.with(name, text));
+    for (name, text) in others.into_iter().chain([("./events.jsonl", others[0].1)]) {
+        folder.run(&format!("view -o {name} events.jsonl")).exits_with(2).notes(name);
+        assert_eq!(folder.read(name), text);
+    }
+    for _ in 0..2 {
+        folder.run("view -o page.html events.jsonl").exits_with(0);
+    }
+    #[cfg(unix)]
+    assert_eq!(
+        std::os::unix::fs::MetadataExt::mode(&folder.path("page.html").metadata().unwrap()) & 0o777,
+        0o600
+    );
 }
