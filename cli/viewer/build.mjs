@@ -30,7 +30,7 @@ for (const file of outputFiles) {
     mkdirSync(`${here}dist`, { recursive: true });
     writeFileSync(file.path, file.text);
   } else if (readFileSync(file.path, "utf8") !== file.text) {
-    console.error(`${file.path} is out of date: run \`e2e/viewer build\``);
+    console.error(`${file.path} is out of date: run \`e2e/viewer/run build\``);
     process.exitCode = 1;
   }
 }

@@ -23,9 +23,9 @@ const CRATES: &[&str] = &[
     "sinks/json",
     "sinks/otel",
     "sinks/sentry",
-    "sinks/splunk",
+    "sinks/otel/emitters/splunk",
     "sinks/support",
-    "sinks/traceloop",
+    "sinks/otel/emitters/traceloop",
 ];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {

@@ -1,4 +1,4 @@
-// Build with `e2e/wasm build`, serve this folder, and open index.html.
+// Build with `e2e/wasm/run build`, serve this folder, and open index.html.
 import init, { serve, subscribe } from "./pkg/example_browser.js";
 
 /** @typedef {import("./pkg/example_browser.js").SpanbusEvent} SpanbusEvent */

@@ -1,5 +1,5 @@
 // JavaScript and Rust operations in one trace, for two users at once.
-// Build with `e2e/wasm build`, then run `node examples/node/main.mjs [--json]`.
+// Build with `e2e/wasm/run build`, then run `node examples/node/main.mjs [--json]`.
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import * as app from "./pkg/example_node.js";

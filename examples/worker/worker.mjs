@@ -1,5 +1,5 @@
 // A Worker that streams a multiplication table: GET /table?of=7&user=ada. Each request is one trace, with the
-// lines that are made after its handler has returned. Build with `e2e/wasm build`; worker.capnp says how to run it.
+// lines that are made after its handler has returned. Build with `e2e/wasm/run build`; worker.capnp says how to run it.
 import { AsyncLocalStorage } from "node:async_hooks";
 import * as app from "./pkg/example_worker.js";
 // @ts-expect-error A Worker imports a .wasm file as a compiled module.

@@ -1,4 +1,4 @@
-//! `spanbus view` as a browser and a script see it. The page itself is tested by `e2e/viewer`.
+//! `spanbus view` as a browser and a script see it. The page itself is tested by `e2e/viewer/run`.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;

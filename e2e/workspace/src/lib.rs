@@ -51,9 +51,9 @@ mod pages {
         SdkReadme = "sdk/README.md",
         SentryReadme = "sinks/sentry/README.md",
         SinkReadme = "sinks/support/README.md",
-        SplunkReadme = "sinks/splunk/README.md",
+        SplunkReadme = "sinks/otel/emitters/splunk/README.md",
         TokioReadme = "context-tokio/README.md",
-        TraceloopReadme = "sinks/traceloop/README.md",
+        TraceloopReadme = "sinks/otel/emitters/traceloop/README.md",
         TracingReadme = "bridges/tracing/README.md",
     }
 }

@@ -7,7 +7,7 @@ const KEEPALIVE_LIMIT = 64 * 1024;
 
 /** Loads the module into a new page, as `app`. */
 async function load({ page, files }) {
-  await page.goto(`${files}/e2e/hosts/export/page.html`);
+  await page.goto(`${files}/e2e/wasm/export/page.html`);
   await page.evaluate(async () => {
     globalThis.app = await import("/examples/worker/pkg/example_worker.js");
     await globalThis.app.default();
@@ -57,8 +57,8 @@ export async function checkPage(receiver) {
     const browser = { page, files: files.url, receiver };
     await load(browser);
     const shared = await page.evaluate(async (receiver) => {
-      const { runChecks } = await import("/e2e/hosts/checks.mjs");
-      const { everywhere, inTheBackground } = await import("/e2e/hosts/export/checks.mjs");
+      const { runChecks } = await import("/e2e/wasm/checks.mjs");
+      const { everywhere, inTheBackground } = await import("/e2e/wasm/export/checks.mjs");
       return runChecks("export from chromium", { app: globalThis.app, receiver }, { ...everywhere, ...inTheBackground });
     }, receiver);
     return `${shared}\n${await runChecks("a page's last moments", browser, checks)}`;

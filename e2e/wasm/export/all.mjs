@@ -6,7 +6,7 @@ import { WORKERD, freePort, run, withServer } from "./processes.mjs";
 import { startReceiver } from "./receiver.mjs";
 import { checkWorkerExample } from "./worker-example.mjs";
 
-const SCRIPT = "e2e/hosts/export/server.mjs";
+const SCRIPT = "e2e/wasm/export/server.mjs";
 const SERVERS = {
   node: ["node"],
   bun: ["node_modules/@oven/bun-linux-x64/bin/bun"],
@@ -25,7 +25,7 @@ async function checkServers(receiver) {
     const inbox = new Inbox(receiver);
     await checkEnding(host, inbox.url, inbox);
   }
-  await run([WORKERD, "test", "e2e/hosts/export/workerd.capnp"], { RECEIVER: receiver });
+  await run([WORKERD, "test", "e2e/wasm/export/workerd.capnp"], { RECEIVER: receiver });
 }
 
 async function checkEndingInAnOutage(receiver) {

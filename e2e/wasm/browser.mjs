@@ -27,7 +27,7 @@ await withPage({ width: 1040, height: 540 }, async (page) => {
   const result = await page.evaluate(
     () =>
       new Promise((resolve) => {
-        const worker = new Worker("/e2e/hosts/worker.mjs", { type: "module" });
+        const worker = new Worker("/e2e/wasm/worker.mjs", { type: "module" });
         worker.onmessage = (message) => resolve(message.data);
         worker.onerror = (event) => resolve({ error: event.message ?? "the worker did not load" });
       }),

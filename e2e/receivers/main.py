@@ -75,7 +75,7 @@ def every_backend(servers: Servers, capture: bool) -> None:
         trace = next(span.trace for span in log if span.failed)
         call = next(span.id for span in reversed(typed) if span.trace == trace and span.name == "ai.provider.request")
         subprocess.run(
-            ["node", ROOT / "e2e/hosts/screenshot.mjs", f"{servers.phoenix}/redirects/spans/{call}", ROOT / "docs/images/phoenix.png"],
+            ["node", ROOT / "e2e/wasm/screenshot.mjs", f"{servers.phoenix}/redirects/spans/{call}", ROOT / "docs/images/phoenix.png"],
             check=True,
         )
 
