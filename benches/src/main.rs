@@ -4,6 +4,7 @@
 //! take short [`turns`], and each round starts their processes afresh.
 
 mod cases;
+mod counts;
 mod footprint;
 mod measure;
 mod meters;
@@ -33,6 +34,9 @@ fn run(arguments: &[&str]) -> Result<(), String> {
             println!("{}", measure::measure(cases::set_up(name)?, turns::wait_for_turn));
             return Ok(());
         }
+        ["--counts", "--renew"] => return counts::renew().map_err(|error| error.to_string()),
+        ["--counts", filter] => return counts::check(filter).map_err(|error| error.to_string()),
+        ["--bursts", name] => return counts::run_bursts(name),
         ["--first-event", name] => return footprint::first_event(name),
         ["--open-spans", name] => return footprint::open_spans(name),
         ["--receiver"] => return receiver::run().map_err(|error| error.to_string()),
