@@ -19,7 +19,8 @@ pub use crate::payload::literal::{Blank, Literal, distinct};
 pub use crate::payload::to_value::Constant;
 pub use crate::payload::to_value::HiddenText;
 use crate::payload::{Payload, UserContext};
-pub use crate::privacy::policy::withholding_all;
+pub use crate::privacy::policy::{has_redaction_hooks, withholding_all};
+pub use crate::privacy::scrub::without_queries;
 use crate::span::context::Context;
 use crate::span::handle::Span;
 use crate::span::operation::Operation;
@@ -37,7 +38,7 @@ pub fn is_content_key(key: &str) -> bool {
 
 /// Whether the built-in list takes a field of this name for a credential.
 pub fn is_credential_key(key: &str) -> bool {
-    classify(key) == Class::Credential
+    classify(key) >= Class::CredentialOrCount
 }
 
 pub fn user_context(payload: Payload) -> UserContext {

@@ -7,7 +7,7 @@ use super::to_value::{Scalar, ToValue};
 use crate::ground::limits::TEXT_BYTES;
 use crate::ground::text::Text;
 use crate::privacy::quotes::Prints;
-use crate::privacy::scrub::may_hold_address_secret;
+use crate::privacy::scrub::may_hold_secret;
 use crate::privacy::{pass, policy};
 use crate::value::class::Class;
 use crate::value::{Shape, Value};
@@ -28,7 +28,7 @@ impl Shortcut {
 
     #[inline(always)]
     fn takes(self, text: &str) -> bool {
-        text.len() <= self.max_text && !may_hold_address_secret(text)
+        text.len() <= self.max_text && !may_hold_secret(text)
     }
 }
 
@@ -75,7 +75,7 @@ fn try_shortcut(
         }
         Scalar::Str(text) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(Text::new(text))),
         Scalar::Text(text) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(text.clone())),
-        Scalar::Hidden(text) if class != Class::Credential && shortcut.is_open => {
+        Scalar::Hidden(text) if class <= Class::Content && shortcut.is_open => {
             prints.add(text);
             put(slot, Value::withheld(Shape::String, text.len()));
         }

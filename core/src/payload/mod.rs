@@ -19,9 +19,9 @@ use serde::{Serialize, Serializer};
 use self::to_value::{Serde, ToValue};
 use crate::ground::limits::FIELDS;
 use crate::ground::spares::{self, Spares};
-use crate::privacy::pass;
+use crate::privacy::{pass, scrub};
 use crate::privacy::policy::with_policy;
-use crate::privacy::quotes::{Print, Prints};
+use crate::privacy::quotes::Prints;
 use crate::value::class::classify;
 use crate::value::fields::{Fields, NO_FIELDS};
 use crate::value::key::Key;
@@ -86,7 +86,8 @@ impl Payload {
 
     /// Sets one field. `None` sets nothing.
     pub fn insert(&mut self, key: impl Into<Key>, value: &(impl ToValue + ?Sized)) {
-        let key = key.into();
+        let mut key = key.into();
+        scrub::name(&mut key.text);
         let Body { fields, prints } = &mut **self.0.get_or_insert_with(spare_body);
         let write = |name: &str, slot: &mut Value| {
             field::write(name, key.class, value, field::Shortcut::current(), slot, prints)
@@ -100,7 +101,7 @@ impl Payload {
         match (&mut *self.0, &mut *newer.0) {
             (Some(older), Some(newer)) => {
                 older.fields.merge(&mut newer.fields, FIELDS.get());
-                older.prints.extend(newer.prints.as_slice());
+                older.prints.extend(&newer.prints);
             }
             (None, _) => *self = newer,
             (_, None) => {}
@@ -143,12 +144,12 @@ impl Payload {
     }
 
     #[inline(always)]
-    pub(crate) fn prints(&self) -> &[Print] {
-        self.0.as_deref().map_or(&[], |body| body.prints.as_slice())
+    pub(crate) fn prints(&self) -> &Prints {
+        self.0.as_deref().map_or(Prints::none(), |body| &body.prints)
     }
 
     #[inline]
-    pub(crate) fn add_prints(&mut self, prints: &[Print]) {
+    pub(crate) fn add_prints(&mut self, prints: &Prints) {
         self.0.get_or_insert_with(spare_body).prints.extend(prints);
     }
 

@@ -23,7 +23,7 @@ use crate::value::{Shape, Value, marker};
 const UNSERIALIZABLE: &str = "[unserializable]";
 
 /// How many parts of one withheld value are looked at for their prints.
-const MAX_PARTS_PRINTED: usize = 8192;
+const MAX_PARTS_PRINTED: usize = 1 << 17;
 /// A number with fewer digits turns up in errors by chance.
 const SMALLEST_PRINTED: u64 = 100_000;
 
@@ -52,6 +52,8 @@ pub(super) struct Pass<'a> {
     pub(super) prints: &'a mut Prints,
     /// How many more parts of what is hidden may be looked at.
     pub(super) parts_to_print: usize,
+    /// How many strings and long numbers of content it has met.
+    pub(super) quotable_parts: usize,
     /// The type and length that a hidden list or map stated, which stand even if its parts then fail.
     pub(super) measure: Option<Value>,
     /// Whether the part in hand is a label such as a message's role, which is no quote where an error has it.
@@ -114,6 +116,7 @@ impl<'a> Pass<'a> {
             room,
             prints,
             parts_to_print: MAX_PARTS_PRINTED,
+            quotable_parts: 0,
             measure: None,
             is_label: false,
         }
@@ -123,7 +126,7 @@ impl<'a> Pass<'a> {
     pub(super) fn mode_under(&self, class: Class) -> Option<Mode> {
         match (self.mode, class) {
             (Mode::Clean, _) => Some(Mode::Clean),
-            (_, Class::Credential) => None,
+            (_, Class::Credential | Class::CredentialOrCount) => None,
             (Mode::Plain, Class::Content) if self.policy.capture => Some(Mode::Captured),
             (Mode::Plain, Class::Content) => Some(Mode::HideText),
             (mode, _) => Some(mode),
@@ -132,7 +135,16 @@ impl<'a> Pass<'a> {
 
     /// The value under a key of this class.
     pub(super) fn entry(&mut self, class: Class, value: &(impl Serialize + ?Sized)) -> Value {
-        self.mode_under(class).map_or(Value::Text(MASK.into()), |mode| self.in_mode(mode, value))
+        if let Some(mode) = self.mode_under(class) {
+            return self.in_mode(mode, value);
+        }
+        if class == Class::CredentialOrCount {
+            let count = self.in_mode(Mode::HideText, value);
+            if matches!(count, Value::Null | Value::Bool(_)) || count.as_f64().is_some() {
+                return count;
+            }
+        }
+        Value::Text(MASK.into())
     }
 
     /// The value inside a newtype, which may be one of our markers.
@@ -185,6 +197,7 @@ impl<'a> Pass<'a> {
         if matches!(self.mode, Mode::HideAll | Mode::PrintOnly | Mode::Captured)
             && let Some(number @ SMALLEST_PRINTED..) = value.as_u64()
         {
+            self.quotable_parts += 1;
             self.prints.add(&number.to_string());
         }
         match (self.mode, &value) {
@@ -210,6 +223,7 @@ impl<'a> Pass<'a> {
     /// A string, of which `cut` says that this is only the start.
     pub(super) fn text(&mut self, text: &str, cut: bool) -> Value {
         if (self.hides() || self.mode == Mode::Captured) && !self.is_label {
+            self.quotable_parts += 1;
             self.prints.add(text);
         }
         if self.hides() {
@@ -217,20 +231,21 @@ impl<'a> Pass<'a> {
         }
         if self.mode == Mode::Key {
             let key = if text.len() <= 2 * MAX_NAME { Text::new(text) } else { both_ends(text) };
-            return Value::Text(scrub::addresses(&key, self.policy).map_or(key, Text::from));
+            return Value::Text(scrub::field(&key, self.policy).map_or(key, Text::from));
         }
         let read = prefix(text, self.readable());
+        // Before the hooks, which could cut a credential down to something that is not recognised.
+        let scrubbed = if self.mode == Mode::Clean { None } else { scrub::field(read, self.policy) };
+        let scrubbed = scrubbed.as_deref().unwrap_or(read);
         let redacted = match self.mode {
-            Mode::Captured => self.redact(read),
+            Mode::Captured => self.redact(scrubbed),
             _ => Redacted::Same,
         };
         let kept = match &redacted {
-            Redacted::Same => read,
+            Redacted::Same => scrubbed,
             Redacted::Changed(text) => text,
             Redacted::Failed => return Value::withheld(Shape::String, text.len()),
         };
-        let scrubbed = if self.mode == Mode::Clean { None } else { scrub::addresses(kept, self.policy) };
-        let kept = scrubbed.as_deref().unwrap_or(kept);
         let max = self.text_room();
         let kept =
             if cut || read.len() < text.len() { Text::cut(kept, max) } else { Text::bounded(kept, max) };

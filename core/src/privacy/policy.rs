@@ -37,7 +37,7 @@ pub struct Privacy {
     /// Whether even a value that asks to be captured is withheld, as under the content place `none`.
     pub(super) withholds_all: bool,
     pub(crate) error_messages: bool,
-    /// The application's own keys, by their hash. A plain one is exempt from being a credential.
+    /// The application's own keys, by their hash. A plain one is exempt from the built-in lists.
     keys: Vec<(u64, Class)>,
     pub(super) hooks: Vec<Hook>,
 }
@@ -89,13 +89,13 @@ impl Privacy {
         self.key(key, Class::Credential)
     }
 
-    /// Also treats values as content under `key`, alone or after a dot.
+    /// Also treats values as content under keys whose last words are `key`.
     pub fn content_key(self, key: &str) -> Self {
         self.key(key, Class::Content)
     }
 
-    /// Keeps values under `key`, alone or after a dot, where the built-in list would take it for a
-    /// credential: a parser's `current_token`, say.
+    /// Keeps values under `key`, alone or after a dot, where the built-in lists would take it for a
+    /// credential or content: a parser's `current_token`, say.
     pub fn exempt_key(self, key: &str) -> Self {
         self.key(key, Class::Plain)
     }
@@ -125,11 +125,9 @@ impl Privacy {
         while let Some(ending) = endings.next() {
             for (_, class) in self.keys.iter().filter(|(hash, _)| *hash == ending.hash) {
                 match (class, ending.boundary) {
-                    (Class::Plain, Boundary::Part) if built_in == Class::Credential => {
-                        built_in = Class::Plain
-                    }
-                    (_, Boundary::Part) | (Class::Credential, Boundary::Word) => own = own.max(*class),
-                    _ => {}
+                    (Class::Plain, Boundary::Part) => built_in = Class::Plain,
+                    (_, Boundary::Part | Boundary::Word) => own = own.max(*class),
+                    (_, Boundary::InsideWord) => {}
                 }
             }
         }
@@ -140,6 +138,11 @@ impl Privacy {
 /// `policy` with capture off, even for a value that asks for it.
 pub fn withholding_all(policy: Privacy) -> Privacy {
     Privacy { capture: false, withholds_all: true, ..policy }
+}
+
+/// Whether the policy in force rewrites captured content.
+pub fn has_redaction_hooks() -> bool {
+    with_policy(|policy| !policy.hooks.is_empty())
 }
 
 /// Lends `f` the policy in force.

@@ -14,6 +14,9 @@ use crate::value::fields::Fields;
 use crate::value::key::Key;
 use crate::value::{Shape, Value, marker};
 
+/// A withheld list that begins with this many entries and nothing to quote is bytes or a vector, and is not read on.
+const MAX_LEADING_NUMBERS: usize = 256;
+
 /// An error is the only way to leave a `Serialize` impl early, so it also carries results.
 #[derive(Debug)]
 pub(super) enum Halt {
@@ -57,6 +60,8 @@ pub(super) struct Nested<'a, 'policy> {
     /// For withheld content, the length that it stated, and the entries that it has given so far.
     stated_length: Option<usize>,
     hidden_entries: usize,
+    /// The pass's count when this was opened.
+    quotable_parts_before: usize,
     /// Whether the withheld map's next value is a label.
     is_label_next: bool,
     /// The enum variant that this is the data of.
@@ -64,16 +69,25 @@ pub(super) struct Nested<'a, 'policy> {
 }
 
 impl<'policy> Pass<'policy> {
+    /// Notes that a limit stops the walk, so that any content past it has no prints.
+    fn leave_rest_unread(&mut self) {
+        if self.hides() {
+            self.prints.mark_incomplete();
+        }
+    }
+
     fn open(&mut self, shape: Shape, length: Option<usize>) -> Walk<Nested<'_, 'policy>> {
         if let (Mode::HideText | Mode::HideAll, Some(length)) = (self.mode, length) {
             self.measure = Some(Value::withheld(shape, length));
         }
         if self.depth >= DEPTH.get() {
+            self.leave_rest_unread();
             let rest = if self.hides() { Value::withheld(shape, length.unwrap_or(0)) } else { cut_mark() };
             return Err(Halt::Done(rest));
         }
         self.depth += 1;
         Ok(Nested {
+            quotable_parts_before: self.quotable_parts,
             pass: self,
             shape,
             items: Vec::new(),
@@ -112,9 +126,14 @@ impl Nested<'_, '_> {
     /// Takes an entry of withheld content, which is only counted and printed.
     fn hidden_entry(&mut self, is_label: bool, value: &(impl Serialize + ?Sized)) -> Walk<()> {
         self.hidden_entries += 1;
-        let is_out_of_prints = self.pass.parts_to_print == 0;
+        let is_numbers = self.shape == Shape::Array
+            && self.hidden_entries > MAX_LEADING_NUMBERS
+            && self.pass.quotable_parts == self.quotable_parts_before;
+        let is_out_of_prints = is_numbers || self.pass.parts_to_print == 0;
         if !is_label && !is_out_of_prints {
             self.pass.print(value);
+        } else if !is_label && !is_numbers {
+            self.pass.leave_rest_unread();
         }
         let needs_counting = self.stated_length.is_none() && self.pass.mode != Mode::PrintOnly;
         // An endless sequence must end here too.

@@ -138,7 +138,7 @@ impl Ending {
     fn guard_content(&mut self, node: &Node, context: &Context) {
         let own = self.merged.as_ref().unwrap_or(&node.payload).prints();
         if let Some(error) = &mut self.error {
-            quotes::search(node, own, context, |search| error.strip_quotes(search));
+            quotes::guard(error, own, context);
         }
         if !own.is_empty() {
             quotes::hand_up(node, own);

@@ -15,7 +15,7 @@ use crate::event::user::SharedContext;
 use crate::ground::callback::is_muted;
 use crate::ground::id::{SpanId, TraceId};
 use crate::payload::UserContext;
-use crate::privacy::quotes::{Print, Prints};
+use crate::privacy::quotes::Prints;
 use crate::value::fields::{Fields, NO_FIELDS};
 
 /// The current span and user context, as a value to take elsewhere. It is cheap to clone.
@@ -205,8 +205,8 @@ impl Context {
         self.scope.as_ref()?.user.as_ref()
     }
 
-    pub(super) fn user_prints(&self) -> &[Print] {
-        self.scope.as_ref().map_or(&[], |scope| scope.user_prints.as_slice())
+    pub(super) fn user_prints(&self) -> &Prints {
+        self.scope.as_ref().map_or(Prints::none(), |scope| &scope.user_prints)
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::context::Context;
 use super::current::with_current;
 use super::node::{Node, Sort};
-use super::{close, deliver, start};
+use super::{close, deliver, quotes, start};
 use crate::bus::registry::{self, Entry, has_subscribers};
 use crate::event::{Event, EventType, Head};
 use crate::ground::callback::is_muted;
@@ -18,7 +18,8 @@ use crate::ground::text::Text;
 use crate::ground::{clock, random};
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
-use crate::privacy::quotes::Print;
+use crate::privacy::quotes::Prints;
+use crate::privacy::scrub;
 use crate::value::Value;
 
 /// Who is to get a point event, of those who want its name.
@@ -72,7 +73,7 @@ impl Context {
     }
 
     #[inline]
-    pub(crate) fn add_prints(&self, prints: &[Print]) {
+    pub(crate) fn add_prints(&self, prints: &Prints) {
         if let Some(node) = self.node_that_can_fail() {
             node.has_prints.store(true, Relaxed);
             node.with_late(|late| late.recorded.add_prints(prints));
@@ -95,6 +96,9 @@ impl Context {
         let is_sampled = self.node.as_ref().is_none_or(|node| node.is_sampled());
         if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
             let (name, payload) = (name.into(), payload.into());
+            if let Some(node) = &self.node {
+                quotes::note_inside(node, payload.prints());
+            }
             self.point_event(audience, name, &payload);
         }
     }
@@ -125,7 +129,8 @@ impl Context {
     }
 
     fn point_event(&self, audience: Audience, name: Text, payload: &Payload) {
-        let name = name.within(MAX_NAME);
+        let mut name = name.within(MAX_NAME);
+        scrub::name(&mut name);
         let own_span = self.node.as_deref().filter(|node| audience == Audience::OfItsSpan && node.is_live());
         let wants =
             |entry: &Entry| own_span.is_none_or(|node| node.view(entry.id).accepted) && entry.wants(&name);

@@ -1,7 +1,7 @@
 //! The state of one span, shared by every context that points at it.
 //!
 //! A node is written freely while `open` alone holds it. After that only its atomics and
-//! `late` change. It holds its parent's id and not its parent, so a child keeps no ancestor alive.
+//! `late` change. It holds its parent's id and not its parent, so a child keeps no ancestor alive but the root.
 //! What few spans have is behind two boxes, which keeps an open span small.
 
 use std::any::Any;
@@ -13,6 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::context::Context;
 use super::extension::Extension;
+use super::quotes::Known;
 use super::start::StartTime;
 use crate::event::{BodyMark, Event, EventType, Head, Parent, Relations, SAMPLED, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
@@ -21,7 +22,6 @@ use crate::ground::text::Text;
 use crate::ground::{lock, rarely};
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
-use crate::privacy::quotes::Prints;
 
 /// Without weak references, seeing that there is one holder takes a plain load.
 pub(super) type NodeRef = triomphe::Arc<Node>;
@@ -41,6 +41,8 @@ pub(super) struct Node {
     pub(super) name: Text,
     pub(super) payload: Payload,
     pub(super) extras: Option<Box<Extras>>,
+    /// The trace's first span in this process, unless this is that.
+    pub(super) root: Option<NodeRef>,
     late: Mutex<Option<Box<Late>>>,
     /// As in W3C trace context.
     pub(super) flags: u8,
@@ -52,6 +54,8 @@ pub(super) struct Node {
     pub(super) closed: AtomicBool,
     /// Whether it has content that an error could quote, of its own or from above.
     pub(super) has_prints: AtomicBool,
+    /// Whether it is a root, and a text in its trace has quoted content.
+    pub(super) has_quotes: AtomicBool,
 }
 
 /// What a node stands for.
@@ -99,9 +103,7 @@ pub(super) struct Late {
     pub(super) error: Option<ErrorInfo>,
     /// How many point events were offered, those over the limit included.
     pub(super) point_events: u32,
-    /// The prints of content that is not its own: see `quotes`.
-    pub(super) of_ancestors: Prints,
-    pub(super) of_children: Prints,
+    pub(super) known: Known,
     /// See `Unstarted::keep`.
     pub(super) kept: Vec<Box<dyn Any + Send>>,
     /// A parent future that has not been polled yet.
@@ -158,6 +160,7 @@ impl Node {
             waits_for_parent: false,
             clock_offset: AtomicU64::new(0),
             has_prints: AtomicBool::new(false),
+            has_quotes: AtomicBool::new(false),
             start: StartTime::unstarted(0),
             closed: AtomicBool::new(false),
             newest_subscriber: 0,
@@ -165,6 +168,7 @@ impl Node {
             kind: None,
             payload: Payload::new(),
             extras: None,
+            root: None,
             late: Mutex::new(None),
         }
     }
@@ -189,6 +193,7 @@ impl Node {
     pub(super) fn recycle(mut shared: NodeRef, is_plain: bool) {
         let Some(node) = NodeRef::get_mut(&mut shared) else { return };
         node.payload.release();
+        node.root = None;
         node.sort = Sort::Own;
         if !is_plain {
             node.clear_rare_parts();
@@ -201,6 +206,7 @@ impl Node {
         self.waits_for_parent = false;
         *self.closed.get_mut() = false;
         *self.has_prints.get_mut() = false;
+        *self.has_quotes.get_mut() = false;
         if let Some(mut extras) = self.extras.take() {
             extras.views.clear();
             extras.relations = None;
@@ -211,8 +217,7 @@ impl Node {
             late.take_ending();
             late.unstarted_parent = None;
             late.kept.clear();
-            late.of_ancestors.clear();
-            late.of_children.clear();
+            late.known.clear();
             spares::keep(&SPARE_LATES, late);
         }
     }
@@ -264,6 +269,13 @@ impl Node {
     #[inline]
     pub(super) fn with_late<R>(&self, change: impl FnOnce(&mut Late) -> R) -> R {
         change(lock(&self.late).get_or_insert_with(Late::spare))
+    }
+
+    /// Lends `read` the late part, under its lock, if there is one.
+    pub(super) fn read_late(&self, read: impl FnOnce(&Late)) {
+        if let Some(late) = lock(&self.late).as_deref() {
+            read(late);
+        }
     }
 
     pub(super) fn take_added(&self) -> Added {

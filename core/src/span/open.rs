@@ -20,6 +20,7 @@ use crate::bus::registry::{self, Capture};
 use crate::event::{Parent, RANDOM, Relations, SAMPLED};
 use crate::ground::callback::is_muted;
 use crate::ground::{random, rarely, usually};
+use crate::privacy::scrub;
 
 /// When a span's `start` event is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -124,9 +125,8 @@ fn take_description(operation: &mut Operation, node: &mut Node, parent: &Context
     std::mem::swap(&mut node.payload, &mut operation.payload);
     node.kind = operation.kind;
     *node.has_prints.get_mut() = !node.payload.prints().is_empty();
-    if let Some(above) = parent.node.as_deref().filter(|above| above.has_prints()) {
-        quotes::inherit(node, above);
-    }
+    scrub::name(&mut node.name);
+    quotes::inherit(node, parent);
 }
 
 /// Keeps what an `error` event would need. There is no `start` event, so the span starts here.

@@ -2,104 +2,168 @@
 //!
 //! A span has the prints of its own payload and of what it records. A child takes its parent's as it
 //! opens, since its error may quote what the parent passed in. Prints go up in two ways: a span that
-//! closes inside its parent hands them over, and those that were found in an error are listed under
-//! their trace for a while, for ancestors on other tasks and threads.
+//! closes inside its parent hands them over, and those that were found in an error are kept with the trace's
+//! root, where every span of the trace finds them, on any thread. Traces share nothing.
+//!
+//! Where prints are missing, because a bound was reached, the text is withheld whole. No one then knows what it
+//! quoted, so the spans of the trace that were open at that time withhold theirs too.
 
-use std::collections::VecDeque;
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
 use super::current::with_held;
 use super::node::Node;
-use crate::ground::id::TraceId;
-use crate::ground::{lock, rarely};
+use super::start;
+use crate::ground::rarely;
 use crate::payload::error_info::ErrorInfo;
-use crate::privacy::quotes::Print;
+use crate::privacy::quotes::Prints;
 use crate::privacy::quotes::search::Search;
 
-/// Of its own payload's prints and of its later ones, a span passes on this many each: the latest.
-const MAX_PASSED_ON: usize = 64;
-const MAX_LISTED: usize = 4096;
-
-/// The prints that were last found in errors.
-static QUOTED: Mutex<VecDeque<(TraceId, Print)>> = Mutex::new(VecDeque::new());
-
-fn latest(prints: &[Print]) -> &[Print] {
-    &prints[prints.len().saturating_sub(MAX_PASSED_ON)..]
+/// The content that a span knows of beyond its own fields.
+#[derive(Default)]
+pub(super) struct Known {
+    of_ancestors: Prints,
+    /// Of its point events, and of the children that closed inside it. Later children do not take these.
+    inside: Prints,
+    /// In a root: what errors anywhere in the trace have quoted.
+    quoted: Prints,
+    /// In a root: when an error in the trace was last withheld for want of prints.
+    withheld_at: Option<u64>,
 }
 
-/// Gives a span that is opening the prints of its parent.
+impl Known {
+    /// Keeps the memory, for the next span.
+    pub(super) fn clear(&mut self) {
+        self.of_ancestors.clear();
+        self.inside.clear();
+        self.quoted.clear();
+        self.withheld_at = None;
+    }
+}
+
+/// Gives a span that is opening its trace's root, and the prints of its parent.
+#[inline]
+pub(super) fn inherit(child: &mut Node, parent: &Context) {
+    let Some(parent) = parent.node.as_ref().filter(|parent| !parent.is_remote()) else { return };
+    child.root = Some(parent.root.as_ref().unwrap_or(parent).clone());
+    if parent.has_prints() {
+        inherit_prints(child, parent);
+    }
+}
+
 #[inline(never)]
-pub(super) fn inherit(child: &mut Node, parent: &Node) {
+fn inherit_prints(child: &mut Node, parent: &Node) {
     *child.has_prints.get_mut() = true;
-    let inherited = &mut child.late_mut().of_ancestors;
-    parent.with_late(|late| {
-        inherited.extend(latest(late.of_ancestors.as_slice()));
-        inherited.extend(latest(parent.payload.prints()));
-        inherited.extend(latest(late.recorded.prints()));
+    let inherited = &mut child.late_mut().known.of_ancestors;
+    inherited.extend(parent.payload.prints());
+    parent.read_late(|late| {
+        inherited.extend(&late.known.of_ancestors);
+        inherited.extend(late.recorded.prints());
     });
 }
 
 /// Gives the prints of a span that is closing to its parent, if that is running around it.
 #[inline(never)]
-pub(super) fn hand_up(child: &Node, prints: &[Print]) {
+pub(super) fn hand_up(child: &Node, prints: &Prints) {
     with_held(|context| {
-        if let Some(parent) = context.node.as_deref().filter(|node| Some(node.span_id) == child.parent_id)
-            && !parent.is_remote()
-        {
-            parent.with_late(|late| late.of_children.extend(latest(prints)));
+        if let Some(parent) = context.node.as_deref().filter(|node| Some(node.span_id) == child.parent_id) {
+            note_inside(parent, prints);
         }
     });
 }
 
-/// Runs `strip` with a search for the span's `own` prints, its user context's, its relatives', and those of
-/// the failed spans of its trace, if there are any.
+/// Notes content that was given inside the span, and is none of its fields.
+pub(super) fn note_inside(node: &Node, prints: &Prints) {
+    if !prints.is_empty() && !node.is_remote() {
+        node.with_late(|late| late.known.inside.extend(prints));
+    }
+}
+
+/// Makes `error` fit to be recorded in the context's span, whose own fields have the prints `own`.
 #[cold]
-pub(super) fn search<R>(
-    node: &Node,
-    own: &[Print],
-    context: &Context,
-    strip: impl FnOnce(&mut Search) -> R,
-) -> Option<R> {
-    let mut prints = [own, context.user_prints()].concat();
-    node.with_late(|late| {
-        prints.extend(
-            [late.of_ancestors.as_slice(), late.of_children.as_slice(), late.recorded.prints()].concat(),
-        );
-    });
-    prints.extend(
-        lock(&QUOTED).iter().filter(|(trace_id, _)| *trace_id == node.trace_id).map(|(_, print)| *print),
-    );
-    if prints.is_empty() {
-        return None;
-    }
-    let mut search = Search::new(prints);
-    let stripped = strip(&mut search);
-    let mut quoted = lock(&QUOTED);
-    for print in latest(&search.found) {
-        if !quoted.contains(&(node.trace_id, *print)) {
-            quoted.push_back((node.trace_id, *print));
+pub(super) fn guard(error: &mut ErrorInfo, own: &Prints, context: &Context) {
+    let (mut search, mut withheld_at) = search_in(context, own);
+    error.strip_quotes(&mut search);
+    // Only now, since a quote may begin in a query and go on past the URL's end.
+    error.cut_queries();
+    if let Some(node) = &context.node {
+        if search.is_incomplete() && withheld_at.is_none() {
+            withheld_at = Some(start::time_inside(node));
         }
+        tell_trace(node, &search.found, withheld_at);
     }
-    let over = quoted.len().saturating_sub(MAX_LISTED);
-    quoted.drain(..over);
-    Some(stripped)
 }
 
-/// `error` without its quotes of the content of the context's span, which may have closed.
+/// `error` as the context's span would record it. That span may have closed.
 pub fn without_quotes(error: &ErrorInfo, context: &Context) -> ErrorInfo {
     let mut error = error.clone();
-    if let Some(node) = &context.node {
-        search(node, node.payload.prints(), context, |search| error.strip_quotes(search));
-    }
+    guard(&mut error, context.payload_prints(), context);
     error
 }
 
-/// The same for a text, if it has any such quote.
+/// A message without its quotes of the content of the context's span, if it has any.
 pub fn text_without_quotes(text: &str, context: &Context) -> Option<String> {
-    let node = context.node.as_ref()?;
-    search(node, node.payload.prints(), context, |search| search.strip(text))?
+    let (mut search, _) = search_in(context, context.payload_prints());
+    let stripped = search.strip(text)?;
+    if let Some(node) = &context.node {
+        tell_trace(node, &search.found, None);
+    }
+    Some(stripped)
+}
+
+/// A search for all that a text in this context could quote. If it is incomplete only because another span's
+/// error was withheld, the time of that comes with it.
+fn search_in(context: &Context, own: &Prints) -> (Search, Option<u64>) {
+    let mut search = Search::default();
+    search.add(own);
+    search.add(context.user_prints());
+    let Some(node) = &context.node else { return (search, None) };
+    node.read_late(|late| {
+        for prints in [late.recorded.prints(), &late.known.of_ancestors, &late.known.inside] {
+            search.add(prints);
+        }
+    });
+    let mut withheld_at = None;
+    if node.root().has_quotes.load(Relaxed) {
+        node.root().read_late(|late| {
+            search.add(&late.known.quoted);
+            let was_open = |time: &u64| node.start.earliest() <= *time;
+            withheld_at = late.known.withheld_at.filter(|time| was_open(time) && !search.is_incomplete());
+        });
+    }
+    if withheld_at.is_some() {
+        search.mark_incomplete();
+    }
+    (search, withheld_at)
+}
+
+/// Tells the span's trace what a text has quoted. An error also returns to whoever is running, which may be
+/// a span of another trace.
+fn tell_trace(node: &Node, found: &Prints, withheld_at: Option<u64>) {
+    if found.is_empty() && withheld_at.is_none() {
+        return;
+    }
+    let tell = |root: &Node| {
+        root.with_late(|late| {
+            late.known.quoted.extend(found);
+            late.known.withheld_at = late.known.withheld_at.max(withheld_at);
+        });
+        root.has_quotes.store(true, Relaxed);
+    };
+    tell(node.root());
+    with_held(|running| {
+        if let Some(running) = running.node.as_deref().filter(|running| !running.is_remote())
+            && !std::ptr::eq(running.root(), node.root())
+        {
+            tell(running.root());
+        }
+    });
+}
+
+impl Context {
+    fn payload_prints(&self) -> &Prints {
+        self.node.as_ref().map_or(Prints::none(), |node| node.payload.prints())
+    }
 }
 
 impl Node {
@@ -107,5 +171,9 @@ impl Node {
     #[inline(always)]
     pub(super) fn has_prints(&self) -> bool {
         rarely(self.has_prints.load(Relaxed))
+    }
+
+    fn root(&self) -> &Self {
+        self.root.as_deref().unwrap_or(self)
     }
 }

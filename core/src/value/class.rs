@@ -1,7 +1,7 @@
 //! What a field's name says about its value: that it is a credential, content, or neither.
 //!
-//! Names are compared by their endings, whatever their letter case and separators. Content goes by
-//! whole parts between dots, and a credential by last words: `db_password`, `deployToken`. All of
+//! Names are compared by their endings, whatever their letter case and separators. A key goes by its
+//! last words: `db_password`, `deployToken`, `llm_prompt`. All of
 //! this is `const`, so a literal key is classified at compile time.
 
 /// Ordered by strictness: where a key has two classes, the later one holds.
@@ -9,6 +9,9 @@
 pub(crate) enum Class {
     Plain,
     Content,
+    /// It ends like a credential and begins like a count or a flag, so its value decides: `has_password`
+    /// with `true`, but `maxMindLicenseKey` with a string.
+    CredentialOrCount,
     Credential,
 }
 
@@ -84,65 +87,105 @@ const LONG_CREDENTIALS: &[&str] = &[
     "set cookie",
 ];
 
-/// Endings that only mention a credential's word.
+/// Endings that only mention the word of a credential or of content.
 const MENTIONS: &[&str] = &[
     "bos token",
     "column headers",
     "csv headers",
     "eos token",
+    "error message text",
+    "error messages",
     "first token",
     "inter token",
     "last token",
+    "log messages",
     "next token",
     "pad token",
     "page token",
     "per input token",
     "per output token",
     "per token",
+    "status messages",
     "stop token",
     "table headers",
+    "time to completion",
     "unk token",
+    "validation messages",
+    "warning messages",
 ];
 
-/// First words that make a key a count or a flag: `num_cookies`, `has_password`.
+/// First words that may make a key a count or a flag: `num_cookies`, `has_password`.
 const QUESTIONS: &[&str] = &["count", "has", "is", "max", "min", "needs", "num", "requires", "total", "uses"];
 
+/// Content, as the last words of a key.
 const CONTENT: &[&str] = &[
+    "ai message",
+    "ai response",
+    "answer text",
     "arguments",
+    "assistant message",
+    "assistant reply",
+    "assistant response",
     "body",
+    "chat history",
+    "chat message",
     "command output",
     "completion",
     "completions",
     "content",
     "contents",
+    "conversation history",
     "file content",
     "file contents",
     "gen ai evaluation explanation",
     "gen ai retrieval documents",
     "gen ai retrieval query text",
     "gen ai tool definitions",
+    "human message",
     "input",
+    "inputs",
+    "llm reply",
+    "llm response",
+    "message history",
+    "message text",
     "messages",
+    "model reply",
+    "model response",
     "output",
+    "outputs",
     "prompt",
     "prompts",
+    "question text",
+    "reply text",
     "request body",
     "response body",
+    "response text",
     "shell output",
     "stderr",
     "stdout",
+    "system instruction",
     "system instructions",
+    "system message",
     "system prompt",
     "tool args",
     "tool arguments",
+    "tool call args",
     "tool call arguments",
     "tool call result",
     "tool input",
     "tool output",
+    "tool response",
     "tool result",
     "tool results",
+    "user message",
     "user prompt",
+    "user query",
+    "user question",
+    "user text",
 ];
+
+/// Last words that only say what form content has, so that the words before them decide: `promptText`.
+const FORMS: &[&str] = &["data", "excerpt", "json", "preview", "raw", "snippet", "str", "string", "text", "value"];
 
 /// The listed names all have fewer letters than this.
 const MAX_LETTERS: usize = 30;
@@ -232,6 +275,7 @@ enum List {
     LongCredentials,
     Mentions,
     Content,
+    Forms,
 }
 
 /// The lists as one open-addressed table.
@@ -241,6 +285,7 @@ static TABLE: [(u64, List); 256] = {
     fill(&mut table, LONG_CREDENTIALS, List::LongCredentials);
     fill(&mut table, MENTIONS, List::Mentions);
     fill(&mut table, CONTENT, List::Content);
+    fill(&mut table, FORMS, List::Forms);
     table
 };
 
@@ -261,12 +306,22 @@ const fn slot(table: &[(u64, List); 256], hash: u64) -> usize {
     slot as usize
 }
 
-/// The class of a key by the built-in lists. Of the endings that are listed, the longest decides.
+/// The class of a key by the built-in lists.
 pub(crate) const fn classify(name: &str) -> Class {
-    let unnumbered = without_number(name.as_bytes());
-    let is_numbered = unnumbered.len() < name.len();
-    let mut endings = Endings::of_bytes(unnumbered);
-    let mut class = Class::Plain;
+    let name = without_number(name.as_bytes());
+    match longest_listed_ending(name) {
+        (List::Credentials | List::LongCredentials, _) if is_question(name) => Class::CredentialOrCount,
+        (List::Credentials | List::LongCredentials, _) => Class::Credential,
+        (List::Content, _) => Class::Content,
+        (List::Forms, before) if matches!(longest_listed_ending(before).0, List::Content) => Class::Content,
+        _ => Class::Plain,
+    }
+}
+
+/// The list that has the longest of the key's endings, and what stands before that ending.
+const fn longest_listed_ending(name: &[u8]) -> (List, &[u8]) {
+    let mut endings = Endings::of_bytes(name);
+    let mut longest = (List::None, name);
     let mut letters = 0;
     while letters < MAX_LETTERS
         && let Some(ending) = endings.next()
@@ -277,15 +332,16 @@ pub(crate) const fn classify(name: &str) -> Class {
         if letters < fewest {
             continue;
         }
-        class = match (TABLE[slot(&TABLE, ending.hash)].1, ending.boundary) {
-            (List::Credentials | List::LongCredentials, Boundary::Part) => return Class::Credential,
-            (List::Credentials, Boundary::Word) | (List::LongCredentials, _) => Class::Credential,
-            (List::Mentions, Boundary::Word | Boundary::Part) => Class::Plain,
-            (List::Content, Boundary::Part) if !is_numbered => Class::Content,
-            _ => class,
-        };
+        match (TABLE[slot(&TABLE, ending.hash)].1, ending.boundary) {
+            (list @ (List::Credentials | List::LongCredentials), Boundary::Part) => return (list, endings.rest),
+            (List::None, _) => {}
+            (list @ List::LongCredentials, _) | (list, Boundary::Word | Boundary::Part) => {
+                longest = (list, endings.rest)
+            }
+            (_, Boundary::InsideWord) => {}
+        }
     }
-    if matches!(class, Class::Credential) && is_question(unnumbered) { Class::Plain } else { class }
+    longest
 }
 
 /// `password2`, `API_KEY_1` and `user[password]` without what follows their last word.

@@ -184,3 +184,20 @@ fn hidden_text_gives_what_the_pass_makes_of_it_under_any_key_and_policy() {
         }
     }
 }
+
+#[test]
+fn own_content_keys_go_by_their_words_and_an_exemption_lifts_a_built_in_one() {
+    let _turn = turn();
+    let policy = Privacy::new().content_key("diagnosis").exempt_key("audio_input");
+    let fields = || payload! { "firstDiagnosis" => "flu", "audio_input" => "mic" };
+    let tree = shown(Config::new().privacy(policy), || emit("e", fields()));
+    assert_eq!(tree, "· e firstDiagnosis={\"type\":\"string\",\"length\":3} audio_input=\"mic\"\n");
+}
+
+#[test]
+fn a_hook_that_cuts_a_text_leaves_no_half_of_a_credential() {
+    let _turn = turn();
+    let policy = Privacy::new().capture_content(true).redact(|text| text.chars().take(16).collect());
+    let tree = shown(Config::new().privacy(policy), || emit("e", payload! { "prompt" => "redis://:hunter2@h" }));
+    assert_eq!(tree, "· e prompt=\"redis://[masked]\"\n");
+}

@@ -13,6 +13,7 @@ mod parents;
 mod privacy;
 mod quotes;
 mod scrubbing;
+mod secrets;
 #[cfg(feature = "macros")]
 mod traced;
 mod w3c;

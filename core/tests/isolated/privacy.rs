@@ -231,3 +231,33 @@ fn content_is_withheld_through_each_of_serdes_attributes() {
     assert_eq!(fields["a"], json!({ "id": 1, "note": { "type": "string", "length": 7 } }));
     assert_eq!(fields["b"]["id"], 1);
 }
+
+#[test]
+fn a_key_that_begins_like_a_count_keeps_only_a_number_or_a_boolean() {
+    let masked = [json!("abc"), json!("7"), json!(["abc"]), json!({ "a": 1 })].map(|value| (value, json!("[masked]")));
+    let kept = [json!(3), json!(0.5), json!(true)].map(|value| (value.clone(), value));
+    for key in ["maxMindLicenseKey", "minIoSecretKey", "MAX_MIND_LICENSE_KEY", "has_password", "app.num_cookies"] {
+        for (value, expected) in masked.iter().chain(&kept) {
+            let fields = seen(|| payload! { key => value, "in" => json!({ key: value }) });
+            assert_eq!(fields, json!({ key: expected, "in": { key: expected } }));
+        }
+    }
+    let literal = seen(|| payload! { "minIoSecretKey" => "abc", "has_password" => true });
+    assert_eq!(literal, json!({ "minIoSecretKey": "[masked]", "has_password": true }));
+}
+
+#[test]
+fn a_content_key_goes_by_its_words() {
+    let withheld = "llm_prompt promptText user_input user_message chat_messages rawOutput LLM-COMPLETION prompt_2 \
+        input.value messages_json assistantMessage message_content chat_history model_response email[body]";
+    for key in withheld.split(' ') {
+        let length = json!({ "type": "string", "length": 1 });
+        let fields = seen(|| payload! { key => "v", "in" => json!({ key: "v" }) });
+        assert_eq!(fields, json!({ key: length, "in": { key: length } }));
+    }
+    let kept = "prompt_tokens prompt_id content_type error_message error_messages message status_text text \
+        output_format throughput antibody db.query.text time_to_completion promptVersion metadata value";
+    for key in kept.split(' ') {
+        assert_eq!(seen(|| payload! { key => "v" }), json!({ key: "v" }));
+    }
+}

@@ -127,12 +127,29 @@ impl ErrorInfo {
 
     /// Takes out of its message and causes the content that `search` finds there.
     pub(crate) fn strip_quotes(&mut self, search: &mut Search) {
-        let Parts { message, causes, .. } = &mut *self.0;
-        for text in std::iter::once(message).chain(causes) {
+        for text in self.texts_mut() {
             if let Some(stripped) = search.strip(text) {
+                if search.is_incomplete() {
+                    // Which part was content is not known, so to a span that is given this error, all is.
+                    search.found.add(text);
+                }
                 *text = stripped.into();
             }
         }
+    }
+
+    /// Takes the queries out of the URLs in its message and causes.
+    pub(crate) fn cut_queries(&mut self) {
+        for text in self.texts_mut() {
+            if let Some(cut) = scrub::without_queries(text) {
+                *text = cut.into();
+            }
+        }
+    }
+
+    fn texts_mut(&mut self) -> impl Iterator<Item = &mut Text> {
+        let Parts { message, causes, .. } = &mut *self.0;
+        std::iter::once(message).chain(causes)
     }
 }
 

@@ -2,29 +2,29 @@
 //!
 //! The pass leaves a [`Print`] of each text that is content: hashes of its two ends and of the part
 //! after its head, and its length.
-//! Prints travel with a payload to its span, and no event shows them. When the span fails,
+//! Prints travel in a [`set`] with a payload to its span, and no event shows them. When the span fails,
 //! [`search`] looks for them in the error.
 
 pub(crate) mod search;
+mod set;
 
+pub(crate) use self::set::Prints;
 use super::MASK;
-use super::scrub::scrub_credentials;
+use super::scrub::{may_hold_secret, scrub_credentials};
 use crate::ground::text::prefix;
-use crate::ground::words::contains_any;
 
 /// How much of each end of a text is hashed.
 const END_BYTES: usize = 16;
 /// Anything shorter turns up in errors by chance.
 const MIN_BYTES: usize = 3;
-/// The most that a payload or span keeps. The latest are kept, as a conversation's last turn is.
-const MAX_PRINTS: usize = 512;
-/// A tool's arguments are often JSON in a string. This much of one is searched for the strings in it.
-const MAX_JSON_BYTES: usize = 16 << 10;
+/// Arguments and requests are often JSON in a string. One up to this length is searched for the strings in it.
+const MAX_JSON_BYTES: usize = 16 << 20;
 /// Enough to get past a credential at a text's start.
 const MAX_SCRUBBED_BYTES: usize = 256;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Print {
+/// Ordered by its head first, which is what a search looks up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Print {
     head: u32,
     /// What follows the head, which tells a quote that was cut short from a text that only begins alike.
     neck: u32,
@@ -39,6 +39,10 @@ impl Print {
         let length = u32::try_from(text.len()).unwrap_or(u32::MAX);
         let neck = text.get(END_BYTES..2 * END_BYTES).map_or(0, hash);
         Self { head: hash(&text[..end]), neck, tail: hash(&text[text.len() - end..]), length }
+    }
+
+    fn head_length(self) -> usize {
+        (self.length as usize).min(END_BYTES)
     }
 }
 
@@ -57,54 +61,25 @@ fn hash(bytes: &[u8]) -> u32 {
     (folded ^ folded >> 32) as u32
 }
 
-/// The prints of a payload or a span, oldest first. Most have none, so this is one word.
-#[derive(Clone, Debug, Default)]
-#[allow(clippy::box_collection, reason = "see above")]
-pub(crate) struct Prints(Option<Box<Vec<Print>>>);
-
 impl Prints {
-    pub(crate) const NONE: Self = Self(None);
-
-    #[inline(always)]
-    pub(crate) fn as_slice(&self) -> &[Print] {
-        let Some(prints) = &self.0 else { return &[] };
-        std::hint::cold_path();
-        prints
-    }
-
-    /// Keeps the memory, for the next payload.
-    #[inline(always)]
-    pub(crate) fn clear(&mut self) {
-        if let Some(prints) = &mut self.0 {
-            std::hint::cold_path();
-            prints.clear();
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn extend(&mut self, more: &[Print]) {
-        if more.is_empty() {
-            return;
-        }
-        let prints = self.0.get_or_insert_default();
-        prints.extend_from_slice(more);
-        // Half as many again are let in before a cut, so that each cut is worth its cost.
-        if prints.len() > MAX_PRINTS + MAX_PRINTS / 2 {
-            prints.drain(..prints.len() - MAX_PRINTS);
-        }
-    }
-
     #[inline]
     pub(crate) fn add(&mut self, text: &str) {
         let text = text.trim_ascii();
-        if may_begin_with_credential(text.as_bytes()) {
+        if text.starts_with(['{', '[']) {
+            self.add_strings_in(text);
+        }
+        self.add_text(text);
+    }
+
+    #[inline]
+    fn add_text(&mut self, text: &str) {
+        if text.len() < MIN_BYTES {
+            return;
+        }
+        if may_begin_with_credential(text) {
             self.add_scrubbed(text);
         }
-        let text = text.as_bytes();
-        if matches!(text, [b'{' | b'[', ..]) {
-            self.add_strings_in(&text[..text.len().min(MAX_JSON_BYTES)]);
-        }
-        self.add_whole(text);
+        self.insert(Print::of(text.as_bytes()));
     }
 
     /// An error is scrubbed before it is searched, so a text that begins with a credential is quoted without it.
@@ -115,40 +90,37 @@ impl Prints {
         let (own, as_quoted) = (Print::of(text.as_bytes()), Print::of(scrubbed.as_bytes()));
         if (own.head, own.neck) != (as_quoted.head, as_quoted.neck) && scrubbed != MASK {
             let is_whole = start.len() == text.len();
-            self.extend(&[if is_whole {
+            self.insert(if is_whole {
                 as_quoted
             } else {
                 Print { head: as_quoted.head, neck: as_quoted.neck, ..own }
-            }]);
-        }
-    }
-
-    #[inline(always)]
-    fn add_whole(&mut self, text: &[u8]) {
-        if text.len() >= MIN_BYTES {
-            self.extend(&[Print::of(text)]);
+            });
         }
     }
 
     /// Adds each string in `json` that is a value and not a key.
     #[inline(never)]
-    fn add_strings_in(&mut self, json: &[u8]) {
+    fn add_strings_in(&mut self, json: &str) {
+        if json.len() > MAX_JSON_BYTES {
+            return self.mark_incomplete();
+        }
+        let bytes = json.as_bytes();
         let mut opened_at = None;
-        let mut is_escaped = false;
-        for (at, byte) in json.iter().enumerate() {
-            if *byte == b'"' && !is_escaped {
-                match opened_at.take() {
-                    None => opened_at = Some(at),
-                    Some(_) if json[at + 1..].trim_ascii_start().starts_with(b":") => {}
-                    Some(start) if is_label(&json[..start]) => {}
-                    Some(start) if json[start..at].contains(&b'\\') => {
-                        let text: String = serde_json::from_slice(&json[start..=at]).unwrap_or_default();
-                        self.add_whole(text.as_bytes().trim_ascii());
-                    }
-                    Some(start) => self.add_whole(json[start + 1..at].trim_ascii()),
-                }
+        for (at, _) in json.match_indices('"') {
+            let backslashes = bytes[..at].iter().rev().take_while(|byte| **byte == b'\\').count();
+            if backslashes % 2 == 1 {
+                continue;
             }
-            is_escaped = *byte == b'\\' && !is_escaped;
+            match opened_at.take() {
+                None => opened_at = Some(at),
+                Some(_) if bytes[at + 1..].trim_ascii_start().starts_with(b":") => {}
+                Some(start) if is_label(&bytes[..start]) => {}
+                Some(start) if bytes[start..at].contains(&b'\\') => {
+                    let text: String = serde_json::from_str(&json[start..=at]).unwrap_or_default();
+                    self.add_text(text.trim_ascii());
+                }
+                Some(start) => self.add_text(json[start + 1..at].trim_ascii()),
+            }
         }
     }
 }
@@ -160,6 +132,7 @@ fn is_label(before: &[u8]) -> bool {
 }
 
 #[inline]
-fn may_begin_with_credential(text: &[u8]) -> bool {
-    contains_any(text.get(..2 * END_BYTES).unwrap_or(text), *b"=:-_")
+fn may_begin_with_credential(text: &str) -> bool {
+    // A sign that begins in the neck may end after it.
+    may_hold_secret(prefix(text, 2 * END_BYTES + 4))
 }

@@ -6,21 +6,31 @@
 
 use std::ops::Range;
 
-use super::{END_BYTES, MIN_BYTES, Print, hash};
+use super::set::{Run, run_of};
+use super::{END_BYTES, MIN_BYTES, Print, Prints, hash};
+use crate::ground::words::contains_any;
 
 /// Stands in for a quote.
 const PLACEHOLDER: &str = "[content]";
+/// Stands in for a text that may have quotes which cannot be found.
+const WITHHELD: &str = "[withheld: may quote content]";
 /// JSON in a JSON string, shown with `Debug`, is escaped three times.
 const MAX_ESCAPINGS: usize = 3;
+/// How many prints one search may try, in all the places where their heads stand.
+const MAX_TRIES: usize = 1 << 22;
 
-/// A set of prints to look for.
+/// The prints to look for.
+#[derive(Default)]
 pub(crate) struct Search {
-    /// By their heads, and the longest first among equal ones.
-    prints: Vec<Print>,
-    /// Each length of head that any print has, the longest first.
-    head_lengths: Vec<usize>,
+    runs: Vec<Run>,
+    /// Those that are in no run yet.
+    unsorted: Vec<Print>,
+    /// One bit for each length of head that a print has.
+    head_lengths: u32,
+    is_incomplete: bool,
+    tries: usize,
     /// The prints that were found so far.
-    pub(crate) found: Vec<Print>,
+    pub(crate) found: Prints,
 }
 
 /// An error's text with some of its escapes undone.
@@ -31,19 +41,38 @@ struct View {
 }
 
 impl Search {
-    pub(crate) fn new(mut prints: Vec<Print>) -> Self {
-        prints.sort_unstable_by_key(|print| (print.head, std::cmp::Reverse(print.length), print.tail));
-        prints.dedup();
-        let is_used = |length: &usize| prints.iter().any(|print| head_length(*print) == *length);
-        Self {
-            head_lengths: (MIN_BYTES..=END_BYTES).rev().filter(is_used).collect(),
-            prints,
-            found: Vec::new(),
+    pub(crate) fn add(&mut self, prints: &Prints) {
+        if let Some(set) = &prints.0 {
+            self.runs.extend_from_slice(&set.runs);
+            self.unsorted.extend_from_slice(&set.recent);
+            self.head_lengths |= set.head_lengths;
+            self.is_incomplete |= set.is_incomplete;
         }
     }
 
-    /// `text` without its quotes, if it has any.
+    /// Whether there is content that it cannot find, so that it withholds every text.
+    pub(crate) fn is_incomplete(&self) -> bool {
+        self.is_incomplete
+    }
+
+    pub(crate) fn mark_incomplete(&mut self) {
+        self.is_incomplete = true;
+    }
+
+    /// `text` without its quotes, if it has or may have any.
     pub(crate) fn strip(&mut self, text: &str) -> Option<String> {
+        if text.len() < MIN_BYTES {
+            return None;
+        }
+        let can_find = self.head_lengths != 0 && !self.is_incomplete;
+        let stripped = if can_find { self.replace_quotes(text) } else { None };
+        if self.is_incomplete { Some(WITHHELD.into()) } else { stripped }
+    }
+
+    fn replace_quotes(&mut self, text: &str) -> Option<String> {
+        if !self.unsorted.is_empty() {
+            self.runs.push(run_of(std::mem::take(&mut self.unsorted)));
+        }
         let mut views = vec![View { bytes: text.into(), origins: (0..=text.len()).collect() }];
         while views.len() <= MAX_ESCAPINGS
             && let Some(unescaped) = views.last().and_then(|view| view.decoded(backslash_escape))
@@ -77,7 +106,7 @@ impl Search {
         // What the searches for the ends of altered quotes may read in all, which keeps this linear.
         let mut effort = 4 * view.bytes.len();
         let mut at = 0;
-        while at < view.bytes.len() {
+        while at < view.bytes.len() && !self.is_incomplete {
             let Some(print) = self.print_at(&view.bytes, at) else {
                 at += 1;
                 continue;
@@ -89,33 +118,43 @@ impl Search {
                 continue;
             };
             quotes.push(Quote { range: view.origins[at]..view.origins[end], is_whole: found_end.is_some() });
-            if !self.found.contains(&print) {
-                self.found.push(print);
-            }
+            self.found.insert(print);
             at = end;
         }
     }
 
-    /// The print whose head stands at `at`. Of several, it is one whose tail is in place too.
-    fn print_at(&self, bytes: &[u8], at: usize) -> Option<Print> {
-        for length in self.head_lengths.iter().copied() {
-            let Some(head) = bytes.get(at..at + length) else { continue };
-            // A short text counts only as whole words: `cat` is not quoted in "allocation".
-            if length < END_BYTES && (splits_a_word(bytes, at) || splits_a_word(bytes, at + length)) {
-                continue;
-            }
-            let head = hash(head);
-            let from = self.prints.partition_point(|print| print.head < head);
-            let with_head = self.prints[from..].iter().copied().take_while(|print| print.head == head);
-            let mut candidates = with_head.filter(|print| head_length(*print) == length);
-            let whole = candidates.clone().find(|print| ends_at(*print, bytes, at + print.length as usize));
-            let neck = bytes.get(at + END_BYTES..at + 2 * END_BYTES).map(hash);
-            let alike = candidates.clone().find(|print| Some(print.neck) == neck);
-            if let Some(print) = whole.or(alike).or(candidates.next()) {
+    /// The print whose head stands at `at`.
+    fn print_at(&mut self, bytes: &[u8], at: usize) -> Option<Print> {
+        // A short text counts only as whole words: `cat` is not quoted in "allocation".
+        let shortest = if splits_a_word(bytes, at) { END_BYTES } else { MIN_BYTES };
+        for length in (shortest..=END_BYTES.min(bytes.len() - at)).rev() {
+            if self.head_lengths & 1 << length != 0
+                && (length == END_BYTES || !splits_a_word(bytes, at + length))
+                && let Some(print) = self.best_with_head(bytes, at, length)
+            {
                 return Some(print);
             }
         }
         None
+    }
+
+    /// Of the prints with the head of this length at `at`, the longest whose tail is in place too, or else its neck.
+    fn best_with_head(&mut self, bytes: &[u8], at: usize, length: usize) -> Option<Print> {
+        let head = hash(&bytes[at..at + length]);
+        let mut best = None;
+        for run in &self.runs {
+            let from = run.partition_point(|print| print.head < head);
+            for print in run[from..].iter().take_while(|print| print.head == head) {
+                self.tries += 1;
+                if print.head_length() == length {
+                    let is_whole = ends_at(*print, bytes, at + print.length as usize);
+                    let neck = bytes.get(at + END_BYTES..at + 2 * END_BYTES).map(hash);
+                    best = best.max(Some((is_whole, neck == Some(print.neck), print.length, *print)));
+                }
+            }
+        }
+        self.is_incomplete |= self.tries > MAX_TRIES;
+        best.map(|(.., print)| print)
     }
 }
 
@@ -125,16 +164,12 @@ struct Quote {
     is_whole: bool,
 }
 
-fn head_length(print: Print) -> usize {
-    (print.length as usize).min(END_BYTES)
-}
-
 fn splits_a_word(bytes: &[u8], at: usize) -> bool {
     matches!(bytes.get(at.wrapping_sub(1)..at + 1), Some([one, next]) if one.is_ascii_alphanumeric() && next.is_ascii_alphanumeric())
 }
 
 fn ends_at(print: Print, bytes: &[u8], end: usize) -> bool {
-    bytes.get(end - head_length(print)..end).is_some_and(|tail| hash(tail) == print.tail)
+    bytes.get(end - print.head_length()..end).is_some_and(|tail| hash(tail) == print.tail)
 }
 
 /// The end of a quote whose length has changed, as when a credential in it was masked.
@@ -155,7 +190,7 @@ fn guessed_end(print: Print, bytes: &[u8], start: usize) -> Option<usize> {
             ["...", "…"].into_iter().find(|ellipsis| bytes[*at..].starts_with(ellipsis.as_bytes()));
         ellipsis.is_some_and(|ellipsis| is_mark(at + ellipsis.len()) || at + ellipsis.len() == bytes.len())
     };
-    let mut rest = start + head_length(print)..furthest;
+    let mut rest = start + print.head_length()..furthest;
     let neck = bytes.get(start + END_BYTES..start + 2 * END_BYTES);
     let goes_on_alike = neck.is_none_or(|neck| hash(neck) == print.neck);
     if !goes_on_alike {
@@ -174,6 +209,9 @@ fn splits_a_word_with(bytes: &[u8], at: usize) -> bool {
 impl View {
     /// This with one level of one kind of escape undone, if it has any.
     fn decoded(&self, escape: fn(&[u8], &mut Vec<u8>) -> Option<usize>) -> Option<Self> {
+        if !contains_any(&self.bytes, *b"\\%+") {
+            return None;
+        }
         let mut view = Self { bytes: Vec::new(), origins: Vec::new() };
         let mut at = 0;
         while at < self.bytes.len() {

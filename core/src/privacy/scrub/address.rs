@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Scan, Target, end_of, looks_random, next_word};
+use super::{Scan, Source, end_of, looks_random, next_word};
 
 /// A user and password together are shorter than this.
 const MAX_USER_INFO: usize = 2048;
@@ -50,7 +50,7 @@ impl Scan<'_> {
             // A field keeps the `git` of `ssh://git@host`.
             let user_info = &authority[..at];
             let is_secret =
-                self.target != Target::Addresses || user_info.contains(':') || looks_random(user_info);
+                self.source != Source::Field || user_info.contains(':') || looks_random(user_info);
             return is_secret.then_some(start..start + at);
         }
         // People paste passwords with a `/` in them unescaped, which shows as a port that is no number.
@@ -81,6 +81,9 @@ impl Scan<'_> {
         }
         let start = word.end + 1;
         let near = &self.text[start..self.text.floor_char_boundary(start + MAX_BARE_PASSWORD)];
+        if !near.contains('@') {
+            return None;
+        }
         let address = &near[..end_of(near, 0, |letter| letter.is_whitespace() || letter == '"')];
         let (password, host) = address.rsplit_once('@')?;
         // An image's `name:tag@sha256:…` and `mailto:ada@example.com` have this shape too.
@@ -165,4 +168,23 @@ pub(super) fn connection_value_end(text: &str, start: usize) -> Option<usize> {
         }
     }
     None
+}
+
+/// `text` without the queries of its URLs, if it has any. An HTTP client's error names the whole URL, and
+/// any parameter of that may be a secret or what a user typed.
+pub fn without_queries(text: &str) -> Option<String> {
+    let mut out = String::new();
+    let mut copied = 0;
+    let mut at = 0;
+    while let Some(length) = text[at..].find("://") {
+        let start = at + length;
+        at = end_of(text, start, |letter| letter.is_whitespace() || "\"<>".contains(letter));
+        // These more often belong to the sentence around a URL.
+        let url = text[start..at].trim_end_matches([')', '\'', '`', '\\', ',', '.', ':', ';', '}']);
+        if let Some(query) = url.find('?').filter(|query| query + 1 < url.len()) {
+            out.push_str(&text[copied..start + query]);
+            copied = start + url.len();
+        }
+    }
+    (copied > 0).then(|| out + &text[copied..])
 }

@@ -1,58 +1,45 @@
 //! Finds credentials in free text, which has no keys to go by.
 //!
-//! A [`Scan`] reads the text once, word by word, and asks of each word whether it is a credential or
-//! announces one. Every look ahead is short or masks what it passes, so the time is linear.
-//! [`address`] knows URLs and connection strings, and [`assignment`] what follows a key.
+//! Most texts have none, and the [`prefilter`] shows that cheaply. For the others, a [`Scan`] reads the text
+//! once, word by word, and asks of each word whether it is a credential or announces one. Every look ahead
+//! is short or masks what it passes, so the time is linear.
+//! [`form`] knows the credentials that show by themselves, [`assignment`] what follows a key, [`address`] URLs
+//! and connection strings, and [`path`] the secrets in a URL's path.
 
 mod address;
 mod assignment;
+mod form;
+mod path;
+mod prefilter;
 
 use std::cell::OnceCell;
 use std::ops::Range;
 
 use self::address::ESCAPED_AMPERSAND;
+pub use self::address::without_queries;
+pub(crate) use self::prefilter::may_hold_secret;
 use super::MASK;
 use super::policy::{Privacy, with_policy};
-use crate::ground::words::contains_any;
+use crate::ground::limits::MAX_NAME;
+use crate::ground::text::Text;
 use crate::value::class::{Class, classify};
 
-/// How the keys of well-known services begin, with the fewest bytes that such a key has.
-const KEY_PREFIXES: &[(&str, usize)] = &[
-    ("sk-", 11),
-    ("sk_live_", 16),
-    ("sk_test_", 16),
-    ("rk_live_", 16),
-    ("gsk_", 20),
-    ("xai-", 20),
-    ("hf_", 24),
-    ("ghp_", 20),
-    ("gho_", 20),
-    ("ghs_", 20),
-    ("ghu_", 20),
-    ("github_pat_", 20),
-    ("glpat-", 20),
-    ("xoxb-", 15),
-    ("xoxp-", 15),
-    ("AKIA", 20),
-    ("ASIA", 20),
-    ("AIza", 30),
-    ("eyJ", 30),
-];
-
-/// What a scan masks.
+/// What kind of text a scan reads.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Target {
-    /// Only the secrets in URLs and connection strings. Other text is the program's to judge.
-    Addresses,
-    Credentials,
-    CredentialsAndContent,
+enum Source {
+    /// A field's value. It keeps two things that an error loses, since a program that records them means
+    /// them as names: the user in `ssh://git@host`, and the end of `secrets:read`.
+    Field,
+    Error,
+    /// `Debug` output, in which content is masked too.
+    Debug,
 }
 
 /// `text` with `[masked]` for each credential that can be recognised: values after credential keys,
 /// bearer tokens, the secrets in URLs and connection strings, private keys and the keys of well-known
 /// services.
 ///
-/// Every error message goes through this.
+/// Fields and error messages are scrubbed so without being asked.
 pub fn scrub_credentials(text: &str) -> String {
     with_policy(|policy| credentials(text, policy))
 }
@@ -60,35 +47,43 @@ pub fn scrub_credentials(text: &str) -> String {
 /// [`scrub_credentials`] for `Debug` output, where the privacy pass sees no keys: it also masks a
 /// quoted or bracketed value after a content key, whether or not capture is on.
 pub fn scrub_debug(text: &str) -> String {
-    with_policy(|policy| scrub(text, Target::CredentialsAndContent, policy))
-        .unwrap_or_else(|| text.to_owned())
+    with_policy(|policy| scrub(text, Source::Debug, policy)).unwrap_or_else(|| text.to_owned())
 }
 
 pub(crate) fn credentials(text: &str, policy: &Privacy) -> String {
-    scrub(text, Target::Credentials, policy).unwrap_or_else(|| text.to_owned())
+    scrub(text, Source::Error, policy).unwrap_or_else(|| text.to_owned())
 }
 
-/// A field's text without the secrets of its URLs and connection strings, if it has any.
-pub(super) fn addresses(text: &str, policy: &Privacy) -> Option<String> {
-    if may_hold_address_secret(text) { scrub(text, Target::Addresses, policy) } else { None }
+/// A field's text without its credentials, if it has any.
+pub(super) fn field(text: &str, policy: &Privacy) -> Option<String> {
+    scrub(text, Source::Field, policy)
 }
 
-/// Such a secret stands before an `@` or after an `=`.
-#[inline(always)]
-pub(crate) fn may_hold_address_secret(text: &str) -> bool {
-    const SHORTEST: usize = "?key=x".len();
-    text.len() >= SHORTEST && contains_any(text.as_bytes(), *b"=@")
+/// Takes the credentials out of the name of a span, an event or a field. A literal has none, and a name
+/// that is short enough to be held in place has no room for a service's key, so those cost nothing.
+#[inline]
+pub(crate) fn name(name: &mut Text) {
+    if name.is_on_heap()
+        && let Some(scrubbed) = with_policy(|policy| field(name, policy))
+    {
+        *name = Text::bounded(&scrubbed, MAX_NAME);
+    }
 }
 
 /// `None` if there is nothing to mask.
-fn scrub(text: &str, target: Target, policy: &Privacy) -> Option<String> {
+fn scrub(text: &str, source: Source, policy: &Privacy) -> Option<String> {
+    if may_hold_secret(text) { scan(text, source, policy) } else { None }
+}
+
+fn scan(text: &str, source: Source, policy: &Privacy) -> Option<String> {
     let mut scan = Scan {
         text,
-        target,
+        source,
         policy,
         previous: 0..0,
+        command: 0..0,
         is_connection_string: OnceCell::new(),
-        is_mysql_command: false,
+        is_one_name: OnceCell::new(),
     };
     let mut out = String::new();
     let mut copied = 0;
@@ -101,29 +96,44 @@ fn scrub(text: &str, target: Target, policy: &Privacy) -> Option<String> {
             copied = secret.end;
             at = at.max(secret.end);
         }
-        scan.is_mysql_command |= text[word.clone()].starts_with("mysql") && text[word.end..].starts_with(' ');
+        if form::is_command(text, &word) {
+            scan.command = word.clone();
+        }
         scan.previous = word;
     }
     (copied > 0).then(|| out + &text[copied..])
 }
 
 fn is_word(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.')
+    static IS_WORD: [bool; 256] = {
+        let mut table = [false; 256];
+        let mut byte = 0_u8;
+        while byte.is_ascii() {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.');
+            byte += 1;
+        }
+        table
+    };
+    IS_WORD[usize::from(byte)]
 }
 
 fn next_word(text: &str, from: usize) -> Option<Range<usize>> {
     let bytes = text.as_bytes();
     let mut start = from + bytes[from..].iter().position(|byte| is_word(*byte))?;
     // In escaped text, the `n` of `\n` is no part of the next word.
-    if bytes[..start].ends_with(b"\\") && matches!(bytes[start], b'n' | b'r' | b't') {
-        start += 1;
-    } else if bytes[start] == b'u'
-        && bytes[start.saturating_sub(1)..].starts_with(ESCAPED_AMPERSAND.as_bytes())
-    {
-        start += ESCAPED_AMPERSAND.len() - 1;
+    if bytes[..start].ends_with(b"\\") {
+        if matches!(bytes[start], b'n' | b'r' | b't') {
+            start += 1;
+        } else if bytes[start - 1..].starts_with(ESCAPED_AMPERSAND.as_bytes()) {
+            start += ESCAPED_AMPERSAND.len() - 1;
+        }
     }
-    let length = bytes[start..].iter().position(|byte| !is_word(*byte));
-    Some(start..length.map_or(text.len(), |length| start + length))
+    Some(start..word_end(text, start))
+}
+
+fn word_end(text: &str, from: usize) -> usize {
+    let length = text.as_bytes()[from..].iter().position(|byte| !is_word(*byte));
+    length.map_or(text.len(), |length| from + length)
 }
 
 /// The first place from `from` on whose letter `ends`, or else the end of the text.
@@ -131,7 +141,7 @@ fn end_of(text: &str, from: usize, ends: impl Fn(char) -> bool) -> usize {
     text[from..].find(ends).map_or(text.len(), |length| from + length)
 }
 
-/// Not an ordinary word: "basic auth failed" has no secret.
+/// Not an ordinary word: "bearer authentication failed" has no secret.
 fn looks_random(token: &str) -> bool {
     token.len() >= 20
         || (token.len() >= 6 && token.bytes().skip(1).any(|byte| !byte.is_ascii_lowercase() && byte != b'.'))
@@ -139,53 +149,35 @@ fn looks_random(token: &str) -> bool {
 
 struct Scan<'a> {
     text: &'a str,
-    target: Target,
+    source: Source,
     policy: &'a Privacy,
     /// The word before the one in hand.
     previous: Range<usize>,
-    /// Worked out when it is first needed.
+    /// The last program named that takes a password in an option.
+    command: Range<usize>,
+    /// This and the next are worked out when they are first needed.
     is_connection_string: OnceCell<bool>,
-    /// Whether a `mysql` command has been named, whose `-p` has the password joined to it.
-    is_mysql_command: bool,
+    is_one_name: OnceCell<bool>,
 }
 
 impl Scan<'_> {
     /// The credential that `word` is or announces.
     fn secret_at(&self, word: &Range<usize>) -> Option<Range<usize>> {
-        if self.text[word.end..].starts_with("://") {
+        let after = &self.text.as_bytes()[word.end..];
+        if after.starts_with(b"://") {
             return self.user_info(word.end + "://".len());
         }
-        if self.target != Target::Addresses
-            && let Some(secret) = self.known_form(word)
-        {
+        if let Some(secret) = self.known_form(word) {
             return Some(secret);
         }
-        self.assigned_secret(word).or_else(|| self.password_before_host(word))
-    }
-
-    /// A credential that shows by its own form.
-    fn known_form(&self, word: &Range<usize>) -> Option<Range<usize>> {
-        const FOOTER: &str = "PRIVATE KEY-----";
-        let (name, after) = (&self.text[word.clone()], &self.text[word.end..]);
-        let bare = name.trim_end_matches('.');
-        if KEY_PREFIXES.iter().any(|(prefix, least)| bare.len() >= *least && bare.starts_with(prefix)) {
-            return Some(word.start..word.start + bare.len());
+        // What follows a word rules out most of them.
+        match after {
+            [b'/', ..] | [b'\\', b'/', ..] => self.secret_in_path(word).or_else(|| self.password_before_host(word)),
+            [b':', ..] => self.assigned_secret(word).or_else(|| self.password_before_host(word)),
+            [b'=' | b'"' | b'\'' | b'\\', ..] | [b' ', b'=' | b':' | b' ', ..] => self.assigned_secret(word),
+            [b' ', ..] if self.text.as_bytes()[word.start..].starts_with(b"--") => self.assigned_secret(word),
+            _ => None,
         }
-        if name.starts_with("KEY-----") && &self.text[self.previous.clone()] == "PRIVATE" {
-            let footer_end = after.find(FOOTER).map(|at| word.end + at + FOOTER.len());
-            return Some(word.end..footer_end.unwrap_or(self.text.len()));
-        }
-        if self.is_mysql_command && name.starts_with("-p") {
-            return Some(word.start + 2..end_of(self.text, word.start, char::is_whitespace));
-        }
-        if after.starts_with(' ')
-            && ["bearer", "basic"].iter().any(|scheme| name.eq_ignore_ascii_case(scheme))
-        {
-            let ends = |letter: char| letter.is_whitespace() || "\"'`,;&)}\\".contains(letter);
-            let token = word.end + 1..end_of(self.text, word.end + 1, ends);
-            return looks_random(&self.text[token.clone()]).then_some(token);
-        }
-        None
     }
 
     fn class_of(&self, name: &str) -> Class {
