@@ -7,7 +7,7 @@ use spanbus::__private::{HiddenText, can_fail, watch_for_quotes, with_current};
 use spanbus::{Context, ErrorInfo, Payload, Privacy, UserContext, has_subscribers};
 
 use crate::capturing::Capturing;
-use crate::content::write::WithoutBlobs;
+use crate::chunks::{self, Position};
 use crate::content::{Side, write_finish_reasons};
 use crate::settings::{warn, with_settings};
 use crate::state::State;
@@ -210,25 +210,27 @@ pub fn set_metadata(metadata: impl Into<Payload>) {
 
 /// Emits a piece of a streamed reply, on the model call that this is in. The first sets the time to
 /// first token. Unless an output is set, the text pieces together become it.
+///
+/// With capture on, a piece of text is emitted once its last word is complete. It shows only its length if
+/// redaction hooks are set, or from the reply's first credential on. So does a piece that is not text.
 pub fn emit_chunk(chunk: &(impl ToContent + ?Sized)) {
+    emit_chunk_at(chunk, Position::Continues);
+}
+
+pub(crate) fn emit_chunk_at(chunk: &(impl ToContent + ?Sized), position: Position) {
     with_model_call(|target| {
         let capturing = target.capturing(chunk);
-        let mut payload = Payload::new();
-        if let Some(state) = target.state {
-            state.note_first_chunk();
-            if let Some(text) = chunk.as_text() {
-                state.note_streamed(text, capturing);
-            }
-            let mut open = lock(&state.open);
-            payload.insert(keys::CHUNK_INDEX, &open.chunks);
-            open.chunks += 1;
-        }
-        if capturing.is_on() {
-            payload.insert(keys::CHUNK_CONTENT, &capturing.mark(WithoutBlobs(&chunk.to_data().into_json())));
+        let withheld = || chunks::payload_of(&Capturing::Off.mark(chunk));
+        // With no operation to keep the text before it, nothing shows that a chunk is safe.
+        let Some(state) = target.state else { return target.context.emit(keys::CHUNK_EVENT, withheld()) };
+        state.note_first_chunk();
+        if let Some(text) = chunk.as_text() {
+            state.note_streamed(text, capturing);
+            state.emit_chunks(|chunks| chunks.add_text(text, position, capturing));
         } else {
-            payload.insert(keys::CHUNK_CONTENT, &capturing.mark(chunk));
+            let payload = withheld();
+            state.emit_chunks(|chunks| chunks.add_withheld(payload));
         }
-        target.span().emit(keys::CHUNK_EVENT, payload);
     });
 }
 

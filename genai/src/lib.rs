@@ -25,6 +25,7 @@
 //! report through callbacks use a [`Handler`], and [`providers`] reads a provider's own JSON.
 
 mod capturing;
+mod chunks;
 mod completion;
 mod content;
 mod enrich;

@@ -7,15 +7,14 @@
 //! let policy = Privacy::new().capture_content(true).redact(redact::emails).redact(redact::truncate(2000));
 //! spanbus::configure(Config::new().privacy(policy));
 //! ```
-//!
-//! A hook sees one string at a time, so it misses what is split between the chunks of a stream.
 
 use std::fmt::Write;
 use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
-/// Masks API keys, tokens and passwords, as [`spanbus::scrub_credentials`] finds them.
+/// Masks API keys, tokens and passwords, as [`spanbus::scrub_credentials`] finds them. The privacy pass does
+/// that before any hook, so this finds only what an earlier hook has brought to light, as by decoding.
 pub fn keys(text: &str) -> String {
     spanbus::scrub_credentials(text)
 }

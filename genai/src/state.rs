@@ -6,10 +6,12 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
+use spanbus::__private::{HiddenText, watch_for_quotes};
 use spanbus::{Context, Event, Extension, Operation, Payload, TraceId};
 use uuid::Uuid;
 
 use crate::capturing::Capturing;
+use crate::chunks::Chunks;
 use crate::content::Side;
 use crate::content::given::Data;
 use crate::identity::Identity;
@@ -50,7 +52,7 @@ pub(crate) struct Open {
     pub(crate) recorded: Payload,
     pub(crate) content: Option<Box<Contents>>,
     pub(crate) has_output: bool,
-    pub(crate) chunks: u64,
+    chunks: Option<Box<Chunks>>,
     pub(crate) layers: Layers,
     streamed: Option<Streamed>,
 }
@@ -60,6 +62,8 @@ struct Streamed {
     text: String,
     /// That of the chunk that was treated with the most care.
     capturing: Capturing,
+    /// Whether it is to become the output. If not, it is kept only to be found in errors.
+    is_wanted: bool,
 }
 
 /// The operation for an invocation, whose content it takes.
@@ -168,12 +172,26 @@ impl State {
     }
 
     pub(crate) fn note_streamed(&self, text: &str, capturing: Capturing) {
-        if capturing.is_on() || self.keeps_content || Capturing::of(self.capture).is_on() {
-            let mut open = lock(&self.open);
-            let streamed = open.streamed.get_or_insert(Streamed { text: String::new(), capturing });
-            let room = MAX_STREAMED_BYTES.saturating_sub(streamed.text.len());
-            streamed.text.push_str(&text[..text.floor_char_boundary(room)]);
-            streamed.capturing = streamed.capturing.min(capturing);
+        let is_wanted = capturing.is_on() || self.keeps_content || Capturing::of(self.capture).is_on();
+        let mut open = lock(&self.open);
+        let streamed = open.streamed.get_or_insert(Streamed { text: String::new(), capturing, is_wanted });
+        let room = MAX_STREAMED_BYTES.saturating_sub(streamed.text.len());
+        streamed.text.push_str(&text[..text.floor_char_boundary(room)]);
+        streamed.capturing = streamed.capturing.min(capturing);
+        streamed.is_wanted |= is_wanted;
+    }
+
+    /// Lends `change` the reply's chunks, and then emits those that are ready.
+    pub(crate) fn emit_chunks(&self, change: impl FnOnce(&mut Chunks)) {
+        let mut open = lock(&self.open);
+        let chunks = open.chunks.get_or_insert_default();
+        change(chunks);
+        let ready = chunks.take_ready();
+        let context = open.context.clone();
+        drop(open);
+        let context = context.unwrap_or_else(Context::current);
+        for payload in ready {
+            context.emit(keys::CHUNK_EVENT, payload);
         }
     }
 
@@ -206,18 +224,31 @@ impl Extension for State {
 
     fn before_close(&self) {
         let mut open = lock(&self.open);
+        if open.chunks.is_some() {
+            drop(open);
+            self.emit_chunks(Chunks::end_part);
+            open = lock(&self.open);
+        }
         let context = open.context.take();
         let mut recorded = std::mem::take(&mut open.recorded);
-        let streamed = open.streamed.take().filter(|_| !open.has_output);
+        let (streamed, has_output) = (open.streamed.take(), open.has_output);
         let is_to_be_priced = self.kind.is_model_call() && !open.layers.has_cost_inside;
         self.is_closed.store(true, Relaxed);
         drop(open);
-        if let Some(Streamed { text, capturing }) = streamed {
-            let content = Contents::of(Data::Json(text.into()), Side::Output, self.kind);
-            content.write(capturing, &mut recorded);
-            self.keep(content);
-        }
         let context = context.unwrap_or_else(Context::current);
+        match streamed {
+            Some(Streamed { text, capturing, is_wanted: true }) if !has_output => {
+                let content = Contents::of(Data::Json(text.into()), Side::Output, self.kind);
+                content.write(capturing, &mut recorded);
+                self.keep(content);
+            }
+            Some(Streamed { text, .. }) => {
+                let mut unrecorded = Payload::new();
+                unrecorded.insert(keys::CHUNK_CONTENT, &HiddenText(&text));
+                watch_for_quotes(&context, &unrecorded);
+            }
+            None => {}
+        }
         context.record(recorded);
         if is_to_be_priced {
             with_settings(|settings| settings.prices.charge(&context));

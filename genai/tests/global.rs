@@ -136,6 +136,21 @@ fn callbacks_get_the_content_that_events_withhold_and_need_no_other_subscriber()
 }
 
 #[test]
+fn with_a_hook_set_chunks_show_only_their_length_and_the_output_is_redacted_whole() {
+    let _turn = turn(Settings::new());
+    let policy = Privacy::new().capture_content(true).redact(|text| text.replace("Ada Lovelace", "[name]"));
+    spanbus::configure(Config::new().privacy(policy));
+    let (_, captured) = capture(|| {
+        LlmInvocation::new("m").operation().run(|| ["Ask", " Ada", " Love", "lace"].map(emit_chunk))
+    });
+    let chunks = captured.events().iter().filter_map(|event| event.payload().get(&keys::CHUNK_CONTENT));
+    let lengths = [3, 4, 5, 4].map(|length| format!(r#"{{"type":"string","length":{length}}}"#));
+    assert_eq!(chunks.map(ToString::to_string).collect::<Vec<_>>(), lengths);
+    let output = Invocation::read(captured.span("chat m")).unwrap().content.output_text();
+    assert_eq!(output.as_deref(), Some("Ask [name]"));
+}
+
+#[test]
 fn every_way_to_opt_out_holds_with_capture_on() {
     let _turn = turn(Settings::new());
     spanbus::configure(Config::new().privacy(Privacy::new().capture_content(true)));

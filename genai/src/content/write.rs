@@ -158,7 +158,7 @@ impl Serialize for WithoutBlobs<'_> {
 }
 
 /// The inline data that a string is, if it is any.
-pub(super) fn blob_in(text: &str) -> Option<Part> {
+pub(crate) fn blob_in(text: &str) -> Option<Part> {
     Part::from_data_uri(text).or_else(|| is_base64(text).then(|| Part::from_base64("", text)))
 }
 

@@ -13,9 +13,11 @@ use spanbus::{Context, ErrorInfo, Serde};
 
 use super::{Api, Reader};
 use crate::capturing::Capturing;
+use crate::chunks::{Chunks, Position};
+use crate::enrich::emit_chunk_at;
 use crate::layers::{self, Ending, Origin};
 use crate::state::State;
-use crate::{Capture, Invocation, Running, ToContent, emit_chunk};
+use crate::{Capture, Invocation, Running, ToContent};
 
 const FIRST_FAILING_STATUS: u16 = 400;
 
@@ -162,12 +164,15 @@ pub fn read_chunk(call: &mut ModelCall, chunk: &Json) {
     let Some(state) = call.running.state() else { return };
     state.note_first_chunk();
     call.look_for_error(chunk);
-    let added = call.reader.chunk(chunk, &mut call.running);
-    if !added.is_empty() {
-        call.context().run(|| match call.capture {
-            Some(capture) => emit_chunk(&Capture(capture, &added)),
-            None => emit_chunk(&added),
-        });
+    for (text, position) in call.reader.pieces_of_chunk(chunk, &mut call.running) {
+        if !text.is_empty() {
+            call.context().run(|| match call.capture {
+                Some(capture) => emit_chunk_at(&Capture(capture, &text), position),
+                None => emit_chunk_at(&text, position),
+            });
+        } else if let (Position::BeginsPart, Some(state)) = (position, call.running.state()) {
+            state.emit_chunks(Chunks::end_part);
+        }
     }
 }
 

@@ -32,6 +32,7 @@ pub use self::call::ModelCall;
 use self::json::Lenient;
 use self::reply::{Progress, Reply};
 use crate::Invocation;
+use crate::chunks::Position;
 
 /// A provider's wire format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,6 +109,10 @@ impl Reader {
     /// Reads one event of a stream, and returns what it added to the reply's text, reasoning or tool
     /// arguments. After any chunk, the invocation holds all that is known so far.
     pub fn chunk(&mut self, chunk: &Json, invocation: &mut Invocation) -> String {
+        self.pieces_of_chunk(chunk, invocation).into_iter().map(|(text, _)| text).collect()
+    }
+
+    fn pieces_of_chunk(&mut self, chunk: &Json, invocation: &mut Invocation) -> Vec<(String, Position)> {
         let mut reply = Reply::new(invocation, &mut self.progress);
         (self.api.format().chunk)(chunk, &mut reply);
         reply.added

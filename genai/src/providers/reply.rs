@@ -3,6 +3,7 @@
 use serde_json::Value as Json;
 
 use super::json::Lenient;
+use crate::chunks::Position;
 use crate::{Invocation, Message, Part, Tokens};
 
 /// A reply past these is no longer added to, but its usage is still read.
@@ -44,12 +45,13 @@ pub(super) struct Reply<'a> {
     progress: &'a mut Progress,
     /// The output message being written; `None` past the limit.
     message: Option<usize>,
-    pub(super) added: String,
+    /// The text that this body or delta has added, piece by piece.
+    pub(super) added: Vec<(String, Position)>,
 }
 
 impl<'a> Reply<'a> {
     pub(super) fn new(invocation: &'a mut Invocation, progress: &'a mut Progress) -> Self {
-        Self { invocation, progress, message: None, added: String::new() }
+        Self { invocation, progress, message: None, added: Vec::new() }
     }
 
     pub(super) fn identify(&mut self, id: &Json, model: &Json) {
@@ -101,9 +103,9 @@ impl<'a> Reply<'a> {
         (parts.len() < MAX_PARTS && self.progress.bytes < MAX_BYTES).then_some(parts)
     }
 
-    fn note(&mut self, text: &str) {
+    fn note(&mut self, text: String, position: Position) {
         self.progress.bytes = self.progress.bytes.saturating_add(text.len());
-        self.added.push_str(text);
+        self.added.push((text, if self.message == Some(0) { position } else { Position::Aside }));
     }
 
     /// Adds a part. Text and reasoning join the same before them.
@@ -113,14 +115,18 @@ impl<'a> Reply<'a> {
             Part::Text(text) | Part::Reasoning(text) => text.clone(),
             _ => String::new(),
         };
+        let mut position = Position::Continues;
         if let Some(parts) = self.parts() {
             match (parts.last_mut(), part) {
                 (Some(Part::Text(last)), Part::Text(more))
                 | (Some(Part::Reasoning(last)), Part::Reasoning(more)) => last.push_str(&more),
-                (_, part) => parts.push(part),
+                (_, part) => {
+                    parts.push(part);
+                    position = Position::BeginsPart;
+                }
             }
         }
-        self.note(&text);
+        self.note(text, position);
     }
 
     /// Begins or continues a tool call. Some providers give no index, or the same one to every
@@ -155,8 +161,9 @@ impl<'a> Reply<'a> {
         }
         if earlier != Some(place) {
             self.progress.calls.push(Call { message, index, place });
+            self.note(String::new(), Position::BeginsPart);
         }
-        self.note(arguments.str());
+        self.note(arguments.str().to_owned(), Position::Aside);
     }
 
     /// Forgets the deltas, for a provider that ends its stream with the whole reply.

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "macros")]
 mod attributes;
+mod chunks;
 mod operations;
 mod providers;
 #[cfg(feature = "redact")]
