@@ -5,6 +5,7 @@ use http::{Request, Version};
 use spanbus::{Payload, payload};
 
 const METHODS: [&str; 9] = ["GET", "POST", "PUT", "DELETE", "PATCH", "HEAD", "OPTIONS", "CONNECT", "TRACE"];
+const MASK: &str = "[masked]";
 /// The longest name in DNS, and a port.
 const MAX_AUTHORITY_BYTES: usize = 260;
 const VERSIONS: [(Version, &str); 4] =
@@ -69,8 +70,61 @@ pub(crate) fn of_server<B>(request: &Request<B>, route: Option<&str>) -> Payload
         authority: hosts.into_iter().flatten().find_map(authority),
     };
     let mut fields = shared(request, &to);
-    fields.merge(payload! { "url.scheme" => to.scheme, "url.path" => uri.path(), "http.route" => route });
+    let masked = route.and_then(|route| without_credentials(uri.path(), route));
+    let path = masked.as_deref().unwrap_or(uri.path());
+    fields.merge(payload! { "url.scheme" => to.scheme, "url.path" => path, "http.route" => route });
     fields
+}
+
+/// `path` with a mask for each parameter that `route` names as a credential, if it names any.
+fn without_credentials(path: &str, route: &str) -> Option<String> {
+    if !route.split('/').any(has_credential) {
+        return None;
+    }
+    let route_segments: Vec<&str> = route.split('/').filter(|segment| !segment.is_empty()).collect();
+    // A nested router is given the path without the start of its route.
+    let masked = (0..route_segments.len()).find_map(|start| masked_path(path, &route_segments[start..]));
+    // Where the two do not fit, any segment could be the secret.
+    Some(masked.unwrap_or_else(|| MASK.to_owned()))
+}
+
+/// `None` if `path` does not have the segments of `route`.
+fn masked_path(path: &str, route: &[&str]) -> Option<String> {
+    let mut route = route.iter();
+    let mut segments = path.split('/');
+    let mut masked = Vec::new();
+    while let Some(segment) = segments.next() {
+        if segment.is_empty() {
+            masked.push(segment);
+            continue;
+        }
+        let template = route.next()?;
+        if parameters(template).next().is_none() && segment != *template {
+            return None;
+        }
+        let is_secret = has_credential(template);
+        masked.push(if is_secret { MASK } else { segment });
+        // A wildcard stands for all the rest.
+        if template.contains('*') {
+            masked.extend(segments.by_ref().filter(|_| !is_secret));
+        }
+    }
+    route.next().is_none().then(|| masked.join("/"))
+}
+
+/// The names of a segment's parameters, as routers write them: `{id}`, `{id:[0-9]+}`, `{*rest}`, `:id`, `<id>`.
+fn parameters(template: &str) -> impl Iterator<Item = &str> {
+    let after_marks = template.split(['{', '<', ':', '*']).skip(1);
+    after_marks.filter_map(|rest| rest.split(['}', '>', '.', '?']).next())
+}
+
+/// The privacy pass is asked, so that the application's own keys and exemptions count.
+fn has_credential(template: &str) -> bool {
+    parameters(template).any(|name| {
+        let mut probe = Payload::new();
+        probe.insert(name, "");
+        probe.fields().iter().any(|(_, value)| value.as_str() == Some(MASK))
+    })
 }
 
 pub(crate) fn of_client<B>(request: &Request<B>) -> Payload {

@@ -7,13 +7,14 @@ use std::error::Error;
 use std::fmt::{self, Write};
 
 use serde::{Serialize, Serializer};
-use spanbus::__private::{text_without_quotes, without_quotes};
+use spanbus::__private::{is_content_key, text_without_quotes, without_queries, without_quotes};
 use spanbus::{Content, Context, ErrorInfo, Payload, Serde, SpanKind, scrub_credentials, scrub_debug};
 use spanbus_genai::__private::withholds_all;
 use spanbus_genai::keys;
 use tracing::Level;
 use tracing::field::{Field, Visit};
 
+use crate::log;
 use crate::typed::{self, Said};
 
 /// More than the bus keeps of a string by default, so that the cut and its mark are the bus's.
@@ -28,8 +29,10 @@ pub(crate) struct Fields {
     pub(crate) name: Option<String>,
     pub(crate) kind: Option<SpanKind>,
     pub(crate) error: Option<ErrorInfo>,
-    /// For a warning or an error, the span whose content its message may quote.
+    /// For an event, the span whose content its text may quote.
     may_quote: Option<Context>,
+    /// Whether it is a warning's or an error's, whose text may be that of an HTTP client's error.
+    reports_failure: bool,
     /// Whether all its text is content, as in a framework's log of its requests.
     is_all_content: bool,
     /// Whether it is a typed operation's, whose keys become the conventions' and whose messages go to `said`.
@@ -39,7 +42,12 @@ pub(crate) struct Fields {
 
 impl Fields {
     pub(crate) fn of_event(parent: &Context, level: Level, is_all_content: bool) -> Self {
-        Self { may_quote: (level <= Level::WARN).then(|| parent.clone()), is_all_content, ..Self::default() }
+        Self {
+            may_quote: Some(parent.clone()),
+            reports_failure: level <= Level::WARN,
+            is_all_content,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn of_span(is_typed: bool) -> Self {
@@ -77,7 +85,7 @@ impl Fields {
 
 /// The conventions' keys for content, and the older ones that frameworks still use.
 fn is_genai_content(key: &str) -> bool {
-    keys::is_content(key) || (key.starts_with("gen_ai.") && spanbus::__private::is_content_key(key))
+    keys::is_content(key) || (key.starts_with("gen_ai.") && is_content_key(key))
 }
 
 /// The start of what `value` prints.
@@ -101,6 +109,7 @@ fn formatted(value: &dyn fmt::Debug) -> String {
 struct Scrubbed<'a> {
     value: &'a dyn fmt::Debug,
     may_quote: Option<&'a Context>,
+    cuts_queries: bool,
 }
 
 impl Serialize for Scrubbed<'_> {
@@ -108,6 +117,9 @@ impl Serialize for Scrubbed<'_> {
         let mut text = formatted(self.value);
         if let Some(context) = self.may_quote {
             text = text_without_quotes(&text, context).unwrap_or(text);
+        }
+        if self.cuts_queries {
+            text = without_queries(&text).unwrap_or(text);
         }
         out.serialize_str(&scrub_debug(&text))
     }
@@ -143,6 +155,7 @@ impl Visit for Fields {
 
     fn record_str(&mut self, field: &Field, value: &str) {
         match self.key(field) {
+            name if log::is_location(name) => self.payload.insert(name, value),
             name if self.is_all_content => self.put_content(name, &scrub_credentials(value)),
             "otel.name" => self.name = Some(value.to_owned()),
             "otel.kind" => {
@@ -185,7 +198,12 @@ impl Visit for Fields {
                     self.record_str(field, &if is_json { text } else { scrub_credentials(&text) });
                 }
             }
-            name => self.payload.insert(name, &Serde(Scrubbed { value, may_quote: self.may_quote.as_ref() })),
+            name => {
+                // Under a content key, the policy decides on the whole value.
+                let may_quote = self.may_quote.as_ref().filter(|_| !is_content_key(name));
+                let cuts_queries = self.reports_failure && may_quote.is_some();
+                self.payload.insert(name, &Serde(Scrubbed { value, may_quote, cuts_queries }));
+            }
         }
     }
 }

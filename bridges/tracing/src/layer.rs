@@ -8,13 +8,13 @@ use spanbus::{Config, Context, Operation, Text, has_subscribers};
 use spanbus_genai::__private::{Ending, framework_operation, kind_of_operation};
 use spanbus_genai::Kind;
 use tracing::span::{Attributes, Record};
-use tracing::{Dispatch, Event, Id, Level, Metadata, Subscriber};
+use tracing::{Dispatch, Event, Id, Level, Subscriber};
 use tracing_subscriber::layer::{self, Layer};
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::ancestors::Ancestors;
 use crate::fields::Fields;
-use crate::{TARGET, ending, entered, mirror, typed};
+use crate::{TARGET, ending, entered, log, mirror, typed};
 
 /// How the targets begin whose `DEBUG` and `TRACE` events hold whole requests and replies.
 const CONTENT_TARGETS: [&str; 4] = ["rig", "genai", "rmcp", "async_openai"];
@@ -58,8 +58,8 @@ pub(crate) struct Bridged {
 }
 
 /// Our own spans, and the OpenTelemetry SDK's account of exporting them, must not come back.
-fn is_foreign(metadata: &Metadata<'_>) -> bool {
-    metadata.target() != TARGET && !metadata.target().starts_with("opentelemetry")
+fn is_foreign(target: &str) -> bool {
+    target != TARGET && !target.starts_with("opentelemetry")
 }
 
 fn context_of<S: Subscriber + for<'a> LookupSpan<'a>>(
@@ -90,14 +90,11 @@ impl BusLayer {
     }
 
     /// `rig` covers `rig::completions` and `rig_agent`, but not `rigid`.
-    fn is_all_content(&self, event: &Metadata<'_>) -> bool {
+    fn is_all_content(&self, target: &str, level: Level) -> bool {
         let covers = |start: &String| {
-            event
-                .target()
-                .strip_prefix(start)
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with([':', '_']))
+            target.strip_prefix(start).is_some_and(|rest| rest.is_empty() || rest.starts_with([':', '_']))
         };
-        *event.level() >= Level::DEBUG && self.0.content_targets.iter().any(covers)
+        level >= Level::DEBUG && self.0.content_targets.iter().any(covers)
     }
 
     fn parent<S>(&self, explicit: Option<&Id>, is_root: bool, spans: &layer::Context<'_, S>) -> Context
@@ -119,7 +116,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     }
 
     fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, spans: layer::Context<'_, S>) {
-        if !has_subscribers() || !is_foreign(attributes.metadata()) {
+        if !has_subscribers() || !is_foreign(attributes.metadata().target()) {
             return;
         }
         let Some(span) = spans.span(id) else { return };
@@ -166,16 +163,26 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     }
 
     fn on_event(&self, event: &Event<'_>, spans: layer::Context<'_, S>) {
+        if !has_subscribers() {
+            return;
+        }
         let metadata = event.metadata();
-        if !has_subscribers() || !is_foreign(metadata) {
+        let log_target = log::target(event);
+        let target = log_target.as_deref().unwrap_or(metadata.target());
+        if !is_foreign(target) {
             return;
         }
         let parent = self.parent(event.parent(), event.is_root(), &spans);
         if parent.is_untraced() {
             return;
         }
-        let mut fields = Fields::of_event(&parent, *metadata.level(), self.is_all_content(metadata));
+        let is_all_content = self.is_all_content(target, *metadata.level());
+        let mut fields = Fields::of_event(&parent, *metadata.level(), is_all_content);
         event.record(&mut fields);
+        if is_all_content {
+            // Much of it is the crate's own wording, which errors share, so they are not searched for it.
+            fields.payload = fields.payload.fields().clone().into();
+        }
         // `#[instrument(err)]` reports by an error event with this one field.
         if *metadata.level() == Level::ERROR
             && metadata.fields().len() == 1
@@ -185,7 +192,11 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
             span.record_error(error);
         }
         fields.payload.insert("level", metadata.level().as_str());
-        let name = if metadata.name().starts_with("event ") { metadata.target() } else { metadata.name() };
+        let name = match log_target {
+            Some(target) => target,
+            None if metadata.name().starts_with("event ") => metadata.target().into(),
+            None => metadata.name().into(),
+        };
         mirror::from_tracing(|| parent.emit(name, fields.payload));
     }
 

@@ -23,6 +23,7 @@ mod entered;
 mod fields;
 mod frameworks;
 mod layer;
+mod log;
 mod mirror;
 mod typed;
 

@@ -300,3 +300,55 @@ fn a_frameworks_debug_logs_are_content() {
     });
     assert!(!tree.contains("PRIVATE") && tree.contains("turn=2") && tree.contains("public"), "{tree}");
 }
+
+/// The tree on the bus, from a layer that takes every level.
+fn heard_at_every_level(work: impl FnOnce()) -> String {
+    let subscriber = tracing_subscriber::registry().with(spanbus_tracing::layer());
+    heard(|| tracing::subscriber::with_default(subscriber, work)).0
+}
+
+#[test]
+fn a_message_loses_its_quotes_of_content_at_every_level() {
+    let prompt = "My diagnosis is private.";
+    let tree = heard_at_every_level(|| {
+        Operation::new("call").payload(payload! { "prompt" => prompt }).run(|| {
+            info!("asking: {prompt}");
+            tracing::debug!(question = ?prompt, prompt = %prompt);
+            tracing::trace_span!("inner").in_scope(|| tracing::trace!("asking: {prompt}"));
+        });
+        run_with_context(context! { "prompt" => prompt }, || info!("outside: {prompt}"));
+    });
+    let expected = "call prompt={type:string,length:24}
+  · bridge message=asking: [content] level=INFO
+  · bridge question=\\[content]\\ prompt={type:string,length:24} level=DEBUG
+  inner
+    · bridge message=asking: [content] level=TRACE
+· bridge message=outside: [content] level=INFO @prompt={type:string,length:24}
+";
+    assert_eq!(tree, expected);
+}
+
+#[test]
+fn a_warning_loses_the_query_of_a_clients_error() {
+    let tree = heard_at_every_level(|| tracing::warn!("retrying: no reply for url (https://h/find?who=ada)"));
+    assert_eq!(tree, "· bridge message=retrying: no reply for url (https://h/find) level=WARN\n");
+}
+
+#[test]
+fn a_log_record_is_named_and_judged_by_its_own_target() {
+    use tracing_log::log::{Level, Record};
+
+    let tree = heard_at_every_level(|| {
+        for target in ["rig::completions", "rigid", "opentelemetry_sdk"] {
+            let mut record = Record::builder();
+            tracing_log::format_trace(
+                &record.target(target).level(Level::Debug).args(format_args!("hi")).build(),
+            )
+            .unwrap();
+        }
+    });
+    let expected = "· rig::completions message={type:string,length:2} log.target=rig::completions level=DEBUG
+· rigid message=hi log.target=rigid level=DEBUG
+";
+    assert_eq!(tree, expected);
+}

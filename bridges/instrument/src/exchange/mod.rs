@@ -11,7 +11,7 @@ mod sse;
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, Method, StatusCode, Uri};
 use serde_json::Value as Json;
-use spanbus::{Context, ErrorInfo, Operation, Span, SpanKind, payload};
+use spanbus::{Context, ErrorInfo, Operation, Span, SpanKind, payload, scrub_credentials};
 use spanbus_genai::__private::{fail_with, read_response, start_unless_read};
 use spanbus_genai::providers::{Api, ModelCall};
 
@@ -21,6 +21,7 @@ use self::sse::Splitter;
 /// A request past this is a plain span, and a reply or one event of a stream past it is not read.
 pub(crate) const MAX_BODY_BYTES: usize = 16 << 20;
 const MAX_QUOTED_BYTES: usize = 300;
+const MAX_SCRUBBED_BYTES: usize = 4096;
 
 pub(crate) struct Exchange {
     /// `None` once it has closed.
@@ -193,10 +194,19 @@ fn plain_operation(method: &Method, url: &Uri) -> Operation {
 }
 
 fn error_of_status(status: StatusCode, body: &[u8]) -> ErrorInfo {
-    let start = String::from_utf8_lossy(&body[..body.len().min(MAX_QUOTED_BYTES)]);
+    // It is scrubbed before it is cut, since half a credential is not recognised.
+    let read = scrub_credentials(&String::from_utf8_lossy(&body[..body.len().min(MAX_SCRUBBED_BYTES)]));
+    let start = &read[..read.floor_char_boundary(MAX_QUOTED_BYTES)];
     let reason = status.canonical_reason().unwrap_or_default();
     match start.trim() {
         "" => ErrorInfo::new(status.as_str().to_owned(), reason),
         start => ErrorInfo::new(status.as_str().to_owned(), format_args!("{reason}: {start}")),
     }
+}
+
+#[test]
+fn the_cut_of_a_refusals_body_leaves_no_half_of_a_credential() {
+    let padding = "x".repeat(MAX_QUOTED_BYTES - " redis://:hunter2".len());
+    let error = error_of_status(StatusCode::BAD_GATEWAY, format!("{padding} redis://:hunter2@h").as_bytes());
+    assert_eq!(error.message(), format!("Bad Gateway: {padding} redis://[masked]"));
 }
