@@ -8,6 +8,7 @@ mod scrub;
 mod spanbus;
 #[cfg(feature = "clients")]
 mod stream;
+mod text;
 mod tracing;
 
 use std::cell::Cell;
@@ -40,6 +41,8 @@ pub const CASES: &[Case] = &[
     case("listener, async: fastrace", || fastrace::null_reporter(fastrace::asynchronous)),
     case("listener, two threads: spanbus", || Subject { threads: 2, ..spanbus::listener(spanbus::sync) }),
     case("listener, two threads: tracing", || Subject { threads: 2, ..tracing::clock_layer(tracing::sync) }),
+    case("listener, prose and ids: spanbus", || spanbus::listener(text::spanbus_prose)),
+    case("listener, prose and ids: tracing", || tracing::clock_layer(text::tracing_prose)),
     case("JSON: spanbus", spanbus::json),
     case("JSON: tracing-subscriber", tracing::json),
     case("OTLP: spanbus", || otel::spanbus(spanbus::sync)),
@@ -48,6 +51,14 @@ pub const CASES: &[Case] = &[
     case("OTLP: fastrace-opentelemetry", || otel::fastrace(fastrace::sync)),
     case("OTLP, all left out: spanbus", otel::spanbus_leaving_all_out),
     case("OTLP, own exporter: spanbus", otel::spanbus_with_exporter),
+    case("OTLP, prose and ids: spanbus", || otel::spanbus(text::spanbus_prose)),
+    case("OTLP, prose and ids: tracing-opentelemetry", || otel::tracing(text::tracing_prose)),
+    case("error storm, one thread: spanbus", || Subject {
+        threads: 1,
+        ..text::storm(spanbus::listener(text::spanbus_failure))
+    }),
+    case("error storm, all cores: spanbus", || text::storm(spanbus::listener(text::spanbus_failure))),
+    case("error storm, all cores: tracing", || text::storm(tracing::clock_layer(text::tracing_failure))),
     case("model call, 1 KB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000>))),
     case("model call, 1 MB: spanbus", || genai::one_span(otel::spanbus(genai::spanbus::<1_000_000>))),
     case("model call: tracing-opentelemetry", || genai::one_span(otel::tracing(genai::tracing))),

@@ -15,7 +15,7 @@ use crate::value::key::Key;
 use crate::value::{Shape, Value, marker};
 
 /// A withheld list that begins with this many entries and nothing to quote is bytes or a vector, and is not read on.
-const MAX_LEADING_NUMBERS: usize = 256;
+const SAMPLED_ENTRIES: usize = 256;
 
 /// An error is the only way to leave a `Serialize` impl early, so it also carries results.
 #[derive(Debug)]
@@ -126,13 +126,18 @@ impl Nested<'_, '_> {
     /// Takes an entry of withheld content, which is only counted and printed.
     fn hidden_entry(&mut self, is_label: bool, value: &(impl Serialize + ?Sized)) -> Walk<()> {
         self.hidden_entries += 1;
-        let is_numbers = self.shape == Shape::Array
-            && self.hidden_entries > MAX_LEADING_NUMBERS
-            && self.pass.quotable_parts == self.quotable_parts_before;
+        let is_long = self.hidden_entries > SAMPLED_ENTRIES;
+        let is_numbers =
+            is_long && self.shape == Shape::Array && self.pass.quotable_parts == self.quotable_parts_before;
+        let entries_left = self.stated_length.unwrap_or(0).saturating_sub(self.hidden_entries);
+        // Some prints are of no more use than none, so what cannot be read to its end is left at once.
+        if is_long && !is_numbers && entries_left > self.pass.parts_to_print {
+            self.pass.parts_to_print = 0;
+        }
         let is_out_of_prints = is_numbers || self.pass.parts_to_print == 0;
         if !is_label && !is_out_of_prints {
             self.pass.print(value);
-        } else if !is_label && !is_numbers {
+        } else if !is_numbers && self.pass.parts_to_print == 0 {
             self.pass.leave_rest_unread();
         }
         let needs_counting = self.stated_length.is_none() && self.pass.mode != Mode::PrintOnly;

@@ -185,7 +185,8 @@ const CONTENT: &[&str] = &[
 ];
 
 /// Last words that only say what form content has, so that the words before them decide: `promptText`.
-const FORMS: &[&str] = &["data", "excerpt", "json", "preview", "raw", "snippet", "str", "string", "text", "value"];
+const FORMS: &[&str] =
+    &["data", "excerpt", "json", "preview", "raw", "snippet", "str", "string", "text", "value"];
 
 /// The listed names all have fewer letters than this.
 const MAX_LETTERS: usize = 30;
@@ -333,7 +334,9 @@ const fn longest_listed_ending(name: &[u8]) -> (List, &[u8]) {
             continue;
         }
         match (TABLE[slot(&TABLE, ending.hash)].1, ending.boundary) {
-            (list @ (List::Credentials | List::LongCredentials), Boundary::Part) => return (list, endings.rest),
+            (list @ (List::Credentials | List::LongCredentials), Boundary::Part) => {
+                return (list, endings.rest);
+            }
             (List::None, _) => {}
             (list @ List::LongCredentials, _) | (list, Boundary::Word | Boundary::Part) => {
                 longest = (list, endings.rest)

@@ -198,6 +198,7 @@ fn own_content_keys_go_by_their_words_and_an_exemption_lifts_a_built_in_one() {
 fn a_hook_that_cuts_a_text_leaves_no_half_of_a_credential() {
     let _turn = turn();
     let policy = Privacy::new().capture_content(true).redact(|text| text.chars().take(16).collect());
-    let tree = shown(Config::new().privacy(policy), || emit("e", payload! { "prompt" => "redis://:hunter2@h" }));
+    let tree =
+        shown(Config::new().privacy(policy), || emit("e", payload! { "prompt" => "redis://:hunter2@h" }));
     assert_eq!(tree, "· e prompt=\"redis://[masked]\"\n");
 }

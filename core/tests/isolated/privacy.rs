@@ -234,9 +234,12 @@ fn content_is_withheld_through_each_of_serdes_attributes() {
 
 #[test]
 fn a_key_that_begins_like_a_count_keeps_only_a_number_or_a_boolean() {
-    let masked = [json!("abc"), json!("7"), json!(["abc"]), json!({ "a": 1 })].map(|value| (value, json!("[masked]")));
+    let masked =
+        [json!("abc"), json!("7"), json!(["abc"]), json!({ "a": 1 })].map(|value| (value, json!("[masked]")));
     let kept = [json!(3), json!(0.5), json!(true)].map(|value| (value.clone(), value));
-    for key in ["maxMindLicenseKey", "minIoSecretKey", "MAX_MIND_LICENSE_KEY", "has_password", "app.num_cookies"] {
+    for key in
+        ["maxMindLicenseKey", "minIoSecretKey", "MAX_MIND_LICENSE_KEY", "has_password", "app.num_cookies"]
+    {
         for (value, expected) in masked.iter().chain(&kept) {
             let fields = seen(|| payload! { key => value, "in" => json!({ key: value }) });
             assert_eq!(fields, json!({ key: expected, "in": { key: expected } }));

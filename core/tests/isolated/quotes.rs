@@ -151,12 +151,17 @@ fn every_message_of_a_long_conversation_is_found_above_and_below_its_span() {
         let parent = Operation::new("parent").start();
         fail_call(&parent, &messages, &error);
         parent.fail(&error);
-        Operation::new("holder").payload(payload! { "request_body" => json!(messages).to_string() }).run(|| {
-            Operation::new("between").run(|| Operation::new("below").start().fail(&error));
-        });
+        Operation::new("holder").payload(payload! { "request_body" => json!(messages).to_string() }).run(
+            || {
+                Operation::new("between").run(|| Operation::new("below").start().fail(&error));
+            },
+        );
     });
     for span in ["call", "parent", "below"] {
-        assert!(message_of(&captured, span) == format!("refused: {}", ["[content]"; 3000].join("|")), "{span}");
+        assert!(
+            message_of(&captured, span) == format!("refused: {}", ["[content]"; 3000].join("|")),
+            "{span}"
+        );
     }
 }
 
@@ -222,7 +227,9 @@ fn repeated_content_and_long_lists_of_numbers_reach_no_bound() {
 fn content_of_a_point_event_or_of_another_trace_inside_is_found() {
     let fail = || Err::<(), _>(format!("cannot use {PROMPT}"));
     let (_, captured) = capture(|| {
-        let _ = trace_operation("emits", payload! {}, || (emit("asked", payload! { "prompt" => PROMPT }), fail()).1);
+        let _ = trace_operation("emits", payload! {}, || {
+            (emit("asked", payload! { "prompt" => PROMPT }), fail()).1
+        });
         let _ = trace_operation("outer", payload! {}, || {
             let own_trace = Operation::new("inner").parent(Context::current().without_span());
             own_trace.payload(payload! { "prompt" => PROMPT }).try_run(fail)
@@ -234,8 +241,14 @@ fn content_of_a_point_event_or_of_another_trace_inside_is_found() {
 #[test]
 fn a_recorded_error_has_no_query_and_keeps_the_rest_of_its_url() {
     let cases = [
-        ("error sending request for url (http://h:1/v1?who=ada&n=1)", "error sending request for url (http://h:1/v1)"),
-        ("https://h/a?x=1: status 404, then https://h/b?y=2#z.", "https://h/a: status 404, then https://h/b."),
+        (
+            "error sending request for url (http://h:1/v1?who=ada&n=1)",
+            "error sending request for url (http://h:1/v1)",
+        ),
+        (
+            "https://h/a?x=1: status 404, then https://h/b?y=2#z.",
+            "https://h/a: status 404, then https://h/b.",
+        ),
         (r#"Error { url: "https://h/?q=ada", n: 1 }"#, r#"Error { url: "https://h/", n: 1 }"#),
         ("GET https://h/?q=my private words failed", "GET https://h/ failed"),
         ("did you mean https://h/a? Or x?y=1", "did you mean https://h/a? Or x?y=1"),

@@ -26,7 +26,7 @@ const WITH_SECRETS: &[&str] = &[
     "https://hooks.slack.com/services/T0000/B0000/«XXXXXXXX»",
     r"https:\/\/hooks.slack.com\/triggers\/E01\/123\/«abc»",
     "/services/T0AB1/B0CD2/«abcdef»",
-    "https://api.telegram.org/bot123456:«ABC-DEF1234ghIkl»/sendMessage",
+    "https://api.telegram.org/bot123:«ABC-DEF1234ghIkl»/sendMessage",
     "123456789:«AAHdqTcvCH1vGWJxfSeofSAs0K5PALDsaw»",
     "https://discord.com/api/webhooks/1234567890/«aB3d-eF6hIj9lMn0pQr5t_Uv»/github",
     "https://a.webhook.office.com/webhookb2/x@y/IncomingWebhook/«0123456789abcdef0123456789abcdef»/z",
@@ -69,7 +69,10 @@ fn assert_recorded_everywhere_as(text: &str, expected: &str) {
             "captured" => Content::new(text).capture(true),
         }
     });
-    assert_eq!(fields, json!({ "note": expected, "shown": expected, "nested": [{ "a": expected }], "captured": expected }));
+    assert_eq!(
+        fields,
+        json!({ "note": expected, "shown": expected, "nested": [{ "a": expected }], "captured": expected })
+    );
     let keyed = seen(|| payload! { "map" => json!({ text: 1 }) });
     assert_eq!(keyed["map"].as_object().unwrap().keys().collect::<Vec<_>>(), [expected]);
     let context = Context::default().with_user(context! { "note" => text });

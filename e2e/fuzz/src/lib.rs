@@ -131,6 +131,13 @@ fn scrubber(bytes: &[u8]) {
     let _masked = (spanbus::scrub_debug(&text), redact::emails(&text), redact::card_numbers(&text));
     let scrubbed = spanbus::scrub_credentials(&format!("{text}\npassword=q7Zx9"));
     assert!(text.contains("q7Zx9") || !scrubbed.contains("q7Zx9"), "{scrubbed:?}");
+    // As content, as a field and as an error, which take the other ways through the scrubber.
+    let (_, captured) = spanbus::testing::capture(|| {
+        let fields = spanbus::payload! { "prompt" => text, "note" => format!("{text}\n password=q7Zx9") };
+        spanbus::Operation::new("op").payload(fields).start().fail(&text);
+    });
+    let note = captured.span("op").payload().get("note").map(ToString::to_string).unwrap_or_default();
+    assert!(text.contains("q7Zx9") || !note.contains("q7Zx9"), "{note:?}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Markers, planted by every way in and looked for in the bytes of every sink.
 //!
-//! Each way gets a `SECRET` as a credential, `PRIVATE` words as content, and a `PUBLIC` name, which shows
+//! Each way gets a `SECRET` as a credential, `PERSONAL` words as content, and a `PUBLIC` name, which shows
 //! that what it made did reach the sinks. Ways are nested at random, and their errors pass up.
 
 use std::sync::Mutex;
@@ -33,19 +33,39 @@ struct Planted {
     secret: String,
     /// A text that has the secret in it.
     address: String,
+    content_key: &'static str,
     words: String,
 }
 
 impl Planted {
     fn new(random: &mut Rng, way: usize) -> Self {
         let secret = format!("SECRET{}", random.u32(..));
-        let keys = ["admin_password", "NPM_TOKEN", "stripeApiKey", "x-api-key", "db.passwd", "Authorization"];
+        let keys = [
+            "admin_password",
+            "NPM_TOKEN",
+            "stripeApiKey",
+            "x-api-key",
+            "db.passwd",
+            "Authorization",
+            "maxMindLicenseKey",
+            "minIoSecretKey",
+        ];
+        let content_keys = ["llm_prompt", "promptText", "user_input", "user_message", "chat_messages"];
         let addresses = [
             format!("postgres://app:{secret}@db/shop"),
             format!("https://bucket/file?a=1&X-Amz-Signature={secret}"),
             format!("Server=db;Uid=app;Pwd={secret};Database=shop"),
             format!("AccountName=a;AccountKey={secret}=="),
             format!("app:{secret}@tcp(db:3306)/shop"),
+            format!("sk-proj-{secret}"),
+            format!("Bearer {secret}"),
+            format!("-----BEGIN PRIVATE KEY-----\n{secret}\n-----END PRIVATE KEY-----"),
+            format!("curl -H 'X-Api-Key: {secret}' https://host"),
+            json!({ "user": "app", "password": secret }).to_string(),
+            format!("PORT=80\nSTRIPE_KEY={secret}\n"),
+            format!("https://hooks.slack.com/services/T01/B02/{secret}"),
+            format!("https://api.telegram.org/bot123:{secret}/getMe"),
+            format!("https://discord.com/api/webhooks/123/{secret}0123456789"),
         ];
         let noise = ["漢", "\"", "\n", " ", "\\", "word ", "'", "🦀", "%", "<b>"];
         let noise: String = (0..random.usize(..30)).map(|_| random.choice(noise).unwrap()).collect();
@@ -53,7 +73,8 @@ impl Planted {
             name: format!("PUBLIC-{way}-"),
             key: random.choice(keys).unwrap().into(),
             address: random.choice(addresses).unwrap(),
-            words: format!("PRIVATE{} {noise} PRIVATE", random.u32(..)),
+            content_key: random.choice(content_keys).unwrap(),
+            words: format!("PERSONAL{} {noise} PERSONAL", random.u32(..)),
             secret,
         }
     }
@@ -64,11 +85,12 @@ impl Planted {
             #[serde(flatten)]
             rest: T,
         }
-        let Self { key, secret, address, words, .. } = self;
+        let Self { key, secret, address, content_key, words, .. } = self;
         payload! {
             key => secret,
             "db" => address,
-            "prompt" => words,
+            *content_key => words,
+            "by_text" => json!({ address: 1 }),
             "nested" => json!([{ key: secret, "to": [address], "tool_result": words }]),
             "flat" => Serde(Flat { rest: Content::new(json!({ "note": words })) }),
         }
@@ -80,6 +102,7 @@ impl Planted {
         let quote = [words.clone(), format!("{words:?}"), json!(words).to_string()];
         anyhow::anyhow!("400: bad input {} here", quote[words.len() % 3])
             .context(format!("cannot reach {address}"))
+            .context(format!("error sending request for url (https://host/find?who={secret})"))
             .context(format!("sent {}", json!({ key: secret })))
     }
 }
@@ -87,7 +110,7 @@ impl Planted {
 type Inside<'a> = &'a mut dyn FnMut() -> anyhow::Result<()>;
 type Way = fn(&Planted, Inside<'_>) -> anyhow::Result<()>;
 
-const WAYS: [Way; 8] = [
+const WAYS: [Way; 11] = [
     |it, inside| Operation::new(it.name.clone()).payload(it.fields()).try_run(inside),
     |it, inside| {
         Operation::new(it.name.clone())
@@ -113,6 +136,32 @@ const WAYS: [Way; 8] = [
         let mut call = ModelCall::start(Api::OpenAiChat, &request);
         call.response(&json!({ "error": { "type": "invalid", "message": format!("bad: {} at {}", it.words, it.address) } }));
         Ok(())
+    },
+    |it, inside| {
+        let tool = ToolCall::new(&it.name).operation();
+        tool.try_run(|| (set_input(&it.words), set_output(&it.address), inside()).2)
+    },
+    |it, inside| {
+        let reply = format!("{} {}", it.words, it.address);
+        LlmInvocation::new(&it.name).operation().try_run(|| {
+            // The marker stays whole, so that a chunk that shows it is seen, but apart from what announces it.
+            let (before, after) = reply.split_once(&it.secret).unwrap();
+            [before, &it.secret, after].iter().for_each(emit_chunk);
+            set_input(&it.words);
+            inside()
+        })
+    },
+    |it, inside| {
+        use tracing_log::log::{Level, Record};
+
+        let Planted { name, words, .. } = it;
+        LlmInvocation::new(name).messages([Message::user(words)]).operation().try_run(|| {
+            tracing::info!("asking: {words}");
+            let mut record = Record::builder();
+            record.target("rig::completions").level(Level::Debug);
+            tracing_log::format_trace(&record.args(format_args!("PERSONAL request")).build())?;
+            inside()
+        })
     },
     |it, inside| {
         let Planted { name, secret, address, words, .. } = it;
@@ -189,9 +238,9 @@ fn no_sink_gets_a_credential_and_content_goes_only_where_it_is_wanted() {
         for (sink, text) in written(privacy) {
             assert_lacks(sink, &text, "SECRET");
             if has_content {
-                assert!(text.contains("PRIVATE"), "{sink}");
+                assert!(text.contains("PERSONAL"), "{sink}");
             } else {
-                assert_lacks(sink, &text, "PRIVATE");
+                assert_lacks(sink, &text, "PERSONAL");
             }
             let ways = if sink == "tracing" { WAYS.len() - 1 } else { WAYS.len() };
             assert!((0..ways).all(|way| text.contains(&format!("PUBLIC-{way}-"))), "{sink}");

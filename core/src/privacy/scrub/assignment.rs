@@ -124,7 +124,8 @@ impl Scan<'_> {
             && ["authorization", "cookie", "cookies", "headers"].iter().any(|ending| name.ends_with(ending));
         let closes = |at: usize| {
             let after = quote.and_then(|quote| text[at..].strip_prefix(quote));
-            after.is_some_and(|after| !after.starts_with(char::is_alphanumeric)) && !text[..at].ends_with('\\')
+            after.is_some_and(|after| !after.starts_with(char::is_alphanumeric))
+                && !text[..at].ends_with('\\')
         };
         for (length, letter) in text[start..].char_indices() {
             let at = start + length;

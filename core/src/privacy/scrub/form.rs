@@ -56,12 +56,13 @@ const MAX_COMMAND_BYTES: usize = 200;
 impl Scan<'_> {
     /// The credential that `word` is or begins.
     pub(super) fn known_form(&self, word: &Range<usize>) -> Option<Range<usize>> {
-        match self.text.as_bytes()[word.clone()] {
-            [b'-', b'p' | b'u', ..] | [b'-', b'-', b'u', b's', b'e', b'r'] => self.password_option(word),
+        let announced = match self.text.as_bytes()[word.clone()] {
+            [b'-', ..] => self.password_option(word),
             [b'K', b'E', b'Y', b'-', ..] | [b'B', b'L', b'O', b'C', b'K', b'-', ..] => self.private_key(word),
-            [b'b' | b'B', _, _, _, _] | [b'b' | b'B', _, _, _, _, _] => self.token_after_scheme(word),
-            _ => self.bot_token(word).or_else(|| self.service_key(word)),
-        }
+            [b'b' | b'B', ..] => self.token_after_scheme(word),
+            _ => None,
+        };
+        announced.or_else(|| self.bot_token(word)).or_else(|| self.service_key(word))
     }
 
     fn service_key(&self, word: &Range<usize>) -> Option<Range<usize>> {

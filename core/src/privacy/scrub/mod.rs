@@ -172,7 +172,9 @@ impl Scan<'_> {
         }
         // What follows a word rules out most of them.
         match after {
-            [b'/', ..] | [b'\\', b'/', ..] => self.secret_in_path(word).or_else(|| self.password_before_host(word)),
+            [b'/', ..] | [b'\\', b'/', ..] => {
+                self.secret_in_path(word).or_else(|| self.password_before_host(word))
+            }
             [b':', ..] => self.assigned_secret(word).or_else(|| self.password_before_host(word)),
             [b'=' | b'"' | b'\'' | b'\\', ..] | [b' ', b'=' | b':' | b' ', ..] => self.assigned_secret(word),
             [b' ', ..] if self.text.as_bytes()[word.start..].starts_with(b"--") => self.assigned_secret(word),

@@ -113,7 +113,8 @@ fn it_never_stops_a_text_in_which_the_scan_would_find_something() {
     let (policy, mut random) = (Privacy::new(), fastrand::Rng::with_seed(1));
     let (mut stopped, mut masked) = (0, 0);
     for _ in 0..100_000 {
-        let text: String = (0..random.usize(1..5)).map(|_| random.choice(&pieces).unwrap().as_str()).collect();
+        let text: String =
+            (0..random.usize(1..5)).map(|_| random.choice(&pieces).unwrap().as_str()).collect();
         let scrubbed = scan(&text, Source::Debug, &policy);
         assert!(scrubbed.is_none() || may_hold_secret(&text), "{text:?} becomes {scrubbed:?}");
         stopped += usize::from(!may_hold_secret(&text));
