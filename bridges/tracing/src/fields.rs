@@ -19,6 +19,8 @@ use crate::typed::{self, Said};
 
 /// More than the bus keeps of a string by default, so that the cut and its mark are the bus's.
 const MAX_FORMATTED_BYTES: usize = 1 << 20;
+/// A shorter string in a field of its own is taken for a name, even if the content has it too.
+const SHORTEST_SEARCHED: usize = 16;
 const KINDS: [SpanKind; 5] =
     [SpanKind::Internal, SpanKind::Server, SpanKind::Client, SpanKind::Producer, SpanKind::Consumer];
 
@@ -29,8 +31,8 @@ pub(crate) struct Fields {
     pub(crate) name: Option<String>,
     pub(crate) kind: Option<SpanKind>,
     pub(crate) error: Option<ErrorInfo>,
-    /// For an event, the span whose content its text may quote.
-    may_quote: Option<Context>,
+    /// The context whose content its text may quote.
+    context: Context,
     /// Whether it is a warning's or an error's, whose text may be that of an HTTP client's error.
     reports_failure: bool,
     /// Whether all its text is content, as in a framework's log of its requests.
@@ -43,15 +45,15 @@ pub(crate) struct Fields {
 impl Fields {
     pub(crate) fn of_event(parent: &Context, level: Level, is_all_content: bool) -> Self {
         Self {
-            may_quote: Some(parent.clone()),
+            context: parent.clone(),
             reports_failure: level <= Level::WARN,
             is_all_content,
             ..Self::default()
         }
     }
 
-    pub(crate) fn of_span(is_typed: bool) -> Self {
-        Self { is_typed, ..Self::default() }
+    pub(crate) fn of_span(context: &Context, is_typed: bool) -> Self {
+        Self { context: context.clone(), is_typed, ..Self::default() }
     }
 
     fn key(&self, field: &Field) -> &'static str {
@@ -74,10 +76,15 @@ impl Fields {
         self.payload.insert(key, &if withholds_all() { content.capture(false) } else { content });
     }
 
-    fn put_error(&mut self, mut error: ErrorInfo) {
-        if let Some(context) = &self.may_quote {
-            error = without_quotes(&error, context);
-        }
+    fn put_text(&mut self, key: &str, text: &str) {
+        let may_quote =
+            text.len() >= SHORTEST_SEARCHED && !key.starts_with("gen_ai.") && !is_content_key(key);
+        let stripped = if may_quote { text_without_quotes(text, &self.context) } else { None };
+        self.payload.insert(key, stripped.as_deref().unwrap_or(text));
+    }
+
+    fn put_error(&mut self, error: ErrorInfo) {
+        let error = without_quotes(&error, &self.context);
         self.payload.insert("error", error.message());
         self.error = Some(error);
     }
@@ -165,7 +172,7 @@ impl Visit for Fields {
             name if is_genai_content(name) => self.put_content(name, value),
             name => match typed::list(name, value).filter(|_| self.is_typed) {
                 Some(list) => self.payload.insert(name, &list),
-                None => self.payload.insert(name, value),
+                None => self.put_text(name, value),
             },
         }
     }
@@ -200,7 +207,7 @@ impl Visit for Fields {
             }
             name => {
                 // Under a content key, the policy decides on the whole value.
-                let may_quote = self.may_quote.as_ref().filter(|_| !is_content_key(name));
+                let may_quote = (!is_content_key(name)).then_some(&self.context);
                 let cuts_queries = self.reports_failure && may_quote.is_some();
                 self.payload.insert(name, &Serde(Scrubbed { value, may_quote, cuts_queries }));
             }

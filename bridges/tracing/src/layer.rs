@@ -126,7 +126,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         let parent = self.parent(attributes.parent(), is_root, &spans);
         let typed_as =
             if has_genai_fields && !parent.is_untraced() { typed::operation(attributes) } else { None };
-        let mut fields = Fields::of_span(typed_as.is_some());
+        let mut fields = Fields::of_span(&parent, typed_as.is_some());
         if !parent.is_untraced() {
             attributes.record(&mut fields);
         }
@@ -154,7 +154,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         let Some(span) = spans.span(id) else { return };
         let Some(context) = context_of(id, &spans).filter(can_fail) else { return };
         let is_typed = span.extensions().get::<Bridged>().is_some_and(|bridged| bridged.kind.is_some());
-        let mut fields = Fields::of_span(is_typed);
+        let mut fields = Fields::of_span(&context, is_typed);
         values.record(&mut fields);
         context.record(fields.payload);
         for said in &fields.said {

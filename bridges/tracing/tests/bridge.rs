@@ -308,20 +308,21 @@ fn heard_at_every_level(work: impl FnOnce()) -> String {
 }
 
 #[test]
-fn a_message_loses_its_quotes_of_content_at_every_level() {
+fn messages_and_fields_lose_their_quotes_of_content_at_every_level() {
     let prompt = "My diagnosis is private.";
     let tree = heard_at_every_level(|| {
         Operation::new("call").payload(payload! { "prompt" => prompt }).run(|| {
             info!("asking: {prompt}");
             tracing::debug!(question = ?prompt, prompt = %prompt);
-            tracing::trace_span!("inner").in_scope(|| tracing::trace!("asking: {prompt}"));
+            tracing::trace_span!("inner", a = prompt, b = %prompt)
+                .in_scope(|| tracing::trace!("asking: {prompt}"));
         });
         run_with_context(context! { "prompt" => prompt }, || info!("outside: {prompt}"));
     });
     let expected = "call prompt={type:string,length:24}
   · bridge message=asking: [content] level=INFO
   · bridge question=\\[content]\\ prompt={type:string,length:24} level=DEBUG
-  inner
+  inner a=[content] b=[content]
     · bridge message=asking: [content] level=TRACE
 · bridge message=outside: [content] level=INFO @prompt={type:string,length:24}
 ";

@@ -2,7 +2,7 @@
 //!
 //! It runs when a value is given, so a secret or a huge value is never copied and no subscriber
 //! can get around it. [`serializer`] walks the value, and [`pass`] decides on each part by the
-//! [`policy`]. [`scrub`] is for free text, which has no keys to go by, and [`quotes`] finds content that
+//! [`policy`]. [`scrub`] finds the secrets in any text, whatever its key, and [`quotes`] finds content that
 //! an error repeats.
 
 pub(crate) mod pass;

@@ -1,8 +1,8 @@
 //! What a field's name says about its value: that it is a credential, content, or neither.
 //!
 //! Names are compared by their endings, whatever their letter case and separators. A key goes by its
-//! last words: `db_password`, `deployToken`, `llm_prompt`. All of
-//! this is `const`, so a literal key is classified at compile time.
+//! last words: `db_password`, `deployToken`, `llm_prompt`. All of this is `const`, so a literal key is
+//! classified at compile time.
 
 /// Ordered by strictness: where a key has two classes, the later one holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

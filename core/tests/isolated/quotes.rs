@@ -178,6 +178,8 @@ fn a_span_remembers_its_first_content_after_thousands_more() {
     assert_eq!(message_of(&captured, "worker"), "gave up on [content]");
 }
 
+// It waits for the clock, which stands still in a Worker.
+#[cfg(not(target_family = "wasm"))]
 #[test]
 fn past_a_bound_the_message_is_withheld_wherever_it_goes_and_other_errors_stay() {
     let too_many = messages(0, 140_000);
