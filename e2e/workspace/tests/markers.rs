@@ -174,12 +174,18 @@ const WAYS: [Way; 11] = [
     },
 ];
 
-fn nest(random: &mut Rng, depth: u32) -> anyhow::Result<()> {
-    let way = random.usize(..WAYS.len());
+fn nest(random: &mut Rng, way: usize, depth: u32) -> anyhow::Result<()> {
     let planted = Planted::new(random, way);
     WAYS[way](&planted, &mut || match random.u8(..4) {
-        0 => Ok(()),
-        1 | 2 if depth > 0 => nest(random, depth - 1),
+        0 => {
+            // `tracing`'s formatter shows a span only around an event.
+            emit("done", payload! {});
+            Ok(())
+        }
+        1 | 2 if depth > 0 => {
+            let inner = random.usize(..WAYS.len());
+            nest(random, inner, depth - 1)
+        }
         _ => Err(planted.error()),
     })
 }
@@ -201,7 +207,8 @@ fn written(privacy: &str) -> Vec<(&'static str, String)> {
         tracing_subscriber::registry().with(spanbus_tracing::layer()).with(format.with_filter(ours));
     tracing::subscriber::with_default(subscriber, || {
         for seed in spanbus_loopback::generated::seeds(150) {
-            let _failed = Operation::new("root").try_run(|| nest(&mut Rng::with_seed(seed), 3));
+            let _failed = Operation::new("root")
+                .try_run(|| nest(&mut Rng::with_seed(seed), seed as usize % WAYS.len(), 3));
         }
     });
     assert!(guard.shutdown().is_ok() && printing.shutdown(Duration::from_secs(60)).is_ok());
