@@ -9,7 +9,7 @@ use super::context::Context;
 use super::current::with_current;
 use super::node::{Node, Sort};
 use super::sampler::Sampler;
-use super::{close, deliver, start};
+use super::{close, deliver, quotes, start};
 use crate::bus::registry::{self, Entry, has_subscribers};
 use crate::event::{Event, EventType, Head};
 use crate::ground::callback::is_muted;
@@ -19,7 +19,8 @@ use crate::ground::text::Text;
 use crate::ground::{clock, random};
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
-use crate::privacy::quotes::Print;
+use crate::privacy::quotes::Prints;
+use crate::privacy::scrub;
 use crate::value::Value;
 
 /// Who is to get a point event, of those who want its name.
@@ -73,7 +74,7 @@ impl Context {
     }
 
     #[inline]
-    pub(crate) fn add_prints(&self, prints: &[Print]) {
+    pub(crate) fn add_prints(&self, prints: &Prints) {
         if let Some(node) = self.node_that_can_fail() {
             node.has_prints.store(true, Relaxed);
             node.with_late(|late| late.recorded.add_prints(prints));
@@ -100,6 +101,9 @@ impl Context {
         };
         if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
             let (name, payload) = (name.into(), payload.into());
+            if let Some(node) = &self.node {
+                quotes::note_inside(node, payload.prints());
+            }
             self.point_event(audience, name, &payload);
         }
     }
@@ -130,7 +134,8 @@ impl Context {
     }
 
     fn point_event(&self, audience: Audience, name: Text, payload: &Payload) {
-        let name = name.within(MAX_NAME);
+        let mut name = name.within(MAX_NAME);
+        scrub::name(&mut name);
         let own_span = self.node.as_deref().filter(|node| audience == Audience::OfItsSpan && node.is_live());
         let wants =
             |entry: &Entry| own_span.is_none_or(|node| node.view(entry.id).accepted) && entry.wants(&name);
