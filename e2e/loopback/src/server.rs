@@ -43,6 +43,11 @@ impl Answer {
     pub const OK: Self = Self::Reply(200, "", Vec::new());
     /// 503, with no body.
     pub const UNAVAILABLE: Self = Self::Reply(503, "", Vec::new());
+
+    /// This status, with no body.
+    pub const fn status(status: u16) -> Self {
+        Self::Reply(status, "", Vec::new())
+    }
 }
 
 /// Not a type parameter, which would compile the server once for each test.

@@ -316,3 +316,17 @@ fn a_proxy_that_cannot_be_read_is_named_in_a_warning_without_its_password() {
     spanbus_sink::__private::client_for(LONG, &Default::default(), &variables);
     assert!(!warnings.find("HTTPS_PROXY").contains("hunter2"));
 }
+
+#[test]
+fn a_collector_on_loopback_is_reached_past_any_proxy() {
+    let (collector, proxy) = (Server::new(|_, _| Answer::OK), Server::new(|_, _| Answer::status(403)));
+    for variable in ["HTTP_PROXY", "all_proxy"] {
+        let client =
+            spanbus_sink::__private::client_for(LONG, &Default::default(), &env(&[(variable, &proxy.url())]));
+        for host in ["127.0.0.1", "localhost", "otel.localhost"] {
+            let url = collector.url().replace("127.0.0.1", host);
+            assert_eq!(client.post(&url, [], b"").unwrap().status, 200, "{host}");
+        }
+    }
+    assert_eq!((collector.requests().len(), proxy.requests().len()), (6, 0));
+}

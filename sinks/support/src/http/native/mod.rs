@@ -2,6 +2,7 @@
 
 mod agents;
 pub(super) mod failure;
+mod loopback;
 mod one_write;
 mod proxy;
 mod resolver;
@@ -16,8 +17,8 @@ use super::{MAX_REPLY_BYTES, Reply};
 use crate::ExportError;
 use crate::settings::{ConfigError, Env, Setting};
 
-/// Posts bodies. It honours `HTTP_PROXY`, `HTTPS_PROXY`, `ALL_PROXY` and `NO_PROXY`, and follows no
-/// redirect, since that would hand the headers to another host.
+/// Posts bodies. It honours `HTTP_PROXY`, `HTTPS_PROXY`, `ALL_PROXY` and `NO_PROXY`, but never for
+/// loopback. It follows no redirect, since that would hand the headers to another host.
 #[derive(Clone)]
 pub struct Client(Arc<Ways>);
 

@@ -7,6 +7,7 @@ use spanbus::{Diagnostic, diagnose};
 use ureq::Proxy;
 use ureq::http::Uri;
 
+use super::loopback::is_loopback;
 use crate::settings::{Env, Setting};
 
 #[derive(Clone)]
@@ -50,7 +51,7 @@ impl Proxies {
         let proxy = proxy.as_ref()?;
         let (host, port) = (plain_host(url.host()?), url.port_u16().unwrap_or(usual_port));
         let is_excepted = self.exceptions.iter().any(|exception| exception.covers(&host, port));
-        (!is_excepted).then_some(proxy)
+        (!is_excepted && !is_loopback(&host)).then_some(proxy)
     }
 }
 
@@ -64,7 +65,7 @@ fn parse(setting: &Setting) -> Option<Proxy> {
     proxy
 }
 
-fn plain_host(host: &str) -> String {
+pub(super) fn plain_host(host: &str) -> String {
     host.trim_start_matches('[').trim_end_matches([']', '.']).to_ascii_lowercase()
 }
 
@@ -122,9 +123,24 @@ mod tests {
     }
 
     #[test]
+    fn loopback_is_never_proxied() {
+        let loopback = "127.0.0.1 127.255.3.4:4318 127.1 2130706433 0x7f.1 0.0.0.0 [::1]:4318 [0:0:0:0:0:0:0:1] [::] \
+            [::ffff:127.0.0.1] [::ffff:7f00:2] localhost LocalHost.:1 otel.localhost user:word@localhost";
+        let others = "128.0.0.1 10.0.0.1 127.0.0.1.test localhost.test notlocalhost [::ffff:10.0.0.1] localhost@a.test";
+        for (scheme, variable) in [("http", "HTTP_PROXY"), ("https", "https_proxy"), ("http", "ALL_PROXY")] {
+            for (hosts, expected) in [(loopback, None), (others, Some("p"))] {
+                for host in hosts.split(' ') {
+                    let proxy = chosen(&[(variable, "p:1")], &format!("{scheme}://{host}/"));
+                    assert_eq!(proxy.as_deref(), expected, "{host}");
+                }
+            }
+        }
+    }
+
+    #[test]
     fn no_proxy_takes_spaces_subdomains_ports_and_ranges() {
         let list =
-            " Corp.Test , .dot.test *.star.test,10.0.0.0/8, ::1,fd00::/8,port.test:4318,[2001:db8::1]:80,0.9";
+            " Corp.Test , .dot.test *.star.test,10.0.0.0/8, ::3,fd00::/8,port.test:4318,[2001:db8::1]:80,0.9";
         let is_direct =
             |host| chosen(&[("HTTP_PROXY", "p:1"), ("NO_PROXY", list)], &format!("http://{host}")).is_none();
         for host in [
@@ -134,7 +150,7 @@ mod tests {
             "a.dot.test",
             "a.star.test",
             "10.2.3.4:1",
-            "[::1]",
+            "[::3]",
             "[fd12::3]",
             "port.test:4318",
             "[2001:db8::1]",

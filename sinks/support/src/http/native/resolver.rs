@@ -3,6 +3,7 @@
 //! `ureq` looks a host up for every request, even one that goes on an open connection, and starts a
 //! thread each time so that it can keep a timeout. That would cost more than the request.
 
+use std::net::{Ipv4Addr, Ipv6Addr};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -11,6 +12,8 @@ use ureq::http::Uri;
 use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::NextTimeout;
 
+use super::loopback::is_under_localhost;
+use super::proxy::plain_host;
 use crate::lock;
 
 const REMEMBERED_FOR: Duration = Duration::from_secs(5);
@@ -33,6 +36,14 @@ impl Resolver for Remembering {
         config: &Config,
         timeout: NextTimeout,
     ) -> Result<ResolvedSocketAddrs, ureq::Error> {
+        // These names are reserved for loopback, but many systems would ask the network.
+        if is_under_localhost(&plain_host(uri.host().unwrap_or_default())) {
+            let port = uri.port_u16().unwrap_or(if uri.scheme_str() == Some("https") { 443 } else { 80 });
+            let mut addresses = self.empty();
+            addresses.push((Ipv4Addr::LOCALHOST, port).into());
+            addresses.push((Ipv6Addr::LOCALHOST, port).into());
+            return Ok(addresses);
+        }
         if let Some(last) = &*lock(&self.0)
             && last.uri.scheme() == uri.scheme()
             && last.uri.authority() == uri.authority()
