@@ -32,21 +32,15 @@ impl Tuning {
     }
 }
 
-/// Fails if evaluations are asked for and this build has none. Warns of a bad setting that nothing will use.
+/// Fails if evaluations are asked for and this build has none, or if a setting is bad, used or not.
 pub(crate) fn check(config: &Config) -> Result<(), ConfigError> {
     config.needs_feature("evaluations.evaluators", "evals", cfg!(feature = "evals"))?;
     config.needs_feature("evaluations.judge", "judge", cfg!(feature = "judge"))?;
-    if cfg!(not(feature = "evals"))
-        && let Err(problem) = Tuning::read(config)
-    {
-        warn(&problem);
-    }
+    Tuning::read(config)?;
     match (config.get(&JUDGE_ENDPOINT), config.under("evaluations.judge").next()) {
         #[cfg(feature = "judge")]
         (Some(endpoint), _) => {
-            if let Err(problem) = spanbus_sink::http::url(endpoint) {
-                warn(&problem);
-            }
+            spanbus_sink::http::url(endpoint)?;
         }
         (None, Some(other)) => warn(&other.error("it has no effect without `evaluations.judge.endpoint`")),
         _ => {}

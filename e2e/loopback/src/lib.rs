@@ -6,6 +6,7 @@ pub mod generated;
 mod grpc;
 mod http1;
 mod server;
+pub mod spells;
 mod waiting;
 
 pub use crate::faults::{OnLimit, check_faults, feed};

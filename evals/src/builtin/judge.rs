@@ -4,14 +4,14 @@
 //! all of an operation's metrics in one request, and asks again where that may help.
 
 use std::fmt;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value as Json, json};
-use spanbus::ErrorInfo;
+use spanbus::{ErrorInfo, scrub_credentials};
 use spanbus_genai::{Contents, EvaluationResult, Invocation};
-use ureq::http::{Response, Uri};
-use ureq::tls::{RootCerts, TlsConfig};
+use spanbus_sink::http::answer::retry_after;
+use spanbus_sink::http::{self, Client, Reply};
+use spanbus_sink::settings::Setting;
 
 use super::{JUDGE, verdict};
 use crate::{EvalError, Evaluator, EvaluatorSpec, Setup};
@@ -42,7 +42,6 @@ static SCALES: [Scale; 5] = [
 const MAX_ATTEMPTS: u32 = 4;
 /// Before the second attempt, unless the endpoint names a time. Later pauses are multiples of it.
 const DEFAULT_PAUSE: Duration = Duration::from_millis(250);
-const MAX_REPLY_BYTES: u64 = 1 << 20;
 /// How many of an answer's opening braces are tried as the start of the scores.
 const MAX_BRACES_TRIED: usize = 100;
 /// Of each side. The end of a long input is kept, and the start of a long output.
@@ -51,7 +50,7 @@ const MAX_JUDGED_BYTES: usize = 32 << 10;
 /// Scores relevance, hallucination, sentiment, toxicity and bias from 0 to 1 by asking a model at
 /// any OpenAI-compatible endpoint. Each metric takes a `threshold`, 0.5 by default.
 ///
-/// The endpoint gets the judged content as it was given: without redaction, captured or not.
+/// The endpoint gets the judged content whether or not it is captured, with its credentials masked.
 #[derive(Clone)]
 #[must_use = "pass its `spec` to `Builder::evaluator`"]
 pub struct Judge {
@@ -99,8 +98,8 @@ struct Failure {
 
 struct JudgeClient {
     judge: Judge,
-    url: Uri,
-    agent: ureq::Agent,
+    url: String,
+    client: Client,
     instructions: String,
     criteria: Vec<Criterion>,
     timeout: Duration,
@@ -117,13 +116,16 @@ impl Evaluator for JudgeClient {
 
 impl JudgeClient {
     fn new(judge: Judge, setup: &Setup) -> Result<Self, EvalError> {
-        let url = completions_url(&judge.endpoint).ok_or("the endpoint must be an http or https URL")?;
+        let url = completions_url(http::url(&Setting::in_code("endpoint", &judge.endpoint))?);
+        let client = Client::new(setup.timeout, None)?;
         let criteria = criteria(setup)?;
         let instructions = instructions(&criteria);
-        Ok(Self { judge, url, agent: http_agent(), instructions, criteria, timeout: setup.timeout })
+        Ok(Self { judge, url, client, instructions, criteria, timeout: setup.timeout })
     }
 
     fn request(&self, input: &str, output: &str) -> String {
+        // Before the cut, which could leave a part of a key that no longer looks like one.
+        let (input, output) = (scrub_credentials(input), scrub_credentials(output));
         let input = &input[input.ceil_char_boundary(input.len().saturating_sub(MAX_JUDGED_BYTES))..];
         let output = &output[..output.floor_char_boundary(MAX_JUDGED_BYTES)];
         let judged = json!({ "input": input, "output": output }).to_string();
@@ -139,7 +141,7 @@ impl JudgeClient {
         let time_left = || self.timeout.saturating_sub(began.elapsed());
         let mut attempt = 1;
         loop {
-            let failure = match self.ask(request, time_left()) {
+            let failure = match self.ask(request) {
                 Ok(scores) => return Ok(scores),
                 Err(failure) => failure,
             };
@@ -152,24 +154,23 @@ impl JudgeClient {
     }
 
     /// One attempt to get the scores.
-    fn ask(&self, request: &str, timeout: Duration) -> Result<Json, Failure> {
-        let mut post = self.agent.post(&self.url).content_type("application/json");
-        if let Some(key) = &self.judge.api_key {
-            post = post.header("authorization", format!("Bearer {key}"));
-        }
-        let post = post.config().timeout_global(Some(timeout)).build();
-        let reply = post
-            .send(request)
+    fn ask(&self, request: &str) -> Result<Json, Failure> {
+        let bearer = self.judge.api_key.as_ref().map(|key| format!("Bearer {key}"));
+        let mut headers = vec![("content-type", "application/json")];
+        headers.extend(bearer.as_deref().map(|bearer| ("authorization", bearer)));
+        let reply = self
+            .client
+            .post(&self.url, headers, request.as_bytes())
             .map_err(|error| Failure { cause: error.to_string(), retry_after: Some(DEFAULT_PAUSE) })?;
-        let status = reply.status().as_u16();
+        let status = reply.status;
         if status != 200 {
             let is_temporary = status == 429 || status >= 500;
             return Err(Failure {
                 cause: format!("the judge answered {status}"),
-                retry_after: is_temporary.then(|| pause_asked_for(&reply).unwrap_or(DEFAULT_PAUSE)),
+                retry_after: is_temporary.then(|| retry_after(&reply).unwrap_or(DEFAULT_PAUSE)),
             });
         }
-        let answer = answer_in(reply).unwrap_or_default();
+        let answer = answer_in(&reply).unwrap_or_default();
         self.scores_in(&answer).ok_or_else(|| Failure {
             cause: "the judge's answer holds no JSON with scores".into(),
             retry_after: Some(Duration::ZERO),
@@ -210,10 +211,9 @@ impl Criterion {
     }
 }
 
-fn completions_url(endpoint: &str) -> Option<Uri> {
+fn completions_url(endpoint: &str) -> String {
     let base = endpoint.trim_end_matches('/').trim_end_matches("/chat/completions");
-    let url: Uri = format!("{base}/chat/completions").parse().ok()?;
-    matches!(url.scheme_str(), Some("http" | "https")).then_some(url)
+    format!("{base}/chat/completions")
 }
 
 fn criteria(setup: &Setup) -> Result<Vec<Criterion>, EvalError> {
@@ -245,35 +245,29 @@ fn instructions(criteria: &[Criterion]) -> String {
     )
 }
 
-fn http_agent() -> ureq::Agent {
-    let tls = TlsConfig::builder()
-        .root_certs(RootCerts::PlatformVerifier)
-        .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()));
-    ureq::Agent::config_builder()
-        .tls_config(tls.build())
-        .http_status_as_error(false)
-        .max_redirects(0)
-        .build()
-        .into()
-}
-
 /// Whole messages where there are any, since a tool's results are what the output may be grounded in.
 fn input_of(content: &Contents) -> serde_json::Result<String> {
     if content.input_messages.is_empty() {
         return Ok(content.input_text().unwrap_or_default());
     }
-    serde_json::to_string(&(&content.system_instructions, &content.input_messages))
+    let mut messages = serde_json::to_value((&content.system_instructions, &content.input_messages))?;
+    scrub_strings(&mut messages);
+    Ok(messages.to_string())
 }
 
-fn pause_asked_for(reply: &Response<ureq::Body>) -> Option<Duration> {
-    let seconds = reply.headers().get("retry-after")?.to_str().ok()?.parse().ok()?;
-    Duration::try_from_secs_f64(seconds).ok()
+/// Each text by itself, since JSON's escapes hide where a credential begins.
+fn scrub_strings(json: &mut Json) {
+    match json {
+        Json::String(text) => *text = scrub_credentials(text),
+        Json::Array(items) => items.iter_mut().for_each(scrub_strings),
+        Json::Object(fields) => fields.values_mut().for_each(scrub_strings),
+        _ => {}
+    }
 }
 
 /// What the model said.
-fn answer_in(mut reply: Response<ureq::Body>) -> Option<String> {
-    let bytes = reply.body_mut().with_config().limit(MAX_REPLY_BYTES).read_to_vec().ok()?;
-    let body: Json = serde_json::from_slice(&bytes).ok()?;
+fn answer_in(reply: &Reply) -> Option<String> {
+    let body: Json = serde_json::from_slice(&reply.body).ok()?;
     body["choices"][0]["message"]["content"].as_str().map(str::to_owned)
 }
 

@@ -251,3 +251,32 @@ fn the_sample_rate_is_a_share_of_the_traces_that_head_sampling_kept() {
     }
     assert!((25..75).contains(&bus.results().len()));
 }
+
+#[cfg(feature = "judge")]
+#[test]
+fn no_credential_reaches_the_judge_and_no_proxy_stands_before_one_on_loopback() {
+    use spanbus_loopback::{Answer, Server};
+
+    // The proxy is read from the process's own variables.
+    if std::env::var_os("JUDGE_TEST_HAS_PROXY").is_none() {
+        let proxy = Server::new(|_, _| Answer::status(403));
+        let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+        again.env_clear().env("JUDGE_TEST_HAS_PROXY", "1").env("HTTP_PROXY", proxy.url());
+        let output = again.arg("no_credential_reaches_the_judge").output().unwrap();
+        return assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
+    }
+    const KEY: &str = "sk-proj-Zq7Xw2Lm9Rt4Vb8Nc3Hd6Jf1Kg5Ps0Ya";
+    let (bus, server) = (Bus::new(), Server::new(|_, _| Answer::status(400)));
+    let judge = spanbus_evals::Judge::new(server.url(), "judge-1").spec();
+    let _evaluations = builder("Judge").evaluator(judge).start().unwrap();
+    let prompt = format!("my key is\n{KEY}");
+    // The cut at 32 KiB falls inside this key.
+    let long_prompt = format!("{KEY} {}", "x".repeat((32 << 10) - 25));
+    let messages = serde_json::json!([{ "role": "user", "content": prompt }]);
+    for input in [prompt.into(), long_prompt.into(), messages] {
+        LlmInvocation::new("m").operation().run(|| (set_input(&input), set_output(&format!("use {KEY}"))));
+    }
+    bus.results();
+    assert_eq!(server.requests().len(), 3);
+    assert!(server.text().contains("my key is") && !server.text().contains(&KEY[25..]));
+}

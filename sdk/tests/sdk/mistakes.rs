@@ -145,3 +145,30 @@ fn a_damaged_file_starts_or_fails_with_its_place_and_never_shows_the_secret() {
         }
     }
 }
+
+#[test]
+fn a_bad_value_in_a_variable_fails_at_start_up_even_if_nothing_would_use_it() {
+    let case = Case::new();
+    let cases = [
+        (
+            cfg!(feature = "otlp"),
+            "OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE",
+            "a client certificate needs a client key",
+        ),
+        (
+            cfg!(feature = "otlp"),
+            "OTEL_EXPORTER_OTLP_TRACES_CLIENT_KEY",
+            "a client key needs a client certificate",
+        ),
+        (cfg!(feature = "otlp"), "OTEL_EXPORTER_OTLP_INSECURE", "expected"),
+        (cfg!(feature = "otlp"), "OTEL_LOGRECORD_ATTRIBUTE_VALUE_LENGTH_LIMIT", "expected"),
+        (cfg!(feature = "judge"), "SPANBUS_JUDGE_ENDPOINT", "expected a URL"),
+        (true, "SPANBUS_EVALUATION_CONCURRENCY", "expected"),
+    ];
+    let backend = if cfg!(feature = "otlp") { "otlp" } else { "console" };
+    for (_, name, expected) in cases.into_iter().filter(|(is_built, ..)| *is_built) {
+        let error =
+            error(&case, format!("service: {{ name: app }}\nbackends: [{backend}]"), &[(name, "wrong")]);
+        assert!(error.starts_with(&format!("`{name}` (environment variable): {expected}")), "{error}");
+    }
+}

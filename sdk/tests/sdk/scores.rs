@@ -1,6 +1,7 @@
 //! Scores on their way to the backends that take no logs, and the `langfuse` backend. The servers are stand-ins.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU16, Ordering::SeqCst};
 
 use serde_json::{Value, json};
 use spanbus_genai::{LlmInvocation, set_output};
@@ -107,4 +108,24 @@ fn langfuse_without_its_public_key_fails_at_start_up() {
     let builder = Case::new().builder("service: { name: a }", &[("LANGFUSE_SECRET_KEY", "sk-hidden")]).init();
     let error = builder.unwrap_err().to_string();
     assert!(error.contains("public_key") && !error.contains("sk-hidden"), "{error}");
+}
+
+#[test]
+fn a_backlog_of_scores_outlasts_a_bad_spell_and_an_expired_key() {
+    let (spool, status) = (tempfile::tempdir().unwrap(), Arc::new(AtomicU16::new(0)));
+    let answer = status.clone();
+    let server = Server::new(move |_, _| Answer::status(answer.load(SeqCst)));
+    let mut delivered = Vec::new();
+    for (answer, key) in [(401, "old"), (404, "old"), (500, "old"), (408, "new"), (200, "new")] {
+        status.store(answer, SeqCst);
+        let file = format!(
+            "spool: {{ dir: '{}' }}\nbackends: [{{ type: langfuse, public_key: pk-{key}, secret_key: {key}, endpoint: '{}' }}]",
+            spool.path().display(),
+            server.url()
+        );
+        let report = scored_call(&file, &[]);
+        delivered.push(report.sinks[0].records.iter().map(|records| records.delivered).sum::<u64>());
+    }
+    // Each run has a span and a score. The new key has no backlog at first, so it risks its own two.
+    assert_eq!(delivered, [0, 0, 0, 0, 8]);
 }

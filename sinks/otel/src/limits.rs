@@ -76,10 +76,7 @@ impl SpanLimits {
             }
         }
         if let Some(setting) = env.get("OTEL_LOGRECORD_ATTRIBUTE_VALUE_LENGTH_LIMIT") {
-            match setting.count(0) {
-                Ok(limit) => self.log_value_length = limit,
-                Err(problem) => crate::warn(&problem),
-            }
+            self.log_value_length = setting.count(0)?;
         }
         Ok(())
     }

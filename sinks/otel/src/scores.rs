@@ -12,9 +12,10 @@ use serde_json::{Value as Json, json};
 use spanbus::__private::{host_clock, lock};
 use spanbus::OwnedEvent;
 use spanbus_genai::EvaluationResult;
-use spanbus_sink::__private::answer::{is_web_page, refusal, retry_after, unanswered, with_message};
+use spanbus_sink::__private::answer::{Fault, is_web_page, refusal, retry_after, unanswered, with_message};
 use spanbus_sink::__private::{Attempt, Delivery, Records, Request, Transport, Verdict};
-use spanbus_sink::http::Client;
+use spanbus_sink::ExportError;
+use spanbus_sink::http::{Client, Reply};
 
 /// For how long after the first "not found" that may mean that the span is still on its way.
 const SPAN_MAY_LAG: Duration = Duration::from_secs(60);
@@ -134,6 +135,7 @@ fn post(
 pub(crate) struct ScoreSender {
     pub(crate) client: Client,
     pub(crate) root: String,
+    pub(crate) traces_url: String,
     pub(crate) headers: http::HeaderMap,
     /// When each waiting score, known by its hash, was first answered "not found".
     pub(crate) first_misses: Mutex<HashMap<u64, Duration>>,
@@ -151,31 +153,55 @@ impl ScoreSender {
 
 impl Transport for ScoreSender {
     fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a> {
-        Box::pin(self.post(request))
+        Box::pin(self.attempt(request, true))
+    }
+
+    fn probe<'a>(&'a self, like: &'a Request) -> Attempt<'a> {
+        Box::pin(self.attempt(like, false))
     }
 }
 
 impl ScoreSender {
-    async fn post(&self, request: &Request) -> Verdict {
+    async fn attempt(&self, request: &Request, has_data: bool) -> Verdict {
         let stored: Json = serde_json::from_slice(&request.body).unwrap_or_default();
         let url = format!("{}{}", self.root, stored["path"].as_str().unwrap_or_default());
-        let own =
-            self.headers.iter().map(|(name, value)| (name.as_str(), value.to_str().unwrap_or_default()));
-        let headers: Vec<_> = own.chain([("content-type", "application/json")]).collect();
-        let reply = match self.client.__send(&url, &headers, stored["body"].to_string().as_bytes()).await {
+        let body = if has_data { stored["body"].to_string() } else { "{}".into() };
+        let reply = match self.post(&url, "application/json", body.as_bytes()).await {
             Ok(reply) => reply,
             Err(error) => return unanswered("scores", &error),
         };
-        let cause = with_message(format_args!("a score was answered {}", reply.status), &reply.body);
-        match reply.status {
-            200..300 if is_web_page(&reply) => Verdict::Barred("a score was answered with a web page".into()),
-            200..300 => Verdict::Accepted,
-            404 if !is_web_page(&reply) && self.may_find_its_span_yet(request) => {
-                Verdict::Retry { pause: None, cause: String::new() }
-            }
-            429 | 502..=504 => Verdict::Retry { pause: retry_after(&reply), cause },
-            status => refusal(status, cause),
+        if has_data && reply.status == 404 && !is_web_page(&reply) && self.may_find_its_span_yet(request) {
+            return Verdict::Retry { pause: None, cause: String::new() };
         }
+        match verdict(&reply) {
+            // The span never came, or this version of the backend has no API for scores.
+            Verdict::Down(Fault::Path, cause) if self.takes_traces().await => Verdict::Refused(cause),
+            verdict => verdict,
+        }
+    }
+
+    async fn takes_traces(&self) -> bool {
+        let reply = self.post(&self.traces_url, "application/x-protobuf", &[]).await;
+        reply.is_ok_and(|reply| verdict(&reply).shows_health())
+    }
+
+    async fn post(&self, url: &str, content_type: &str, body: &[u8]) -> Result<Reply, ExportError> {
+        let own =
+            self.headers.iter().map(|(name, value)| (name.as_str(), value.to_str().unwrap_or_default()));
+        let headers: Vec<_> = own.chain([("content-type", content_type)]).collect();
+        self.client.__send(url, &headers, body).await
+    }
+}
+
+fn verdict(reply: &Reply) -> Verdict {
+    let cause = with_message(format_args!("a score was answered {}", reply.status), &reply.body);
+    match reply.status {
+        200..300 if is_web_page(reply) => {
+            Verdict::Down(Fault::Access, "a score was answered with a web page".into())
+        }
+        200..300 => Verdict::Accepted,
+        429 | 502..=504 => Verdict::Retry { pause: retry_after(reply), cause },
+        status => refusal(status, cause),
     }
 }
 

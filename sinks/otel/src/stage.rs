@@ -38,9 +38,9 @@ pub(crate) struct Recipe {
 }
 
 impl Recipe {
-    fn scores(&self, link: &Link) -> Result<Option<Scores>, ConfigError> {
+    fn scores(&self, link: &Link, service: &str) -> Result<Option<Scores>, ConfigError> {
         let (Some(otlp), Some(api)) = (&self.otlp, self.scores) else { return Ok(None) };
-        let delivery = otlp.connect_scores(api, link, self.spool.as_ref())?;
+        let delivery = otlp.connect_scores(api, link, self.spool.as_ref(), service)?;
         let environment =
             self.resource.iter().rfind(|attribute| attribute.key.as_str() == "langfuse.environment");
         Ok(delivery.map(|delivery| Scores {
@@ -53,9 +53,10 @@ impl Recipe {
 
     fn pipeline(&self, own: OwnParts, link: &Link) -> Result<Pipeline, ConfigError> {
         let resource = resource::build(&self.resource);
+        let service = resource.get(&"service.name".into()).map(|name| name.to_string()).unwrap_or_default();
         let envelope = Envelope::new(&resource, &crate::scope());
         let deliveries = match &self.otlp {
-            Some(otlp) => otlp.connect(link, self.spool.as_ref())?,
+            Some(otlp) => otlp.connect(link, self.spool.as_ref(), &service)?,
             None => Deliveries::default(),
         };
         let to_receiver = |delivery| Outlet::Otlp { delivery, envelope: envelope.clone() };
@@ -71,7 +72,7 @@ impl Recipe {
             deliveries.metrics.map(|delivery| MetricSender { delivery, temporality: self.temporality });
         let meters = own.meters.unwrap_or_else(|| Meters::ours(resource, metric_sender));
         Ok(Pipeline {
-            scores: self.scores(link)?,
+            scores: self.scores(link, &service)?,
             link: link.clone(),
             chain: Chain::new(&self.chain, meters.meter.clone(), logs.are_sent())?,
             spans: spans.map(|outlet| Batches::new(link, Records::Spans, outlet)),

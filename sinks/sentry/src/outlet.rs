@@ -14,8 +14,9 @@ use spanbus_sink::__private::{
 use spanbus_sink::Spool;
 use spanbus_sink::settings::Env;
 
-use crate::transport::losses::Reason;
-use crate::transport::{Poster, Standing, limits};
+use crate::transport::limits::RateLimits;
+use crate::transport::losses::{Losses, Reason};
+use crate::transport::{Poster, Standing};
 
 /// An envelope has one transaction or error, so this is 1,280 a second to a Sentry that takes 50 ms.
 const MAX_IN_FLIGHT: usize = 64;
@@ -60,7 +61,10 @@ impl Outlet {
         let way = match address {
             Address::Client(client) => Way::Client { client: client.clone(), timeout, is_stuck: false },
             Address::Dsn { dsn, spool } => {
-                let standing = Arc::<Standing>::default();
+                let limits = RateLimits::new(spool.is_some() && cfg!(not(target_family = "wasm")));
+                let standing = Arc::new(Standing { limits, losses: Losses::default() });
+                // The address names the project, so a new key changes nothing.
+                let identity = format!("sentry {}", dsn.envelope_api_url());
                 let http = client_for(timeout, &Tls::default(), &Env::process());
                 let route = Route {
                     transport: Box::new(Poster::new(dsn, http, standing.clone())),
@@ -68,7 +72,8 @@ impl Outlet {
                     timeout,
                     routes_in_sink: 1,
                     spool: spool.clone(),
-                    identity: format!("sentry {}", dsn.envelope_api_url()),
+                    family: identity.clone(),
+                    identity,
                 };
                 Way::Direct { delivery: Delivery::new(link, route), standing }
             }
@@ -80,10 +85,10 @@ impl Outlet {
     pub(crate) fn admits_transaction(&self, events: u64) -> bool {
         let Way::Direct { delivery, standing } = &self.way else { return true };
         let kind = Records::Transactions;
-        if standing.limits.holds_back(kind, monotonic()) {
+        if let Some(verdict @ Verdict::Limited(_)) = standing.limits.verdict(kind, monotonic()) {
             standing.losses.add(Reason::RateLimit, kind, 1);
             let request = Request { kind, body: Vec::new(), records: 1, events, is_urgent: false };
-            settle(&self.link, &request, &limits::verdict(kind));
+            settle(&self.link, &request, &verdict);
         } else if delivery.pressure() == Pressure::Full {
             standing.losses.add(Reason::Overflow, kind, 1);
             delivery.drop_unsent(kind, 1, events);
@@ -139,7 +144,7 @@ impl Outlet {
         if let Way::Direct { delivery, standing } = &self.way
             && (!last || delivery.drain())
             && !standing.losses.is_empty()
-            && !standing.limits.holds_back(Records::LossReport, monotonic())
+            && standing.limits.verdict(Records::LossReport, monotonic()).is_none()
             && delivery.pressure() != Pressure::Full
         {
             delivery.submit(standing.losses.take_report());

@@ -4,13 +4,11 @@
 use std::time::Duration;
 
 use ::http::{HeaderMap, HeaderName, HeaderValue, Uri};
-use spanbus_sink::__private::{
-    Attempt, Delivery, Link, Records, Request, Route, Tls, Transport, Verdict, client_for,
-};
+use spanbus_sink::__private::{Delivery, Link, Records, Route, Tls, client_for};
 use spanbus_sink::http::url;
 
+use super::receiver::{Receiver, Sender};
 use super::{Otlp, Protocol, Target, http};
-use crate::proto::envelope;
 use crate::scores::{ScoreApi, ScoreSender};
 use crate::{ConfigError, Env, Setting, Spool};
 
@@ -46,45 +44,22 @@ pub(super) struct Endpoint {
     pub(super) setting: Setting,
 }
 
-enum Sender {
-    Http(Box<http::Sender>),
-    #[cfg(feature = "__grpc_sender")]
-    Grpc(Box<super::grpc::Sender>),
-}
-
-/// One host and port, with a sender for each signal that it takes.
-struct Receiver {
-    origin: String,
-    identity: String,
-    senders: Vec<(Records, Sender)>,
-}
-
-impl Transport for Receiver {
-    fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a> {
-        Box::pin(async move {
-            match self.senders.iter().find(|(kind, _)| *kind == request.kind) {
-                Some((_, Sender::Http(sender))) => sender.send(request).await,
-                #[cfg(feature = "__grpc_sender")]
-                Some((_, Sender::Grpc(sender))) => sender.send(request),
-                None => Verdict::Refused(format!("{} are not sent to this receiver", request.kind.name())),
-            }
-        })
-    }
-
-    fn split(&self, request: &Request) -> Option<[Request; 2]> {
-        envelope::split(request)
-    }
-}
-
 impl Otlp {
-    pub(crate) fn connect(&self, link: &Link, spool: Option<&Spool>) -> Result<Deliveries, ConfigError> {
+    /// `service` is the name of the one that sends.
+    pub(crate) fn connect(
+        &self,
+        link: &Link,
+        spool: Option<&Spool>,
+        service: &str,
+    ) -> Result<Deliveries, ConfigError> {
         let receivers = self.receivers()?;
         let routes_in_sink = receivers.len();
         let mut deliveries = Deliveries::default();
         for receiver in receivers {
-            let kinds: Vec<Records> = receiver.senders.iter().map(|(kind, _)| *kind).collect();
+            let kinds: Vec<Records> = receiver.kinds().collect();
             let route = Route {
                 identity: receiver.identity.clone(),
+                family: format!("{service}\n{}", receiver.family),
                 transport: Box::new(receiver),
                 max_in_flight: MAX_IN_FLIGHT,
                 timeout: self.0.iter().map(|target| target.timeout).max().unwrap_or_default(),
@@ -109,6 +84,7 @@ impl Otlp {
         api: ScoreApi,
         link: &Link,
         spool: Option<&Spool>,
+        service: &str,
     ) -> Result<Option<Delivery>, ConfigError> {
         let ([target, ..], [(_, traces_path), ..]) = (&self.0, SIGNALS);
         if target.off || target.protocol == Protocol::Grpc {
@@ -120,9 +96,11 @@ impl Otlp {
         let root = without_query.trim_end_matches(traces_path).trim_end_matches(api.otlp_prefix()).to_owned();
         let route = Route {
             identity: endpoint.identity(),
+            family: format!("{service}\n{}", endpoint.family()),
             transport: Box::new(ScoreSender {
                 client: client_for(endpoint.timeout, &endpoint.tls, &Env::process()),
                 root,
+                traces_url: endpoint.url,
                 headers: endpoint.headers,
                 first_misses: Default::default(),
             }),
@@ -147,7 +125,15 @@ impl Otlp {
                 None => target.default_endpoint(),
             };
             let endpoint = target.check(&setting, kind, path)?;
-            let (origin, identity) = (endpoint.origin(), endpoint.identity());
+            let origin = endpoint.origin();
+            let known = receivers.iter().position(|receiver| receiver.origin == origin);
+            let index = known.unwrap_or(receivers.len());
+            if known.is_none() {
+                receivers.push(Receiver::new(origin));
+            }
+            let receiver = &mut receivers[index];
+            receiver.identity.push_str(&endpoint.identity());
+            receiver.family.push_str(&endpoint.family());
             let sender = match endpoint.protocol {
                 #[cfg(feature = "__grpc_sender")]
                 Protocol::Grpc => Sender::Grpc(Box::new(super::grpc::Sender::new(endpoint, &mut runtime)?)),
@@ -155,13 +141,7 @@ impl Otlp {
                 Protocol::Grpc => return Err(Setting::in_code("protocol", "").error(super::NO_GRPC)),
                 _ => Sender::Http(Box::new(http::Sender::new(endpoint))),
             };
-            match receivers.iter_mut().find(|receiver| receiver.origin == origin) {
-                Some(receiver) => {
-                    receiver.identity.push_str(&identity);
-                    receiver.senders.push((kind, sender));
-                }
-                None => receivers.push(Receiver { origin, identity, senders: vec![(kind, sender)] }),
-            }
+            receiver.add(kind, sender);
         }
         Ok(receivers)
     }
@@ -181,28 +161,17 @@ impl Target {
         };
         let is_plain_grpc =
             self.protocol == Protocol::Grpc && !url.to_ascii_lowercase().starts_with("https:");
+        let roots = self.certificate.as_ref().filter(|_| !is_plain_grpc);
         Ok(Endpoint {
             kind,
             url,
             protocol: self.protocol,
-            tls: if is_plain_grpc { Tls::default() } else { self.tls()? },
+            tls: Tls::read(roots, self.client_certificate.as_ref(), self.client_key.as_ref())?,
             headers: self.header_map()?,
             recoding: self.recoding,
             timeout: self.timeout,
             setting: setting.clone(),
         })
-    }
-
-    fn tls(&self) -> Result<Tls, ConfigError> {
-        let without_identity = Tls::read(self.certificate.as_ref(), None, None)?;
-        match Tls::read(self.certificate.as_ref(), self.client_certificate.as_ref(), self.client_key.as_ref())
-        {
-            Err(problem) if self.has_identity_from_env => {
-                crate::warn(&problem);
-                Ok(without_identity)
-            }
-            read => read,
-        }
     }
 
     /// gRPC's endpoints are often just a host and port.
@@ -249,11 +218,49 @@ impl Endpoint {
     /// What tells this endpoint's requests from others' in a spool. Credentials are part of it, since
     /// many services know an account by its key alone.
     fn identity(&self) -> String {
+        self.describe(&self.url, |_| true)
+    }
+
+    /// The identity without its credentials. A header that names a tenant or a project stays in it.
+    fn family(&self) -> String {
+        let uri: Uri = self.url.parse().unwrap_or_default();
+        let mut address = format!("{} {}", self.origin(), uri.path());
+        for pair in uri.query().unwrap_or_default().split('&') {
+            if !is_credential(pair.split('=').next().unwrap_or_default()) {
+                address += pair;
+            }
+        }
+        self.describe(&address, |name| !is_credential(name))
+    }
+
+    fn describe(&self, address: &str, includes_header: fn(&str) -> bool) -> String {
         let mut lines = Vec::new();
         for (name, value) in &self.headers {
-            lines.push(format!("{name}: {}\n", value.to_str().unwrap_or_default()));
+            if includes_header(name.as_str()) {
+                lines.push(format!("{name}: {}\n", value.to_str().unwrap_or_default()));
+            }
         }
         lines.sort();
-        format!("otlp {} {}\n{}", self.kind.name(), self.url, lines.concat())
+        format!("otlp {} {address}\n{}", self.kind.name(), lines.concat())
     }
+}
+
+/// Whether a header or a query's parameter of this name holds a key.
+fn is_credential(name: &str) -> bool {
+    const WORDS: [&str; 12] = [
+        "auth",
+        "cookie",
+        "credential",
+        "dsn",
+        "honeycomb-team",
+        "jwt",
+        "key",
+        "license",
+        "password",
+        "secret",
+        "signature",
+        "token",
+    ];
+    let name = name.to_ascii_lowercase();
+    WORDS.iter().any(|word| name.contains(word))
 }

@@ -8,7 +8,7 @@ use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceRequest;
 use opentelemetry_proto::tonic::collector::metrics::v1::ExportMetricsServiceRequest;
 use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
 use prost::Message;
-use spanbus_sink::__private::answer::{is_web_page, refusal, retry_after, unanswered, with_message};
+use spanbus_sink::__private::answer::{Fault, is_web_page, refusal, retry_after, unanswered, with_message};
 use spanbus_sink::__private::{Records, Request, Verdict, client_for, gzip};
 use spanbus_sink::ExportError;
 use spanbus_sink::http::{Client, Reply};
@@ -84,9 +84,10 @@ impl Sender {
         let answered = format_args!("{} answered {}", self.path, reply.status);
         let cause = || with_message(answered, &answer::message_in(&reply.body));
         match reply.status {
-            200..300 if is_web_page(reply) => {
-                Verdict::Barred(format!("{answered} with a web page, so it is not an OTLP endpoint"))
-            }
+            200..300 if is_web_page(reply) => Verdict::Down(
+                Fault::Access,
+                format!("{answered} with a web page, so it is not an OTLP endpoint"),
+            ),
             200..300 => answer::of_success(&reply.body),
             413 => Verdict::TooLarge(cause()),
             429 | 502..=504 => Verdict::Retry { pause: retry_after(reply), cause: cause() },

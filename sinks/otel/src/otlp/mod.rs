@@ -1,7 +1,7 @@
 //! Where and how OTLP is sent.
 //!
 //! [`Otlp`] holds the settings, one [`Target`] for each signal. [`connect`] checks them and makes a
-//! delivery for each receiver, whose requests leave by [`http`] or `grpc`.
+//! delivery for each [`receiver`], whose requests leave by [`http`] or `grpc`.
 
 mod answer;
 mod connect;
@@ -9,6 +9,7 @@ mod connect;
 mod grpc;
 mod http;
 mod metrics;
+mod receiver;
 
 use std::fmt;
 use std::path::Path;
@@ -65,8 +66,6 @@ struct Target {
     certificate: Option<Setting>,
     client_certificate: Option<Setting>,
     client_key: Option<Setting>,
-    /// Whether a variable named either of those two, so that a fault in them is a warning.
-    has_identity_from_env: bool,
     /// Whether a gRPC endpoint that names no scheme goes without TLS.
     insecure: bool,
 }
@@ -96,7 +95,6 @@ impl Otlp {
             certificate: None,
             client_certificate: None,
             client_key: None,
-            has_identity_from_env: false,
             insecure: false,
         };
         Self([target.clone(), target.clone(), target])
@@ -166,7 +164,6 @@ impl Otlp {
                 let own = env.get(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}"));
                 if let Some(setting) = own.or(env.get(&format!("OTEL_EXPORTER_OTLP_{name}"))) {
                     target.set(key, setting, own.is_none())?;
-                    target.has_identity_from_env |= key.starts_with("client_");
                 }
             }
             if let Some(exporters) = env.get(&format!("OTEL_{signal}_EXPORTER")) {
@@ -260,7 +257,7 @@ impl Target {
             "certificate" => self.certificate = Some(setting.clone()),
             "client_certificate" => self.client_certificate = Some(setting.clone()),
             "client_key" => self.client_key = Some(setting.clone()),
-            "insecure" => self.insecure = is_true(setting),
+            "insecure" => self.insecure = setting.flag()?,
             "headers" => {
                 for pair in setting.value().split(',').filter(|pair| !pair.trim().is_empty()) {
                     let (name, value) = pair
@@ -276,14 +273,6 @@ impl Target {
         }
         Ok(())
     }
-}
-
-/// As OpenTelemetry reads a flag: what is not true is false, with a warning if it is neither.
-fn is_true(setting: &Setting) -> bool {
-    setting.flag().unwrap_or_else(|error| {
-        warn(&error);
-        false
-    })
 }
 
 impl fmt::Debug for Otlp {

@@ -1,5 +1,6 @@
 //! The sink, fed directly, so that these tests run side by side.
 
+mod accounts;
 mod emitters;
 mod encoding;
 mod genai;
@@ -7,6 +8,7 @@ mod genai;
 mod grpc;
 mod mapping;
 mod otlp;
+mod spells;
 mod spool;
 mod tls;
 

@@ -159,9 +159,12 @@ fn a_shutdown_hears_the_answer_to_a_request_from_the_spool() {
     let (script, folder) = (Arc::<Script>::default(), tempfile::tempdir().unwrap());
     let seen = script.clone();
     // Once it is up, it holds its answers until the shutdown. It fails the second request, and is slow with the first.
-    let server = Server::forgetful(move |_| {
+    let server = Server::forgetful(move |request| {
         if !seen.is_up.load(SeqCst) {
             return Answer::UNAVAILABLE;
+        }
+        if request.body.is_empty() {
+            return Answer::OK;
         }
         let earlier = seen.requests_since_up.fetch_add(1, SeqCst);
         wait_until(|| seen.has_asked_for_shutdown.load(SeqCst));
@@ -273,4 +276,62 @@ fn a_backlog_is_sent_while_new_requests_never_stop_coming() {
     let _flush = sink.flush(LONG);
     wait_until(|| (feed(&sink, spans(5)), !file.exists()).1);
     assert!(spans_in(&site.accepted.lock().unwrap()).iter().any(|span| span.name == "backlog"));
+}
+
+#[test]
+fn a_file_that_was_cut_at_a_records_end_is_named_and_the_rest_of_it_is_sent() {
+    const HEADER: usize = 16;
+    for records in [0, 1] {
+        let (warnings, site) = (Warnings::listen(), Site::new());
+        run(site.sink(), spans(20));
+        let file = site.files().into_iter().max_by_key(|file| file.metadata().unwrap().len()).unwrap();
+        let bytes = fs::read(&file).unwrap();
+        let waiting = spanbus_sink::__private::read_spool_file(&bytes).waiting;
+        let end = if records == 0 { HEADER } else { waiting[1].0 };
+        fs::write(&file, &bytes[..end]).unwrap();
+        site.come_up();
+        run(site.sink(), || ());
+        let name = file.file_name().unwrap().display();
+        warnings.find(&format!("{name} is damaged: it was cut short, to {end} of its {} bytes", bytes.len()));
+        assert_eq!(site.arrived(), 20 - 5 * (waiting.len() - records));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_backlog_that_cannot_be_written_is_named_and_kept() {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
+    use std::os::unix::process::CommandExt;
+
+    let (warnings, site) = (Warnings::listen(), Site::new());
+    // Root may write anything, so another user runs a copy of the test.
+    if site.folder.path().metadata().unwrap().uid() == 0 {
+        const NOBODY: u32 = 65534;
+        fs::set_permissions(&site.folder, fs::Permissions::from_mode(0o755)).unwrap();
+        let program = site.folder.path().join("tests");
+        assert!(
+            std::process::Command::new("cp")
+                .arg(std::env::current_exe().unwrap())
+                .arg(&program)
+                .status()
+                .unwrap()
+                .success()
+        );
+        let mut again = std::process::Command::new(program);
+        let output = again.arg("a_backlog_that_cannot_be").uid(NOBODY).current_dir("/").output().unwrap();
+        return assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
+    }
+    run(site.sink(), spans(3));
+    let file = site.files().remove(0);
+    let set_modes = |of_file, of_folder| {
+        fs::set_permissions(&file, fs::Permissions::from_mode(of_file)).unwrap();
+        fs::set_permissions(file.parent().unwrap(), fs::Permissions::from_mode(of_folder)).unwrap();
+    };
+    set_modes(0o400, 0o500);
+    site.come_up();
+    assert_eq!(run(site.sink(), spans(1)).delivered, 2);
+    warnings.find(&format!("{} is not sent, nor any like it: Permission denied", file.display()));
+    set_modes(0o600, 0o700);
+    run(site.sink(), || ());
+    assert_eq!(site.arrived(), 4);
 }

@@ -76,10 +76,12 @@ fn a_client_certificate_is_shown_to_a_receiver_that_asks() {
     ];
     assert_eq!(send(from_env(&variables).unwrap(), 1).delivered, 3);
     assert_eq!(send(from_env(&variables[..2]).unwrap(), 1).failed, 3);
-    let warnings = spanbus_loopback::Warnings::listen();
-    drop(from_env(&variables[..3]).unwrap().build().unwrap());
-    warnings
-        .find("`OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE` (environment variable): a client certificate needs");
+    let wrong_key = [variables[0], variables[2], ("OTEL_EXPORTER_OTLP_CLIENT_KEY", &path(&server.key))];
+    let error = from_env(&wrong_key).unwrap().build().unwrap_err().to_string();
+    assert!(
+        error.starts_with("`OTEL_EXPORTER_OTLP_CLIENT_KEY` (environment variable): expected the key"),
+        "{error}"
+    );
     let mismatched = Otlp::new(url).client_certificate(&client.certificate, &server.key);
     let error = OtelSink::otlp(mismatched).build().unwrap_err().to_string();
     assert!(

@@ -1,4 +1,5 @@
-//! Sentry's rate limits. While one holds, what it covers is dropped, and nothing waits for its end.
+//! Sentry's rate limits. What one covers waits for its end in the spool. With no spool it waits in memory if the
+//! limit is brief, and is otherwise dropped, since it would take the room of what can still be sent.
 
 use std::sync::Mutex;
 use std::time::Duration;
@@ -9,6 +10,8 @@ use spanbus_sink::__private::{Records, Verdict};
 use spanbus_sink::http::Reply;
 
 const DEFAULT_PAUSE: Duration = Duration::from_secs(60);
+/// The longest limit that is waited out in memory.
+const BRIEF: Duration = Duration::from_secs(30);
 const MAX_PAUSE: Duration = Duration::from_secs(86_400);
 
 /// Each kind of envelope, and Sentry's name for its category.
@@ -23,21 +26,47 @@ pub(super) fn category(kind: Records) -> &'static str {
     CATEGORIES.iter().find(|(known, _)| *known == kind).map_or("default", |(_, name)| name)
 }
 
-pub(crate) fn verdict(kind: Records) -> Verdict {
-    Verdict::Limited(format!("Sentry limits {}: they are dropped for as long as it asks", kind.name()))
+#[derive(Clone, Copy, Default)]
+struct Limit {
+    /// By the host's monotonic clock.
+    end: Duration,
+    length: Duration,
 }
 
-/// For each of the [`CATEGORIES`], the end of its limit, by the host's monotonic clock.
-#[derive(Default)]
-pub(crate) struct RateLimits(Mutex<[Option<Duration>; 4]>);
+pub(crate) struct RateLimits {
+    /// For each of the [`CATEGORIES`].
+    limits: Mutex<[Limit; 4]>,
+    has_spool: bool,
+}
 
 impl RateLimits {
-    pub(crate) fn holds_back(&self, kind: Records, now: Duration) -> bool {
-        let ends = lock(&self.0);
-        CATEGORIES
-            .iter()
-            .zip(&*ends)
-            .any(|((known, _), end)| *known == kind && end.is_some_and(|end| now < end))
+    pub(crate) fn new(has_spool: bool) -> Self {
+        Self { limits: Mutex::default(), has_spool }
+    }
+
+    /// What becomes of an envelope of this kind, if a limit covers it.
+    pub(crate) fn verdict(&self, kind: Records, now: Duration) -> Option<Verdict> {
+        let index = CATEGORIES.iter().position(|(known, _)| *known == kind)?;
+        let limit = lock(&self.limits)[index];
+        (now < limit.end).then(|| self.wait_or_drop(kind, limit.end - now, limit.length))
+    }
+
+    /// The same for one that was answered 429, even if the answer names only other categories.
+    pub(super) fn verdict_on_429(&self, kind: Records, reply: &Reply, now: Duration) -> Verdict {
+        let pause = retry_after(reply).unwrap_or(DEFAULT_PAUSE);
+        self.verdict(kind, now).unwrap_or_else(|| self.wait_or_drop(kind, pause, pause))
+    }
+
+    fn wait_or_drop(&self, kind: Records, pause: Duration, length: Duration) -> Verdict {
+        let name = kind.name();
+        if kind != Records::LossReport && (self.has_spool || length <= BRIEF) {
+            Verdict::Postponed {
+                pause,
+                cause: format!("Sentry limits {name}: they wait for as long as it asks"),
+            }
+        } else {
+            Verdict::Limited(format!("Sentry limits {name}: they are dropped for as long as it asks"))
+        }
     }
 
     /// Any answer can state limits, each as `seconds:category;category:…`. A 429 that states none limits all.
@@ -56,9 +85,11 @@ impl RateLimits {
 
     /// No category means all.
     fn pause(&self, categories: &str, pause: Duration, now: Duration) {
-        for ((_, name), end) in CATEGORIES.iter().zip(&mut *lock(&self.0)) {
-            if categories.is_empty() || categories.split(';').any(|named| named.trim() == *name) {
-                *end = (*end).max(Some(now + pause.min(MAX_PAUSE)));
+        let end = now + pause.min(MAX_PAUSE);
+        for ((_, name), limit) in CATEGORIES.iter().zip(&mut *lock(&self.limits)) {
+            let is_named = categories.is_empty() || categories.split(';').any(|named| named.trim() == *name);
+            if is_named && end > limit.end {
+                *limit = Limit { end, length: pause };
             }
         }
     }

@@ -12,15 +12,17 @@ use sentry::protocol::EnvelopeHeaders;
 use sentry::types::Dsn;
 use serde_json::{Map, Value};
 use spanbus::__private::host_clock;
-use spanbus_sink::__private::answer::{is_web_page, refusal, retry_after, unanswered, with_message};
-use spanbus_sink::__private::{Attempt, Request, Transport, Verdict, gzip};
+use spanbus_sink::__private::answer::{Fault, is_web_page, refusal, retry_after, unanswered, with_message};
+use spanbus_sink::__private::{Attempt, Records, Request, Transport, Verdict, gzip};
 use spanbus_sink::http::{Client, Reply};
 
 use self::limits::RateLimits;
 use self::losses::{Losses, Reason};
 
+/// An envelope with no items.
+const PROBE: &[u8] = b"{}\n";
+
 /// What the stage and the senders both read and write.
-#[derive(Default)]
 pub(crate) struct Standing {
     pub(crate) limits: RateLimits,
     pub(crate) losses: Losses,
@@ -61,16 +63,17 @@ impl Poster {
         [Value::Object(header).to_string().as_bytes(), items].concat()
     }
 
-    async fn post(&self, request: &Request) -> Verdict {
+    async fn post(&self, kind: Records, envelope: &[u8]) -> Verdict {
         let headers = [
             ("x-sentry-auth", self.auth.as_str()),
             ("content-type", "application/x-sentry-envelope"),
             ("content-encoding", "gzip"),
         ];
-        match self.http.__send(&self.url, &headers, &gzip(&self.stamped(&request.body))).await {
+        match self.http.__send(&self.url, &headers, &gzip(&self.stamped(envelope))).await {
             Ok(reply) => {
-                self.standing.limits.note(&reply, host_clock::monotonic());
-                verdict(request, &reply)
+                let (limits, now) = (&self.standing.limits, host_clock::monotonic());
+                limits.note(&reply, now);
+                if reply.status == 429 { limits.verdict_on_429(kind, &reply, now) } else { verdict(&reply) }
             }
             Err(error) => unanswered("Sentry", &error),
         }
@@ -80,16 +83,27 @@ impl Poster {
 impl Transport for Poster {
     fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a> {
         Box::pin(async move {
-            if self.standing.limits.holds_back(request.kind, host_clock::monotonic()) {
-                self.standing.losses.add(Reason::RateLimit, request.kind, request.records);
-                return limits::verdict(request.kind);
+            if let Some(verdict) = self.standing.limits.verdict(request.kind, host_clock::monotonic()) {
+                if matches!(verdict, Verdict::Limited(_)) {
+                    self.standing.losses.add(Reason::RateLimit, request.kind, request.records);
+                }
+                return verdict;
             }
-            let verdict = self.post(request).await;
+            let verdict = self.post(request.kind, &request.body).await;
             // Sentry counts for itself what it answers with 429.
-            if matches!(verdict, Verdict::Refused(_)) {
+            if matches!(verdict, Verdict::Refused(_) | Verdict::Down(Fault::Path | Fault::Server, _)) {
                 self.standing.losses.add(Reason::Refused, request.kind, request.records);
             }
             verdict
+        })
+    }
+
+    fn probe<'a>(&'a self, like: &'a Request) -> Attempt<'a> {
+        Box::pin(async move {
+            match self.standing.limits.verdict(like.kind, host_clock::monotonic()) {
+                Some(verdict) => verdict,
+                None => self.post(like.kind, PROBE).await,
+            }
         })
     }
 
@@ -109,7 +123,7 @@ fn auth_header(dsn: &Dsn) -> String {
     header
 }
 
-fn verdict(request: &Request, reply: &Reply) -> Verdict {
+fn verdict(reply: &Reply) -> Verdict {
     let cause = || {
         let json: Value = serde_json::from_slice(&reply.body).unwrap_or_default();
         let message = json["detail"].as_str().or(json["message"].as_str()).or(reply.header("x-sentry-error"));
@@ -120,10 +134,9 @@ fn verdict(request: &Request, reply: &Reply) -> Verdict {
     };
     match reply.status {
         200..300 if is_web_page(reply) => {
-            Verdict::Barred("the DSN's address answered with a web page".into())
+            Verdict::Down(Fault::Access, "the DSN's address answered with a web page".into())
         }
         200..300 => Verdict::Accepted,
-        429 => limits::verdict(request.kind),
         // Sentry knows an envelope by its id, so sending one twice does no harm.
         502..=504 => Verdict::Retry { pause: retry_after(reply), cause: cause() },
         status => refusal(status, cause()),

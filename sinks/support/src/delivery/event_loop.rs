@@ -4,7 +4,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use super::outbox::{Entry, Next};
+use super::outbox::{Entry, Next, Purpose};
 use super::state::State;
 use super::{Inner, Locked, Verdict};
 use crate::host::alarm::Alarm;
@@ -29,6 +29,16 @@ pub(super) struct Driver {
 impl Driver {
     pub(super) fn wake_all(&self) {
         self.alarm.ring();
+    }
+}
+
+/// Whether it is a small trial, or could outlive a hidden page if it were smaller.
+fn should_be_smaller(entry: &Entry) -> bool {
+    let is_worth_it = |room| room >= MIN_KEEPALIVE_BYTES && entry.request.body.len() > room;
+    match entry.purpose {
+        Purpose::Probe => false,
+        Purpose::SmallTrial => true,
+        Purpose::Delivery | Purpose::Trial => keepalive_room().is_some_and(is_worth_it),
     }
 }
 
@@ -57,26 +67,13 @@ impl Inner {
         }
     }
 
-    /// Halves a request that could then outlive a hidden page, and says whether it did.
-    fn split_for_keepalive(&self, entry: &Entry) -> bool {
-        let is_worth_it = |room| room >= MIN_KEEPALIVE_BYTES && entry.request.body.len() > room;
-        let parts = keepalive_room()
-            .filter(|room| is_worth_it(*room))
-            .and_then(|_| self.transport.split(&entry.request));
-        let has_parts = parts.is_some();
-        if has_parts {
-            self.state().sent(entry, &Verdict::TooLarge(String::new()), parts, self.now());
-        }
-        has_parts
-    }
-
     fn start(&self, entry: Entry, alarm: &Alarm) {
         let Some(this) = self.this.upgrade() else { return };
         let hold = alarm.hold();
         tasks::spawn(async move {
-            let verdict = this.transport.send(&entry.request).await;
+            let verdict = this.attempt(&entry).await;
             if this.state().outbox.awaits(&entry) {
-                this.conclude(&entry, verdict).publish(this.now());
+                this.conclude(&entry, &verdict).publish(this.now());
             }
             this.tick();
             drop(hold);
@@ -139,7 +136,7 @@ impl Outlet for Inner {
             let next = state.outbox.next(now);
             drop(state);
             match next {
-                Next::Send(entry) if self.split_for_keepalive(&entry) => {}
+                Next::Send(entry) if should_be_smaller(&entry) && self.halve(&entry) => {}
                 Next::Send(entry) => self.start(entry, alarm),
                 Next::At(time) => return Some(time.saturating_sub(now)),
                 Next::Nothing => return None,

@@ -47,6 +47,11 @@ impl Health {
         self.paused_until > now || (self.is_failing() && self.last_failure >= time)
     }
 
+    /// The same, but one failure is not enough, since that may be the fault of one request.
+    pub(super) fn is_surely_down_since(&self, time: Duration, now: Duration) -> bool {
+        self.paused_until > now || (self.failures > 1 && self.last_failure >= time)
+    }
+
     /// When the next request may leave.
     pub(super) fn resumes_at(&self) -> Duration {
         if !self.is_failing() {

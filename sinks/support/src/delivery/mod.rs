@@ -27,8 +27,8 @@ use spanbus::__private::host_clock::monotonic;
 use self::event_loop::Driver;
 use self::keeper::Keeper;
 pub use self::outbox::Pressure;
-use self::outbox::{Entry, Limits, Outbox};
-pub use self::request::{Attempt, Records, Request, Transport, Verdict};
+use self::outbox::{Entry, Limits, Outbox, Purpose};
+pub use self::request::{Attempt, Fault, Records, Request, Transport, Verdict};
 use self::spool::{Folder, Spool};
 use self::state::State;
 use self::tally::Fate;
@@ -38,6 +38,8 @@ use self::threads::Driver;
 use crate::seed::process_seed;
 use crate::stage::{Link, Outlet};
 use crate::{WhenFull, lock};
+
+const WILL_RETRY: &str = "export failed, and will be tried again";
 
 /// Where a [`Delivery`] sends.
 pub struct Route {
@@ -51,6 +53,8 @@ pub struct Route {
     pub spool: Option<Spool>,
     /// Tells this destination from all others in the spool. Only a hash of it is stored.
     pub identity: String,
+    /// The part of the identity that stays when a key is corrected, and the name of the service that sends.
+    pub family: String,
 }
 
 /// A handle on one destination's outbox and senders.
@@ -81,7 +85,7 @@ impl Delivery {
         };
         let outbox = Outbox::new(limits, process_seed(&route.identity));
         let spool = route.spool.filter(|_| cfg!(not(target_family = "wasm")));
-        let keeper = spool.map(|spool| Keeper::new(Folder::new(spool, &route.identity)));
+        let keeper = spool.map(|spool| Keeper::new(Folder::new(spool, &route.identity, &route.family)));
         let inner = Arc::new_cyclic(|this| Inner {
             this: this.clone(),
             link: link.clone(),
@@ -158,7 +162,7 @@ impl Delivery {
     /// destination is taking requests.
     pub fn drain(&self) -> bool {
         let state = self.0.drain(self.0.state());
-        !state.is_closed && !state.outbox.health.is_failing() && !state.outbox.has_in_flight()
+        !state.is_closed && !state.is_failing && !state.outbox.has_in_flight()
     }
 }
 
@@ -175,24 +179,43 @@ impl Inner {
         self.link.0.options.when_full == WhenFull::Block && self.link.0.options.worker_thread
     }
 
+    fn attempt<'a>(&'a self, entry: &'a Entry) -> Attempt<'a> {
+        if entry.purpose == Purpose::Probe {
+            self.transport.probe(&entry.request)
+        } else {
+            self.transport.send(&entry.request)
+        }
+    }
+
+    /// Puts a request that was about to leave back in the line as two halves. Says whether it has any.
+    fn halve(&self, entry: &Entry) -> bool {
+        let Some(parts) = self.transport.split(&entry.request) else { return false };
+        self.state().outbox.split(entry.place, parts);
+        true
+    }
+
     /// Takes the verdict on an attempt, and tells the operator what there is to tell.
-    fn conclude(&self, entry: &Entry, verdict: Verdict) -> Locked<'_> {
-        let request = &*entry.request;
-        let verdict = match verdict {
-            Verdict::Barred(cause) if self.state().keeper.is_some() => Verdict::Retry { pause: None, cause },
-            verdict => verdict,
-        };
-        let parts =
-            if matches!(verdict, Verdict::TooLarge(_)) { self.transport.split(request) } else { None };
-        if let Verdict::Retry { cause, .. } = &verdict {
-            if !cause.is_empty() {
-                self.link.0.warnings.with_cause("export failed, and will be tried again", cause);
+    fn conclude(&self, entry: &Entry, verdict: &Verdict) -> Locked<'_> {
+        let is_probe = entry.purpose == Purpose::Probe;
+        let mut parts = None;
+        match verdict {
+            Verdict::Retry { cause, .. } if cause.is_empty() => {}
+            Verdict::Retry { cause, .. } => self.link.0.warnings.with_cause(WILL_RETRY, cause),
+            Verdict::Down(fault, cause) if is_probe || self.state().keeps(*fault) => {
+                self.link.0.warnings.with_cause(WILL_RETRY, cause);
             }
-        } else if parts.is_none() {
-            tally::warn(&self.link, request.kind, &verdict);
+            _ if is_probe && verdict.shows_health() => {}
+            _ => {
+                if matches!(verdict, Verdict::TooLarge(_)) {
+                    parts = self.transport.split(&entry.request);
+                }
+                if parts.is_none() {
+                    tally::warn(&self.link, entry.request.kind, verdict);
+                }
+            }
         }
         let mut state = self.state();
-        state.sent(entry, &verdict, parts, self.now());
+        state.sent(entry, verdict, parts, self.now());
         state
     }
 

@@ -31,6 +31,10 @@ impl Records {
         Self::NAMES[self as usize - 1].1
     }
 
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        Self::NAMES.into_iter().map(|(kind, _)| kind)
+    }
+
     pub(super) fn from_number(number: u8) -> Option<Self> {
         Self::NAMES.get(usize::from(number).checked_sub(1)?).map(|(kind, _)| *kind)
     }
@@ -58,13 +62,17 @@ pub enum Verdict {
         rejected: u64,
         cause: String,
     },
-    /// Sending it again would not help.
+    /// The request is at fault, so sending it again would not help.
     Refused(String),
-    /// No request is let in as things stand, as behind a login page or with a key that is not accepted.
-    /// That may pass, so it is worth a place in a spool. Without one, it is a refusal.
-    Barred(String),
+    /// It was refused through no fault of its own, so the next would be too.
+    Down(Fault, String),
     /// The destination's rate limit asks that it be dropped.
     Limited(String),
+    /// The destination's rate limit asks that requests of this kind wait.
+    Postponed {
+        pause: Duration,
+        cause: String,
+    },
     /// It may be accepted in smaller parts.
     TooLarge(String),
     /// It may be accepted later. `pause` is how long the destination asked to be left alone. With no
@@ -75,6 +83,34 @@ pub enum Verdict {
     },
 }
 
+/// Why a destination takes no request as things stand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// It does not accept the credentials.
+    Key,
+    /// Something stands before it, such as a login page, a redirect or a refused certificate.
+    Access,
+    /// It has nothing at that path.
+    Path,
+    /// It failed in a way of its own.
+    Server,
+}
+
+impl Fault {
+    /// Whether the request was stopped before the receiver read it. Only such a one is worth a place in a spool,
+    /// since OTLP forbids sending a refused request again.
+    pub(super) fn bars_entry(self) -> bool {
+        matches!(self, Self::Key | Self::Access)
+    }
+}
+
+impl Verdict {
+    /// Whether the destination got as far as judging the request.
+    pub fn shows_health(&self) -> bool {
+        matches!(self, Self::Accepted | Self::PartlyAccepted { .. } | Self::Refused(_) | Self::TooLarge(_))
+    }
+}
+
 /// One try at a request. Where there are threads it blocks, and is ready at its first poll. In WebAssembly
 /// it waits for the host.
 pub type Attempt<'a> = Pin<Box<dyn Future<Output = Verdict> + 'a>>;
@@ -83,6 +119,10 @@ pub type Attempt<'a> = Pin<Box<dyn Future<Output = Verdict> + 'a>>;
 pub trait Transport: Send + Sync + 'static {
     /// Makes one attempt, which must end within a timeout.
     fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a>;
+
+    /// The same with no data, to learn whether a request like this one would get through. A destination that
+    /// finds fault with an empty request is well.
+    fn probe<'a>(&'a self, like: &'a Request) -> Attempt<'a>;
 
     /// The request in two parts, if it has more than one record.
     fn split(&self, _request: &Request) -> Option<[Request; 2]> {

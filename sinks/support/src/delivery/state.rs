@@ -5,9 +5,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::keeper::{self, DiskJob, Keeper};
-use super::outbox::{Entry, Next, Outbox};
-use super::request::{Request, Verdict};
+use super::keeper::{DiskJob, Keeper};
+use super::outbox::{Entry, Next, Outbox, Purpose};
+use super::request::{Fault, Request, Verdict};
+use super::spool::KeyStatus;
 use super::tally::{self, Fate};
 use crate::ledger::{LAST_TICKET, Ticket};
 use crate::stage::Link;
@@ -15,6 +16,9 @@ use crate::waiter::Deadline;
 
 /// The most of a shutdown's time that is kept for writing the spool and reporting.
 const MAX_CLOSING_TIME: Duration = Duration::from_secs(1);
+
+/// A destination that has let nothing in since the start, for this long, is taken to be set up wrongly.
+const LOCKED_OUT_AFTER: Duration = Duration::from_secs(3);
 
 pub(super) enum Task {
     Send(Entry),
@@ -46,6 +50,10 @@ pub(super) struct State {
     flushes: VecDeque<Flush>,
     pub(super) closing: Option<Closing>,
     pub(super) is_closed: bool,
+    /// Whether the last attempt found the destination out of order.
+    pub(super) is_failing: bool,
+    has_delivered: bool,
+    first_barred_at: Option<Duration>,
     /// The part of the queue's bound that the outbox has been charged.
     bytes_charged: usize,
     pub(super) senders: usize,
@@ -66,6 +74,9 @@ impl State {
             flushes: VecDeque::new(),
             closing: None,
             is_closed: false,
+            is_failing: false,
+            has_delivered: false,
+            first_barred_at: None,
             bytes_charged: 0,
             senders: 0,
             idle_senders: 0,
@@ -79,7 +90,10 @@ impl State {
         if self.is_closed {
             return Err(None);
         }
-        let send_at = match self.outbox.next(now) {
+        // If there is a backlog, a probe goes before any request.
+        let may_send = self.keeper.as_ref().is_none_or(Keeper::has_listed);
+        let next = if may_send { self.outbox.next(now) } else { Next::Nothing };
+        let send_at = match next {
             Next::Send(entry) => return Ok(Task::Send(entry)),
             Next::At(time) => Some(time),
             Next::Nothing => None,
@@ -110,21 +124,77 @@ impl State {
         parts: Option<[Request; 2]>,
         now: Duration,
     ) {
-        if let Verdict::Retry { pause, .. } = verdict {
-            if let Some(hopeless) = self.outbox.failed(entry.place, *pause, now) {
-                self.settle(&hopeless, Fate::Failed);
-            }
+        if !self.outbox.awaits(entry) {
             return;
         }
-        let Some(entry) = self.outbox.answered(entry.place) else { return };
-        self.outbox.health.answered();
-        let Some(parts) = parts else { return self.settle(&entry, Fate::of(verdict)) };
-        if let Some(stored) = &entry.stored {
-            stored.add_part();
+        self.note_standing(entry, verdict, now);
+        if entry.purpose == Purpose::Probe {
+            return self.probed(entry, verdict, now);
         }
-        for part in parts {
-            self.outbox.add_part(&entry, part);
+        if let Some(parts) = parts {
+            self.outbox.note_well(entry);
+            return self.outbox.split(entry.place, parts);
         }
+        let ended = match verdict {
+            Verdict::Postponed { pause, .. } => return self.outbox.postponed(entry, *pause, now),
+            Verdict::Retry { pause, .. } => self.outbox.failed(entry.place, *pause, now),
+            Verdict::Down(fault, _) if self.keeps(*fault) => {
+                self.outbox.note_down();
+                self.outbox.failed(entry.place, None, now)
+            }
+            Verdict::Down(..) if !self.has_given_up(now) => self.outbox.refused(entry.place, now),
+            _ => self.outbox.answered(entry.place),
+        };
+        if let Some(entry) = ended {
+            self.settle(&entry, Fate::of(verdict));
+        }
+    }
+
+    fn probed(&mut self, probe: &Entry, verdict: &Verdict, now: Duration) {
+        match verdict {
+            Verdict::Postponed { pause, .. } => self.outbox.postponed(probe, *pause, now),
+            Verdict::Retry { pause, .. } => self.outbox.probe_failed(probe, *pause, now),
+            Verdict::Down(..) if !self.has_given_up(now) => self.outbox.probe_failed(probe, None, now),
+            _ => self.outbox.probe_passed(probe),
+        }
+    }
+
+    /// What an answer says of the destination and of our key.
+    fn note_standing(&mut self, entry: &Entry, verdict: &Verdict, now: Duration) {
+        self.is_failing = matches!(verdict, Verdict::Retry { .. } | Verdict::Down(..));
+        let mut key = None;
+        match verdict {
+            Verdict::Accepted | Verdict::PartlyAccepted { .. } if entry.purpose != Purpose::Probe => {
+                self.has_delivered = true;
+                key = Some(KeyStatus::Accepted);
+            }
+            Verdict::Down(fault, _) if fault.bars_entry() => {
+                self.first_barred_at.get_or_insert(now);
+                key = (*fault == Fault::Key).then_some(KeyStatus::Refused);
+            }
+            _ => {}
+        }
+        if let (Some(keeper), Some(key)) = (&mut self.keeper, key) {
+            keeper.note_key(key);
+        }
+    }
+
+    /// Whether a request that meets this fault is kept for later.
+    pub(super) fn keeps(&self, fault: Fault) -> bool {
+        self.keeper.is_some() && fault.bars_entry()
+    }
+
+    /// A wrong key must not hold up every exit for the whole timeout. With no spool, what is left is then sent,
+    /// to fail as it may.
+    fn has_given_up(&self, now: Duration) -> bool {
+        let is_locked_out = self.first_barred_at.is_some_and(|time| now >= time + LOCKED_OUT_AFTER);
+        is_locked_out && !self.has_delivered && self.closing.is_some() && self.keeper.is_none()
+    }
+
+    /// Whether no attempt can begin by `time`. With a spool, a closed gate still leaves other files to send.
+    pub(super) fn is_stuck_until(&self, time: Duration) -> bool {
+        self.outbox.health.resumes_at() > time
+            || (self.keeper.is_none() && self.outbox.gates_resume_at() > time)
     }
 
     pub(super) fn settle(&self, entry: &Entry, fate: Fate) {
@@ -138,7 +208,7 @@ impl State {
     /// Someone waits for a flush, or with `last` for the shutdown, until `deadline`.
     pub(super) fn hurry(&mut self, deadline: Deadline, last: bool, now: Duration) {
         let until = now.saturating_add(deadline.left());
-        self.outbox.health.hurry_until(until);
+        self.outbox.hurry_until(until);
         if last && self.closing.is_none() {
             let last_attempt = until.saturating_sub((deadline.timeout / 5).min(MAX_CLOSING_TIME));
             self.closing = Some(Closing { asked_at: now, last_attempt, deadline: until });
@@ -151,7 +221,7 @@ impl State {
         self.flushes.pop_back_if(|earlier| earlier.number == number);
         self.flushes.push_back(Flush { ticket, number, asked_at: now });
         if let Some(keeper) = &mut self.keeper {
-            keeper.look_again();
+            keeper.look_again(false);
         }
     }
 
@@ -162,10 +232,11 @@ impl State {
     /// Whether the requests up to `number` are settled or on disk, and the spool has been emptied or
     /// the destination tried since `asked_at`.
     pub(super) fn is_flushed(&self, number: u64, asked_at: Duration, now: Duration) -> bool {
-        let has_backlog = self.keeper.as_ref().is_some_and(|keeper| keeper.has_backlog(&self.outbox));
+        let has_backlog = self.outbox.has_backlog_to_try(asked_at, now)
+            || self.keeper.as_ref().is_some_and(|keeper| keeper.has_more_to_read(&self.outbox, now));
         self.is_closed
             || (!self.outbox.holds_any_up_to(number)
-                && (!has_backlog || self.outbox.health.is_down_since(asked_at, now)))
+                && (!has_backlog || self.outbox.health.is_surely_down_since(asked_at, now)))
     }
 
     /// Passes a change on to the queue's bound and to the flushes that waited for it.
@@ -196,16 +267,18 @@ impl State {
             rest = later;
             if cfg!(not(target_family = "wasm"))
                 && let Some(keeper) = &mut self.keeper
+                && keeper.store_now(&self.link, file, now)
             {
-                let written = keeper::write(&keeper.folder, file);
-                keeper.stored(&self.link, file, &written, now);
-                if written.name.is_ok() {
-                    continue;
-                }
+                continue;
             }
             for entry in file {
                 self.settle(entry, if entry.attempts > 0 { Fate::Failed } else { Fate::Dropped });
             }
+        }
+        if cfg!(not(target_family = "wasm"))
+            && let Some(keeper) = &mut self.keeper
+        {
+            keeper.close();
         }
         self.publish(now);
         self.link.0.ledger.reach(self.party, LAST_TICKET);
@@ -214,10 +287,11 @@ impl State {
     fn entries_in_a_file(&self, entries: &[Entry]) -> usize {
         let most_bytes = self.keeper.as_ref().map_or(usize::MAX, |keeper| keeper.folder.file_bytes());
         let mut bytes = 0;
-        let last = entries.iter().position(|entry| {
+        let alike = entries.iter().take_while(|entry| {
+            let has_room = bytes < most_bytes;
             bytes += entry.bytes();
-            bytes >= most_bytes
+            has_room && entry.request.is_urgent == entries[0].request.is_urgent
         });
-        last.map_or(entries.len(), |last| last + 1)
+        alike.count()
     }
 }

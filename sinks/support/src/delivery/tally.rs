@@ -22,8 +22,8 @@ impl Fate {
         match verdict {
             Verdict::Accepted => Self::Delivered { rejected: 0 },
             Verdict::PartlyAccepted { rejected, .. } => Self::Delivered { rejected: *rejected },
-            Verdict::Limited(_) => Self::Dropped,
-            Verdict::Refused(_) | Verdict::Barred(_) | Verdict::TooLarge(_) | Verdict::Retry { .. } => {
+            Verdict::Limited(_) | Verdict::Postponed { .. } => Self::Dropped,
+            Verdict::Refused(_) | Verdict::Down(..) | Verdict::TooLarge(_) | Verdict::Retry { .. } => {
                 Self::Failed
             }
         }
@@ -61,10 +61,10 @@ pub(super) fn warn(link: &Link, kind: Records, verdict: &Verdict) {
     match verdict {
         _ if kind == Records::LossReport => {}
         Verdict::Accepted => {}
-        Verdict::Limited(cause) => link.warn(cause),
+        Verdict::Limited(cause) | Verdict::Postponed { cause, .. } => link.warn(cause),
         Verdict::PartlyAccepted { cause, .. }
         | Verdict::Refused(cause)
-        | Verdict::Barred(cause)
+        | Verdict::Down(_, cause)
         | Verdict::TooLarge(cause)
         | Verdict::Retry { cause, .. } => link.export_failed(cause),
     }

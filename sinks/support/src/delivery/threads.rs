@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use spanbus::isolate;
 
-use super::keeper::{self, DiskJob};
-use super::outbox::Entry;
+use super::keeper::DiskJob;
+use super::outbox::{Entry, Purpose};
 use super::state::{Closing, State, Task};
 use super::{Inner, Locked, Pressure, Verdict};
 use crate::ledger::Ticket;
@@ -116,32 +116,24 @@ impl Inner {
     }
 
     fn send(&self, entry: &Entry) -> Locked<'_> {
+        if entry.purpose == Purpose::SmallTrial && self.halve(entry) {
+            return self.state();
+        }
         let mut task = task::Context::from_waker(Waker::noop());
-        let verdict = match isolate("a sink", || self.transport.send(&entry.request).as_mut().poll(&mut task))
-        {
+        let verdict = match isolate("a sink", || self.attempt(entry).as_mut().poll(&mut task)) {
             Some(Poll::Ready(verdict)) => verdict,
             _ => Verdict::Refused("the sender panicked".into()),
         };
-        self.conclude(entry, verdict)
+        self.conclude(entry, &verdict)
     }
 
     fn visit_disk<'a>(&'a self, job: DiskJob, state: Locked<'a>) -> Locked<'a> {
         let Some(folder) = state.keeper.as_ref().map(|keeper| keeper.folder.clone()) else { return state };
         drop(state);
-        let written =
-            if let DiskJob::Store(entries) = &job { Some(keeper::write(&folder, entries)) } else { None };
-        let loaded = if written.is_none() { folder.load() } else { Ok(None) };
+        let result = job.run(&folder);
         let mut state = self.state();
         if let State { keeper: Some(keeper), outbox, is_closed: false, .. } = &mut *state {
-            keeper.is_busy = false;
-            if let (DiskJob::Store(entries), Some(written)) = (&job, &written) {
-                keeper.stored(&self.link, entries, written, self.now());
-                for entry in entries {
-                    outbox.end_storing(entry.place, written.name.is_ok());
-                }
-            } else {
-                keeper.loaded(&self.link, outbox, loaded, self.now());
-            }
+            keeper.finished(result, &self.link, outbox, self.now());
         }
         self.warn_of_disk(state);
         self.state()
@@ -177,7 +169,7 @@ impl Inner {
         loop {
             let now = self.now();
             let is_at_disk = state.keeper.as_ref().is_some_and(|keeper| keeper.is_busy);
-            let is_hopeless = state.outbox.health.resumes_at() > last_attempt;
+            let is_hopeless = state.is_stuck_until(last_attempt);
             let has_no_more_to_send = state.is_flushed(u64::MAX, asked_at, now) || is_hopeless;
             // Even a request that is on disk too is waited for. If it arrived unheard, a later run would repeat it.
             let is_over = (has_no_more_to_send && !state.outbox.has_in_flight()) || now >= give_up_at;
@@ -232,7 +224,7 @@ impl Outlet for Inner {
     fn finish(&self) -> bool {
         let mut state = self.state();
         if let Some(keeper) = &mut state.keeper {
-            keeper.look_again();
+            keeper.look_again(true);
             self.call_sender(&mut state);
         }
         let state = self.drain(state);

@@ -8,6 +8,7 @@ use super::Reply;
 #[cfg(not(target_family = "wasm"))]
 pub use super::native::failure::is_refused_certificate;
 use crate::ExportError;
+pub use crate::delivery::Fault;
 use crate::delivery::Verdict;
 use crate::warnings::describe;
 
@@ -26,8 +27,11 @@ pub fn unanswered(place: &str, error: &ExportError) -> Verdict {
 /// The verdict for a status that neither accepts a request nor asks for another try.
 pub fn refusal(status: u16, cause: String) -> Verdict {
     match status {
-        300..=399 | 401 | 403 | 407 | 511 => Verdict::Barred(cause),
-        _ => Verdict::Refused(cause),
+        400 | 409 | 411 | 413 | 415 | 422 => Verdict::Refused(cause),
+        401 | 403 => Verdict::Down(Fault::Key, cause),
+        300..=399 | 407 | 511 => Verdict::Down(Fault::Access, cause),
+        404 | 405 | 410 | 501 => Verdict::Down(Fault::Path, cause),
+        _ => Verdict::Down(Fault::Server, cause),
     }
 }
 

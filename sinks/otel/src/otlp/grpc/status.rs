@@ -3,7 +3,7 @@
 use std::error::Error;
 use std::time::Duration;
 
-use spanbus_sink::__private::answer::{is_refused_certificate, with_message};
+use spanbus_sink::__private::answer::{Fault, is_refused_certificate, with_message};
 use spanbus_sink::__private::{Records, Verdict};
 use tonic::{Code, Status};
 
@@ -21,7 +21,11 @@ pub(super) fn verdict(kind: Records, status: Status) -> Verdict {
             innermost = cause;
         }
         let cause = format!("{} over gRPC: {innermost}", kind.name());
-        return if is_refused { Verdict::Barred(cause) } else { Verdict::Retry { pause: None, cause } };
+        return if is_refused {
+            Verdict::Down(Fault::Access, cause)
+        } else {
+            Verdict::Retry { pause: None, cause }
+        };
     }
     let answered = format_args!("the receiver answered {:?} to {}", status.code(), kind.name());
     let cause = with_message(answered, status.message().as_bytes());
@@ -38,8 +42,10 @@ pub(super) fn verdict(kind: Records, status: Status) -> Verdict {
         | Code::Unavailable
         | Code::DataLoss => Verdict::Retry { pause, cause },
         Code::ResourceExhausted if pause.is_some() => Verdict::Retry { pause, cause },
-        Code::Unauthenticated | Code::PermissionDenied => Verdict::Barred(cause),
-        _ => Verdict::Refused(cause),
+        Code::Unauthenticated | Code::PermissionDenied => Verdict::Down(Fault::Key, cause),
+        Code::Unimplemented | Code::NotFound => Verdict::Down(Fault::Path, cause),
+        Code::InvalidArgument | Code::AlreadyExists => Verdict::Refused(cause),
+        _ => Verdict::Down(Fault::Server, cause),
     }
 }
 

@@ -1,70 +1,30 @@
 //! The requests for one destination, and the rules for which goes next. It has no clock, thread or
 //! I/O: it is told the time, since it was made, and says what to do.
 //!
-//! While the destination is well, a request leaves at once if none is in flight. Otherwise it waits a
-//! moment for that one, so a near receiver gets requests in order and a far one gets many at once.
-//! While it is failing, one request at a time tries it.
+//! Each kind of record waits in a line of its own, behind a [`gate`], since a destination can refuse or limit
+//! one kind and take the others. A failure that is worth another try counts against the [`Health`] of the whole
+//! destination. [`order`] picks the next attempt from both.
+
+mod backlog;
+mod entry;
+mod gate;
+mod order;
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(super) use self::entry::{Entry, Purpose};
+use self::entry::{Lane, Place};
+use self::gate::Gate;
 use super::health::Health;
-use super::request::Request;
+use super::request::{Records, Request};
 use super::spool::Stored;
 
-/// How long a request waits for those in flight before it goes beside them. A page that is being left
-/// cannot wait at all.
-const OVERTAKE_AFTER: Duration = Duration::from_millis(if cfg!(target_family = "wasm") { 0 } else { 10 });
 /// A request that the destination keeps failing while it takes others is given up after both of these.
 const MAX_STRIKES: u32 = 10;
 const MAX_STRIKING_TIME: Duration = Duration::from_secs(300);
-/// What an entry takes beside its body.
-const ENTRY_BYTES: usize = 256;
-
-/// Which requests go first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Lane {
-    Urgent,
-    Ordinary,
-    FromSpool,
-}
-
-/// An entry's place in the line.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Place {
-    lane: Lane,
-    /// The order of submission. The parts of a split request share one.
-    number: u64,
-    part: u64,
-}
-
-impl Place {
-    fn first_in(lane: Lane) -> Self {
-        Self { lane, number: 0, part: 0 }
-    }
-}
-
-#[derive(Clone)]
-pub(super) struct Entry {
-    pub(super) place: Place,
-    pub(super) request: Arc<Request>,
-    /// Its copy on disk, if it was read from the spool.
-    pub(super) stored: Option<Arc<Stored>>,
-    pub(super) attempts: u32,
-    queued_at: Duration,
-    sent_at: Duration,
-    not_before: Duration,
-    /// Failures that came while the destination seemed well, which suggest that the fault is its own.
-    strikes: u32,
-    first_strike: Duration,
-}
-
-impl Entry {
-    pub(super) fn bytes(&self) -> usize {
-        self.request.body.capacity() + ENTRY_BYTES
-    }
-}
 
 /// How full an outbox is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -91,13 +51,28 @@ pub(super) struct Limits {
     pub(super) in_flight: usize,
 }
 
+type Entries = BTreeMap<Place, Entry>;
+
+fn has_any(entries: &Entries, places: RangeInclusive<Place>) -> bool {
+    entries.range(places).next().is_some()
+}
+
+/// The waiting requests of one kind.
+struct Line {
+    kind: Records,
+    gate: Gate,
+    waiting: Entries,
+}
+
 pub(super) struct Outbox {
     pub(super) health: Health,
     pub(super) limits: Limits,
-    waiting: BTreeMap<Place, Entry>,
-    in_flight: BTreeMap<Place, Entry>,
+    lines: Vec<Line>,
+    in_flight: Entries,
     /// Those that are being written to the spool.
-    storing: BTreeMap<Place, Entry>,
+    storing: Entries,
+    /// Whether a request from the spool has been answered since the last failure.
+    is_backlog_flowing: bool,
     last_number: u64,
     bytes: usize,
     events: u64,
@@ -105,16 +80,26 @@ pub(super) struct Outbox {
 
 impl Outbox {
     pub(super) fn new(limits: Limits, seed: u64) -> Self {
+        let line = |kind| Line { kind, gate: Gate::new(seed), waiting: Entries::new() };
         Self {
             health: Health::new(seed),
             limits,
-            waiting: BTreeMap::new(),
-            in_flight: BTreeMap::new(),
-            storing: BTreeMap::new(),
+            lines: Records::all().map(line).collect(),
+            in_flight: Entries::new(),
+            storing: Entries::new(),
+            is_backlog_flowing: false,
             last_number: 0,
             bytes: 0,
             events: 0,
         }
+    }
+
+    fn line(&mut self, kind: Records) -> &mut Line {
+        &mut self.lines[kind as usize - 1]
+    }
+
+    fn lines_in_use(&self) -> impl Iterator<Item = &Line> {
+        self.lines.iter().filter(|line| !line.waiting.is_empty())
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -137,35 +122,32 @@ impl Outbox {
     /// Adds a request, whatever the pressure.
     pub(super) fn add(&mut self, request: Request, stored: Option<Stored>, now: Duration) {
         self.last_number += 1;
-        let lane = match (&stored, request.is_urgent) {
-            (Some(_), _) => Lane::FromSpool,
-            (None, true) => Lane::Urgent,
-            (None, false) => Lane::Ordinary,
+        let lane = match &stored {
+            Some(stored) => Lane::from_file(stored.is_in_urgent_file()),
+            None if request.is_urgent => Lane::Urgent,
+            None => Lane::Ordinary,
         };
-        self.insert(Entry {
-            place: Place { lane, number: self.last_number, part: 0 },
-            request: Arc::new(request),
-            stored: stored.map(Arc::new),
-            attempts: 0,
-            queued_at: now,
-            sent_at: now,
-            not_before: now,
-            strikes: 0,
-            first_strike: now,
-        });
+        let place = Place { lane, number: self.last_number, part: 0 };
+        self.insert(Entry::new(place, Arc::new(request), stored, now));
     }
 
-    /// Adds one part of `whole`, which has been removed.
-    pub(super) fn add_part(&mut self, whole: &Entry, part: Request) {
-        self.last_number += 1;
-        let place = Place { part: self.last_number, ..whole.place };
-        self.insert(Entry { place, request: Arc::new(part), attempts: 0, ..whole.clone() });
+    /// Puts the parts of a request in flight in its place in the line.
+    pub(super) fn split(&mut self, place: Place, parts: [Request; 2]) {
+        let Some(whole) = self.land(place) else { return };
+        if let Some(stored) = &whole.stored {
+            stored.add_part();
+        }
+        for part in parts {
+            self.last_number += 1;
+            let place = Place { part: self.last_number, ..whole.place };
+            self.insert(Entry { place, request: Arc::new(part), attempts: 0, ..whole.clone() });
+        }
     }
 
     fn insert(&mut self, entry: Entry) {
         self.bytes += entry.bytes();
         self.events += entry.request.events;
-        self.waiting.insert(entry.place, entry);
+        self.line(entry.request.kind).waiting.insert(entry.place, entry);
     }
 
     fn forget(&mut self, entry: Entry) -> Entry {
@@ -174,129 +156,65 @@ impl Outbox {
         entry
     }
 
+    /// Removes a request in flight.
+    fn land(&mut self, place: Place) -> Option<Entry> {
+        self.in_flight.remove(&place).map(|entry| self.forget(entry))
+    }
+
     /// Removes the newest ordinary request that is waiting.
     pub(super) fn evict(&mut self) -> Option<Entry> {
-        let ordinary = Place::first_in(Lane::Ordinary)..Place::first_in(Lane::FromSpool);
-        let place = *self.waiting.range(ordinary).next_back()?.0;
-        self.waiting.remove(&place).map(|entry| self.forget(entry))
+        let newest =
+            self.lines.iter().filter_map(|line| line.waiting.range(Lane::Ordinary.places()).next_back());
+        let (&place, entry) = newest.max_by_key(|(place, _)| **place)?;
+        self.line(entry.request.kind).waiting.remove(&place).map(|entry| self.forget(entry))
     }
 
     pub(super) fn next(&mut self, now: Duration) -> Next {
-        if !self.has_one_to_send() {
-            return Next::Nothing;
-        }
-        let place = match self.choose(now) {
-            Ok(place) => place,
-            Err(time) => return Next::At(time),
+        let (mut entry, purpose) = match self.choose(now) {
+            Ok((entry, purpose)) => (entry.clone(), purpose),
+            Err(time) => return time.map_or(Next::Nothing, Next::At),
         };
-        let Some(mut entry) = self.waiting.remove(&place) else { return Next::Nothing };
+        if purpose == Purpose::Probe {
+            self.last_number += 1;
+            let place = Place { lane: Lane::Probe, number: self.last_number, part: 0 };
+            entry = Entry::new(place, entry.request, None, now);
+        } else {
+            self.line(entry.request.kind).waiting.remove(&entry.place);
+        }
+        entry.purpose = purpose;
         entry.attempts += 1;
         entry.sent_at = now;
-        self.in_flight.insert(place, entry.clone());
+        self.in_flight.insert(entry.place, entry.clone());
         Next::Send(entry)
     }
 
     /// When [`next`](Self::next) will give a request, unless one comes or is answered before.
     pub(super) fn next_send_at(&self, now: Duration) -> Option<Duration> {
-        self.has_one_to_send().then(|| self.choose(now).err().unwrap_or(now))
+        self.choose(now).err().unwrap_or(Some(now))
     }
 
-    /// Whether a request is waiting, and there is room for it in flight.
-    fn has_one_to_send(&self) -> bool {
-        let most_in_flight = if self.health.is_failing() { 1 } else { self.limits.in_flight };
-        self.has_waiting() && self.in_flight.len() < most_in_flight
+    /// When the gates will let the first of the waiting requests through.
+    pub(super) fn gates_resume_at(&self) -> Duration {
+        self.lines_in_use().map(|line| line.gate.health.resumes_at()).min().unwrap_or_default()
     }
 
-    /// The request to send now, or else when there will be one.
-    fn choose(&self, now: Duration) -> Result<Place, Duration> {
-        if self.health.resumes_at() > now {
-            return Err(self.health.resumes_at());
+    /// Someone waits for a flush until `time`.
+    pub(super) fn hurry_until(&mut self, time: Duration) {
+        self.health.hurry_until(time);
+        for line in &mut self.lines {
+            line.gate.health.hurry_until(time);
         }
-        if self.health.is_failing() {
-            // The least tried, so that one request's own fault does not pass for an outage.
-            let least_tried = self.waiting.values().min_by_key(|entry| entry.attempts);
-            return least_tried.map(|entry| entry.place).ok_or(Duration::MAX);
-        }
-        let mut earliest = Duration::MAX;
-        for entry in self.waiting.values() {
-            let turn = if self.in_flight.is_empty() { now } else { entry.queued_at + OVERTAKE_AFTER };
-            let ready_at = turn.max(entry.not_before);
-            if ready_at <= now {
-                return Ok(entry.place);
-            }
-            earliest = earliest.min(ready_at);
-        }
-        Err(earliest)
     }
 
-    /// The requests in flight that left at `time` or before.
+    /// The attempts in flight that left at `time` or before.
     #[cfg(target_family = "wasm")]
     pub(super) fn sent_by(&self, time: Duration) -> Vec<Entry> {
         self.in_flight.values().filter(|entry| entry.sent_at <= time).cloned().collect()
     }
 
     /// Whether this very attempt is in flight, and has not been given up for a later one.
-    #[cfg(target_family = "wasm")]
     pub(super) fn awaits(&self, attempt: &Entry) -> bool {
         self.in_flight.get(&attempt.place).is_some_and(|entry| entry.attempts == attempt.attempts)
-    }
-
-    /// Removes a request in flight that has had its last answer.
-    pub(super) fn answered(&mut self, place: Place) -> Option<Entry> {
-        self.in_flight.remove(&place).map(|entry| self.forget(entry))
-    }
-
-    /// Puts a request in flight back in the line, or gives it back if it is not worth another try.
-    pub(super) fn failed(&mut self, place: Place, pause: Option<Duration>, now: Duration) -> Option<Entry> {
-        let mut entry = self.in_flight.remove(&place)?;
-        if !self.health.is_failing() && pause.is_none() {
-            if entry.strikes == 0 {
-                entry.first_strike = now;
-            }
-            entry.strikes += 1;
-            entry.not_before = now + self.health.backoff_after(entry.strikes);
-        }
-        self.health.failed(entry.sent_at, pause, now);
-        if entry.strikes >= MAX_STRIKES && now - entry.first_strike >= MAX_STRIKING_TIME {
-            return Some(self.forget(entry));
-        }
-        self.waiting.insert(place, entry);
-        None
-    }
-
-    /// Takes waiting requests that are not on disk, urgent ones first, to be written there.
-    pub(super) fn begin_storing(&mut self, most_bytes: usize) -> Vec<Entry> {
-        let mut entries = Vec::new();
-        let mut bytes = 0;
-        while bytes < most_bytes
-            && let Some(first) = self.waiting.first_entry()
-            && first.key().lane != Lane::FromSpool
-        {
-            let entry = first.remove();
-            bytes += entry.bytes();
-            self.storing.insert(entry.place, entry.clone());
-            entries.push(entry);
-        }
-        entries
-    }
-
-    /// Removes a request that was written to the spool, or puts it back in the line.
-    pub(super) fn end_storing(&mut self, place: Place, was_written: bool) {
-        let Some(entry) = self.storing.remove(&place) else { return };
-        if was_written {
-            self.forget(entry);
-        } else {
-            self.waiting.insert(place, entry);
-        }
-    }
-
-    /// Removes every request, urgent ones first.
-    pub(super) fn take_all(&mut self) -> Vec<Entry> {
-        self.waiting.append(&mut self.in_flight);
-        self.waiting.append(&mut self.storing);
-        self.bytes = 0;
-        self.events = 0;
-        std::mem::take(&mut self.waiting).into_values().collect()
     }
 
     /// The number of the latest request.
@@ -306,36 +224,109 @@ impl Outbox {
 
     /// Whether any request up to `number` is neither settled nor on disk.
     pub(super) fn holds_any_up_to(&self, number: u64) -> bool {
-        [&self.waiting, &self.in_flight, &self.storing].into_iter().any(|entries| {
-            [Lane::Urgent, Lane::Ordinary].into_iter().any(|lane| {
-                entries.range(Place::first_in(lane)..=Place { lane, number, part: u64::MAX }).next().is_some()
-            })
-        })
+        let up_to = |lane| Place { lane, number: 0, part: 0 }..=Place { lane, number, part: u64::MAX };
+        let waiting = self.lines_in_use().map(|line| &line.waiting);
+        let mut all = waiting.chain([&self.in_flight, &self.storing]);
+        all.any(|entries| has_any(entries, up_to(Lane::Urgent)) || has_any(entries, up_to(Lane::Ordinary)))
     }
 
     pub(super) fn has_waiting(&self) -> bool {
-        !self.waiting.is_empty()
+        self.lines_in_use().next().is_some()
     }
 
     pub(super) fn has_in_flight(&self) -> bool {
         !self.in_flight.is_empty()
     }
 
-    /// Whether any request that was read from the spool is unsettled.
-    pub(super) fn holds_any_from_spool(&self) -> bool {
-        let from_spool = Place::first_in(Lane::FromSpool)..;
-        [&self.waiting, &self.in_flight]
-            .into_iter()
-            .any(|entries| entries.range(from_spool.clone()).next().is_some())
+    /// Removes every request, urgent ones first.
+    pub(super) fn take_all(&mut self) -> Vec<Entry> {
+        let mut all = std::mem::take(&mut self.in_flight);
+        all.retain(|_, entry| entry.purpose != Purpose::Probe);
+        all.append(&mut self.storing);
+        for line in &mut self.lines {
+            all.append(&mut line.waiting);
+        }
+        self.bytes = 0;
+        self.events = 0;
+        all.into_values().collect()
+    }
+}
+
+/// What came of an attempt.
+impl Outbox {
+    /// The destination took a request, or found fault with it.
+    pub(super) fn note_well(&mut self, entry: &Entry) {
+        self.health.answered();
+        self.line(entry.request.kind).gate.answered(entry);
+        self.is_backlog_flowing |= entry.stored.is_some();
     }
 
-    /// Whether any request from the spool has yet to leave for the first time or again.
-    pub(super) fn has_waiting_from_spool(&self) -> bool {
-        self.waiting.last_key_value().is_some_and(|(place, _)| place.lane == Lane::FromSpool)
+    /// No kind of request leaves until a probe for it has been answered well.
+    pub(super) fn note_down(&mut self) {
+        self.is_backlog_flowing = false;
+        for line in &mut self.lines {
+            line.gate.ask_for_probe();
+        }
     }
 
-    pub(super) fn has_waiting_to_store(&self) -> bool {
-        self.waiting.first_key_value().is_some_and(|(place, _)| place.lane != Lane::FromSpool)
+    /// Removes a request in flight that has had its last answer.
+    pub(super) fn answered(&mut self, place: Place) -> Option<Entry> {
+        let entry = self.land(place)?;
+        self.note_well(&entry);
+        Some(entry)
+    }
+
+    /// Removes a request in flight that is lost because the destination is down.
+    pub(super) fn refused(&mut self, place: Place, now: Duration) -> Option<Entry> {
+        let entry = self.land(place)?;
+        self.line(entry.request.kind).gate.refused(&entry, now);
+        self.note_down();
+        Some(entry)
+    }
+
+    /// Puts a request in flight back in the line, or gives it back if it is not worth another try.
+    pub(super) fn failed(&mut self, place: Place, pause: Option<Duration>, now: Duration) -> Option<Entry> {
+        let mut entry = self.land(place)?;
+        if !self.health.is_failing() && pause.is_none() {
+            if entry.strikes == 0 {
+                entry.first_strike = now;
+            }
+            entry.strikes += 1;
+            entry.not_before = now + self.health.backoff_after(entry.strikes);
+        }
+        self.health.failed(entry.sent_at, pause, now);
+        self.line(entry.request.kind).gate.failed(now);
+        self.is_backlog_flowing = false;
+        if entry.strikes >= MAX_STRIKES && now - entry.first_strike >= MAX_STRIKING_TIME {
+            return Some(entry);
+        }
+        self.insert(entry);
+        None
+    }
+
+    /// Ends an attempt as if it had not been made, and holds its kind back for `pause`.
+    pub(super) fn postponed(&mut self, attempt: &Entry, pause: Duration, now: Duration) {
+        self.health.answered();
+        self.line(attempt.request.kind).gate.health.failed(attempt.sent_at, Some(pause), now);
+        if attempt.purpose == Purpose::Probe {
+            self.in_flight.remove(&attempt.place);
+        } else if let Some(entry) = self.land(attempt.place) {
+            self.insert(Entry { attempts: entry.attempts - 1, ..entry });
+        }
+    }
+
+    pub(super) fn probe_passed(&mut self, probe: &Entry) {
+        self.in_flight.remove(&probe.place);
+        self.line(probe.request.kind).gate.probe_passed();
+    }
+
+    pub(super) fn probe_failed(&mut self, probe: &Entry, pause: Option<Duration>, now: Duration) {
+        self.in_flight.remove(&probe.place);
+        self.line(probe.request.kind).gate.probe_failed(probe, now);
+        self.note_down();
+        if pause.is_some() {
+            self.health.failed(probe.sent_at, pause, now);
+        }
     }
 }
 

@@ -1,7 +1,6 @@
 //! The outbox's rules, on a clock that the test turns.
 
 use super::*;
-use crate::delivery::request::Records;
 
 const MS: Duration = Duration::from_millis(1);
 
@@ -66,7 +65,7 @@ fn a_pause_stops_every_request_and_no_flush_shortens_it() {
     let first = send(&mut outbox, &mut now).unwrap();
     outbox.failed(first.place, Some(30_000 * MS), now);
     outbox.add(request(b'D'), None, now);
-    outbox.health.hurry_until(Duration::MAX);
+    outbox.hurry_until(Duration::MAX);
     send(&mut outbox, &mut now).unwrap();
     assert_eq!(now, 30_000 * MS);
 }
@@ -114,10 +113,48 @@ fn a_flush_waits_for_the_parts_of_an_earlier_request_and_for_no_later_one() {
     let mark = outbox.last_number();
     let whole = send(&mut outbox, &mut now).unwrap();
     outbox.add(request(b'z'), None, now);
-    outbox.answered(whole.place);
-    outbox.add_part(&whole, request(b'b'));
-    assert!(outbox.holds_any_up_to(mark));
-    let part = send(&mut outbox, &mut now).unwrap();
-    outbox.answered(part.place);
+    outbox.split(whole.place, [request(b'b'), request(b'c')]);
+    for _ in 0..2 {
+        assert!(outbox.holds_any_up_to(mark));
+        let part = send(&mut outbox, &mut now).unwrap();
+        outbox.answered(part.place);
+    }
     assert!(!outbox.holds_any_up_to(mark) && outbox.has_waiting());
+}
+
+#[test]
+fn a_receiver_that_fails_every_probe_gets_ever_rarer_trials_and_is_believed_when_it_takes_one() {
+    let (mut outbox, mut now) = (outbox(0, "abcdefg"), Duration::ZERO);
+    let first = send(&mut outbox, &mut now).unwrap();
+    outbox.refused(first.place, now).unwrap();
+    let mut trials = Vec::new();
+    while trials.len() < 4 {
+        let entry = send(&mut outbox, &mut now).unwrap();
+        assert!(matches!(outbox.next(now), Next::Nothing));
+        if entry.purpose == Purpose::Probe {
+            outbox.probe_failed(&entry, None, now);
+            continue;
+        }
+        assert_eq!(entry.purpose, Purpose::SmallTrial);
+        trials.push(now.as_secs());
+        if trials.len() < 4 { outbox.refused(entry.place, now) } else { outbox.answered(entry.place) }
+            .unwrap();
+    }
+    let gaps = [trials[0], trials[1] - trials[0], trials[2] - trials[1], trials[3] - trials[2]];
+    assert!(
+        gaps.iter().zip([15, 60, 240, 960]).all(|(gap, least)| (least..=least + 10).contains(gap)),
+        "{gaps:?}"
+    );
+    let rest: Vec<_> =
+        std::iter::from_fn(|| send(&mut outbox, &mut now)).map(|entry| entry.purpose).collect();
+    assert_eq!(rest, [Purpose::Delivery; 2]);
+}
+
+#[test]
+fn a_late_answer_from_before_a_refusal_does_not_open_the_gate() {
+    let (mut outbox, mut now) = (outbox(0, "abc"), Duration::ZERO);
+    let [slow, refused] = [(); 2].map(|()| send(&mut outbox, &mut now).unwrap());
+    outbox.refused(refused.place, now).unwrap();
+    outbox.answered(slow.place).unwrap();
+    assert_eq!(send(&mut outbox, &mut now).unwrap().purpose, Purpose::Probe);
 }

@@ -1,19 +1,29 @@
 //! The spool: requests that could not be delivered, kept on disk for this process or a later one.
 //!
-//! [`format`] is what a file holds, and [`folder`] how processes share the files.
+//! [`format`] is what a file holds, and [`name`] what it is called. Processes share the [`folder`] by taking a
+//! [`turn`] to write, and a [`claim`] on a file to send it. [`accounts`] says whose a refused key's files become.
 
+mod accounts;
+mod claim;
 mod folder;
 pub(crate) mod format;
+mod name;
+mod turn;
+mod users;
 
 use std::path::PathBuf;
 
-pub(super) use self::folder::{Evicted, Folder, Loaded, Stored};
+pub(super) use self::accounts::KeyStatus;
+pub(super) use self::claim::{Loaded, Stored};
+pub(super) use self::folder::{Evicted, Folder, Review};
+pub(super) use self::name::FileName;
 use crate::settings::{ConfigError, Setting};
 
 /// A folder where a sink keeps what it cannot deliver, to send it later in this run or another.
 ///
 /// It holds encoded requests, without credentials, in files that only their owner can read. Processes
-/// and sinks can share one folder: each sends only what was meant for its own destination.
+/// and sinks can share one folder: each sends only what was meant for its own destination. What waits
+/// because a key was refused is sent once the key is corrected.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Spool {

@@ -1,7 +1,7 @@
 //! What it means that no answer came.
 
 use crate::ExportError;
-use crate::delivery::Verdict;
+use crate::delivery::{Fault, Verdict};
 
 /// Only a fault in our own set-up is not worth another try.
 pub(in crate::http) fn verdict(error: &ExportError, cause: String) -> Verdict {
@@ -12,7 +12,7 @@ pub(in crate::http) fn verdict(error: &ExportError, cause: String) -> Verdict {
     if is_set_up {
         Verdict::Refused(cause)
     } else if is_refused_certificate(&**error) {
-        Verdict::Barred(cause)
+        Verdict::Down(Fault::Access, cause)
     } else {
         Verdict::Retry { pause: None, cause }
     }
