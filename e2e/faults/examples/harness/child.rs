@@ -12,6 +12,8 @@ pub const SPANS_PER_TRACE: u64 = 10;
 /// One trace in this many has a failed span.
 const FAILS_EVERY: u64 = 20;
 const EMITTED: &str = "emitted";
+/// So that a child does not outlive a harness that has failed.
+const MAX_LINGERING: Duration = Duration::from_secs(150);
 
 pub type Variables = Vec<(&'static str, String)>;
 
@@ -117,6 +119,25 @@ pub fn emit(load: Load) -> Result<(), Box<dyn Error>> {
     }
     eprintln!("{}", serde_json::to_string(&Summary { sinks, seconds, resident, peak: memory("VmHWM") })?);
     Ok(())
+}
+
+/// The life of a child that emits some spans, says so, and waits to be ended.
+pub fn linger(spans: u64) -> Result<(), Box<dyn Error>> {
+    let _guard = spanbus_sdk::builder().service_name("faults").init()?;
+    for _ in 0..spans {
+        Operation::new("work").run(|| ());
+    }
+    eprintln!("{EMITTED}");
+    std::thread::sleep(MAX_LINGERING);
+    Ok(())
+}
+
+/// A child that [lingers](linger), with these variables and no other setting.
+pub fn start_lingering(spans: u64, variables: Variables) -> Result<Child, Box<dyn Error>> {
+    // A harness that runs in the background of a script ignores SIGINT, which a child would inherit.
+    let mut command = Command::new("/usr/bin/env");
+    command.arg("--default-signal").arg(std::env::current_exe()?).args(["--linger", &spans.to_string()]);
+    Ok(command.env_clear().envs(variables).stderr(Stdio::piped()).spawn()?)
 }
 
 /// This program again, with only these variables. A write past a file size limit fails in it, where

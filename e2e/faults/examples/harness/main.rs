@@ -8,6 +8,8 @@ mod load;
 mod outage;
 mod protobuf;
 mod receiver;
+mod signal;
+mod spell;
 
 use std::error::Error;
 use std::fmt::Debug;
@@ -37,7 +39,7 @@ impl Run {
 
 type Scenario = (&'static str, fn(&mut Run) -> Finding);
 
-const SCENARIOS: [Scenario; 15] = [
+const SCENARIOS: [Scenario; 19] = [
     ("a million spans a second", load::a_million_spans_a_second),
     ("100,000 spans a second at 50 ms", load::a_far_receiver),
     ("400 traces a second at 50 ms", load::errors_to_a_far_receiver),
@@ -46,6 +48,10 @@ const SCENARIOS: [Scenario; 15] = [
     ("an outage that the queue holds", outage::within_the_queue),
     ("an outage beyond the queue", outage::beyond_the_queue),
     ("a restart with the spool", outage::restart),
+    ("a bad spell at a restart with the spool", spell::with_a_backlog),
+    ("a bad spell with only the queue", spell::without_a_spool),
+    ("a signal with default settings", signal::flushes),
+    ("a signal with a dead receiver", signal::with_a_dead_receiver),
     ("kill -9 while spooling", outage::killed_while_spooling),
     ("the spool's disk is full", outage::spool_on_a_full_disk),
     ("the log's disk fills and is freed", disk::full),
@@ -74,6 +80,7 @@ fn each<T: Copy + Debug>(cases: impl IntoIterator<Item = T>, mut check: impl FnM
 fn run(arguments: &[&str]) -> Result<usize, Box<dyn Error>> {
     let (aborts, options) = match arguments {
         ["--emit", load] => return child::emit(serde_json::from_str(load)?).map(|()| 0),
+        ["--linger", spans] => return child::linger(spans.parse()?).map(|()| 0),
         ["--huge"] => return huge::feed().map(|()| 0),
         [aborts, options @ ..] => (aborts, options),
         [] => return Err(format!("run {USAGE}").into()),

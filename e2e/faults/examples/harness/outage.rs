@@ -11,7 +11,7 @@ use crate::load::{agree, describe, has_all, lost_nothing};
 use crate::receiver::{PROTOCOLS, Protocol, Receiver};
 use crate::{Finding, MAX_PEAK_MIB, Run, each, require};
 
-fn receiver_that_is_down(protocol: Protocol) -> Receiver {
+pub fn receiver_that_is_down(protocol: Protocol) -> Receiver {
     let receiver = Receiver::new(protocol, Duration::ZERO);
     receiver.set_down(true);
     receiver
@@ -59,14 +59,14 @@ pub fn beyond_the_queue(run: &mut Run) -> Finding {
     )
 }
 
-fn with_spool(receiver: &Receiver, spool: &Path) -> Variables {
+pub fn with_spool(receiver: &Receiver, spool: &Path) -> Variables {
     let mut variables = receiver.variables();
     variables.push(("SPANBUS_SPOOL_DIR", spool.display().to_string()));
     variables
 }
 
 /// How many files in `spool` have names that end so.
-fn files(spool: &Path, ending: &str) -> usize {
+pub fn files(spool: &Path, ending: &str) -> usize {
     let entries = spool.read_dir().into_iter().flatten().flatten();
     entries.filter(|entry| entry.file_name().to_string_lossy().ends_with(ending)).count()
 }

@@ -29,8 +29,17 @@ pub struct Arrived {
     pub repeated: u64,
 }
 
+/// What was sent during a bad spell.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Refused {
+    pub requests: u64,
+    pub spans: u64,
+}
+
 #[derive(Default)]
 struct State {
+    /// The answer to everything, while there is one.
+    spell: Mutex<(Option<Answer>, Refused)>,
     is_down: AtomicBool,
     turned_away: AtomicU64,
     arrived: Mutex<(Arrived, HashSet<u64>)>,
@@ -55,6 +64,11 @@ impl Receiver {
             let contents =
                 if protocol == Protocol::Sentry { Ok(in_envelope(request)) } else { in_otlp(request) };
             let Ok(contents) = contents else { return Answer::Reply(400, "", Vec::new()) };
+            if let (Some(answer), refused) = &mut *shared.spell.lock().expect("no holder panics") {
+                refused.requests += 1;
+                refused.spans += contents.span_ids.len() as u64;
+                return answer.clone();
+            }
             shared.count(contents);
             Answer::OK
         });
@@ -73,6 +87,14 @@ impl Receiver {
 
     pub fn set_down(&self, is_down: bool) {
         self.state.is_down.store(is_down, SeqCst);
+    }
+
+    pub fn set_spell(&self, answer: Option<Answer>) {
+        self.state.spell.lock().expect("no holder panics").0 = answer;
+    }
+
+    pub fn refused(&self) -> Refused {
+        self.state.spell.lock().expect("no holder panics").1
     }
 
     pub fn turned_away(&self) -> u64 {
