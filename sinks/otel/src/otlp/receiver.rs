@@ -4,6 +4,7 @@
 //! turns away must not wait for it to recover. So when it refuses them, it is asked whether it takes traces.
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use spanbus::__private::{host_clock, lock};
@@ -25,6 +26,7 @@ pub(super) enum Sender {
 struct Signal {
     kind: Records,
     sender: Sender,
+    was_ever_taken: AtomicBool,
     /// When the receiver first refused this signal, since it last took any.
     refused_since: Mutex<Option<Duration>>,
 }
@@ -62,7 +64,12 @@ impl Receiver {
     }
 
     pub(super) fn add(&mut self, kind: Records, sender: Sender) {
-        self.signals.push(Signal { kind, sender, refused_since: Mutex::default() });
+        self.signals.push(Signal {
+            kind,
+            sender,
+            was_ever_taken: AtomicBool::new(false),
+            refused_since: Mutex::default(),
+        });
     }
 
     pub(super) fn kinds(&self) -> impl Iterator<Item = Records> {
@@ -82,6 +89,7 @@ impl Receiver {
                 Verdict::Refused(cause)
             }
             Verdict::Accepted if request.records > 0 => {
+                signal.was_ever_taken.store(true, Relaxed);
                 *lock(&signal.refused_since) = None;
                 Verdict::Accepted
             }
@@ -91,8 +99,8 @@ impl Receiver {
 
     async fn takes_only_traces(&self, refused: &Signal, fault: Fault) -> bool {
         let Some(traces) = self.signal(Records::Spans) else { return false };
-        if refused.kind == Records::Spans || (fault == Fault::Server && !refused.has_been_refused_for_long())
-        {
+        let may_pass = fault == Fault::Server || refused.was_ever_taken.load(Relaxed);
+        if refused.kind == Records::Spans || (may_pass && !refused.has_been_refused_for_long()) {
             return false;
         }
         let verdict = traces.send(&empty(Records::Spans)).await;

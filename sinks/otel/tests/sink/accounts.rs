@@ -133,3 +133,17 @@ fn files_from_a_release_that_kept_no_notes_pass_on_once_their_key_is_seen_refuse
     service.run("new");
     assert_eq!(service.inherited(), ["bad>new"]);
 }
+
+#[test]
+fn a_key_that_another_process_is_still_using_keeps_its_files_for_good() {
+    let service = Service::new();
+    service.run("bad");
+    // The lock that a running sink holds on a file of its backlog.
+    let mut paths = service.spool.path().read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let claim = std::fs::File::open(paths.find(|path| !path.ends_with("lock")).unwrap()).unwrap();
+    claim.lock().unwrap();
+    service.run("other");
+    claim.unlock().unwrap();
+    service.run("other");
+    assert!(service.inherited().is_empty());
+}

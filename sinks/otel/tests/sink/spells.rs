@@ -1,7 +1,7 @@
 //! A receiver that refuses requests through no fault of theirs.
 
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU16, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use spanbus::{Subscriber, emit, payload};
@@ -126,22 +126,26 @@ fn logs_do_not_wait_for_a_receiver_or_a_key_that_takes_only_traces() {
 
 #[test]
 fn logs_wait_for_their_own_pipeline_while_traces_go_on() {
-    let is_well = Arc::<AtomicBool>::default();
-    let seen_well = is_well.clone();
-    let server = Server::forgetful(move |request| {
-        Answer::status(if request.path == "/v1/traces" || seen_well.load(SeqCst) { 200 } else { 500 })
-    });
-    let sink =
-        OtelSink::otlp(Otlp::new(server.url())).options(|options| options.batch_spans(1)).build().unwrap();
-    feed(&sink, || emit("lost", payload! {}));
-    assert!(sink.flush(LONG).wait(LONG));
-    feed(&sink, || emit("waits", payload! {}));
-    feed_numbered(&sink, 0..3);
-    let flush = sink.flush(LONG);
-    wait_until(|| sink.report().unwrap().delivered == 6);
-    is_well.store(true, SeqCst);
-    assert!(flush.wait(LONG));
-    assert_eq!(sink.report().map(|report| (report.delivered, report.failed)), Some((7, 1)));
+    for status in [500, 404] {
+        let for_logs = Arc::new(AtomicU16::new(200));
+        let script = for_logs.clone();
+        let server = Server::forgetful(move |request| {
+            Answer::status(if request.path == "/v1/traces" { 200 } else { script.load(SeqCst) })
+        });
+        let sink = OtelSink::otlp(Otlp::new(server.url())).build().unwrap();
+        for name in ["arrives", "is lost"] {
+            feed(&sink, || emit(name, payload! {}));
+            assert!(sink.flush(LONG).wait(LONG));
+            for_logs.store(status, SeqCst);
+        }
+        feed(&sink, || emit("waits", payload! {}));
+        feed_numbered(&sink, 0..3);
+        let flush = sink.flush(LONG);
+        wait_until(|| sink.report().unwrap().delivered == 7);
+        for_logs.store(200, SeqCst);
+        assert!(flush.wait(LONG));
+        assert_eq!(sink.report().map(|report| (report.delivered, report.failed)), Some((8, 1)), "{status}");
+    }
 }
 
 #[test]
