@@ -1,5 +1,8 @@
 //! What Sentry is sent, as a scripted server catches it.
 
+#[path = "envelopes/outages.rs"]
+mod outages;
+
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
