@@ -148,7 +148,7 @@ impl Config {
     }
 }
 
-/// Tells the operator of a setting that is passed over. An error would stop programs that start today.
+/// Tells the operator of a setting that is passed over.
 pub(crate) fn warn(problem: &ConfigError) {
     spanbus::diagnose(spanbus::Diagnostic::warning("config", problem.to_string()));
 }

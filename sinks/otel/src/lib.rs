@@ -49,7 +49,7 @@ fn scope() -> opentelemetry::InstrumentationScope {
     opentelemetry::InstrumentationScope::builder("spanbus").with_version(env!("CARGO_PKG_VERSION")).build()
 }
 
-/// For a bad variable that programs share with other SDKs, where an error would stop those that start today.
+/// For a value that another SDK in the same environment may know, which the OpenTelemetry specification says to pass over.
 fn warn(problem: &ConfigError) {
     spanbus::diagnose(spanbus::Diagnostic::warning("otel", problem.to_string()));
 }
