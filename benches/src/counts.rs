@@ -57,6 +57,8 @@ fn count_per_span(name: &str) -> Result<Count, Box<dyn Error>> {
         "--separate-threads=yes",
         "--dump-before=spanbus_bench::counts::mark",
     ]);
+    // How often the system's clock is read depends on the machine's speed, so those readings are left out.
+    valgrind.args(["--toggle-collect=*::tsc::Line::resync", "--collect-atstart=yes"]);
     valgrind.arg(format!("--callgrind-out-file={}/part", folder.path().display()));
     valgrind.arg(std::env::current_exe()?).args(["--bursts", name]);
     let printed = String::from_utf8(valgrind.stderr(Stdio::inherit()).output()?.stdout)?;
@@ -93,7 +95,7 @@ fn committed() -> Result<BTreeMap<String, Count>, Box<dyn Error>> {
 /// The peers' code does not change here. callgrind runs one thread at a time, so a case for several is the same
 /// as its case for one.
 fn is_counted(name: &str) -> bool {
-    !["tracing", "fastrace", "opentelemetry_sdk", "alone", "two threads"]
+    !["tracing", "fastrace", "opentelemetry_sdk", "alone", "two threads", "all cores"]
         .iter()
         .any(|word| name.contains(word))
 }

@@ -1,6 +1,6 @@
 //! Flushing when a request's work is done, which can be long after its handler has returned.
 //!
-//! The handler runs in a context with a tally, which hears of each span that opens or closes under it.
+//! The handler runs in a context with an observer, which hears of each span that opens or closes under it.
 
 use std::fmt::Display;
 use std::sync::{Arc, Mutex};
@@ -8,7 +8,8 @@ use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use js_sys::Promise;
-use spanbus::__private::{Change, Tally, lock};
+use spanbus::internal::span::{SpanObserver, try_cover};
+use spanbus::internal::sync::lock;
 use spanbus::{Context, Operation, Span};
 use wasm_bindgen::JsValue;
 
@@ -21,7 +22,7 @@ struct Progress {
     is_handled: bool,
     open_spans: usize,
     /// Whether a span has closed since the last flush began.
-    has_news: bool,
+    needs_flush: bool,
     waiter: Option<Waker>,
 }
 
@@ -40,14 +41,17 @@ impl Request {
         }
     }
 
-    fn note(&self, change: Change) {
-        self.update(|progress| match change {
-            Change::Opened => progress.open_spans += 1,
-            Change::Closed => {
-                progress.open_spans = progress.open_spans.saturating_sub(1);
-                progress.has_news = true;
-            }
-        });
+    fn observer(&self) -> SpanObserver {
+        let (opening, closing) = (self.clone(), self.clone());
+        SpanObserver {
+            on_open: Arc::new(move || opening.update(|progress| progress.open_spans += 1)),
+            on_close: Arc::new(move || {
+                closing.update(|progress| {
+                    progress.open_spans = progress.open_spans.saturating_sub(1);
+                    progress.needs_flush = true;
+                });
+            }),
+        }
     }
 
     async fn until(&self, holds: fn(&Progress) -> bool) {
@@ -65,10 +69,10 @@ impl Request {
     async fn flush_all(self) {
         self.until(|progress| progress.is_handled).await;
         loop {
-            lock(&self.0).has_news = false;
+            lock(&self.0).needs_flush = false;
             spanbus::flush_async(FLUSH_TIMEOUT).await;
             self.until(|progress| progress.open_spans == 0).await;
-            if !lock(&self.0).has_news {
+            if !lock(&self.0).needs_flush {
                 return;
             }
         }
@@ -94,8 +98,7 @@ pub(crate) struct Watched {
 
 pub(crate) fn watch(span: &Span) -> Watched {
     let request = Request::default();
-    let (for_tally, for_flush) = (request.clone(), request.clone());
-    let tally = Tally(Arc::new(move |change| for_tally.note(change)));
+    let for_flush = request.clone();
     let flushed = Context::default().run(|| {
         promise(async {
             for_flush.flush_all().await;
@@ -103,7 +106,7 @@ pub(crate) fn watch(span: &Span) -> Watched {
         })
     });
     Watched {
-        inside: span.context().clone().with_value(Arc::new(tally)),
+        inside: span.context().clone().with_value(Arc::new(request.observer())),
         handling: Handling(request),
         flushed,
     }
@@ -124,7 +127,7 @@ where
     let span = operation.start();
     let Watched { inside, handling, flushed } = watch(&span);
     let work = inside.run(handler);
-    let traced = span.try_cover(inside.bind(work));
+    let traced = try_cover(span, inside.bind(work));
     let handled = async move {
         let _dropped_after_the_span_closes = handling;
         traced.await

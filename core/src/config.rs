@@ -5,8 +5,9 @@ use std::any::Any;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use crate::ground::callback::{HOOK, Hook};
 use crate::ground::clock::{CLOCK, Clock};
-use crate::ground::diagnostics::{Diagnostic, HOOK, Hook};
+use crate::ground::diagnostics::Diagnostic;
 use crate::ground::limits::Limits;
 use crate::ground::lock;
 use crate::ground::random::{ID_SOURCE, IdSource};

@@ -1,7 +1,8 @@
 //! The public way to report a problem with telemetry itself.
 
 use crate::bus::violations::VIOLATIONS;
-use crate::ground::diagnostics::{Diagnostic, tell_hook};
+use crate::ground::callback::tell_hook;
+use crate::ground::diagnostics::Diagnostic;
 use crate::span::current::with_held;
 
 /// Hands `diagnostic` to the hook set with [`Config::diagnostics`](crate::Config::diagnostics).

@@ -42,6 +42,8 @@ mod span;
 
 mod config;
 mod diagnose;
+#[doc(hidden)]
+pub mod internal;
 mod macros;
 pub mod testing;
 
@@ -54,17 +56,16 @@ pub use spanbus_macros::traced;
 
 pub use crate::bus::filter::{Filter, InvalidFilter};
 pub use crate::bus::flush::Flush;
+pub use crate::bus::flushes::{flush, flush_async, shutdown, shutdown_async, stats};
 pub use crate::bus::registry::has_subscribers;
 pub use crate::bus::report::{RecordCounts, Report, SinkReport, Stats};
 pub use crate::bus::subscriber::Subscriber;
-pub use crate::bus::subscription::{Subscription, attach, subscribe};
-pub use crate::bus::waiting::{flush, flush_async, shutdown, shutdown_async, stats};
+pub use crate::bus::subscription::{Subscription, attach, attach_filtered, subscribe};
 pub use crate::config::{Config, configure};
 pub use crate::diagnose::diagnose;
 pub use crate::event::{Event, EventType, Link, Outcome, OwnedEvent, SpanKind};
-pub use crate::ground::callback::isolate;
 pub use crate::ground::clock::Clock;
-pub use crate::ground::diagnostics::Diagnostic;
+pub use crate::ground::diagnostics::{Diagnostic, DiagnosticKind};
 pub use crate::ground::id::{ParseError, SpanId, TraceId};
 pub use crate::ground::limits::Limits;
 pub use crate::ground::random::IdSource;
@@ -74,11 +75,10 @@ pub use crate::payload::error_info::ErrorInfo;
 pub use crate::payload::to_value::{Serde, ToValue};
 pub use crate::payload::{Payload, UserContext};
 pub use crate::privacy::policy::Privacy;
-pub use crate::privacy::scrub::{scrub_credentials, scrub_debug};
+pub use crate::privacy::scrub::scrub_credentials;
 pub use crate::span::adapter::ContextAdapter;
-pub use crate::span::bound::InContext;
-pub use crate::span::context::{Context, run_with_context, run_with_context_async};
-pub use crate::span::extension::Extension;
+pub use crate::span::bound::{InContext, run_with_context_async};
+pub use crate::span::context::{Context, run_with_context};
 pub use crate::span::handle::Span;
 pub use crate::span::inside::{emit, record, record_error};
 pub use crate::span::operation::Operation;

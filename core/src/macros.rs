@@ -43,7 +43,7 @@ macro_rules! __fields {
     ($($key:literal => $value:expr),+) => {{
         const { assert!($crate::__private::distinct(&[$($key),+]), "a key is given twice") };
         let mut fields = $crate::__private::Literal::begin(<[&str]>::len(&[$($key),+]));
-        $(fields.push(|| const { $crate::__private::Blank::new($key) }, &$crate::__value!($value));)+
+        $(fields.push(const { $crate::Key::from_static($key) }, &$crate::__value!($value));)+
         fields.end()
     }};
     ($($key:expr => $value:expr),+) => {{

@@ -1,5 +1,4 @@
-//! What the macros expand to, and what the other spanbus crates share with this one. It is not part
-//! of the API: only crates of exactly this version may use it.
+//! What the macros expand to. It is not part of the API.
 
 use std::any::type_name;
 use std::error::Error;
@@ -8,85 +7,25 @@ use std::ops::Deref;
 
 pub use futures_core::Stream;
 
-pub use crate::bus::flush::block_on;
-pub use crate::bus::subscription::attach_filtered;
-pub use crate::event::flat;
-pub use crate::ground::{lock, rarely};
 use crate::payload::error_info::ErrorInfo;
 use crate::payload::error_info::name::short_name;
-pub use crate::payload::error_info::panic::note as note_panic;
-pub use crate::payload::literal::{Blank, Literal, distinct};
+pub use crate::payload::literal::{Literal, distinct};
 pub use crate::payload::to_value::Constant;
-pub use crate::payload::to_value::HiddenText;
 use crate::payload::{Payload, UserContext};
-pub use crate::privacy::policy::{has_redaction_hooks, withholding_all};
-pub use crate::privacy::scrub::without_queries;
-use crate::span::context::Context;
 use crate::span::handle::Span;
 use crate::span::operation::Operation;
-pub use crate::span::quotes::{text_without_quotes, without_quotes};
-pub use crate::span::sampler::{Share, keeps_share};
-pub use crate::span::tally::{Change, Tally};
 use crate::span::traced::{Judge, Traced};
-pub use crate::span::unstarted::{Unstarted, unstarted};
-use crate::value::class::{Class, classify};
-
-/// Whether the built-in list takes a field of this name for content.
-pub fn is_content_key(key: &str) -> bool {
-    classify(key) == Class::Content
-}
-
-/// Whether the built-in list takes a field of this name for a credential.
-pub fn is_credential_key(key: &str) -> bool {
-    classify(key) >= Class::CredentialOrCount
-}
 
 pub fn user_context(payload: Payload) -> UserContext {
     UserContext(payload)
 }
 
-/// Lends `f` the current context, which [`Context::current`] would clone. Inside a listener or hook it is
-/// not marked as untraced, so ask [`can_fail`] before any use of it.
 #[inline]
-pub fn with_current<R>(f: impl FnOnce(&Context) -> R) -> R {
-    crate::span::current::with_current(f)
-}
-
-/// Whether anyone would hear of it if the context's span failed, even in a trace that is not sampled.
-#[inline]
-pub fn can_fail(context: &Context) -> bool {
-    context.can_fail()
-}
-
-/// `parts` as one text. A short one takes no allocation on the way.
-#[inline]
-pub fn joined_text(parts: &[&str]) -> crate::Text {
-    crate::Text::joined(parts)
-}
-
-/// [`ErrorInfo::of_error`] with a name of the caller's choosing.
-pub fn named_error(name: &'static str, error: &dyn Error) -> ErrorInfo {
-    ErrorInfo::with_sources(name, &error, || error.source())
-}
-
-/// Makes the context's span watch its errors for the content in `payload`, which it will record later.
-#[inline]
-pub fn watch_for_quotes(context: &Context, payload: &Payload) {
-    if !payload.prints().is_empty() {
-        context.add_prints(payload.prints());
-    }
-}
-
-pub fn installed_sampler() -> crate::Sampler {
-    crate::Sampler::installed()
-}
-
-#[inline(always)]
 pub fn run<T>(operation: Operation, f: impl FnOnce() -> T, judge: Judge<T>) -> T {
     operation.run_judged(f, judge)
 }
 
-#[inline(always)]
+#[inline]
 pub fn run_async<W: Future>(
     operation: Operation,
     f: impl FnOnce() -> W,
@@ -174,40 +113,3 @@ impl<T, E> OpaqueError for &Probe<'_, Result<T, E>> {
 }
 
 impl<T> NoError for Probe<'_, T> {}
-
-/// The value that the context's open span has under `key` so far.
-pub fn span_field(context: &Context, key: &str) -> Option<crate::Value> {
-    context.field(key)
-}
-
-/// The time since the Unix epoch, by the bus's clock.
-pub fn wall_time() -> std::time::Duration {
-    std::time::Duration::from_nanos(crate::ground::clock::wall())
-}
-
-/// The host's clocks, whatever clock the bus was given. Those of `std::time` panic in WebAssembly.
-pub mod host_clock {
-    use std::time::{Duration, SystemTime};
-
-    use crate::ground::clock::system;
-
-    /// The time since some fixed moment.
-    pub fn monotonic() -> Duration {
-        Duration::from_nanos(system::monotonic())
-    }
-
-    /// The time since the Unix epoch.
-    pub fn since_epoch() -> Duration {
-        Duration::from_nanos(system::wall())
-    }
-
-    /// What `SystemTime::now` gives elsewhere.
-    pub fn now() -> SystemTime {
-        SystemTime::UNIX_EPOCH + since_epoch()
-    }
-}
-
-/// [`Context::emit`] for an event that is about the context's span, and so is left out with it.
-pub fn emit_about_span(context: &Context, name: &'static str, payload: Payload) {
-    context.emit_to(crate::span::inside::Audience::OfItsSpan, name, payload);
-}

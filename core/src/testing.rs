@@ -52,7 +52,7 @@ impl Session {
         let events = Arc::<Mutex<Vec<OwnedEvent>>>::default();
         let kept = events.clone();
         let listener = Listener(move |event: &Event<'_>| lock(&kept).push(event.to_owned()));
-        let subscribers = [Entry::new(0, Box::new(listener))];
+        let subscribers = [Entry::new(0, Box::new(listener)).0];
         let capture = Arc::new(Capture { subscribers, violations: Default::default() });
         let context = Context::of_capture(capture.clone());
         Self { context, capture, events, _listening: Listening::begin() }

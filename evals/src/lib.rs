@@ -47,4 +47,4 @@ pub use crate::evaluator::{EvalError, Evaluator, EvaluatorSpec, Setup};
 pub use crate::manager::{Builder, Evaluations, wait_for_evaluations};
 pub use crate::plan::{Metric, Plan, PlanError};
 
-use spanbus::__private::lock;
+use spanbus::internal::sync::lock;

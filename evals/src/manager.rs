@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-use spanbus::__private::{Share, keeps_share};
+use spanbus::internal::sampling::{Share, keeps_share};
 use spanbus::{Outcome, Sampler, SinkReport, Subscription};
 
 use crate::on_bus::OnBus;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use spanbus::{Event, Flush, SinkReport, Subscriber};
-use spanbus_sink::__private::flush_by;
+use spanbus_sink::internal::stage::flush_by;
 
 use crate::schedule::Schedule;
 

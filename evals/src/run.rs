@@ -2,8 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use spanbus::__private::block_on;
-use spanbus::{ErrorInfo, isolate};
+use spanbus::ErrorInfo;
+use spanbus::internal::callback::isolate;
+use spanbus::internal::sync::block_on;
 use spanbus_genai::{EvaluationResult, Invocation, Kind};
 
 use crate::Setup;

@@ -9,7 +9,7 @@
 
 use std::collections::VecDeque;
 
-use spanbus::__private::{HiddenText, has_redaction_hooks};
+use spanbus::internal::privacy::{HiddenText, has_redaction_hooks};
 use spanbus::{Payload, ToValue, scrub_credentials};
 
 use crate::capturing::Capturing;

@@ -98,7 +98,7 @@ pub(crate) fn complete(context: &Context, event: &Event<'_>, capture: Option<boo
     for callback in callbacks {
         // Not run inside `isolate`, which would silence the evaluations that it submits.
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| callback(&completed))) {
-            spanbus::isolate("a completion callback", || resume_unwind(panic));
+            spanbus::internal::callback::isolate("a completion callback", || resume_unwind(panic));
         }
     }
     IN_CALLBACK.set(outer);

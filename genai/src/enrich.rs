@@ -3,7 +3,8 @@
 use std::fmt::Display;
 use std::sync::atomic::Ordering::Relaxed;
 
-use spanbus::__private::{HiddenText, can_fail, watch_for_quotes, with_current};
+use spanbus::internal::privacy::HiddenText;
+use spanbus::internal::span::{can_fail, watch_for_quotes, with_current};
 use spanbus::{Context, ErrorInfo, Payload, Privacy, UserContext, has_subscribers};
 
 use crate::capturing::Capturing;

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use spanbus::__private::without_quotes;
+use spanbus::internal::privacy::without_quotes;
 use spanbus::{Context, ErrorInfo, Event, Payload, Text, Value};
 
 use crate::capturing::Capturing;
@@ -179,6 +179,6 @@ fn submit(context: &Context, mut shared: Payload, capture: Option<bool>, results
             payload.insert(keys::ERROR_MESSAGE, without_quotes(error, context).message());
         }
         payload.merge(shared.clone());
-        spanbus::__private::emit_about_span(context, keys::EVALUATION_EVENT, payload);
+        spanbus::internal::span::emit_about_span(context, keys::EVALUATION_EVENT, payload);
     }
 }

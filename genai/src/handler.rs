@@ -9,7 +9,8 @@ use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use spanbus::__private::can_fail;
+use spanbus::internal::span::can_fail;
+use spanbus::internal::span::with_extension;
 use spanbus::{Context, ErrorInfo, Payload, Span};
 use uuid::Uuid;
 
@@ -89,7 +90,7 @@ impl Running {
         if spanbus::has_subscribers() {
             let (operation, state) = prepare(&mut running.invocation, running.context.clone());
             let payload = running.payload(Capturing::of(running.capture));
-            let span = operation.payload(payload.clone()).extension(state.clone()).start();
+            let span = with_extension(operation.payload(payload.clone()), state.clone()).start();
             running.context = span.context().clone();
             running.live = running.context.is_recording().then_some(Live { state, started: payload });
             running.span = Some(span);

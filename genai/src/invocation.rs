@@ -220,7 +220,7 @@ impl Invocation {
     /// The span name that the conventions ask for, such as `chat gpt-4o`.
     pub fn conventional_name(&self) -> Text {
         match self.subject() {
-            Some(subject) => spanbus::__private::joined_text(&[&self.operation_name, " ", subject]),
+            Some(subject) => Text::joined(&[&self.operation_name, " ", subject]),
             None => self.operation_name.clone(),
         }
     }

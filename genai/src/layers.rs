@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use spanbus::internal::span::with_extension;
 use spanbus::{Context, ErrorInfo, Event, Operation, Outcome, Payload, Text};
 
 use crate::capturing::Capturing;
@@ -23,10 +24,14 @@ pub(crate) enum Origin {
     Wire,
 }
 
+/// How a call ended, as the reader of the wire saw it.
 #[derive(Clone, Debug)]
 pub enum Ending {
+    /// The reply came whole.
     Finished,
+    /// It was dropped first.
     Cancelled,
+    /// It failed so.
     Failed(ErrorInfo),
 }
 
@@ -87,7 +92,7 @@ pub fn framework_operation(operation: &str, name: Text, mut fields: Payload, par
     invocation.attributes = fields;
     let (operation, state) = prepare(&mut invocation, parent);
     set_origin(&state, Origin::Framework);
-    operation.payload(invocation.payload(Capturing::of(invocation.capture))).extension(state)
+    with_extension(operation.payload(invocation.payload(Capturing::of(invocation.capture))), state)
 }
 
 /// How the last call inside the context's own operation ended, if there was one.

@@ -32,12 +32,12 @@ mod enrich;
 mod evaluation;
 mod handler;
 mod identity;
+#[doc(hidden)]
+pub mod internal;
 mod invocation;
 pub mod keys;
 mod kind;
-#[allow(missing_docs, reason = "for `__private`")]
 mod layers;
-#[allow(missing_docs, reason = "for `__private`")]
 mod nesting;
 mod place;
 mod prices;
@@ -73,39 +73,4 @@ pub use crate::typed::{
     AgentInvocation, EmbeddingInvocation, LlmInvocation, RetrievalInvocation, Task, ToolCall, Workflow,
 };
 
-/// What this project's own sinks share with this crate. It is not part of the API: only crates of
-/// exactly this version may use it.
-#[doc(hidden)]
-pub mod __private {
-    use crate::Kind;
-    pub use crate::layers::{Ending, framework_operation, last_ending, tool_around};
-    pub use crate::nesting::{ClosedSpan, Nesting, Usage};
-    pub use crate::prices::with_more_prices;
-    pub use crate::providers::call::{
-        fail_with, read_chunk, read_response, start_unless_read, wants_content,
-    };
-    pub use crate::providers::messages::read_messages;
-
-    /// Whether [`Settings::withhold_all`](crate::Settings::withhold_all) is in force.
-    pub fn withholds_all() -> bool {
-        crate::settings::with_settings(|settings| settings.withhold_all)
-    }
-
-    /// [`keys::is_content`](crate::keys::is_content), for a key that has not been checked to be UTF-8.
-    #[inline]
-    pub fn names_content(key: &[u8]) -> bool {
-        crate::keys::names_content(key)
-    }
-
-    #[inline]
-    pub fn kind_of_operation(operation: &str) -> Kind {
-        Kind::of_operation(operation)
-    }
-
-    #[inline]
-    pub fn subject_keys(kind: Kind) -> &'static [spanbus::Key] {
-        kind.subject_keys()
-    }
-}
-
-use spanbus::__private::lock;
+use spanbus::internal::sync::lock;

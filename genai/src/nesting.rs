@@ -31,6 +31,7 @@ struct Counts {
 }
 
 impl Usage {
+    /// What `call` reports.
     pub fn of(call: &Invocation) -> Self {
         Self { input: call.tokens.input, output: call.tokens.output, response_id: call.response_id.clone() }
     }
@@ -60,15 +61,20 @@ impl Usage {
     }
 }
 
+/// A span's place in its trace.
 #[derive(Clone, Copy, Debug)]
 pub struct ClosedSpan {
+    /// Its trace.
     pub trace_id: TraceId,
+    /// Its own id.
     pub span_id: SpanId,
+    /// Its parent's id.
     pub parent: Option<SpanId>,
     /// `None` for a plain span.
     pub kind: Option<Kind>,
 }
 
+/// Sees spans as they close, and tells which model calls repeat those inside them.
 #[derive(Debug, Default)]
 pub struct Nesting {
     /// For each span that has not closed, the model calls inside it that have.

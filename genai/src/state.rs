@@ -6,8 +6,11 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
-use spanbus::__private::{HiddenText, watch_for_quotes};
-use spanbus::{Context, Event, Extension, Operation, Payload, TraceId};
+use spanbus::internal::privacy::HiddenText;
+use spanbus::internal::span::Extension;
+use spanbus::internal::span::watch_for_quotes;
+use spanbus::internal::span::with_extension;
+use spanbus::{Context, Event, Operation, Payload, TraceId};
 use uuid::Uuid;
 
 use crate::capturing::Capturing;
@@ -77,7 +80,7 @@ pub(crate) fn operation(invocation: &mut Invocation, parent: Option<Context>) ->
     if state.keeps_content {
         lock(&state.open).content = Some(Box::new(std::mem::take(&mut invocation.content)));
     }
-    operation.extension(state)
+    with_extension(operation, state)
 }
 
 /// Fills in what `invocation` inherits from `parent`. The operation lacks its payload and state.

@@ -28,7 +28,7 @@ pub(crate) fn levels(env: &Env) -> Result<EnvFilter, ConfigError> {
 
 pub(crate) fn install(levels: EnvFilter) {
     let present = tracing::dispatcher::get_default(Clone::clone);
-    if let Some(framework) = spanbus_tracing::__private::ONLY_FRAMEWORK.get() {
+    if let Some(framework) = spanbus_tracing::internal::ONLY_FRAMEWORK.get() {
         let advice = format!(
             "of `tracing`'s spans, only {framework}'s reach the backends: call `init` before its client is made"
         );

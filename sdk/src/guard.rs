@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::{self, ThreadId};
 
-use spanbus::__private::lock;
+use spanbus::internal::sync::lock;
 use spanbus::testing::Captured;
 use spanbus::{OwnedEvent, Report, Subscription};
 

@@ -28,16 +28,20 @@ const DEFAULTS: [(Key, &str); 7] = [
     (FLUSH_ON_SIGNAL, "true"),
 ];
 
+/// The settings that a program would have here, before anything is started.
 pub struct Setup {
     config: Config,
 }
 
 /// A setting under its key in the config file, whichever layer it came from. Nothing is masked.
 pub struct KeyedSetting {
+    /// Such as `service.name`.
     pub key: String,
+    /// Its value and origin.
     pub setting: Setting,
 }
 
+/// One backend, as it is configured.
 pub struct BackendSettings {
     /// Its type, which is also the name of its sink.
     pub kind: &'static str,
@@ -82,7 +86,7 @@ impl Setup {
             }
         }
         for rate in &self.config.rates {
-            settings.push(KeyedSetting { key: rate.__name().into(), setting: rate.clone() });
+            settings.push(KeyedSetting { key: rate.name().into(), setting: rate.clone() });
         }
         settings
     }
@@ -99,6 +103,7 @@ impl Setup {
         types.iter().flat_map(|kind| kind.variable_names()).any(|variable| variable == name)
     }
 
+    /// Each backend, with its variables applied.
     pub fn backends(&self) -> Vec<BackendSettings> {
         let mut shown: Vec<BackendSettings> = Vec::new();
         for backend in &self.config.backends {
@@ -117,14 +122,17 @@ impl Setup {
         shown
     }
 
+    /// Whether any layer names the service.
     pub fn has_service_name(&self) -> bool {
         self.config.get(&SERVICE_NAME).is_some()
     }
 
+    /// Whether `test_mode` is on.
     pub fn is_in_test_mode(&self) -> Result<bool, ConfigError> {
         Ok(self.config.flag(&TEST_MODE)?.unwrap_or(false))
     }
 
+    /// Names the service, over all layers.
     pub fn set_service_name(&mut self, name: &str) {
         self.config.set(&SERVICE_NAME, Layer::Code, Setting::in_code(SERVICE_NAME.path, name));
     }
@@ -145,6 +153,7 @@ impl Setup {
         }
     }
 
+    /// Keeps only the backends whose type is wanted.
     pub fn retain_backends(&mut self, is_wanted: impl Fn(&str) -> bool) {
         self.config.backends.retain(|backend| is_wanted(&backend.kind));
     }
@@ -165,7 +174,7 @@ impl Setup {
         config.flag(&FLUSH_ON_SIGNAL)?;
         let policy = Policy::read(config, None)?;
         #[cfg(feature = "otlp")]
-        let emitters = spanbus_otel::emit::Emitters::from_env(&config.as_env(), &[])?;
+        let emitters = config.emitters(&[])?;
         let sinks = Sinks {
             config,
             policy: &policy,

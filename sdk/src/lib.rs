@@ -27,7 +27,7 @@ mod builder;
 mod config;
 mod evaluations;
 mod guard;
-#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+#[allow(missing_debug_implementations, reason = "only `internal` exports these")]
 mod inspect;
 mod policy;
 mod running;
@@ -57,12 +57,17 @@ pub fn init() -> Result<Guard, ConfigError> {
     builder().init()
 }
 
-/// What the `spanbus` command is built on, and what the macro expands to. It is not part of the API: only crates of exactly this
-/// version may use it.
+/// Reading the settings and starting the sinks apart from the bus, for the `spanbus` command. **It is not for
+/// users:** any release may change it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::inspect::{BackendSettings, Detached, KeyedSetting, Setup};
+}
+
+/// What [`register_backend!`] expands to.
 #[doc(hidden)]
 pub mod __private {
     pub use inventory;
 
     pub use crate::backends::Registration;
-    pub use crate::inspect::{BackendSettings, Detached, KeyedSetting, Setup};
 }

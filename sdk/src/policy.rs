@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use spanbus::__private::{installed_sampler, withholding_all};
+use spanbus::internal::privacy::withholding_all;
 use spanbus::{Privacy, Sampler};
 use spanbus_genai::{ContentPlace, Prices, Settings, Validation};
 use spanbus_sink::settings::Setting;
@@ -41,7 +41,7 @@ impl Policy {
         let mut undo = spanbus::Config::new().privacy(Privacy::current());
         if let Some(sampler) = self.sampler {
             change = change.sampler(sampler);
-            undo = undo.sampler(installed_sampler());
+            undo = undo.sampler(spanbus::Sampler::current());
         }
         let installed = Installed { earlier_bus: undo, earlier_genai: Settings::current() };
         spanbus::configure(change);
@@ -100,7 +100,7 @@ fn genai(config: &Config, place: Option<ContentPlace>) -> Result<Settings, Confi
     if let Some(place) = place {
         settings = settings.withhold_all(place == ContentPlace::None);
     }
-    Ok(spanbus_genai::__private::with_more_prices(settings, prices(config)))
+    Ok(spanbus_genai::internal::settings::with_more_prices(settings, prices(config)))
 }
 
 fn prices(config: &Config) -> Prices {

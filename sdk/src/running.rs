@@ -3,7 +3,8 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use spanbus::__private::{attach_filtered, lock};
+use spanbus::attach_filtered;
+use spanbus::internal::sync::lock;
 use spanbus::{Filter, Report, Subscriber, Subscription};
 use spanbus_sink::Sink;
 

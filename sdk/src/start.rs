@@ -41,7 +41,7 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     let levels = crate::bridge::levels(&config.env)?;
     let mut attached = Attached { filter: filter(config.get(&FILTER))?, ..Attached::default() };
     #[cfg(feature = "otlp")]
-    let emitters = spanbus_otel::emit::Emitters::from_env(&config.as_env(), &builder.emitter_specs)?;
+    let emitters = config.emitters(&builder.emitter_specs)?;
     #[cfg(feature = "evals")]
     {
         attached.evaluations = evaluations::start(&config, builder.evaluator_specs, test_mode)?;

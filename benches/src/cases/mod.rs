@@ -103,16 +103,16 @@ pub fn set_up(name: &str) -> Result<Subject, String> {
 static DELIVERED: AtomicU64 = AtomicU64::new(0);
 
 /// A thread's own count, so that counting is no point of contention.
-struct Tally(Cell<u64>);
+struct ThreadCount(Cell<u64>);
 
-impl Drop for Tally {
+impl Drop for ThreadCount {
     fn drop(&mut self) {
         DELIVERED.fetch_add(self.0.take(), Relaxed);
     }
 }
 
 thread_local! {
-    static TALLY: Tally = const { Tally(Cell::new(0)) };
+    static TALLY: ThreadCount = const { ThreadCount(Cell::new(0)) };
 }
 
 fn count_here() {

@@ -13,7 +13,7 @@ use async_openai::error::OpenAIError;
 use async_openai::middleware::HttpRequestFactory;
 use async_openai::middleware::retry::OpenAIRetryLayer;
 use reqwest::Response;
-use spanbus::__private::lock;
+use spanbus::internal::sync::lock;
 use spanbus::{Context, ErrorInfo};
 use tower::{Layer, ServiceExt, service_fn};
 

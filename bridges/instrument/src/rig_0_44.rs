@@ -36,7 +36,7 @@ impl Http {
     /// If the program has no `tracing` subscriber yet, this installs one that hears only rig. So set up
     /// your own first, with `spanbus_tracing::layer()` in it.
     pub fn new(inner: impl HttpClientExt + 'static) -> Self {
-        spanbus_tracing::__private::hear_framework("rig");
+        spanbus_tracing::internal::hear_framework("rig");
         Self(DynHttpClient::new(inner))
     }
 }

@@ -7,7 +7,7 @@ use std::task::{self, Poll};
 use http::{Method, Response, StatusCode, header};
 use http_body::Body;
 use pin_project_lite::pin_project;
-use spanbus::__private::can_fail;
+use spanbus::internal::span::can_fail;
 use spanbus::{Context, ErrorInfo, Operation, Span, SpanKind};
 
 use crate::body::Sending;

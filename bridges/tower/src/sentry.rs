@@ -7,7 +7,6 @@
 use std::sync::Arc;
 
 use percent_encoding::percent_decode_str;
-use spanbus::__private::installed_sampler;
 use spanbus::{Context, Payload, TraceId};
 
 use crate::baggage;
@@ -41,7 +40,7 @@ pub(crate) fn continue_trace(context: &Context, header: &str) -> Option<Context>
     let is_sampled = match parts.next() {
         Some("1") => true,
         Some("0") => false,
-        None | Some("") => installed_sampler().keeps(trace_id),
+        None | Some("") => spanbus::Sampler::current().keeps(trace_id),
         Some(_) => return None,
     };
     Some(context.with_remote_parent(trace_id, span_id, is_sampled))

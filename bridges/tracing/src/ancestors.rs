@@ -5,15 +5,15 @@
 
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
-use spanbus::__private::lock;
 use spanbus::Context;
+use spanbus::internal::sync::lock;
 use tracing::dispatcher::WeakDispatch;
 use tracing::{Dispatch, Id, Subscriber};
 use tracing_subscriber::Registry;
 use tracing_subscriber::registry::{LookupSpan, SpanRef};
 
 use crate::TARGET;
-use crate::layer::Bridged;
+use crate::bridged::Bridged;
 
 /// One layer's dispatcher, once the layer has been told of it.
 #[derive(Debug, Default)]

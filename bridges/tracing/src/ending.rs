@@ -1,8 +1,8 @@
 //! How a `tracing` span ended. `tracing` has no outcome, so it is read from the fields as the span closes.
 
-use spanbus::__private::span_field;
+use spanbus::internal::span::span_field;
 use spanbus::{Context, ErrorInfo, Value};
-use spanbus_genai::__private::{Ending, last_ending};
+use spanbus_genai::internal::layers::{Ending, last_ending};
 use spanbus_genai::{Kind, keys};
 use tracing::Metadata;
 

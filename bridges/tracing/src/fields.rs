@@ -7,9 +7,10 @@ use std::error::Error;
 use std::fmt::{self, Write};
 
 use serde::{Serialize, Serializer};
-use spanbus::__private::{is_content_key, text_without_quotes, without_queries, without_quotes};
-use spanbus::{Content, Context, ErrorInfo, Payload, Serde, SpanKind, scrub_credentials, scrub_debug};
-use spanbus_genai::__private::withholds_all;
+use spanbus::internal::privacy::scrub_debug;
+use spanbus::internal::privacy::{is_content_key, text_without_quotes, without_queries, without_quotes};
+use spanbus::{Content, Context, ErrorInfo, Payload, Serde, SpanKind, scrub_credentials};
+use spanbus_genai::internal::settings::withholds_all;
 use spanbus_genai::keys;
 use tracing::Level;
 use tracing::field::{Field, Visit};
@@ -183,7 +184,7 @@ impl Visit for Fields {
 
     fn record_error(&mut self, field: &Field, value: &(dyn Error + 'static)) {
         if field.name() == "error" && !self.is_all_content {
-            self.put_error(spanbus::__private::named_error("error", value));
+            self.put_error(spanbus::internal::span::named_error("error", value));
         } else {
             self.record_debug(field, &format_args!("{value}"));
         }
@@ -198,7 +199,9 @@ impl Visit for Fields {
                 || matches!(name, "otel.name" | "otel.kind")
                 || name.starts_with("gen_ai.") =>
             {
-                if let Some(text) = spanbus::isolate("a field's Debug", || formatted(value)) {
+                if let Some(text) =
+                    spanbus::internal::callback::isolate("a field's Debug", || formatted(value))
+                {
                     // In JSON the privacy pass finds the credentials, by their keys.
                     let is_json = serde_json::from_str::<serde::de::IgnoredAny>(&text).is_ok()
                         && !text.starts_with('"');

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use spanbus::__private::can_fail;
+use spanbus::internal::span::can_fail;
 use spanbus::{Config, Context, Operation, Text, has_subscribers};
-use spanbus_genai::__private::{Ending, framework_operation, kind_of_operation};
-use spanbus_genai::Kind;
+use spanbus_genai::internal::conventions::kind_of_operation;
+use spanbus_genai::internal::layers::{Ending, framework_operation};
 use tracing::span::{Attributes, Record};
 use tracing::{Dispatch, Event, Id, Level, Subscriber};
 use tracing_subscriber::layer::{self, Layer};
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::ancestors::Ancestors;
+use crate::bridged::Bridged;
 use crate::fields::Fields;
 use crate::{TARGET, ending, entered, log, mirror, typed};
 
@@ -25,11 +26,11 @@ const CONTENT_TARGETS: [&str; 4] = ["rig", "genai", "rmcp", "async_openai"];
 pub fn layer() -> BusLayer {
     let ancestors = Arc::new(Ancestors::default());
     spanbus::configure(Config::new().adapter(entered::Adapter(ancestors.with_the_others())));
-    BusLayer(Settings {
+    BusLayer {
         ancestors,
         keeps_runs_whole: false.into(),
         content_targets: CONTENT_TARGETS.map(String::from).into(),
-    })
+    }
 }
 
 /// Made by [`layer()`].
@@ -39,22 +40,11 @@ pub fn layer() -> BusLayer {
 /// `#[instrument(err)]`, fails its span, and so do `otel.status_code` and `error.type`. A span with
 /// `gen_ai.*` fields becomes a typed operation.
 #[derive(Debug)]
-pub struct BusLayer(Settings);
-
-#[derive(Debug)]
-struct Settings {
+pub struct BusLayer {
     ancestors: Arc<Ancestors>,
     /// An integration may set it after the layer is installed.
     keeps_runs_whole: AtomicBool,
     content_targets: Vec<String>,
-}
-
-pub(crate) struct Bridged {
-    pub(crate) span: spanbus::Span,
-    /// Whether a destructor started it during a panic, which is then not this span's.
-    began_in_a_panic: bool,
-    /// That of its typed operation, if it is one.
-    kind: Option<Kind>,
 }
 
 /// Our own spans, and the OpenTelemetry SDK's account of exporting them, must not come back.
@@ -74,19 +64,19 @@ impl BusLayer {
     /// some frameworks' runs do. Default off.
     #[must_use]
     pub fn keep_runs_whole(self, keep: bool) -> Self {
-        Self(Settings { keeps_runs_whole: keep.into(), ..self.0 })
+        Self { keeps_runs_whole: keep.into(), ..self }
     }
 
     /// Treats all text in the `DEBUG` and `TRACE` events of this crate or module as content. Those of
     /// rig, `genai`, `rmcp` and `async-openai` are treated so already.
     #[must_use]
     pub fn content_target(mut self, target: impl Into<String>) -> Self {
-        self.0.content_targets.push(target.into());
+        self.content_targets.push(target.into());
         self
     }
 
     pub(crate) fn start_keeping_runs_whole(&self) {
-        self.0.keeps_runs_whole.store(true, Relaxed);
+        self.keeps_runs_whole.store(true, Relaxed);
     }
 
     /// `rig` covers `rig::completions` and `rig_agent`, but not `rigid`.
@@ -94,7 +84,7 @@ impl BusLayer {
         let covers = |start: &String| {
             target.strip_prefix(start).is_some_and(|rest| rest.is_empty() || rest.starts_with([':', '_']))
         };
-        level >= Level::DEBUG && self.0.content_targets.iter().any(covers)
+        level >= Level::DEBUG && self.content_targets.iter().any(covers)
     }
 
     fn parent<S>(&self, explicit: Option<&Id>, is_root: bool, spans: &layer::Context<'_, S>) -> Context
@@ -102,7 +92,7 @@ impl BusLayer {
         S: Subscriber + for<'a> LookupSpan<'a>,
     {
         let current = Context::current();
-        match explicit.and_then(|id| context_of(id, spans).or_else(|| self.0.ancestors.nearest(id))) {
+        match explicit.and_then(|id| context_of(id, spans).or_else(|| self.ancestors.nearest(id))) {
             Some(explicit) if !current.is_untraced() => explicit,
             _ if is_root => current.without_span(),
             _ => current,
@@ -112,7 +102,7 @@ impl BusLayer {
 
 impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     fn on_register_dispatch(&self, dispatch: &Dispatch) {
-        self.0.ancestors.set(dispatch);
+        self.ancestors.set(dispatch);
     }
 
     fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, spans: layer::Context<'_, S>) {
@@ -122,7 +112,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         let Some(span) = spans.span(id) else { return };
         let about = attributes.metadata();
         let has_genai_fields = typed::has_genai_fields(about);
-        let is_root = attributes.is_root() && !(has_genai_fields && self.0.keeps_runs_whole.load(Relaxed));
+        let is_root = attributes.is_root() && !(has_genai_fields && self.keeps_runs_whole.load(Relaxed));
         let parent = self.parent(attributes.parent(), is_root, &spans);
         let typed_as =
             if has_genai_fields && !parent.is_untraced() { typed::operation(attributes) } else { None };

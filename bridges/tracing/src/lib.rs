@@ -18,6 +18,7 @@
 //! With both installed, each side hears everything once.
 
 mod ancestors;
+mod bridged;
 mod ending;
 mod entered;
 mod fields;
@@ -30,9 +31,10 @@ mod typed;
 pub use crate::layer::{BusLayer, layer};
 pub use crate::mirror::{ToTracing, to_tracing};
 
-/// What the other spanbus crates share with this one. It is not part of the API.
+/// Hearing one framework's spans, for the SDK and the client integrations. **It is not for users:** any release
+/// may change it.
 #[doc(hidden)]
-pub mod __private {
+pub mod internal {
     pub use crate::frameworks::{ONLY_FRAMEWORK, hear_framework};
 }
 

@@ -8,7 +8,8 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::{Arc, Mutex, Weak};
 
-use spanbus::__private::{lock, unstarted};
+use spanbus::internal::span::unstarted;
+use spanbus::internal::sync::lock;
 use spanbus::{Config, Context, ContextAdapter, Event, EventType, Fields, SpanId, SpanKind, Subscriber};
 use tracing::field::{DisplayValue, Empty, display};
 use tracing::{Id, Span};
@@ -157,7 +158,7 @@ impl Adapter {
         mirrors.get(id).or_else(|| {
             let span = unstarted(context)?;
             span.keep(Removal { mirrors: self.0.clone(), id });
-            spanbus::isolate("a tracing subscriber", || {
+            spanbus::internal::callback::isolate("a tracing subscriber", || {
                 mirrors.open(id, span.name(), span.kind(), span.parent(), context.user())
             })
         })

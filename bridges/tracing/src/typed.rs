@@ -2,7 +2,8 @@
 
 use serde_json::Value as Json;
 use spanbus::{Context, Key};
-use spanbus_genai::__private::{kind_of_operation, read_messages};
+use spanbus_genai::internal::call::read_messages;
+use spanbus_genai::internal::conventions::kind_of_operation;
 use spanbus_genai::{Kind, Message, ToContent, keys, set_input, set_output};
 use tracing::Metadata;
 use tracing::field::Field;
@@ -62,7 +63,7 @@ pub(crate) fn operation(span: &Attributes<'_>) -> Option<String> {
     let mut named = None;
     span.record(&mut |field: &Field, value: &dyn std::fmt::Debug| {
         if field.name() == keys::OPERATION.as_str() {
-            named = spanbus::isolate("a field's Debug", || format!("{value:?}"));
+            named = spanbus::internal::callback::isolate("a field's Debug", || format!("{value:?}"));
         }
     });
     let Some(named) = named else {

@@ -6,9 +6,9 @@
 use std::cmp::Reverse;
 
 use percent_encoding::percent_decode_str;
-use spanbus::__private::is_credential_key;
+use spanbus::internal::privacy::is_credential_key;
 use spanbus::scrub_credentials;
-use spanbus_sdk::__private::BackendSettings;
+use spanbus_sdk::internal::BackendSettings;
 
 const MASK: &str = "[masked]";
 /// Their names say "key", but they hold a path and a list of names.

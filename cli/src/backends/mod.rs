@@ -11,8 +11,8 @@ pub(crate) mod warnings;
 use std::time::Duration;
 
 use spanbus::{Event, Filter, SinkReport, Subscriber};
-use spanbus_sdk::__private::{BackendSettings, Detached, Setup};
 use spanbus_sdk::ConfigError;
+use spanbus_sdk::internal::{BackendSettings, Detached, Setup};
 use spanbus_sink::Sink;
 
 pub(crate) const HOW_TO_ADD_ONE: &str = "list one under `backends` in spanbus.yaml, or set OTEL_EXPORTER_OTLP_ENDPOINT, SENTRY_DSN or SPANBUS_BACKENDS";

@@ -2,13 +2,10 @@
 
 use std::sync::mpsc::{self, Receiver};
 
-use spanbus::{Config, Diagnostic};
-use spanbus_sdk::__private::Setup;
+use spanbus::{Config, Diagnostic, DiagnosticKind};
+use spanbus_sdk::internal::Setup;
 
 use super::mask::Secrets;
-
-/// How a sink's last word begins. It only repeats the counts, which the commands print themselves.
-const SUMMING_UP: &str = "shut down with";
 
 pub(crate) struct Warnings {
     heard: Receiver<Diagnostic>,
@@ -18,7 +15,10 @@ pub(crate) struct Warnings {
 pub(crate) struct Warning {
     /// `config`, or a type of backend.
     pub(crate) source: String,
+    pub(crate) kind: DiagnosticKind,
     pub(crate) message: String,
+    /// The message without its opening words, which may promise another try.
+    pub(crate) cause: String,
 }
 
 impl Warnings {
@@ -26,7 +26,8 @@ impl Warnings {
     pub(crate) fn listen() -> Self {
         let (sender, heard) = mpsc::channel();
         spanbus::configure(Config::new().diagnostics(move |warning: &Diagnostic| {
-            if !warning.message().starts_with(SUMMING_UP) {
+            // The commands print the counts themselves.
+            if warning.kind() != DiagnosticKind::Summary {
                 let _ = sender.send(warning.clone());
             }
         }));
@@ -41,6 +42,8 @@ impl Warnings {
     pub(crate) fn take(&self) -> Vec<Warning> {
         let masked = |heard: Diagnostic| Warning {
             source: heard.source().to_owned(),
+            kind: heard.kind(),
+            cause: self.secrets.hide_in(heard.cause()),
             message: self.secrets.hide_in(heard.message()),
         };
         self.heard.try_iter().map(masked).collect()

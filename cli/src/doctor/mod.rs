@@ -13,8 +13,8 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
-use spanbus_sdk::__private::Setup;
 use spanbus_sdk::ConfigError;
+use spanbus_sdk::internal::Setup;
 
 use self::findings::{Findings, Grade};
 use self::probe::Probe;

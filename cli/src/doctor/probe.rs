@@ -50,8 +50,8 @@ impl Probe {
         if has_losses(&report) {
             findings.add(Grade::Problem, label, "the test span was not delivered");
             let Some(first) = heard.first() else { return findings.advise(advice::NO_ANSWER) };
-            findings.quote(cause(&first.message));
-            let advice = advice::for_warning(backend.settings.kind, &first.message);
+            findings.quote(&first.cause);
+            let advice = advice::for_warning(first.kind, backend.settings.kind);
             findings.advise(
                 advice.unwrap_or("Compare the backend's settings above with what its receiver asks for."),
             );
@@ -62,16 +62,8 @@ impl Probe {
             let found_by = format!("look for {SPAN_NAME} in trace {}", event.trace_id());
             findings.add(Grade::Ok, label, format!("the test span was delivered; {found_by}"));
             if let Some(first) = heard.first() {
-                findings.add(Grade::Warning, label, format!("an attempt failed: {}", cause(&first.message)));
+                findings.add(Grade::Warning, label, format!("an attempt failed: {}", first.cause));
             }
         }
-    }
-}
-
-/// A warning without its opening words, which may promise another try.
-fn cause(warning: &str) -> &str {
-    match warning.split_once(": ") {
-        Some((opening, cause)) if opening.starts_with("export failed") => cause,
-        _ => warning,
     }
 }

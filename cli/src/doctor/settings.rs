@@ -1,6 +1,6 @@
 //! The settings in effect, each with its value and where it came from.
 
-use spanbus_sdk::__private::{KeyedSetting, Setup};
+use spanbus_sdk::internal::{KeyedSetting, Setup};
 use spanbus_sink::settings::{Env, Setting};
 
 use crate::backends::{self, mask};
@@ -64,8 +64,8 @@ fn section(heading: &str, settings: &[KeyedSetting]) -> String {
 
 /// A variable's name, or a file and line.
 fn origin(setting: &Setting) -> String {
-    match setting.__origin() {
-        "environment variable" => setting.__name().to_owned(),
+    match setting.origin() {
+        "environment variable" => setting.name().to_owned(),
         place => place.to_owned(),
     }
 }

@@ -12,7 +12,7 @@ use std::time::Duration;
 use super::merge::turn;
 use super::parser::WholeEvents;
 use super::source::{self, Input, Source};
-use super::{Entry, tail};
+use super::{Entry, Followed, Message, tail};
 use crate::Error;
 
 const CHANNEL_ENTRIES: usize = 1024;
@@ -21,22 +21,12 @@ const IDLE_WAIT: Duration = Duration::from_millis(50);
 /// A pipe does not say that it is caught up, so it counts as such after this much silence.
 const PIPE_SILENCE: Duration = Duration::from_millis(200);
 
-/// What following gives.
-#[derive(Debug)]
-pub(crate) enum Followed {
-    Entry(Entry),
-    /// All that is written so far has been given. This repeats, about 20 times a second, until more is.
-    CaughtUp,
-}
-
 /// It ends only when every log has: a pipe when it closes, and a gzip or UTF-16 file at its end.
 /// An `Err` is a log that cannot be read any further; the others go on.
 pub(crate) struct Following {
     feeds: Vec<Feed>,
     was_caught_up: bool,
 }
-
-pub(super) type Message = Result<Followed, Error>;
 
 /// The receiving end of one log's thread.
 struct Feed {

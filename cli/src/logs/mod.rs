@@ -14,7 +14,7 @@ mod tail;
 use spanbus::OwnedEvent;
 
 pub(crate) use self::bad_lines::{BadLine, BadLines};
-pub(crate) use self::follow::{Followed, follow};
+pub(crate) use self::follow::follow;
 pub(crate) use self::merge::{read, read_with};
 pub(crate) use self::parser::Parser;
 
@@ -24,3 +24,13 @@ pub(crate) enum Entry<E = OwnedEvent> {
     Event(E),
     Bad(BadLine),
 }
+
+/// What following gives.
+#[derive(Debug)]
+pub(crate) enum Followed {
+    Entry(Entry),
+    /// All that is written so far has been given. This repeats, about 20 times a second, until more is.
+    CaughtUp,
+}
+
+type Message = Result<Followed, crate::Error>;

@@ -22,7 +22,7 @@ impl Parser for WholeEvents {
     type Event = OwnedEvent;
 
     fn parse(self, text: &str) -> Result<OwnedEvent, String> {
-        Reader::__parse(text)
+        Reader::parse(text)
     }
 
     fn timestamp(event: &OwnedEvent) -> Duration {

@@ -82,7 +82,7 @@ impl<P: Parser> Iterator for Log<P> {
     type Item = Entry<P::Event>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(match self.reader.__next_with(|text| self.parser.parse(text))? {
+        Some(match self.reader.next_with(|text| self.parser.parse(text))? {
             Ok(event) => Entry::Event(event),
             Err(error) => Entry::Bad(BadLine::new(&self.name, &error)),
         })

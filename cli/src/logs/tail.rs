@@ -11,11 +11,9 @@ use std::sync::mpsc::SyncSender;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use spanbus_sink::__private::Encoding;
-
-use super::follow::{Followed, Message};
 use super::parser::WholeEvents;
-use super::source::{GZIP_MAGIC, Log, cannot_read};
+use super::source::{Log, cannot_read};
+use super::{Followed, Message};
 use crate::Error;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -26,9 +24,7 @@ const TORN_AGE: Duration = Duration::from_secs(30);
 
 /// Whether a sink could append to the file, which it cannot if that is gzip or UTF-16.
 pub(super) fn can_grow(path: &Path) -> bool {
-    let mut head = Vec::new();
-    let was_read = File::open(path).and_then(|file| file.take(4).read_to_end(&mut head)).is_ok();
-    was_read && !head.starts_with(GZIP_MAGIC) && Encoding::of(&head) == Encoding::Utf8
+    File::open(path).is_ok_and(spanbus_json::can_append_to)
 }
 
 /// Sends the entries of `file`, and of each file that follows it at `path`, until no one receives them.

@@ -51,8 +51,7 @@ impl Progress {
         for warning in self.warnings.take() {
             self.clear();
             terminal::note(format!("{}: {}", warning.source, warning.message));
-            if warning.source != "config"
-                && let Some(advice) = advice::for_warning(&warning.source, &warning.message)
+            if let Some(advice) = advice::for_warning(warning.kind, &warning.source)
                 && !self.advised.contains(&advice)
             {
                 self.advised.push(advice);

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use spanbus::OwnedEvent;
 use spanbus_json::Pruner;
-use spanbus_sdk::__private::Setup;
+use spanbus_sdk::internal::Setup;
 
 use super::Arguments;
 use crate::backends::warnings::Warnings;

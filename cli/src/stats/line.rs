@@ -12,7 +12,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 use spanbus::{SpanId, Text, TraceId, Value};
-use spanbus_genai::__private::kind_of_operation;
+use spanbus_genai::internal::conventions::kind_of_operation;
 use spanbus_genai::{Kind, keys};
 use spanbus_json::Reader;
 
@@ -78,7 +78,7 @@ impl Parser for Facts<'_> {
         {
             return Ok(fact);
         }
-        let usual = serde_json::to_string(&Reader::__parse(text)?).map_err(|error| error.to_string())?;
+        let usual = serde_json::to_string(&Reader::parse(text)?).map_err(|error| error.to_string())?;
         let fact = Line::borrow(&usual).and_then(|line| line.fact(&self.by.field));
         fact.ok_or_else(|| "it is a kind of event that `stats` does not know".into())
     }
@@ -235,7 +235,7 @@ mod tests {
                     let mut changed: Json = line.clone();
                     changed[key] = value.clone();
                     let text = changed.to_string();
-                    let by_reader = Reader::__parse(&text)
+                    let by_reader = Reader::parse(&text)
                         .map(|event| facts.parse(&serde_json::to_string(&event).unwrap()).unwrap());
                     assert_eq!(facts.parse(&text), by_reader, "{text}");
                 }

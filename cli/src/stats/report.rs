@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 use serde::Serialize;
-use spanbus_console::__private::{duration, fit};
+use spanbus_console::internal::{duration, fit};
 
 use super::by::By;
 use super::group::{Group, Spent};

@@ -6,8 +6,8 @@
 
 use rustc_hash::FxHashMap;
 use spanbus::{SpanId, Text};
-use spanbus_genai::__private::{ClosedSpan, Nesting, Usage};
 use spanbus_genai::Invocation;
+use spanbus_genai::internal::nesting::{ClosedSpan, Nesting, Usage};
 
 use super::busy::Busy;
 use super::group::{Group, Spent};

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use spanbus::{EventType, OwnedEvent, SpanId};
-use spanbus_sink::{Trace, WholeSpan};
+use spanbus_sink::Trace;
+use spanbus_sink::internal::assembly::{span_from_log, trace_from_log};
 
 use super::order::parents_first;
 use crate::filter::Evidence;
@@ -106,9 +107,9 @@ impl Gathered {
             let Some(span_id) = event.span_id() else { continue };
             let end = if event.outcome().is_some() { event.timestamp() } else { self.latest };
             let points = points_by_span.remove(&span_id).unwrap_or_default();
-            whole_spans.push(WholeSpan::__from_log(event, span_id, points, end));
+            whole_spans.push(span_from_log(event, span_id, points, end));
         }
-        Some(Trace::__from_log(trace_id, whole_spans, loose))
+        Some(trace_from_log(trace_id, whole_spans, loose))
     }
 }
 

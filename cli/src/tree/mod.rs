@@ -156,7 +156,9 @@ impl<'a> Printer<'a> {
             && let Some(trace) = gathered.into_trace()
         {
             self.has_printed = true;
-            self.out.write_all(self.console.__render(&trace).as_bytes()).map_err(Error::writing)?;
+            self.out
+                .write_all(spanbus_console::internal::render(&self.console, &trace).as_bytes())
+                .map_err(Error::writing)?;
         }
         Ok(())
     }

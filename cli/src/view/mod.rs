@@ -6,6 +6,7 @@
 
 mod browser;
 mod http;
+mod nested_calls;
 mod page;
 mod record;
 mod saved;

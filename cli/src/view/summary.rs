@@ -11,15 +11,15 @@ const UNKNOWN_MODEL: &str = "(unknown)";
 
 /// One group's spans so far.
 #[derive(Default)]
-struct Tally {
+struct GroupTotals {
     durations: Vec<Duration>,
     failures: usize,
     usage: Usage,
 }
 
 pub(super) fn of<'a>(spans: impl Iterator<Item = &'a Record>) -> wire::Summary<'a> {
-    let mut operations: BTreeMap<&str, Tally> = BTreeMap::new();
-    let mut models: BTreeMap<&str, Tally> = BTreeMap::new();
+    let mut operations: BTreeMap<&str, GroupTotals> = BTreeMap::new();
+    let mut models: BTreeMap<&str, GroupTotals> = BTreeMap::new();
     for span in spans.filter(|span| span.is_closed()) {
         operations.entry(&span.name).or_default().add(span);
         if let Some(call) = &span.model_call {
@@ -29,11 +29,11 @@ pub(super) fn of<'a>(spans: impl Iterator<Item = &'a Record>) -> wire::Summary<'
     wire::Summary { operations: groups(operations), models: groups(models) }
 }
 
-fn groups(tallies: BTreeMap<&str, Tally>) -> Vec<wire::Group<'_>> {
+fn groups(tallies: BTreeMap<&str, GroupTotals>) -> Vec<wire::Group<'_>> {
     tallies.into_iter().map(|(name, tally)| tally.into_group(name)).collect()
 }
 
-impl Tally {
+impl GroupTotals {
     fn add(&mut self, span: &Record) {
         self.durations.push(span.end - span.start);
         self.failures += usize::from(span.is_failure());

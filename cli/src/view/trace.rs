@@ -8,7 +8,7 @@ use spanbus::{SpanId, TraceId};
 use spanbus_genai::Kind;
 
 use super::record::Record;
-use super::usage::{self, Usage};
+use super::usage::Usage;
 use super::wire::{self, millis};
 
 /// It has at least one record.
@@ -42,7 +42,7 @@ impl Trace {
     pub(super) fn settle(&mut self, id: TraceId) {
         if self.spans.iter().any(|span| span.model_call.is_some()) {
             let parents: Vec<_> = self.spans.iter().map(|span| self.parent_of(span)).collect();
-            usage::count_once(id, &mut self.spans, &parents);
+            super::nested_calls::count_once(id, &mut self.spans, &parents);
         }
     }
 

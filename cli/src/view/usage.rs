@@ -1,14 +1,11 @@
 //! Tokens and cost, counted as the console counts them.
 //!
-//! Only model calls count, since an agent's own figures would repeat theirs. When two layers report one
-//! request, the outer call's tokens are left out, and so is its cost unless no call inside had one.
+//! Only model calls count, since an agent's own figures would repeat theirs.
 
 use serde::Serialize;
-use spanbus::{OwnedEvent, Text, TraceId};
-use spanbus_genai::__private::{self as nesting, ClosedSpan, Nesting};
+use spanbus::{OwnedEvent, Text};
+use spanbus_genai::internal::nesting;
 use spanbus_genai::{Invocation, Kind};
-
-use super::record::Record;
 
 /// A figure is `None` if no call gave it.
 #[derive(Clone, Copy, Default, Serialize)]
@@ -23,6 +20,14 @@ pub(super) struct Usage {
 }
 
 impl Usage {
+    pub(super) fn of_cost(cost: Option<f64>) -> Self {
+        Self { cost, ..Self::default() }
+    }
+
+    pub(super) fn cost(self) -> Option<f64> {
+        self.cost
+    }
+
     pub(super) fn add(&mut self, more: Self) {
         if let Some(tokens) = more.input_tokens {
             self.input_tokens = Some(self.input_tokens.unwrap_or(0).saturating_add(tokens));
@@ -40,11 +45,11 @@ impl Usage {
 /// A closed call to a model.
 pub(super) struct ModelCall {
     pub(super) model: Option<Text>,
-    reported: Usage,
-    request: nesting::Usage,
-    /// Whether a call inside this one reports the same request. [`count_once`] sets it.
+    pub(super) reported: Usage,
+    pub(super) request: nesting::Usage,
+    /// Whether a call inside this one reports the same request. `count_once` sets it.
     pub(super) is_repeat: bool,
-    /// What this call adds to a total. [`count_once`] sets it.
+    /// What this call adds to a total. `count_once` sets it.
     pub(super) counted: Usage,
 }
 
@@ -66,51 +71,4 @@ impl ModelCall {
             counted: Usage::default(),
         })
     }
-}
-
-/// Decides what each model call of a trace adds to a total. `parents` has the index of each span's parent.
-pub(super) fn count_once(trace_id: TraceId, spans: &mut [Record], parents: &[Option<usize>]) {
-    let mut nesting = Nesting::default();
-    let mut has_cost = vec![false; spans.len()];
-    for index in children_first(parents) {
-        let span = &mut spans[index];
-        let Some(span_id) = span.span_id else { continue };
-        let closed = ClosedSpan { trace_id, span_id, parent: span.parent, kind: span.kind };
-        let request = || span.model_call.as_ref().map(|call| call.request.clone()).unwrap_or_default();
-        let is_repeat = nesting.is_repeat(closed, request);
-
-        if let Some(call) = &mut span.model_call {
-            call.is_repeat = is_repeat;
-            call.counted = call.reported;
-            if is_repeat {
-                let cost = if has_cost[index] { None } else { call.reported.cost };
-                call.counted = Usage { cost, ..Usage::default() };
-            }
-            has_cost[index] |= call.reported.cost.is_some();
-        }
-        if let Some(parent) = parents[index] {
-            has_cost[parent] |= has_cost[index];
-        }
-    }
-}
-
-/// Every index, each before its parent's. Spans whose parents form a circle come last.
-fn children_first(parents: &[Option<usize>]) -> Vec<usize> {
-    let mut children_left = vec![0_usize; parents.len()];
-    for parent in parents.iter().flatten() {
-        children_left[*parent] += 1;
-    }
-    let mut ready: Vec<usize> = (0..parents.len()).filter(|index| children_left[*index] == 0).collect();
-    let mut order = Vec::with_capacity(parents.len());
-    while let Some(index) = ready.pop() {
-        order.push(index);
-        if let Some(parent) = parents[index] {
-            children_left[parent] -= 1;
-            if children_left[parent] == 0 {
-                ready.push(parent);
-            }
-        }
-    }
-    order.extend((0..parents.len()).filter(|index| children_left[*index] > 0));
-    order
 }

@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::process::Stdio;
 use std::sync::{Mutex, mpsc};
@@ -171,6 +172,36 @@ fn the_configured_privacy_applies_and_the_summary_says_how_to_send_what_it_withh
         sent.contains("my diagnosis") && !sent.contains("hunter2") && !sent.contains("Disk Full"),
         "{sent}"
     );
+}
+
+#[test]
+fn content_that_only_its_mark_showed_is_withheld_too() {
+    use spanbus::{Config, Content, Operation, Payload, Privacy, Serde, context, payload, run_with_context};
+
+    spanbus::configure(Config::new().privacy(Privacy::new().capture_content(true)));
+    let ((), capture) = spanbus::testing::capture(|| {
+        run_with_context(context! { "who" => Content::new("my name") }, || {
+            let nested = Serde(BTreeMap::from([("inner", [Content::new("my pills")])]));
+            let mut given =
+                payload! { "note" => Content::new("my diagnosis"), "deep" => nested, "plain" => "kept" };
+            given.merge(
+                Payload::from(Serde(BTreeMap::from([("whole", Content::new(31_415_926))]))).under("app"),
+            );
+            Operation::new("visit").payload(given).run(|| ());
+        });
+    });
+    let events: Vec<Value> = capture.events().iter().map(|event| json!(event)).collect();
+    let send = |is_captured: &str| {
+        let folder = Folder::with_log(&events).with_backends("{ type: json, path: out.jsonl }");
+        Run::of(folder.command("send events.jsonl").env("SPANBUS_CAPTURE_CONTENT", is_captured))
+            .exits_with(0);
+        folder.read("out.jsonl")
+    };
+
+    let sent = send("false");
+    assert!(!sent.contains("my ") && !sent.contains("31415926") && sent.contains("kept"), "{sent}");
+    let sent = send("true");
+    assert!(sent.contains("my pills") && sent.contains(r#""contentKeys":["who","#), "{sent}");
 }
 
 #[test]

@@ -110,7 +110,7 @@ pub fn js_run_with_context(user: &JsValue, f: &JsValue) -> Result<JsValue, JsVal
 pub fn js_trace_operation(name: &JsValue, fields: &JsValue, f: &JsValue) -> Result<JsValue, JsValue> {
     let f = expect_function(f, "traceOperation")?;
     let span = Operation::new(text(name)).payload(payload(fields)).start();
-    if !span.is_recording() && !spanbus::__private::can_fail(span.context()) {
+    if !span.is_recording() && !spanbus::internal::span::can_fail(span.context()) {
         return call_in(span.context(), &f);
     }
     run_in(&span.context().clone(), Open { span, _handling: None }, &f)

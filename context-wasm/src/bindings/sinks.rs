@@ -71,7 +71,7 @@ impl Given<'_> {
                 Some(filter) => filter.value().parse().map_err(|problem| filter.error(problem))?,
                 None => spanbus::Filter::default(),
             };
-            Ok(spanbus::__private::attach_filtered(build(self)?, filter))
+            Ok(spanbus::attach_filtered(build(self)?, filter))
         };
         let subscription =
             attach().map_err(|error: ConfigError| js_sys::TypeError::new(&error.to_string()))?;
@@ -96,19 +96,20 @@ const OTLP_TYPES: &str = include_str!("otlp.d.ts");
 #[cfg(feature = "otlp")]
 #[wasm_bindgen(js_name = sendToOtlp, skip_typescript)]
 pub fn js_send_to_otlp(options: &JsValue) -> Result<JsValue, JsValue> {
+    use spanbus_otel::internal::{with_header, with_setting};
     use spanbus_otel::opentelemetry::KeyValue;
     use spanbus_otel::{OtelSink, Otlp};
 
     Given { object: options, function: "sendToOtlp" }.attach(|given| {
         given.check_keys(&["endpoint", "serviceName", "resource", "headers", "protocol", "compression"])?;
-        let mut otlp = Otlp::unset().set("endpoint", &given.required("endpoint")?)?;
+        let mut otlp = with_setting(Otlp::unset(), "endpoint", &given.required("endpoint")?)?;
         for key in ["protocol", "compression"] {
             if let Some(setting) = given.get(key) {
-                otlp = otlp.set(key, &setting)?;
+                otlp = with_setting(otlp, key, &setting)?;
             }
         }
         for (name, value) in entries(&get(given.object, "headers")) {
-            otlp = otlp.header_from(&name, given.setting("headers", &value));
+            otlp = with_header(otlp, &name, given.setting("headers", &value));
         }
         if let Some(timeout) = given.timeout()? {
             otlp = otlp.timeout(timeout);

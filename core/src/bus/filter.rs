@@ -39,7 +39,7 @@ struct Pattern {
 
 impl Filter {
     /// Whether a span or point event of this name is kept.
-    #[inline(always)]
+    #[inline]
     pub fn keeps(&self, name: &str) -> bool {
         for pattern in self.patterns.iter().rev() {
             if pattern.matches(name) {
@@ -87,7 +87,7 @@ impl Pattern {
         Ok(Self { keeps, start: pieces.next().unwrap_or_default(), after_stars: pieces.collect() })
     }
 
-    #[inline(always)]
+    #[inline]
     fn matches(&self, name: &str) -> bool {
         // On some processors, comparing with an empty string is far slower than with any other.
         if !self.start.is_empty() && !name.starts_with(&*self.start) {
@@ -102,7 +102,6 @@ impl Pattern {
 }
 
 /// Taking each piece at its first place never spoils a match, so nothing is tried twice.
-#[inline(never)]
 fn has_pieces(mut text: &str, middle: &[Box<str>], end: &str) -> bool {
     for piece in middle {
         match text.split_once(&**piece) {

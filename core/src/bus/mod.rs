@@ -6,9 +6,9 @@
 
 pub(crate) mod filter;
 pub(crate) mod flush;
+pub(crate) mod flushes;
 pub(crate) mod registry;
 pub(crate) mod report;
 pub(crate) mod subscriber;
 pub(crate) mod subscription;
 pub(crate) mod violations;
-pub(crate) mod waiting;

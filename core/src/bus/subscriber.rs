@@ -23,6 +23,12 @@ pub trait Subscriber: Send + Sync + 'static {
         true
     }
 
+    /// Whether [`enabled`](Self::enabled) is true of every name, so that the bus need not ask. This is asked
+    /// once, when the subscriber is attached.
+    fn is_always_enabled(&self) -> bool {
+        false
+    }
+
     /// Whether to also receive the `error` events of traces that head sampling left out, as an
     /// error tracker would. Such an event comes with no `start`, and is not
     /// [sampled](Event::is_sampled). This is asked once, when the subscriber is attached.
@@ -52,12 +58,6 @@ pub trait Subscriber: Send + Sync + 'static {
     /// What became of the events so far, if this subscriber counts them.
     fn report(&self) -> Option<SinkReport> {
         None
-    }
-
-    /// Not part of the API. With `false`, `enabled` is never called.
-    #[doc(hidden)]
-    fn __has_filter(&self) -> bool {
-        true
     }
 }
 
@@ -92,8 +92,8 @@ macro_rules! forward {
                 (**self).report()
             }
 
-            fn __has_filter(&self) -> bool {
-                (**self).__has_filter()
+            fn is_always_enabled(&self) -> bool {
+                (**self).is_always_enabled()
             }
         }
     )*};
@@ -108,7 +108,7 @@ impl<F: Fn(&Event<'_>) + Send + Sync + 'static> Subscriber for Listener<F> {
         self.0(event);
     }
 
-    fn __has_filter(&self) -> bool {
-        false
+    fn is_always_enabled(&self) -> bool {
+        true
     }
 }

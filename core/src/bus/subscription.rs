@@ -4,12 +4,14 @@ use std::fmt;
 use std::time::Duration;
 
 use super::filter::Filter;
-use super::registry;
+use super::flush::since;
+use super::flushes::Flushes;
+use super::registry::{self, Departure};
 use super::report::Report;
 use super::subscriber::{Listener, Subscriber};
 use super::violations::VIOLATIONS;
-use super::waiting::Waiting;
 use crate::event::Event;
+use crate::ground::clock::system;
 
 /// Calls `listener` with every event, on the thread that makes it, until the subscription drops.
 pub fn subscribe(listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Subscription {
@@ -23,14 +25,16 @@ pub fn attach(subscriber: impl Subscriber) -> Subscription {
 
 /// [`attach`], with a filter from the first event on.
 pub fn attach_filtered(subscriber: impl Subscriber, filter: Filter) -> Subscription {
-    Subscription { id: registry::add(Box::new(subscriber), filter) }
+    let (id, departure) = registry::add(Box::new(subscriber), filter);
+    Subscription { id, departure }
 }
 
 /// Keeps a subscriber on the bus. Dropping it unsubscribes and shuts the subscriber down, waiting
-/// up to five seconds for that.
+/// up to five seconds for that, and for the calls of it that other threads have begun.
 #[must_use = "dropping a subscription unsubscribes: bind it to a name, or call `.detach()`"]
 pub struct Subscription {
     id: u64,
+    departure: Departure,
 }
 
 impl Subscription {
@@ -49,19 +53,26 @@ impl Subscription {
 
     /// What dropping does, with a deadline of your own and a report.
     pub fn shutdown(self, timeout: Duration) -> Report {
-        Report { violations: VIOLATIONS.list(), ..self.close(timeout).block() }
+        Report { violations: VIOLATIONS.list(), ..self.close(timeout) }
     }
 
-    fn close(&self, timeout: Duration) -> Waiting {
-        Waiting::begin(registry::remove(|id| id == self.id), timeout, |subscriber, timeout| {
-            subscriber.shutdown(timeout)
-        })
+    fn close(&self, timeout: Duration) -> Report {
+        let began = system::monotonic();
+        let removed = registry::remove(|id| id == self.id);
+        if removed.is_empty() {
+            return Report::default();
+        }
+        // The shutdown comes first, since it frees a caller that is blocked in the subscriber.
+        let report =
+            Flushes::begin(removed, timeout, |subscriber, timeout| subscriber.shutdown(timeout)).block();
+        self.departure.wait(timeout.saturating_sub(since(began)));
+        report
     }
 }
 
 impl Drop for Subscription {
     fn drop(&mut self) {
-        self.close(Self::DROP_TIMEOUT).block();
+        self.close(Self::DROP_TIMEOUT);
     }
 }
 

@@ -15,6 +15,7 @@ use self::user::SharedContext;
 use crate::ground::id::{SpanId, TraceId};
 use crate::ground::text::Text;
 use crate::payload::Payload;
+use crate::payload::content::Content;
 use crate::payload::error_info::ErrorInfo;
 use crate::payload::to_value::Serde;
 use crate::value::fields::{Fields, NO_FIELDS};
@@ -147,16 +148,16 @@ pub(crate) struct Head {
     pub(crate) kind: Option<SpanKind>,
     pub(crate) dropped_events: u32,
     pub(crate) trace_flags: u8,
-    pub(crate) body: BodyMark,
+    pub(crate) foldable: Foldable,
 }
 
-/// Lets a queue see that a closing event is its start with a new head, and perhaps more fields after
-/// the start's. That holds for two events of one span that have the same mark, other than 0.
+/// Whether a flat record may stand for both of a span's events. A live `start` is foldable, and so is a closing
+/// event that says all that its start did, with no error and perhaps more fields after.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct BodyMark(pub(crate) usize);
+pub(crate) struct Foldable(pub(crate) bool);
 
 /// It is no part of what an event says.
-impl PartialEq for BodyMark {
+impl PartialEq for Foldable {
     fn eq(&self, _: &Self) -> bool {
         true
     }
@@ -176,7 +177,7 @@ impl Head {
             kind: None,
             dropped_events: 0,
             trace_flags: USUAL_FLAGS,
-            body: BodyMark(0),
+            foldable: Foldable(false),
         }
     }
 }
@@ -195,19 +196,6 @@ pub struct Event<'a> {
     pub(crate) relations: Option<Cow<'a, Arc<Relations>>>,
 }
 
-/// What `part` holds. In a live event it is borrowed, so that case takes no jump.
-#[inline(always)]
-#[allow(clippy::ptr_arg, reason = "it tells the two cases apart")]
-fn borrowed<'a, T: Clone>(part: &'a Cow<'_, T>) -> &'a T {
-    match part {
-        Cow::Borrowed(part) => part,
-        Cow::Owned(part) => {
-            std::hint::cold_path();
-            part
-        }
-    }
-}
-
 /// An event that borrows nothing. It is also `Deserialize`.
 pub type OwnedEvent = Event<'static>;
 
@@ -221,7 +209,7 @@ impl Event<'_> {
     /// The operation's or point event's name.
     #[inline]
     pub fn name(&self) -> &str {
-        borrowed::<Text>(&self.name)
+        &self.name
     }
 
     /// The trace. A point event outside any span has one of its own.
@@ -281,7 +269,7 @@ impl Event<'_> {
     /// The fields given at the start, and on a closing event also those recorded since.
     #[inline]
     pub fn payload(&self) -> &Fields {
-        borrowed(&self.payload)
+        &self.payload
     }
 
     /// What went wrong. On `error` events only.
@@ -322,13 +310,17 @@ impl Event<'_> {
     }
 
     /// This event as the [policy](crate::Privacy) and limits now in force would have made it, for one that was
-    /// read from a log. Content is known by its key alone, since a log does not keep [`Content`](crate::Content)'s mark.
+    /// read from a log. A field that held [`Content`](crate::Content) anywhere inside is taken for content as a whole.
     #[must_use]
     pub fn with_privacy_applied(&self) -> OwnedEvent {
         let pass = |fields: &Fields| {
             let mut payload = Payload::new();
             for (key, value) in fields.iter() {
-                payload.insert(key.to_string(), &Serde(value));
+                if key.is_content_key() {
+                    payload.insert(key.as_str(), &Content::new(Serde(value)));
+                } else {
+                    payload.insert(key.as_str(), &Serde(value));
+                }
             }
             payload.into_fields()
         };
@@ -344,7 +336,7 @@ impl Event<'_> {
     /// This event under another span, for a filter that leaves out the one it was under: a span's
     /// event gets a new parent, and a point event a new span.
     #[must_use]
-    pub fn moved_under(mut self, span: Option<SpanId>, remote: bool) -> Self {
+    pub(crate) fn moved_under(mut self, span: Option<SpanId>, remote: bool) -> Self {
         match self.head.event_type {
             EventType::Event => self.head.span_id = span,
             _ => self.head.parent = Parent { id: span, remote: remote && span.is_some() },
@@ -359,7 +351,7 @@ impl Event<'_> {
             Cow::Owned(part.clone())
         }
         Event {
-            head: Head { body: BodyMark(0), ..self.head },
+            head: Head { foldable: Foldable(false), ..self.head },
             name: own(&*self.name),
             payload: own(&*self.payload),
             context: self.context.as_deref().map(own),

@@ -5,7 +5,6 @@ use std::sync::OnceLock;
 
 use super::flat::{self, FlatFields};
 use crate::ground::limits::FIELDS;
-use crate::ground::prefetch::prefetch_line;
 use crate::value::fields::Fields;
 
 /// The fields of a user context, and what sinks would otherwise work out for each event.
@@ -38,13 +37,6 @@ impl SharedContext {
     #[inline]
     pub fn flat(&self) -> FlatFields<'_> {
         FlatFields::new(self.flat.get_or_init(|| flat::flatten(&self.fields)))
-    }
-
-    /// Asks for it, and for its first fields, to be brought into this core's cache.
-    #[inline]
-    pub(super) fn prefetch(&self) {
-        prefetch_line(std::ptr::from_ref(&self.flat).cast());
-        prefetch_line(self.fields.entries.as_ptr().cast());
     }
 
     /// About how many bytes it keeps alive.

@@ -6,9 +6,17 @@
 
 use std::any::Any;
 use std::cell::Cell;
+use std::io::Write as _;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
-use super::diagnostics::{CALLBACK_PANICS, Diagnostic, tell_hook};
+use super::counters::CALLBACK_PANICS;
+use super::diagnostics::Diagnostic;
+use super::installed::Installed;
+
+pub(crate) type Hook = Arc<dyn Fn(&Diagnostic) + Send + Sync>;
+
+pub(crate) static HOOK: Installed<Hook> = Installed::empty();
 
 /// A kind of foreign code that a thread can be running. It can be inside several at once.
 #[derive(Clone, Copy)]
@@ -30,18 +38,18 @@ thread_local! {
 
 impl Inside {
     /// Whether this thread is running code of this kind.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_running(self) -> bool {
         INSIDE.get() & self as u8 != 0
     }
 
     /// Runs `f` as code of this kind.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn run<R>(self, f: impl FnOnce() -> R) -> R {
         struct Restore(u8);
 
         impl Drop for Restore {
-            #[inline(always)]
+            #[inline]
             fn drop(&mut self) {
                 INSIDE.set(self.0);
             }
@@ -54,7 +62,7 @@ impl Inside {
 }
 
 /// Whether what this thread does must emit nothing. Only an adapter may trace.
-#[inline(always)]
+#[inline]
 pub(crate) fn is_muted() -> bool {
     INSIDE.get() & !(Inside::Adapter as u8) != 0
 }
@@ -68,7 +76,7 @@ pub fn isolate<R>(what: &'static str, f: impl FnOnce() -> R) -> Option<R> {
 }
 
 /// Like [`isolate`], for code that may emit.
-#[inline(always)]
+#[inline]
 pub(crate) fn catch<R>(what: &'static str, f: impl FnOnce() -> R) -> Option<R> {
     match catch_unwind(AssertUnwindSafe(f)) {
         Ok(result) => Some(result),
@@ -91,8 +99,26 @@ fn report_panic(what: &'static str, payload: Box<dyn Any + Send>) {
 }
 
 /// A panic's payload can panic as it drops.
-pub(super) fn discard(payload: Box<dyn Any + Send>) {
+fn discard(payload: Box<dyn Any + Send>) {
     if let Err(again) = catch_unwind(AssertUnwindSafe(|| drop(payload))) {
         std::mem::forget(again);
+    }
+}
+
+/// Calls the application's hook, or prints on standard error if there is none.
+pub(crate) fn tell_hook(diagnostic: &Diagnostic) {
+    if Inside::DiagnosticsHook.is_running() {
+        return;
+    }
+    let tell = || {
+        HOOK.with(|hook| match hook {
+            Some(hook) => hook(diagnostic),
+            // With standard error closed there is nowhere left to complain.
+            None => drop(writeln!(std::io::stderr(), "[spanbus] {diagnostic}")),
+        })
+    };
+    if let Err(payload) = Inside::DiagnosticsHook.run(|| catch_unwind(AssertUnwindSafe(tell))) {
+        CALLBACK_PANICS.add();
+        discard(payload);
     }
 }

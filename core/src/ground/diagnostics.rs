@@ -1,34 +1,8 @@
-//! Telemetry's own problems: counters for the frequent ones, and a hook for those worth a message.
+//! Telemetry's own problems that are worth a message.
 
 use std::fmt::{self, Write as _};
-use std::io::Write as _;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::callback::{Inside, discard};
-use super::installed::Installed;
 use super::text::Text;
-
-pub(crate) type Hook = Arc<dyn Fn(&Diagnostic) + Send + Sync>;
-
-pub(crate) static HOOK: Installed<Hook> = Installed::empty();
-
-pub(crate) struct Counter(AtomicU64);
-
-impl Counter {
-    pub(crate) fn add(&self) -> u64 {
-        self.0.fetch_add(1, Relaxed) + 1
-    }
-
-    pub(crate) fn get(&self) -> u64 {
-        self.0.load(Relaxed)
-    }
-}
-
-pub(crate) static CALLBACK_PANICS: Counter = Counter(AtomicU64::new(0));
-pub(crate) static VALUES_CUT: Counter = Counter(AtomicU64::new(0));
-pub(crate) static EVENTS_OVER_LIMIT: Counter = Counter(AtomicU64::new(0));
 
 /// A problem with telemetry itself. It goes to the diagnostics hook, never onto the bus.
 ///
@@ -36,19 +10,96 @@ pub(crate) static EVENTS_OVER_LIMIT: Counter = Counter(AtomicU64::new(0));
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
     source: Text,
+    kind: DiagnosticKind,
     message: String,
+    /// Where in the message its cause begins.
+    cause_start: usize,
     violation: bool,
+}
+
+/// What a [`Diagnostic`] is about. Match on this, since the wording of a message may change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DiagnosticKind {
+    /// None of the kinds below.
+    Other,
+    /// A sink's counts at shutdown, when it did not deliver everything.
+    Summary,
+    /// A disk has no room.
+    DiskFull,
+    /// A receiver's name is not known.
+    UnknownHost,
+    /// There is no route to a receiver.
+    Unreachable,
+    /// Nothing listens at a receiver's address.
+    ConnectionRefused,
+    /// A connection broke, or what came over it was not in the expected protocol.
+    BrokenConnection,
+    /// A receiver did not answer in time.
+    Timeout,
+    /// A receiver's port does not speak TLS.
+    NotTls,
+    /// A receiver's certificate is not trusted.
+    ServerCertificate,
+    /// A receiver wants a client certificate that it trusts.
+    ClientCertificate,
+    /// A proxy wants credentials.
+    ProxyCredentials,
+    /// A receiver wants credentials, or does not accept these.
+    Unauthorized,
+    /// A receiver redirects.
+    Redirect,
+    /// A web page came in the place of a receiver's answer.
+    WebPage,
+    /// A receiver has nothing at that path.
+    NotFound,
+    /// A receiver cannot use a request.
+    BadRequest,
+    /// A request is too large.
+    TooLarge,
+    /// A receiver rejected some of a request's records.
+    PartlyRejected,
+    /// A receiver limits the rate.
+    RateLimit,
+    /// A receiver failed in a way of its own.
+    ServerError,
 }
 
 impl Diagnostic {
     /// Something that the operator should know of.
     pub fn warning(source: impl Into<Text>, message: impl Into<String>) -> Self {
-        Self { source: source.into(), message: message.into(), violation: false }
+        let (source, message) = (source.into(), message.into());
+        Self { source, kind: DiagnosticKind::Other, message, cause_start: 0, violation: false }
     }
 
     /// A warning that also fails the test capture it happens in, or else the shutdown report.
     pub fn violation(source: impl Into<Text>, message: impl Into<String>) -> Self {
         Self { violation: true, ..Self::warning(source, message) }
+    }
+
+    /// Says what it is about.
+    #[must_use]
+    pub fn with_kind(self, kind: DiagnosticKind) -> Self {
+        Self { kind, ..self }
+    }
+
+    /// Adds to the message why that happened.
+    #[must_use]
+    pub fn with_cause(mut self, cause: &str) -> Self {
+        self.message.push_str(": ");
+        self.cause_start = self.message.len();
+        self.message.push_str(cause);
+        self
+    }
+
+    /// What it is about.
+    pub fn kind(&self) -> DiagnosticKind {
+        self.kind
+    }
+
+    /// The part of the message that says why it happened, or all of it if no cause was added.
+    pub fn cause(&self) -> &str {
+        &self.message[self.cause_start..]
     }
 
     /// Who reports it: `spanbus`, or the name of a sink or layer.
@@ -76,23 +127,5 @@ impl fmt::Display for Diagnostic {
             }
         }
         Ok(())
-    }
-}
-
-/// Calls the application's hook, or prints on standard error if there is none.
-pub(crate) fn tell_hook(diagnostic: &Diagnostic) {
-    if Inside::DiagnosticsHook.is_running() {
-        return;
-    }
-    let tell = || {
-        HOOK.with(|hook| match hook {
-            Some(hook) => hook(diagnostic),
-            // With standard error closed there is nowhere left to complain.
-            None => drop(writeln!(std::io::stderr(), "[spanbus] {diagnostic}")),
-        })
-    };
-    if let Err(payload) = Inside::DiagnosticsHook.run(|| catch_unwind(AssertUnwindSafe(tell))) {
-        CALLBACK_PANICS.add();
-        discard(payload);
     }
 }

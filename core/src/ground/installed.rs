@@ -19,13 +19,13 @@ impl<T> Installed<T> {
         Self { is_set: AtomicBool::new(false), value: ArcSwapOption::const_empty() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_set(&self) -> bool {
         self.is_set.load(Acquire)
     }
 
     /// Lends `f` the value. It stays the same throughout, even if another is installed meanwhile.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn with<R>(&self, f: impl FnOnce(Option<&T>) -> R) -> R {
         let loaded = self.is_set().then(|| self.value.load());
         f(loaded.as_ref().and_then(|value| value.as_deref()))

@@ -2,11 +2,11 @@
 
 pub(crate) mod callback;
 pub(crate) mod clock;
+pub(crate) mod counters;
 pub(crate) mod diagnostics;
 pub(crate) mod id;
 pub(crate) mod installed;
 pub(crate) mod limits;
-pub(crate) mod prefetch;
 pub(crate) mod random;
 pub(crate) mod spares;
 pub(crate) mod text;
@@ -18,20 +18,4 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 #[inline]
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// `condition`, with a hint that it is false for most spans. The compiler then lays their path out in a straight
-/// line, since each jump stalls the processor for a moment. In an arm with no condition, `cold_path` does the same.
-#[inline(always)]
-pub fn rarely(condition: bool) -> bool {
-    if condition {
-        std::hint::cold_path();
-    }
-    condition
-}
-
-/// The opposite of [`rarely`].
-#[inline(always)]
-pub(crate) fn usually(condition: bool) -> bool {
-    !rarely(!condition)
 }

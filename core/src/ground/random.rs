@@ -38,7 +38,7 @@ pub(crate) fn trace_id() -> TraceId {
     TraceId::new(high << 64 | low).unwrap_or(TraceId::MIN)
 }
 
-#[inline(always)]
+#[inline]
 fn draw(state: &State) -> u64 {
     if ID_SOURCE.is_set()
         && let Some(bits) = draw_from_installed()

@@ -8,7 +8,7 @@ const LOW_BITS: u64 = u64::from_ne_bytes([0x01; WORD_BYTES]);
 const HIGH_BITS: u64 = u64::from_ne_bytes([0x80; WORD_BYTES]);
 
 /// Whether `text` has any of the `wanted` bytes.
-#[inline(always)]
+#[inline]
 pub(crate) fn contains_any<const N: usize>(text: &[u8], wanted: [u8; N]) -> bool {
     // The last word or half may overlap the one before it, which does no harm.
     if let Some(last) = text.last_chunk() {
@@ -25,7 +25,7 @@ pub(crate) fn contains_any<const N: usize>(text: &[u8], wanted: [u8; N]) -> bool
 }
 
 /// Zero, unless `word` has one of the `wanted` bytes.
-#[inline(always)]
+#[inline]
 fn matches_in<const N: usize>(word: [u8; WORD_BYTES], wanted: [u8; N]) -> u64 {
     let mut found = 0;
     for byte in wanted {

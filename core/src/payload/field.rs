@@ -3,13 +3,16 @@
 //! Most fields are a number or a short string under an ordinary key, which no policy changes. Those
 //! are copied here. All others go through the privacy pass.
 
+use super::Body;
 use super::to_value::{Scalar, ToValue};
 use crate::ground::limits::TEXT_BYTES;
 use crate::ground::text::Text;
-use crate::privacy::quotes::Prints;
+use crate::privacy::quotes::Fingerprints;
 use crate::privacy::scrub::may_hold_secret;
 use crate::privacy::{pass, policy};
 use crate::value::class::Class;
+use crate::value::fields::Fields;
+use crate::value::key::Key;
 use crate::value::{Shape, Value};
 
 /// What decides whether a field can skip the pass. It is read once for all the fields of a macro.
@@ -21,71 +24,76 @@ pub(super) struct Shortcut {
 }
 
 impl Shortcut {
-    #[inline(always)]
+    #[inline]
     pub(super) fn current() -> Self {
         Self { is_open: !policy::has_own_keys(), max_text: TEXT_BYTES.get() }
     }
 
-    #[inline(always)]
+    #[inline]
     fn takes(self, text: &str) -> bool {
         text.len() <= self.max_text && !may_hold_secret(text)
     }
 }
 
-/// Puts what listeners get for `value` into `slot`, which holds `Null`, and says whether they get
-/// anything. Writing in place is much faster than returning a value to be copied.
+/// Gives `add` the field that listeners get, if they get any.
+// Inlined, a literal's type and key are known, and most of this falls away: 120 instructions a field.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn write(
-    key: &str,
-    class: Class,
+pub(super) fn convert(
+    key: Key,
     value: &(impl ToValue + ?Sized),
     shortcut: Shortcut,
-    slot: &mut Value,
-    prints: &mut Prints,
-) -> bool {
-    match value.scalar() {
-        Some(Scalar::Absent) => return false,
-        Some(scalar) if try_shortcut(&scalar, class, shortcut, slot, prints) => return true,
-        _ => std::hint::cold_path(),
+    body: &mut Body,
+    add: impl FnOnce(&mut Fields, Text, Value),
+) {
+    let scalar = value.scalar();
+    if let Some(Scalar::Absent) = scalar {
+        return;
     }
-    put(slot, pass::field(key, class, value, prints));
-    !matches!(slot, Value::Null)
+    if let Some(scalar) = scalar
+        && let Some(copied) = try_shortcut(scalar, key.class, shortcut, &mut body.fingerprints)
+    {
+        body.is_inline &=
+            !key.text.is_on_heap() && !matches!(&copied, Value::Text(text) if text.is_on_heap());
+        return add(&mut body.fields, key.text, copied);
+    }
+    through_the_pass(key, value, body, add);
 }
 
-/// Puts a value that can skip the pass into `slot`, and says whether it could. It is not generic, so that
-/// a debug build compiles it once.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[inline(never)] // Keeps the shortcut's values in registers.
+fn through_the_pass(
+    key: Key,
+    value: &(impl ToValue + ?Sized),
+    body: &mut Body,
+    add: impl FnOnce(&mut Fields, Text, Value),
+) {
+    body.is_inline = false;
+    let (key, value) = pass::field(key, value, &mut body.fingerprints);
+    if !matches!(value, Value::Null) {
+        add(&mut body.fields, key, value);
+    }
+}
+
+/// A value that can skip the pass, as listeners get it.
+#[cfg_attr(not(debug_assertions), inline(always))] // As for `convert`.
 fn try_shortcut(
-    scalar: &Scalar<'_>,
+    scalar: Scalar<'_>,
     class: Class,
     shortcut: Shortcut,
-    slot: &mut Value,
-    prints: &mut Prints,
-) -> bool {
+    fingerprints: &mut Fingerprints,
+) -> Option<Value> {
     let is_ordinary = class == Class::Plain && shortcut.is_open;
-    match *scalar {
-        Scalar::Bool(flag) if is_ordinary => put(slot, Value::Bool(flag)),
-        Scalar::Int(number) if is_ordinary => put(slot, Value::Int(number)),
-        Scalar::UInt(number) if is_ordinary && number <= i64::MAX as u64 => {
-            put(slot, Value::Int(number as i64))
-        }
-        Scalar::Float(number) if is_ordinary && number.is_finite() => put(slot, Value::Float(number)),
-        Scalar::Literal(text) if is_ordinary && shortcut.takes(text) => {
-            put(slot, Value::Text(Text::from_static(text)));
-        }
-        Scalar::Str(text) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(Text::new(text))),
-        Scalar::Text(text) if is_ordinary && shortcut.takes(text) => put(slot, Value::Text(text.clone())),
+    Some(match scalar {
+        Scalar::Bool(flag) if is_ordinary => Value::Bool(flag),
+        Scalar::Int(number) if is_ordinary => Value::Int(number),
+        Scalar::UInt(number) if is_ordinary => Value::unsigned(number),
+        Scalar::Float(number) if is_ordinary && number.is_finite() => Value::Float(number),
+        Scalar::Literal(text) if is_ordinary && shortcut.takes(text) => Value::Text(Text::from_static(text)),
+        Scalar::Str(text) if is_ordinary && shortcut.takes(text) => Value::Text(Text::new(text)),
+        Scalar::Text(text) if is_ordinary && shortcut.takes(text) => Value::Text(text.clone()),
         Scalar::Hidden(text) if class <= Class::Content && shortcut.is_open => {
-            prints.add(text);
-            put(slot, Value::withheld(Shape::String, text.len()));
+            fingerprints.add(text);
+            Value::withheld(Shape::String, text.len())
         }
-        _ => return false,
-    }
-    true
-}
-
-#[inline(always)]
-fn put(slot: &mut Value, value: Value) {
-    // `Null` owns nothing, so there is nothing to drop.
-    std::mem::forget(std::mem::replace(slot, value));
+        _ => return None,
+    })
 }

@@ -2,32 +2,11 @@
 //!
 //! Such keys are classified and known to differ at compile time, so a field is just appended.
 
-use std::mem::ManuallyDrop;
-
 use super::field::{self, Shortcut};
 use super::to_value::ToValue;
 use super::{Body, Payload, spare_body};
 use crate::ground::limits::FIELDS;
-use crate::ground::rarely;
-use crate::ground::text::Text;
-use crate::value::Value;
-use crate::value::class::{Class, classify};
-
-/// A literal key, with an empty value beside it. As a constant, it is copied into the list whole,
-/// where a value made at run time would be put together on the stack first.
-#[derive(Debug)]
-pub struct Blank {
-    entry: (Text, Value),
-    key: &'static str,
-    class: Class,
-}
-
-impl Blank {
-    /// The entry for `key`.
-    pub const fn new(key: &'static str) -> Self {
-        Self { entry: (Text::from_static(key), Value::Null), key, class: classify(key) }
-    }
-}
+use crate::value::key::Key;
 
 /// A payload under construction.
 #[derive(Debug)]
@@ -38,33 +17,28 @@ pub struct Literal {
 
 impl Literal {
     /// Makes room for exactly `count` fields, since an open span keeps the list.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(always)] // Saves 12 instructions a payload.
     pub fn begin(count: usize) -> Self {
         let mut body = spare_body();
-        if rarely(body.fields.entries.capacity() < count) {
+        body.is_inline = true;
+        if body.fields.entries.capacity() < count {
             body.fields.entries.reserve_exact(count);
         }
         Self { body, shortcut: Shortcut::current() }
     }
 
     /// Adds one of the fields that `begin` made room for.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    #[allow(unsafe_code, reason = "`Vec::push` is not inlined here, and builds its entry on the stack first")]
-    pub fn push(&mut self, blank: impl Fn() -> Blank, value: &(impl ToValue + ?Sized)) {
-        let Body { fields, prints } = &mut *self.body;
-        let count = fields.entries.len();
-        let Some(place) = fields.entries.spare_capacity_mut().first_mut() else { return };
-        let (_, slot) = place.write(blank().entry);
-        let blank = ManuallyDrop::new(blank());
-        // Neither a literal key nor `Null` owns anything, so an entry that is left out needs no drop.
-        if field::write(blank.key, blank.class, value, self.shortcut, slot, prints) {
-            // SAFETY: the place after the first `count` entries has just been written.
-            unsafe { fields.entries.set_len(count + 1) };
-        }
+    #[cfg_attr(not(debug_assertions), inline(always))] // As for `field::convert`.
+    pub fn push(&mut self, key: Key, value: &(impl ToValue + ?Sized)) {
+        // With this known, a field is written in its place and not copied there.
+        assert!(self.body.fields.len() < self.body.fields.entries.capacity());
+        field::convert(key, value, self.shortcut, &mut self.body, |fields, key, value| {
+            fields.entries.push((key, value))
+        });
     }
 
     /// The finished payload.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     pub fn end(mut self) -> Payload {
         let max = FIELDS.get();
         if self.body.fields.len() > max {

@@ -12,7 +12,6 @@ pub(crate) mod to_value;
 
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
-use std::mem::ManuallyDrop;
 
 use serde::{Serialize, Serializer};
 
@@ -20,7 +19,7 @@ use self::to_value::{Serde, ToValue};
 use crate::ground::limits::FIELDS;
 use crate::ground::spares::{self, Spares};
 use crate::privacy::policy::with_policy;
-use crate::privacy::quotes::Prints;
+use crate::privacy::quotes::Fingerprints;
 use crate::privacy::{pass, scrub};
 use crate::value::class::classify;
 use crate::value::fields::{Fields, NO_FIELDS};
@@ -35,31 +34,18 @@ const MAX_SPARE_CAPACITY: usize = 32;
 struct Body {
     fields: Fields,
     /// Of the content in the fields, whether or not it was captured.
-    prints: Prints,
+    fingerprints: Fingerprints,
+    /// If true, no field owns memory. Not dropping such fields saves 50 instructions each.
+    is_inline: bool,
 }
 
 thread_local! {
     static SPARE_BODIES: Spares<Box<Body>> = const { Spares::new() };
 }
 
-#[inline(always)]
+#[inline]
 fn spare_body() -> Box<Body> {
     spares::take(&SPARE_BODIES).unwrap_or_default()
-}
-
-#[inline(always)]
-fn recycle(mut body: Box<Body>) {
-    if body.fields.entries.capacity() <= MAX_SPARE_CAPACITY {
-        body.fields.clear();
-        body.prints.clear();
-        spares::keep(&SPARE_BODIES, body);
-    }
-}
-
-/// For the many places where a payload may be dropped.
-#[inline(never)]
-fn recycle_by_call(body: Box<Body>) {
-    recycle(body);
 }
 
 /// The fields of an operation or point event. Make one with [`payload!`](crate::payload), or from
@@ -69,7 +55,7 @@ fn recycle_by_call(body: Box<Body>) {
 #[derive(Clone, Default)]
 pub struct Payload(
     /// One word, so that the empty payload of a silent bus costs nothing to pass or drop.
-    ManuallyDrop<Option<Box<Body>>>,
+    Option<Box<Body>>,
 );
 
 /// Fields that go on every event made inside [`run_with_context`](crate::run_with_context). Make
@@ -79,29 +65,29 @@ pub struct UserContext(pub(crate) Payload);
 
 impl Payload {
     /// No fields.
-    #[inline(always)]
+    #[inline]
     pub const fn new() -> Self {
-        Self(ManuallyDrop::new(None))
+        Self(None)
     }
 
     /// Sets one field. `None` sets nothing.
     pub fn insert(&mut self, key: impl Into<Key>, value: &(impl ToValue + ?Sized)) {
         let mut key = key.into();
         scrub::name(&mut key.text);
-        let Body { fields, prints } = &mut **self.0.get_or_insert_with(spare_body);
-        let write = |name: &str, slot: &mut Value| {
-            field::write(name, key.class, value, field::Shortcut::current(), slot, prints)
-        };
-        fields.set_with(key.text, FIELDS.get(), write);
+        let body = self.0.get_or_insert_with(spare_body);
+        field::convert(key, value, field::Shortcut::current(), body, |fields, key, value| {
+            fields.set(key, value, FIELDS.get())
+        });
     }
 
     /// Adds all of `newer`, whose values win.
     #[inline]
     pub fn merge(&mut self, mut newer: Self) {
-        match (&mut *self.0, &mut *newer.0) {
+        match (&mut self.0, &mut newer.0) {
             (Some(older), Some(newer)) => {
+                older.is_inline &= newer.is_inline;
                 older.fields.merge(&mut newer.fields, FIELDS.get());
-                older.prints.extend(&newer.prints);
+                older.fingerprints.extend(&newer.fingerprints);
             }
             (None, _) => *self = newer,
             (_, None) => {}
@@ -110,7 +96,7 @@ impl Payload {
 
     /// Keeps only the fields for which `keep` is true.
     pub fn retain(&mut self, mut keep: impl FnMut(&str, &Value) -> bool) {
-        if let Some(body) = &mut *self.0 {
+        if let Some(body) = &mut self.0 {
             body.fields.entries.retain(|(key, value)| keep(key, value));
         }
     }
@@ -118,57 +104,41 @@ impl Payload {
     /// The same fields, with `namespace` and a dot before each key.
     #[must_use]
     pub fn under(mut self, namespace: &str) -> Self {
-        let Some(Body { fields, prints }) = self.0.as_deref_mut() else { return self };
+        let Some(Body { fields, fingerprints, is_inline }) = self.0.as_deref_mut() else { return self };
+        *is_inline = false;
         with_policy(|policy| {
             for (key, value) in &mut fields.entries {
                 let longer = Key::from([namespace, ".", key].concat());
                 // With the namespace, a key can match a name that it did not match alone.
                 let class = policy.class_of(&longer, longer.class);
                 if class > policy.class_of(key, classify(key)) {
-                    *value = pass::run(policy, class, value, prints);
+                    *value = pass::run(policy, class, value, fingerprints);
                 }
-                *key = longer.text;
+                *key = if key.is_content_key() { longer.text.to_content_key() } else { longer.text };
             }
         });
         self
     }
 
     /// The fields as listeners will see them.
-    #[inline(always)]
+    #[inline]
     pub fn fields(&self) -> &Fields {
-        let Some(body) = self.0.as_deref() else {
-            std::hint::cold_path();
-            return &NO_FIELDS;
-        };
-        &body.fields
-    }
-
-    #[inline(always)]
-    pub(crate) fn prints(&self) -> &Prints {
-        self.0.as_deref().map_or(Prints::none(), |body| &body.prints)
+        self.0.as_deref().map_or(&NO_FIELDS, |body| &body.fields)
     }
 
     #[inline]
-    pub(crate) fn add_prints(&mut self, prints: &Prints) {
-        self.0.get_or_insert_with(spare_body).prints.extend(prints);
+    pub(crate) fn fingerprints(&self) -> &Fingerprints {
+        self.0.as_deref().map_or(Fingerprints::none(), |body| &body.fingerprints)
     }
 
-    #[inline(always)]
-    pub(crate) fn is_allocated(&self) -> bool {
-        self.0.is_some()
+    #[inline]
+    pub(crate) fn add_fingerprints(&mut self, fingerprints: &Fingerprints) {
+        self.0.get_or_insert_with(spare_body).fingerprints.extend(fingerprints);
     }
 
-    /// Empties it as a drop would, without the call.
-    #[inline(always)]
-    pub(crate) fn release(&mut self) {
-        if let Some(body) = self.0.take() {
-            recycle(body);
-        }
-    }
-
-    #[inline(always)]
+    #[inline]
     fn of(body: Box<Body>) -> Self {
-        Self(ManuallyDrop::new(Some(body)))
+        Self(Some(body))
     }
 
     pub(crate) fn into_fields(mut self) -> Fields {
@@ -177,11 +147,22 @@ impl Payload {
 }
 
 impl Drop for Payload {
-    #[inline(always)]
+    #[inline]
     fn drop(&mut self) {
         if let Some(body) = self.0.take() {
-            recycle_by_call(body);
+            recycle(body);
         }
+    }
+}
+
+fn recycle(mut body: Box<Body>) {
+    if body.fields.entries.capacity() <= MAX_SPARE_CAPACITY {
+        if std::mem::take(&mut body.is_inline) {
+            std::mem::forget(body.fields.entries.drain(..));
+        }
+        body.fields.entries.clear();
+        body.fingerprints.clear();
+        spares::keep(&SPARE_BODIES, body);
     }
 }
 
@@ -218,7 +199,7 @@ impl UserContext {
 impl From<Fields> for Payload {
     /// Fields of an event have been through the privacy pass, and do not go through it again.
     fn from(fields: Fields) -> Self {
-        Self::of(Box::new(Body { fields, prints: Prints::NONE }))
+        Self::of(Box::new(Body { fields, ..Body::default() }))
     }
 }
 
@@ -243,9 +224,9 @@ macro_rules! from_maps {
     (@one [$($generics:tt)*] $map:ty) => {
         impl<$($generics)*> From<$map> for Payload {
             fn from(map: $map) -> Self {
-                let mut prints = Prints::NONE;
-                let fields = pass::whole(&map, &mut prints);
-                Self::of(Box::new(Body { fields, prints }))
+                let mut fingerprints = Fingerprints::NONE;
+                let fields = pass::whole(&map, &mut fingerprints);
+                Self::of(Box::new(Body { fields, fingerprints, is_inline: false }))
             }
         }
 

@@ -40,7 +40,7 @@ impl<T: Serialize> Serialize for Constant<T> {
 }
 
 impl<T: ToValue> ToValue for Constant<T> {
-    #[inline(always)]
+    #[inline]
     fn scalar(&self) -> Option<Scalar<'_>> {
         match self.0.scalar()? {
             Scalar::Str(text) => Some(Scalar::Literal(text)),

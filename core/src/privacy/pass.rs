@@ -9,7 +9,7 @@ use serde::{Serialize, Serializer};
 
 use super::MASK;
 use super::policy::{Privacy, with_policy};
-use super::quotes::Prints;
+use super::quotes::Fingerprints;
 use super::scrub;
 use super::serializer::Halt;
 use crate::ground::callback::isolate;
@@ -17,15 +17,16 @@ use crate::ground::limits::{LOOKAHEAD, MAX_NAME, TEXT_BYTES, VALUE_BYTES};
 use crate::ground::text::{Text, prefix};
 use crate::value::class::Class;
 use crate::value::fields::Fields;
+use crate::value::key::Key;
 use crate::value::{Shape, Value, marker};
 
 /// Stands in for a value whose `Serialize` failed or panicked.
 const UNSERIALIZABLE: &str = "[unserializable]";
 
-/// How many parts of one withheld value are looked at for their prints.
-const MAX_PARTS_PRINTED: usize = 1 << 17;
+/// How many parts of one withheld value are looked at for their fingerprints.
+const MAX_PARTS_FINGERPRINTED: usize = 1 << 17;
 /// A number with fewer digits turns up in errors by chance.
-const SMALLEST_PRINTED: u64 = 100_000;
+const SMALLEST_FINGERPRINTED: u64 = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Mode {
@@ -34,8 +35,8 @@ pub(super) enum Mode {
     HideText,
     /// Marked as content: nothing stays.
     HideAll,
-    /// Inside what is hidden: only prints are taken.
-    PrintOnly,
+    /// Inside what is hidden: only fingerprints are taken.
+    FingerprintOnly,
     Captured,
     /// Has been through the pass before.
     Clean,
@@ -49,31 +50,35 @@ pub(super) struct Pass<'a> {
     pub(super) depth: usize,
     /// Bytes that the value may still grow by.
     pub(super) room: usize,
-    pub(super) prints: &'a mut Prints,
+    pub(super) fingerprints: &'a mut Fingerprints,
     /// How many more parts of what is hidden may be looked at.
-    pub(super) parts_to_print: usize,
+    pub(super) parts_to_fingerprint: usize,
     /// How many strings and long numbers of content it has met.
     pub(super) quotable_parts: usize,
     /// The type and length that a hidden list or map stated, which stand even if its parts then fail.
     pub(super) measure: Option<Value>,
     /// Whether the part in hand is a label such as a message's role, which is no quote where an error has it.
     pub(super) is_label: bool,
+    /// How many values it has captured that only their mark showed to be content.
+    pub(super) marked_values: usize,
 }
 
-/// What listeners get for `value` under a key of this name and built-in class.
-#[inline(never)]
+/// The field that listeners get for `value` under `key`.
 pub(crate) fn field(
-    key: &str,
-    built_in: Class,
+    key: Key,
     value: &(impl Serialize + ?Sized),
-    prints: &mut Prints,
-) -> Value {
-    with_policy(|policy| run(policy, policy.class_of(key, built_in), value, prints))
+    fingerprints: &mut Fingerprints,
+) -> (Text, Value) {
+    with_policy(|policy| {
+        let mut pass = Pass::new(policy, Mode::Plain, fingerprints);
+        let value = pass.guarded_entry(policy.class_of(&key, key.class), value);
+        (if pass.marked_values > 0 { key.text.to_content_key() } else { key.text }, value)
+    })
 }
 
 /// A map or struct as a whole payload. Anything else goes under the key `value`.
-pub(crate) fn whole(map: &impl Serialize, prints: &mut Prints) -> Fields {
-    let mut fields = match with_policy(|policy| run(policy, Class::Plain, map, prints)) {
+pub(crate) fn whole(map: &impl Serialize, fingerprints: &mut Fingerprints) -> Fields {
+    let mut fields = match with_policy(|policy| run(policy, Class::Plain, map, fingerprints)) {
         Value::Map(fields) => *fields,
         Value::Withheld(withheld) => withheld.into_fields(),
         value => Fields::of_one("value".into(), value),
@@ -87,10 +92,9 @@ pub(crate) fn run(
     policy: &Privacy,
     class: Class,
     value: &(impl Serialize + ?Sized),
-    prints: &mut Prints,
+    fingerprints: &mut Fingerprints,
 ) -> Value {
-    let mut pass = Pass::new(policy, Mode::Plain, prints);
-    isolate("a value's Serialize", || pass.entry(class, value)).unwrap_or(Value::Text(UNSERIALIZABLE.into()))
+    Pass::new(policy, Mode::Plain, fingerprints).guarded_entry(class, value)
 }
 
 /// Whether the serializer `S` is a [`Pass`], the only one that reads our marks. `TypeId` would need a
@@ -107,18 +111,19 @@ pub(crate) fn wraps_the_pass<S: Serializer>() -> bool {
 }
 
 impl<'a> Pass<'a> {
-    pub(super) fn new(policy: &'a Privacy, mode: Mode, prints: &'a mut Prints) -> Self {
+    pub(super) fn new(policy: &'a Privacy, mode: Mode, fingerprints: &'a mut Fingerprints) -> Self {
         let room = VALUE_BYTES.get();
         Self {
             policy,
             mode,
             depth: 0,
             room,
-            prints,
-            parts_to_print: MAX_PARTS_PRINTED,
+            fingerprints,
+            parts_to_fingerprint: MAX_PARTS_FINGERPRINTED,
             quotable_parts: 0,
             measure: None,
             is_label: false,
+            marked_values: 0,
         }
     }
 
@@ -131,6 +136,11 @@ impl<'a> Pass<'a> {
             (Mode::Plain, Class::Content) => Some(Mode::HideText),
             (mode, _) => Some(mode),
         }
+    }
+
+    fn guarded_entry(&mut self, class: Class, value: &(impl Serialize + ?Sized)) -> Value {
+        isolate("a value's Serialize", || self.entry(class, value))
+            .unwrap_or(Value::Text(UNSERIALIZABLE.into()))
     }
 
     /// The value under a key of this class.
@@ -150,8 +160,8 @@ impl<'a> Pass<'a> {
     /// The value inside a newtype, which may be one of our markers.
     pub(super) fn newtype(&mut self, name: &str, value: &(impl Serialize + ?Sized)) -> Value {
         let mode = match (name, self.mode) {
-            (marker::VERBATIM | marker::WITHHELD, Mode::PrintOnly) => return Value::Null,
-            (_, Mode::PrintOnly) => Mode::PrintOnly,
+            (marker::VERBATIM | marker::WITHHELD, Mode::FingerprintOnly) => return Value::Null,
+            (_, Mode::FingerprintOnly) => Mode::FingerprintOnly,
             (marker::WITHHELD, _) | (marker::CLEAN, Mode::Plain) => Mode::Clean,
             (marker::SHOWN, _) if self.policy.withholds_all => Mode::HideAll,
             (marker::SHOWN, _) | (marker::CONTENT, Mode::Captured) => Mode::Captured,
@@ -160,6 +170,9 @@ impl<'a> Pass<'a> {
             (marker::VERBATIM, Mode::Captured) => Mode::Plain,
             (_, mode) => mode,
         };
+        if (self.mode, mode) == (Mode::Plain, Mode::Captured) {
+            self.marked_values += 1;
+        }
         self.in_mode(mode, value)
     }
 
@@ -182,23 +195,23 @@ impl<'a> Pass<'a> {
     }
 
     pub(super) fn hides(&self) -> bool {
-        matches!(self.mode, Mode::HideText | Mode::HideAll | Mode::PrintOnly)
+        matches!(self.mode, Mode::HideText | Mode::HideAll | Mode::FingerprintOnly)
     }
 
-    /// Takes the prints of a part of what is hidden, which adds nothing to the value.
-    pub(super) fn print(&mut self, part: &(impl Serialize + ?Sized)) {
+    /// Takes the fingerprints of a part of what is hidden, which adds nothing to the value.
+    pub(super) fn fingerprint(&mut self, part: &(impl Serialize + ?Sized)) {
         let room = self.room;
-        self.parts_to_print = self.parts_to_print.saturating_sub(1);
-        self.in_mode(Mode::PrintOnly, part);
+        self.parts_to_fingerprint = self.parts_to_fingerprint.saturating_sub(1);
+        self.in_mode(Mode::FingerprintOnly, part);
         self.room = room;
     }
 
     pub(super) fn scalar(&mut self, shape: Shape, value: Value) -> Value {
-        if matches!(self.mode, Mode::HideAll | Mode::PrintOnly | Mode::Captured)
-            && let Some(number @ SMALLEST_PRINTED..) = value.as_u64()
+        if matches!(self.mode, Mode::HideAll | Mode::FingerprintOnly | Mode::Captured)
+            && let Some(number @ SMALLEST_FINGERPRINTED..) = value.as_u64()
         {
             self.quotable_parts += 1;
-            self.prints.add(&number.to_string());
+            self.fingerprints.add(&number.to_string());
         }
         match (self.mode, &value) {
             (Mode::HideAll, _) => Value::withheld(shape, 1),
@@ -224,7 +237,7 @@ impl<'a> Pass<'a> {
     pub(super) fn text(&mut self, text: &str, cut: bool) -> Value {
         if (self.hides() || self.mode == Mode::Captured) && !self.is_label {
             self.quotable_parts += 1;
-            self.prints.add(text);
+            self.fingerprints.add(text);
         }
         if self.hides() {
             return Value::withheld(Shape::String, text.len());

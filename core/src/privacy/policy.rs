@@ -151,7 +151,7 @@ pub(crate) fn with_policy<R>(f: impl FnOnce(&Privacy) -> R) -> R {
     POLICY.with(|policy| f(policy.unwrap_or(&DEFAULT)))
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) fn has_own_keys() -> bool {
     HAS_OWN_KEYS.load(Relaxed)
 }

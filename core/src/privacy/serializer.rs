@@ -6,8 +6,8 @@ use serde::ser::{self, Serialize};
 
 use super::MASK;
 use super::pass::{Mode, Pass};
-use super::quotes::Prints;
-use crate::ground::diagnostics::VALUES_CUT;
+use super::quotes::Fingerprints;
+use crate::ground::counters::VALUES_CUT;
 use crate::ground::limits::{DEPTH, FIELDS, LIST_ITEMS};
 use crate::ground::text::{CUT, format_prefix};
 use crate::value::fields::Fields;
@@ -69,10 +69,10 @@ pub(super) struct Nested<'a, 'policy> {
 }
 
 impl<'policy> Pass<'policy> {
-    /// Notes that a limit stops the walk, so that any content past it has no prints.
+    /// Notes that a limit stops the walk, so that any content past it has no fingerprints.
     fn leave_rest_unread(&mut self) {
         if self.hides() {
-            self.prints.mark_incomplete();
+            self.fingerprints.mark_incomplete();
         }
     }
 
@@ -123,26 +123,26 @@ impl<'policy> Pass<'policy> {
 }
 
 impl Nested<'_, '_> {
-    /// Takes an entry of withheld content, which is only counted and printed.
+    /// Takes an entry of withheld content, which is only counted and fingerprinted.
     fn hidden_entry(&mut self, is_label: bool, value: &(impl Serialize + ?Sized)) -> Walk<()> {
         self.hidden_entries += 1;
         let is_long = self.hidden_entries > SAMPLED_ENTRIES;
         let is_numbers =
             is_long && self.shape == Shape::Array && self.pass.quotable_parts == self.quotable_parts_before;
         let entries_left = self.stated_length.unwrap_or(0).saturating_sub(self.hidden_entries);
-        // Some prints are of no more use than none, so what cannot be read to its end is left at once.
-        if is_long && !is_numbers && entries_left > self.pass.parts_to_print {
-            self.pass.parts_to_print = 0;
+        // Some fingerprints are of no more use than none, so what cannot be read to its end is left at once.
+        if is_long && !is_numbers && entries_left > self.pass.parts_to_fingerprint {
+            self.pass.parts_to_fingerprint = 0;
         }
-        let is_out_of_prints = is_numbers || self.pass.parts_to_print == 0;
-        if !is_label && !is_out_of_prints {
-            self.pass.print(value);
-        } else if !is_numbers && self.pass.parts_to_print == 0 {
+        let is_out_of_fingerprints = is_numbers || self.pass.parts_to_fingerprint == 0;
+        if !is_label && !is_out_of_fingerprints {
+            self.pass.fingerprint(value);
+        } else if !is_numbers && self.pass.parts_to_fingerprint == 0 {
             self.pass.leave_rest_unread();
         }
-        let needs_counting = self.stated_length.is_none() && self.pass.mode != Mode::PrintOnly;
+        let needs_counting = self.stated_length.is_none() && self.pass.mode != Mode::FingerprintOnly;
         // An endless sequence must end here too.
-        if (is_out_of_prints && !needs_counting) || self.hidden_entries > 1 << 24 {
+        if (is_out_of_fingerprints && !needs_counting) || self.hidden_entries > 1 << 24 {
             return Err(Halt::Done(self.finish()));
         }
         Ok(())
@@ -175,9 +175,11 @@ impl Nested<'_, '_> {
         }
         self.pass.room = self.pass.room.saturating_sub(size_of::<Key>() + key.len());
         self.pass.is_label = is_label(&key);
+        let marked_before = self.pass.marked_values;
         let value = self.pass.entry(self.pass.policy.class_of(&key, key.class), value);
         self.pass.is_label = false;
-        self.fields.set(key.text, value, usize::MAX);
+        let key = if self.pass.marked_values > marked_before { key.text.to_content_key() } else { key.text };
+        self.fields.set(key, value, usize::MAX);
         Ok(())
     }
 
@@ -384,8 +386,8 @@ impl ser::SerializeMap for Nested<'_, '_> {
     type Error = Halt;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Walk<()> {
-        let mut no_prints = Prints::NONE;
-        let mut pass = Pass { room: 0, ..Pass::new(self.pass.policy, Mode::Key, &mut no_prints) };
+        let mut no_fingerprints = Fingerprints::NONE;
+        let mut pass = Pass { room: 0, ..Pass::new(self.pass.policy, Mode::Key, &mut no_fingerprints) };
         let key = pass.in_mode(Mode::Key, key);
         if self.pass.hides() {
             self.is_label_next = key.as_str().is_some_and(is_label);

@@ -65,7 +65,6 @@ fn with_adapters<R>(f: impl FnOnce(&[Typed]) -> R) -> R {
 }
 
 /// The context that the adapters arrive at, if any of them knows better than `held`.
-#[inline(never)]
 pub(super) fn ambient(held: &Context) -> Option<Context> {
     if Inside::Adapter.is_running() {
         return None;
@@ -83,7 +82,6 @@ pub(super) fn ambient(held: &Context) -> Option<Context> {
 }
 
 /// Calls `work` exactly once, in `context`, and passes on its panic, whatever the adapters do.
-#[inline(never)]
 pub(super) fn enter(context: &Context, work: &mut dyn FnMut()) {
     let mut outcome = None;
     let mut run_once = || {

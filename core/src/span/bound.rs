@@ -7,6 +7,25 @@ use futures_core::Stream;
 use pin_project_lite::pin_project;
 
 use super::context::Context;
+use crate::payload::UserContext;
+
+impl Context {
+    /// Wraps a future, stream or iterator so that each step of it, and its drop, runs in this
+    /// context.
+    pub fn bind<W>(self, work: W) -> InContext<W> {
+        InContext::new(self, work)
+    }
+}
+
+/// [`run_with_context`](crate::run_with_context) for a future: the context covers the call of `f` and every poll.
+pub fn run_with_context_async<W: Future>(
+    context: impl Into<UserContext>,
+    f: impl FnOnce() -> W,
+) -> InContext<W> {
+    let context = Context::current().with_user(context);
+    let work = context.enter(f);
+    context.bind(work)
+}
 
 pin_project! {
     /// A future, stream or iterator that runs in a [`Context`]. Made by [`Context::bind`].

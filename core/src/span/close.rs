@@ -9,93 +9,39 @@ use std::mem::ManuallyDrop;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
-use super::node::{Added, Node, NodeRef, Sort};
-use super::{deliver, extension, quotes, start};
-use crate::bus::registry::Audience;
-use crate::event::{BodyMark, Event, Outcome};
+use super::node::{Late, Node, NodeRef, Recording};
+use super::{audience, extension, quotes, start};
+use crate::event::{Foldable, Outcome};
 use crate::ground::callback::Inside;
 use crate::ground::clock;
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
 
-/// The arguments of a `close` that a listener called.
-struct Postponed {
-    context: Context,
-    outcome: Outcome,
-    error: Option<ErrorInfo>,
-}
-
-#[derive(Default)]
-struct Waiting(Vec<Postponed>);
-
-thread_local! {
-    /// It is `None` whenever no listener is running, so it needs no destructor.
-    static POSTPONED: ManuallyDrop<Cell<Option<Box<Waiting>>>> = const { ManuallyDrop::new(Cell::new(None)) };
-}
-
-/// Closes the context's span, and leaves the context empty. An `error` wins over one that was recorded.
-#[inline(never)]
-pub(super) fn close(context: &mut Context, outcome: Outcome, error: Option<ErrorInfo>) {
+/// Closes the context's span. An `error` wins over one that was recorded.
+pub(super) fn close(mut context: Context, outcome: Outcome, error: Option<ErrorInfo>) {
     if Inside::Subscriber.is_running() {
-        return postpone(Postponed { context: std::mem::take(context), outcome, error });
+        return postpone(context, outcome, error);
     }
-    let is_plain =
-        error.is_none() && context.node.as_mut().and_then(NodeRef::get_mut).is_some_and(has_no_more_to_say);
-    if is_plain {
-        finish(context, outcome, None);
-    } else {
-        // Unless told, the compiler takes the other side for the rare one, and inlines little there.
-        std::hint::cold_path();
-        gather_and_finish(context, outcome, error);
-    }
-}
+    start::ensure_started(&context);
+    extension::notify(&context, |extension| context.run(|| extension.before_close()));
 
-/// Whether the span has started, and has no content, no extension and nothing added since. Most are so.
-#[inline(always)]
-fn has_no_more_to_say(node: &mut Node) -> bool {
-    node.start.get().is_some() && node.extras.is_none() && node.late_if_any().is_none() && !node.has_prints()
-}
-
-/// Makes an [`Ending`] of all that has happened to the span.
-#[inline(never)]
-fn gather_and_finish(context: &mut Context, outcome: Outcome, error: Option<ErrorInfo>) {
-    if context.node.as_ref().is_some_and(|node| node.start.get().is_none() || node.extension().is_some()) {
-        prepare(context);
-    }
+    let mut ending = Ending { outcome, error, merged: None, has_changed_fields: false };
     let Some(node) = &mut context.node else { return };
-    let mut ending = Ending { outcome, error, has_changed_fields: false, merged: None };
-    ending.take_late(node);
-    let Some(node) = &context.node else { return };
-    if ending.error.is_some() || node.has_prints() {
-        ending.guard_content(node, context);
+    // With other holders, only the lock can tell whether anything was recorded.
+    if NodeRef::get_mut(node).is_none_or(|node| node.late_mut().is_some()) {
+        ending.take_recorded(node);
     }
-    finish(context, ending.outcome, Some(&ending));
-}
-
-/// Announces the close to those who are to hear of it, and empties the context. A plain span has no `ending`.
-#[inline(always)]
-fn finish(context: &mut Context, outcome: Outcome, ending: Option<&Ending>) {
     let Some(node) = &context.node else { return };
-    let is_news = match node.sort {
-        Sort::Own | Sort::Remote => true,
-        Sort::Watched => ending.is_some_and(|ending| ending.error.is_some()),
-        Sort::LeftOut => false,
-    };
-    if is_news {
-        announce(node, context, outcome, ending);
+    if ending.error.is_some() || node.has_content.load(Relaxed) {
+        ending.remove_quotes(node, &context);
+    }
+    if node.recording == Recording::Full
+        || (node.recording == Recording::FailureOnly && ending.error.is_some())
+    {
+        announce(node, &context, &ending);
     }
     if let Some(node) = context.node.take() {
-        Node::recycle(node, ending.is_none());
-    }
-    context.scope = None;
-}
-
-/// Starts a span that was never polled, and asks its extension for its last words.
-#[inline(never)]
-fn prepare(context: &Context) {
-    start::ensure_started(context);
-    if let Some(node) = context.node.as_ref().filter(|node| node.extension().is_some()) {
-        context.run(|| extension::notify(node, |extension| extension.before_close()));
+        Node::recycle(node);
     }
 }
 
@@ -103,118 +49,92 @@ fn prepare(context: &Context) {
 struct Ending {
     outcome: Outcome,
     error: Option<ErrorInfo>,
-    /// Whether the recorded fields may have done more than follow those of the start.
-    has_changed_fields: bool,
     /// All the span's fields, if the recorded ones could not be put into its own payload.
     merged: Option<Payload>,
+    /// Whether recorded fields have replaced any of the start's, and not just followed them.
+    has_changed_fields: bool,
 }
 
 impl Ending {
-    #[inline(always)]
-    fn add_to<'a>(&'a self, event: &mut Event<'a>) {
-        event.error = self.error.as_ref().map(Cow::Borrowed);
-        if self.has_changed_fields || self.error.is_some() {
-            event.head.body = BodyMark(0);
-        }
-        if let Some(merged) = &self.merged {
-            event.payload = Cow::Borrowed(merged.fields());
-        }
-    }
-
-    /// Takes what was added to the span while it was open.
-    #[inline(always)]
-    fn take_late(&mut self, shared: &mut NodeRef) {
-        let has_none = NodeRef::get_mut(shared).is_some_and(|node| node.late_if_any().is_none());
-        if !has_none {
-            self.take_late_if_any(shared);
-        }
-    }
-
-    /// Keeps the span's content out of its error, and out of its parent's.
-    #[inline(never)]
-    fn guard_content(&mut self, node: &Node, context: &Context) {
-        let own = self.merged.as_ref().unwrap_or(&node.payload).prints();
-        if let Some(error) = &mut self.error {
-            quotes::guard(error, own, context);
-        }
-        if !own.is_empty() {
-            quotes::hand_up(node, own);
-        }
-    }
-
-    #[inline(never)]
-    fn take_late_if_any(&mut self, shared: &mut NodeRef) {
-        shared.closed.store(true, Relaxed);
-        let Added { recorded, error } = match NodeRef::get_mut(shared) {
-            Some(node) => node.late_if_any().as_mut().map(|late| late.take_ending()).unwrap_or_default(),
-            None => shared.take_added(),
+    /// Takes the fields and the error that were recorded while the span was open.
+    fn take_recorded(&mut self, shared: &mut NodeRef) {
+        let take = |late: &mut Late| (std::mem::take(&mut late.recorded), late.error.take());
+        let taken = match NodeRef::get_mut(shared) {
+            Some(node) => node.late_mut().as_deref_mut().map(take),
+            None => shared.with_late_if_any(take),
         };
-        let count_if_all_are_new = shared.payload.fields().len() + recorded.fields().len();
-        if let Some(node) = NodeRef::get_mut(shared) {
-            node.payload.merge(recorded);
-        } else if !recorded.fields().is_empty() {
-            // A child that opens later still needs the prints.
-            if !recorded.prints().is_empty() {
-                shared.with_late(|late| late.recorded.add_prints(recorded.prints()));
-            }
-            // While others hold the node, its payload cannot change.
-            self.merged.insert(shared.payload.clone()).merge(recorded);
-        }
-        self.has_changed_fields =
-            self.merged.as_ref().unwrap_or(&shared.payload).fields().len() != count_if_all_are_new;
+        let Some((recorded, error)) = taken else { return };
         if self.error.is_none() && error.is_some() {
-            self.outcome = Outcome::Error;
-            self.error = error;
+            (self.outcome, self.error) = (Outcome::Error, error);
         }
+
+        let count_if_all_are_new = shared.payload.fields().len() + recorded.fields().len();
+        let all = match NodeRef::get_mut(shared) {
+            Some(node) => &mut node.payload,
+            // While others hold the node its payload cannot change, and a child may yet open under it.
+            None => {
+                shared.with_late(|late| late.recorded.add_fingerprints(recorded.fingerprints()));
+                self.merged.insert(shared.payload.clone())
+            }
+        };
+        all.merge(recorded);
+        self.has_changed_fields = all.fields().len() != count_if_all_are_new;
+    }
+
+    /// Takes quoted content out of the error, and tells the parent of content that its own error may quote.
+    fn remove_quotes(&mut self, node: &Node, context: &Context) {
+        let fingerprints = self.merged.as_ref().unwrap_or(&node.payload).fingerprints();
+        if let Some(error) = &mut self.error {
+            quotes::strip_from(error, fingerprints, context);
+        }
+        quotes::hand_up(node, fingerprints);
     }
 }
 
-#[inline(always)]
-fn announce(node: &Node, context: &Context, outcome: Outcome, ending: Option<&Ending>) {
-    let audience = Audience::take();
+#[inline]
+fn announce(node: &Node, context: &Context, ending: &Ending) {
     let started = node.start.earliest();
-    let ended = clock::not_before(node.time_of(clock::monotonic()), started);
-    let mut event = node.event(outcome.event_type(), ended, context);
-    event.head.outcome = Some(outcome);
+    let ended = node.time_of(clock::monotonic()).max(started);
+    let mut event = node.event(ending.outcome.event_type(), ended, context);
+    event.head.outcome = Some(ending.outcome);
     event.head.duration = ended - started;
-    if let Some(ending) = ending {
-        ending.add_to(&mut event);
+    event.head.foldable = Foldable(!ending.has_changed_fields && ending.error.is_none());
+    event.error = ending.error.as_ref().map(Cow::Borrowed);
+    if let Some(merged) = &ending.merged {
+        event.payload = Cow::Borrowed(merged.fields());
     }
-    if node.sort == Sort::Watched {
-        deliver::unsampled_failure(audience, node, &event);
+    if node.recording == Recording::FailureOnly {
+        audience::deliver_unsampled_failure(&event);
     } else {
-        deliver::span_event(audience, node, &mut event, context.capture());
+        audience::deliver(node, &mut event, context.capture());
     }
     close_postponed();
-    if ending.is_some() && node.extension().is_some() {
-        tell_extension(node, context, &event);
-    }
+    extension::notify(context, |extension| extension.after_close(context, &event));
 }
 
-#[inline(never)]
-fn tell_extension(node: &Node, context: &Context, event: &Event<'_>) {
-    node.closed.store(true, Relaxed);
-    extension::notify(node, |extension| extension.after_close(context, event));
+/// The arguments of a [`close`] that a listener called.
+type Postponed = (Context, Outcome, Option<ErrorInfo>);
+
+thread_local! {
+    /// It is empty whenever no listener is running, so it needs no destructor.
+    static POSTPONED: ManuallyDrop<Cell<Option<Vec<Postponed>>>> = const { ManuallyDrop::new(Cell::new(None)) };
 }
 
 #[cold]
-fn postpone(closing: Postponed) {
-    let mut waiting = POSTPONED.with(|postponed| postponed.take()).unwrap_or_default();
-    waiting.0.push(closing);
-    POSTPONED.with(|postponed| postponed.set(Some(waiting)));
+fn postpone(context: Context, outcome: Outcome, error: Option<ErrorInfo>) {
+    POSTPONED.with(|postponed| {
+        let mut all = postponed.take().unwrap_or_default();
+        all.push((context, outcome, error));
+        postponed.set(Some(all));
+    });
 }
 
 /// Closes the spans that listeners closed. Whoever delivers an event calls this afterwards.
-#[inline(always)]
+#[inline]
 pub(super) fn close_postponed() {
-    #[cold]
-    fn close_all(waiting: Waiting) {
-        for mut closing in waiting.0 {
-            close(&mut closing.context, closing.outcome, closing.error);
+    if let Some(all) = POSTPONED.with(|postponed| postponed.take()) {
+        for (context, outcome, error) in all {
+            close(context, outcome, error);
         }
-    }
-
-    if let Some(waiting) = POSTPONED.with(|postponed| postponed.take()) {
-        close_all(*waiting);
     }
 }

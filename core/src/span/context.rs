@@ -7,15 +7,12 @@ use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
-use super::bound::InContext;
-use super::current;
 use super::node::NodeRef;
 use crate::bus::registry::Capture;
 use crate::event::user::SharedContext;
-use crate::ground::callback::is_muted;
 use crate::ground::id::{SpanId, TraceId};
 use crate::payload::UserContext;
-use crate::privacy::quotes::Prints;
+use crate::privacy::quotes::Fingerprints;
 use crate::value::fields::{Fields, NO_FIELDS};
 
 /// The current span and user context, as a value to take elsewhere. It is cheap to clone.
@@ -42,7 +39,7 @@ pub struct Context {
 pub(super) struct Scope {
     user: Option<Arc<SharedContext>>,
     /// Those of any content in the user context.
-    user_prints: Prints,
+    user_fingerprints: Fingerprints,
     values: Values,
     /// The test capture that hears what happens here, in the place of the global bus.
     capture: Option<Arc<Capture>>,
@@ -79,23 +76,10 @@ impl Values {
 impl Context {
     pub(crate) const EMPTY: Self = Self { node: None, scope: None };
 
-    /// The context that the caller runs in.
-    #[inline]
-    pub fn current() -> Self {
-        let context = current::with_current(Self::clone);
-        if is_muted() { context.untraced() } else { context }
-    }
-
     /// Runs `f` in this context.
     #[inline]
     pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
         self.enter(f)
-    }
-
-    /// Wraps a future, stream or iterator so that each step of it, and its drop, runs in this
-    /// context.
-    pub fn bind<W>(self, work: W) -> InContext<W> {
-        InContext::new(self, work)
     }
 
     /// Wraps a closure, such as a thread's, so that it runs in this context.
@@ -137,7 +121,7 @@ impl Context {
             return self;
         }
         self.with_scope(|scope| {
-            scope.user_prints.extend(newer.prints());
+            scope.user_fingerprints.extend(newer.fingerprints());
             let mut newer = newer.into_fields();
             match &mut scope.user {
                 Some(older) => Arc::make_mut(older).merge(&mut newer),
@@ -182,8 +166,7 @@ impl Context {
         self.with_erased(value)
     }
 
-    /// The value of this type, from [`with_value`](Self::with_value) or
-    /// [`Operation::extension`](crate::Operation::extension).
+    /// The value of this type, from [`with_value`](Self::with_value).
     pub fn value<T: Any + Send + Sync>(&self) -> Option<&T> {
         self.scope.as_ref()?.values.get()
     }
@@ -197,12 +180,22 @@ impl Context {
         Self::EMPTY.with_scope(|scope| scope.capture = Some(capture))
     }
 
-    pub(super) fn with_capture_of(self, other: &Self) -> Self {
-        self.with_scope(|scope| scope.capture = other.scope.as_ref().and_then(|other| other.capture.clone()))
+    /// This context, as a parent that was named inside `current`. That is no way out of an untraced context or
+    /// a test capture.
+    pub(super) fn confined_as(mut self, current: &Self) -> Self {
+        if current.is_untraced() {
+            self = self.untraced();
+        }
+        match current.scope.as_ref().and_then(|scope| scope.capture.as_ref()) {
+            Some(capture) if self.capture().is_none() => {
+                self.with_scope(|scope| scope.capture = Some(capture.clone()))
+            }
+            _ => self,
+        }
     }
 
     /// Whether the sampler has left this trace out, in this process.
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_sampled_out(&self) -> bool {
         self.node.as_ref().is_some_and(|node| !node.is_remote() && !node.is_sampled())
     }
@@ -217,8 +210,8 @@ impl Context {
         self.scope.as_ref()?.user.as_ref()
     }
 
-    pub(super) fn user_prints(&self) -> &Prints {
-        self.scope.as_ref().map_or(Prints::none(), |scope| &scope.user_prints)
+    pub(super) fn user_fingerprints(&self) -> &Fingerprints {
+        self.scope.as_ref().map_or(Fingerprints::none(), |scope| &scope.user_fingerprints)
     }
 
     #[inline]
@@ -240,14 +233,4 @@ impl fmt::Debug for Context {
 /// Runs `f` with `context` merged over the current user context. The inner value wins.
 pub fn run_with_context<R>(context: impl Into<UserContext>, f: impl FnOnce() -> R) -> R {
     Context::current().with_user(context).enter(f)
-}
-
-/// [`run_with_context`] for a future: the context covers the call of `f` and every poll.
-pub fn run_with_context_async<W: Future>(
-    context: impl Into<UserContext>,
-    f: impl FnOnce() -> W,
-) -> InContext<W> {
-    let context = Context::current().with_user(context);
-    let work = context.enter(f);
-    context.bind(work)
 }

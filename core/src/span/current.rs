@@ -7,6 +7,7 @@ use std::cell::Cell;
 
 use super::adapter::{self, ADAPTERS};
 use super::context::Context;
+use crate::ground::callback::is_muted;
 
 static EMPTY: Context = Context::EMPTY;
 
@@ -17,13 +18,19 @@ thread_local! {
 }
 
 impl Context {
+    /// The context that the caller runs in.
+    #[inline]
+    pub fn current() -> Self {
+        let context = with_current(Self::clone);
+        if is_muted() { context.untraced() } else { context }
+    }
+
     /// Runs `f` in this context, and lets the adapters know.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn enter<R>(&self, f: impl FnOnce() -> R) -> R {
         if !ADAPTERS.is_set() {
             return self.hold(f);
         }
-        std::hint::cold_path();
         let mut f = Some(f);
         let mut result = None;
         adapter::enter(self, &mut || {
@@ -35,12 +42,12 @@ impl Context {
     }
 
     /// Runs `f` with the thread pointing at this context.
-    #[inline(always)]
+    #[inline]
     pub(super) fn hold<R>(&self, f: impl FnOnce() -> R) -> R {
         struct Restore(*const Context);
 
         impl Drop for Restore {
-            #[inline(always)]
+            #[inline]
             fn drop(&mut self) {
                 HELD.set(self.0);
             }
@@ -52,7 +59,7 @@ impl Context {
 }
 
 /// Lends `f` the context that the thread points at.
-#[inline(always)]
+#[inline]
 #[allow(unsafe_code, reason = "this is `scoped-tls`, whose accesses do not inline across crates")]
 pub(crate) fn with_held<R>(f: impl FnOnce(&Context) -> R) -> R {
     // SAFETY: the pointer is to a static, or was set by a `hold` further up this stack, which borrows
@@ -60,9 +67,10 @@ pub(crate) fn with_held<R>(f: impl FnOnce(&Context) -> R) -> R {
     f(unsafe { &*HELD.get() })
 }
 
-/// Like [`with_held`], but asks the adapters too.
-#[inline(always)]
-pub(crate) fn with_current<R>(f: impl FnOnce(&Context) -> R) -> R {
+/// Lends `f` the current context, which [`Context::current`] would clone. Inside a listener or hook it is not
+/// marked as untraced.
+#[inline]
+pub fn with_current<R>(f: impl FnOnce(&Context) -> R) -> R {
     with_held(|held| {
         let ambient = if ADAPTERS.is_set() { adapter::ambient(held) } else { None };
         f(ambient.as_ref().unwrap_or(held))

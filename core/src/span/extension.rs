@@ -3,7 +3,6 @@
 use std::any::Any;
 
 use super::context::Context;
-use super::node::Node;
 use crate::event::Event;
 use crate::ground::callback::catch;
 
@@ -31,10 +30,10 @@ pub trait Extension: Any + Send + Sync {
     }
 }
 
-/// Calls `hook` with the span's extension, if it has one.
-#[inline(always)]
-pub(super) fn notify(node: &Node, hook: impl FnOnce(&dyn Extension)) {
-    if let Some(extension) = node.extension() {
+/// Calls `hook` with the extension of the context's span, if it has one.
+#[inline]
+pub(super) fn notify(context: &Context, hook: impl FnOnce(&dyn Extension)) {
+    if let Some(extension) = context.node.as_ref().and_then(|node| node.extension()) {
         catch("an extension", || hook(extension));
     }
 }

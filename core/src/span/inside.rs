@@ -7,25 +7,25 @@ use std::time::Duration;
 
 use super::context::Context;
 use super::current::with_current;
-use super::node::{Node, Sort};
+use super::node::{Node, Recording};
 use super::sampler::Sampler;
-use super::{close, deliver, quotes, start};
+use super::{close, quotes, start};
 use crate::bus::registry::{self, Entry, has_subscribers};
 use crate::event::{Event, EventType, Head};
 use crate::ground::callback::is_muted;
-use crate::ground::diagnostics::EVENTS_OVER_LIMIT;
+use crate::ground::counters::EVENTS_OVER_LIMIT;
 use crate::ground::limits::{EVENTS_PER_SPAN, MAX_NAME};
 use crate::ground::text::Text;
 use crate::ground::{clock, random};
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
-use crate::privacy::quotes::Prints;
+use crate::privacy::quotes::Fingerprints;
 use crate::privacy::scrub;
 use crate::value::Value;
 
 /// Who is to get a point event, of those who want its name.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Audience {
+pub(crate) enum Recipients {
     All,
     /// Only those who have its span, since it would be untrue of an ancestor.
     OfItsSpan,
@@ -60,8 +60,8 @@ impl Context {
     pub fn record(&self, payload: impl Into<Payload>) {
         if let Some(node) = self.node_that_can_fail() {
             let payload = payload.into();
-            if !payload.prints().is_empty() {
-                node.has_prints.store(true, Relaxed);
+            if !payload.fingerprints().is_empty() {
+                node.has_content.store(true, Relaxed);
             }
             node.with_late(|late| late.recorded.merge(payload));
         }
@@ -74,10 +74,10 @@ impl Context {
     }
 
     #[inline]
-    pub(crate) fn add_prints(&self, prints: &Prints) {
+    pub(crate) fn add_fingerprints(&self, fingerprints: &Fingerprints) {
         if let Some(node) = self.node_that_can_fail() {
-            node.has_prints.store(true, Relaxed);
-            node.with_late(|late| late.recorded.add_prints(prints));
+            node.has_content.store(true, Relaxed);
+            node.with_late(|late| late.recorded.add_fingerprints(fingerprints));
         }
     }
 
@@ -90,10 +90,10 @@ impl Context {
 
     /// [`emit`], in this context. Its span may have closed.
     pub fn emit(&self, name: impl Into<Text>, payload: impl Into<Payload>) {
-        self.emit_to(Audience::All, name, payload);
+        self.emit_to(Recipients::All, name, payload);
     }
 
-    pub(crate) fn emit_to(&self, audience: Audience, name: impl Into<Text>, payload: impl Into<Payload>) {
+    pub(crate) fn emit_to(&self, recipients: Recipients, name: impl Into<Text>, payload: impl Into<Payload>) {
         let is_sampled = match self.node.as_deref() {
             Some(node) if node.is_remote() => Sampler::decide(node.trace_id, self),
             Some(node) => node.is_sampled(),
@@ -102,9 +102,9 @@ impl Context {
         if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
             let (name, payload) = (name.into(), payload.into());
             if let Some(node) = &self.node {
-                quotes::note_inside(node, payload.prints());
+                quotes::note_inside(node, payload.fingerprints());
             }
-            self.point_event(audience, name, &payload);
+            self.point_event(recipients, name, &payload);
         }
     }
 
@@ -122,7 +122,7 @@ impl Context {
 
     /// How long ago this context's span started, by the bus's clock, if it is recording.
     pub fn elapsed(&self) -> Option<Duration> {
-        let node = self.node.as_ref().filter(|node| node.is_live() && node.sort != Sort::LeftOut)?;
+        let node = self.node.as_ref().filter(|node| node.recording == Recording::Full)?;
         let started = node.start.get()?;
         Some(Duration::from_micros(node.time_of(clock::monotonic()).saturating_sub(started)))
     }
@@ -130,13 +130,15 @@ impl Context {
     #[inline]
     fn node_that_can_fail(&self) -> Option<&Node> {
         let node = self.node.as_deref()?;
-        ((node.is_live() || node.sort == Sort::Watched) && !self.is_untraced() && !is_muted()).then_some(node)
+        ((node.is_live() || node.recording == Recording::FailureOnly) && !self.is_untraced() && !is_muted())
+            .then_some(node)
     }
 
-    fn point_event(&self, audience: Audience, name: Text, payload: &Payload) {
+    fn point_event(&self, recipients: Recipients, name: Text, payload: &Payload) {
         let mut name = name.within(MAX_NAME);
         scrub::name(&mut name);
-        let own_span = self.node.as_deref().filter(|node| audience == Audience::OfItsSpan && node.is_live());
+        let own_span =
+            self.node.as_deref().filter(|node| recipients == Recipients::OfItsSpan && node.is_live());
         let wants =
             |entry: &Entry| own_span.is_none_or(|node| node.view(entry.id).accepted) && entry.wants(&name);
         let mut is_wanted = false;
@@ -154,7 +156,8 @@ impl Context {
         };
         registry::for_each(self.capture(), |entry| {
             if wants(entry) {
-                deliver::point_event(self.node.as_deref(), &mut event, entry);
+                event.head.span_id = self.node.as_deref().and_then(|node| node.as_parent_for(entry.id).id);
+                entry.deliver(&event);
             }
         });
         close::close_postponed();
@@ -175,12 +178,9 @@ impl Context {
 
 /// Counts the events that are past what a sink holds for one open span.
 fn count_point_event(node: &Node) {
-    if node.closed.load(Relaxed) {
-        return;
-    }
     node.with_late(|late| {
-        late.point_events = late.point_events.saturating_add(1);
-        if late.point_events as usize > EVENTS_PER_SPAN.get() {
+        late.point_events += 1;
+        if late.point_events > EVENTS_PER_SPAN.get() {
             EVENTS_OVER_LIMIT.add();
         }
     });

@@ -10,29 +10,29 @@
 //! | [`handle`] | `Span` makes its [`context`] current while the work runs; [`traced`] does so for each poll |
 //! | [`inside`] | the work adds fields and point events |
 //! | [`close`] | makes the closing event |
-//! | [`deliver`] | hands each event to the subscribers |
+//! | [`audience`] | hands each event to those who are to hear it |
 //!
 //! Every span opens in `open::open` and closes in `close::close`, whichever form made it.
 
 pub(crate) mod adapter;
+mod audience;
 pub(crate) mod bound;
 mod close;
 pub(crate) mod context;
 pub(crate) mod current;
-mod deliver;
 pub(crate) mod extension;
 pub(crate) mod handle;
 pub(crate) mod inside;
 mod node;
+pub(crate) mod observer;
 mod open;
 pub(crate) mod operation;
 pub(crate) mod quotes;
 pub(crate) mod sampler;
 mod start;
-pub(crate) mod tally;
+mod start_time;
 pub(crate) mod trace;
 pub(crate) mod traced;
-#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 pub(crate) mod unstarted;
+mod view;
 mod w3c;
-mod work;

@@ -2,20 +2,17 @@
 //! through its handle, and closes it or hands it to a [`Traced`].
 
 use std::fmt::{self, Display};
-use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::context::Context;
 use super::extension::Extension;
-use super::handle::{Role, Span};
-use super::open::{Starts, open};
+use super::handle::{Span, State};
+use super::open::open;
 use super::traced::{Judge, Traced, fails_on_err, never_fails};
 use crate::bus::registry::has_subscribers;
 use crate::event::{Link, SpanKind};
-use crate::ground::diagnostics::VALUES_CUT;
+use crate::ground::counters::VALUES_CUT;
 use crate::ground::limits::{FIELDS, MAX_NAME};
-use crate::ground::rarely;
-use crate::ground::spares::{self, Spares};
 use crate::ground::text::Text;
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
@@ -38,40 +35,23 @@ use crate::payload::error_info::ErrorInfo;
 pub struct Operation {
     pub(super) name: Text,
     pub(super) payload: Payload,
-    pub(super) kind: Option<SpanKind>,
     pub(super) options: Option<Box<Options>>,
 }
 
 /// What few operations set. Boxed, so that the others stay cheap to move.
 #[derive(Default)]
 pub(super) struct Options {
+    pub(super) kind: Option<SpanKind>,
     pub(super) parent: Option<Context>,
     pub(super) links: Vec<Link>,
     pub(super) extension: Option<Arc<dyn Extension>>,
 }
 
-thread_local! {
-    static SPARE_OPTIONS: Spares<Box<Options>> = const { Spares::new() };
-}
-
-impl Options {
-    #[inline]
-    fn spare() -> Box<Self> {
-        spares::take(&SPARE_OPTIONS).unwrap_or_default()
-    }
-
-    /// Keeps the box for another operation. Its parts must have been taken.
-    pub(super) fn recycle(self: Box<Self>) {
-        debug_assert!(self.parent.is_none() && self.links.is_empty() && self.extension.is_none());
-        spares::keep(&SPARE_OPTIONS, self);
-    }
-}
-
 impl Operation {
     /// An operation of this name, under the current context.
-    #[inline(always)]
+    #[inline]
     pub fn new(name: impl Into<Text>) -> Self {
-        Self { name: name.into().within(MAX_NAME), payload: Payload::new(), kind: None, options: None }
+        Self { name: name.into().within(MAX_NAME), payload: Payload::new(), options: None }
     }
 
     /// Adds fields.
@@ -86,21 +66,23 @@ impl Operation {
     /// Sets the span's kind.
     #[inline]
     pub fn kind(mut self, kind: SpanKind) -> Self {
-        self.kind = Some(kind);
+        if has_subscribers() {
+            self.options.get_or_insert_default().kind = Some(kind);
+        }
         self
     }
 
     /// Takes the parent span and the user context from `parent`, not from the current context.
     #[inline]
     pub fn parent(mut self, parent: Context) -> Self {
-        self.options.get_or_insert_with(Options::spare).parent = Some(parent);
+        self.options.get_or_insert_default().parent = Some(parent);
         self
     }
 
     /// Links to the span of `other`, if it has one.
     pub fn link(mut self, other: &Context) -> Self {
         if let Some((trace_id, span_id)) = other.trace_id().zip(other.span_id()) {
-            let links = &mut self.options.get_or_insert_with(Options::spare).links;
+            let links = &mut self.options.get_or_insert_default().links;
             if links.len() < FIELDS.get() {
                 links.push(Link { trace_id, span_id });
             } else {
@@ -112,20 +94,19 @@ impl Operation {
 
     /// Keeps `extension` with the span, in the place of any other.
     #[inline]
-    pub fn extension(mut self, extension: Arc<impl Extension>) -> Self {
-        self.options.get_or_insert_with(Options::spare).extension = Some(extension);
+    pub(crate) fn extension(mut self, extension: Arc<impl Extension>) -> Self {
+        self.options.get_or_insert_default().extension = Some(extension);
         self
     }
 
     /// Starts the span, to be finished by hand.
     pub fn start(self) -> Span {
-        let mut span = Span::OFF;
-        self.open(Starts::Now, &mut span);
-        match span.role {
+        let mut span = self.open();
+        span.start_if_unstarted();
+        match span.state {
             // The handle's context is used by hand, so it has to be right with no one listening.
-            Role::Off => span = Span::unrecorded(Context::current()),
-            Role::Started if std::thread::panicking() => span.role = Role::StartedWhilePanicking,
-            Role::Watched if std::thread::panicking() => span.role = Role::StartedWhilePanicking,
+            State::Off => span = Span::passing_on(Context::current()),
+            State::Started if std::thread::panicking() => span.state = State::StartedWhilePanicking,
             _ => {}
         }
         span
@@ -163,59 +144,51 @@ impl Operation {
     /// is exhausted or dropped.
     pub fn run_each<W, T>(self, f: impl FnOnce() -> W) -> Traced<W, T> {
         let (work, span) = self.run_open(f);
-        span.cover(work)
+        Traced::new(span, work, never_fails)
     }
 
     /// Like [`run_each`](Self::run_each); the span fails if any item is an `Err`, with the last one.
     pub fn try_run_each<W, T, E: Display>(self, f: impl FnOnce() -> W) -> Traced<W, Result<T, E>> {
         let (work, span) = self.run_open(f);
-        span.try_cover(work)
+        Traced::new(span, work, fails_on_err)
     }
 
-    #[inline(always)]
+    /// Starts the span, runs `f` in it, and leaves it open.
+    #[inline]
     pub(crate) fn run_open<T>(self, f: impl FnOnce() -> T) -> (T, Span) {
-        let mut span = Span::OFF;
-        self.open(Starts::Now, &mut span);
+        let mut span = self.open();
+        span.start_if_unstarted();
         (span.step(f), span)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn run_judged<T>(
         self,
         f: impl FnOnce() -> T,
         judge: impl FnOnce(&T) -> Option<ErrorInfo>,
     ) -> T {
-        let mut span = Span::OFF;
-        self.open(Starts::Now, &mut span);
-        let result = span.step(f);
+        let (result, mut span) = self.run_open(f);
         span.conclude(&result, judge);
         result
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn future_judged<W: Future>(
         self,
         f: impl FnOnce() -> W,
         judge: Judge<W::Output>,
     ) -> Traced<W, W::Output> {
-        Traced::build(|span| self.open(Starts::WhenPolled, span), f, judge)
+        let mut span = self.open();
+        let work = span.step(f);
+        Traced::new(span, work, judge)
     }
 
-    /// Fills in `span`, which is off.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn open(self, starts: Starts, span: &mut Span) {
-        let mut operation = ManuallyDrop::new(self);
+    #[inline(always)] // Saves 25 instructions a span, which go on moving the operation.
+    fn open(self) -> Span {
         if has_subscribers() {
-            open(&mut operation, starts, span);
-        } else if let Some(parent) = operation.options.as_ref().and_then(|options| options.parent.as_ref()) {
-            span.pass_on(parent);
+            return open(self);
         }
-        // Most often nothing is left to free, and testing for that is cheaper than a call of `drop`.
-        if rarely(
-            operation.name.is_on_heap() || operation.payload.is_allocated() || operation.options.is_some(),
-        ) {
-            drop(ManuallyDrop::into_inner(operation));
-        }
+        self.options.and_then(|options| options.parent).map_or(Span::OFF, Span::passing_on)
     }
 }
 

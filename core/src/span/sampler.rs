@@ -60,15 +60,16 @@ impl Sampler {
         SAMPLER.replace(self);
     }
 
+    /// The sampler in force.
     #[inline]
-    pub(crate) fn installed() -> Self {
+    pub fn current() -> Self {
         SAMPLER.with(|sampler| sampler.copied().unwrap_or_default())
     }
 
     /// Whether to record a trace from here on. `context` has no span, or a remote one.
     pub(super) fn decide(trace_id: TraceId, context: &Context) -> bool {
         // A test must not depend on what another test did to the sampler.
-        let sampler = if context.capture().is_some() { Self::default() } else { Self::installed() };
+        let sampler = if context.capture().is_some() { Self::default() } else { Self::current() };
         if context.span_id().is_some() && (sampler.follows_parent || context.follows_parent()) {
             context.is_sampled()
         } else {

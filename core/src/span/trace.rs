@@ -11,7 +11,7 @@ use crate::bus::registry::has_subscribers;
 use crate::ground::text::Text;
 use crate::payload::Payload;
 
-#[inline(always)]
+#[inline]
 fn operation(name: impl Into<Text>, payload: impl Into<Payload>) -> Operation {
     let mut operation = Operation::new(name);
     operation.payload = payload.into();
@@ -29,7 +29,7 @@ fn operation(name: impl Into<Text>, payload: impl Into<Payload>) -> Operation {
 ///
 /// # Errors
 /// Those of `f`.
-#[inline(always)]
+#[inline]
 pub fn trace_operation<T, E: Display>(
     name: impl Into<Text>,
     payload: impl Into<Payload>,
@@ -47,7 +47,7 @@ pub fn trace_operation<T, E: Display>(
 ///
 /// The parent is the context of this call, wherever the future is polled later. The span starts at
 /// the first poll, so a future that is never polled emits nothing.
-#[inline(always)]
+#[inline]
 pub fn trace_operation_async<W, T, E>(
     name: impl Into<Text>,
     payload: impl Into<Payload>,
@@ -62,7 +62,7 @@ where
     }
     // As in `trace_operation`: after `f`, the compiler would test again whether the payload is empty.
     drop((name, payload));
-    Span::OFF.try_cover(f())
+    Traced::new(Span::OFF, f(), fails_on_err)
 }
 
 /// Traces the stream that `f` returns, from now until it is exhausted or dropped. An `Err` item

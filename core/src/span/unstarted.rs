@@ -10,6 +10,8 @@ use super::node::Node;
 use crate::event::SpanKind;
 use crate::ground::id::SpanId;
 
+/// A span that has opened, and of which no subscriber has heard yet.
+#[allow(missing_debug_implementations, reason = "it is only lent")]
 pub struct Unstarted<'a>(&'a Node);
 
 /// The context's span, if it is recorded and has not started.
@@ -19,14 +21,17 @@ pub fn unstarted(context: &Context) -> Option<Unstarted<'_>> {
 }
 
 impl Unstarted<'_> {
+    /// Its name.
     pub fn name(&self) -> &str {
         &self.0.name
     }
 
+    /// Its kind, if it has one.
     pub fn kind(&self) -> Option<SpanKind> {
-        self.0.kind
+        self.0.kind()
     }
 
+    /// Its parent's id.
     pub fn parent(&self) -> Option<SpanId> {
         self.0.parent_id
     }

@@ -3,8 +3,7 @@
 use std::fmt;
 
 use super::Value;
-use crate::ground::diagnostics::VALUES_CUT;
-use crate::ground::rarely;
+use crate::ground::counters::VALUES_CUT;
 use crate::ground::text::Text;
 
 /// Added, with the value `true`, to a map that lost entries to a limit.
@@ -52,7 +51,12 @@ impl Fields {
         self.entries.is_empty()
     }
 
-    #[inline(always)]
+    /// The keys that hold content although their names do not say so.
+    pub(crate) fn content_keys(&self) -> impl Iterator<Item = &Text> {
+        self.entries.iter().map(|(key, _)| key).filter(|key| key.is_content_key())
+    }
+
+    #[inline]
     fn has(&self, key: &Text) -> bool {
         self.entries.iter().any(|(known, _)| known == key)
     }
@@ -60,30 +64,12 @@ impl Fields {
     /// Sets `key`, or marks the map as cut if that would make more than `max` fields.
     #[inline]
     pub(crate) fn set(&mut self, key: Text, value: Value, max: usize) {
-        if let Some((_, known)) = self.entries.iter_mut().find(|(known, _)| *known == key) {
-            *known = value;
+        if let Some(entry) = self.entries.iter_mut().find(|(known, _)| *known == key) {
+            *entry = (key, value);
         } else if self.len() < max {
             self.entries.push((key, value));
         } else {
             self.mark_cut();
-        }
-    }
-
-    /// Like `set`, for a value that `write` puts in the place of a `Null`. If it gives false, nothing changes.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn set_with(&mut self, key: Text, max: usize, write: impl FnOnce(&str, &mut Value) -> bool) {
-        let is_plain_addition = self.len() < max && !self.has(&key);
-        // The entry is made first, so that the value is written in its place and never moved.
-        let (key_slot, value_slot) = self.entries.push_mut(const { (Text::from_static(""), Value::Null) });
-        *key_slot = key;
-        let is_written = write(key_slot, value_slot);
-        if is_written && is_plain_addition {
-            return;
-        }
-        if let Some((key, value)) = self.entries.pop()
-            && is_written
-        {
-            self.set(key, value, max);
         }
     }
 
@@ -97,17 +83,6 @@ impl Fields {
     pub(crate) fn mark_cut(&mut self) {
         VALUES_CUT.add();
         self.set(CUT_MARK.into(), Value::Bool(true), usize::MAX);
-    }
-
-    /// Empties the list. Most entries own no memory, and are let go without a call.
-    #[inline(always)]
-    pub(crate) fn clear(&mut self) {
-        if rarely(self.entries.iter().any(|(key, value)| key.is_on_heap() || value.is_on_heap())) {
-            return self.entries.clear();
-        }
-        while !self.entries.is_empty() {
-            std::mem::forget(self.entries.pop());
-        }
     }
 
     /// Moves all of `newer` in; its values win.

@@ -144,7 +144,7 @@ impl Value {
 
     #[inline]
     pub(crate) fn unsigned(number: u64) -> Self {
-        i64::try_from(number).map_or(Self::UInt(number), Self::Int)
+        if let Ok(signed) = i64::try_from(number) { Self::Int(signed) } else { Self::UInt(number) }
     }
 
     #[inline]
@@ -165,11 +165,6 @@ impl Value {
     /// Live and replayed maps both come through here, so one wire form has one value.
     pub(crate) fn map(fields: Fields) -> Self {
         Withheld::read(&fields).map_or_else(|| Self::Map(Box::new(fields)), Self::Withheld)
-    }
-
-    #[inline(always)]
-    fn is_on_heap(&self) -> bool {
-        matches!(self, Self::List(_) | Self::Map(_)) | matches!(self, Self::Text(text) if text.is_on_heap())
     }
 
     #[inline]

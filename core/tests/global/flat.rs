@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use spanbus::__private::flat::Chunk;
+use spanbus::internal::flat::Chunk;
 use spanbus::*;
 
 use crate::{Log, test, turn};
@@ -29,10 +29,11 @@ fn every_kind_of_span() {
 #[test]
 fn a_chunk_and_its_copy_give_back_the_events_that_went_in() {
     let _turn = turn();
-    let chunk = Arc::new(Mutex::new(Chunk::with_capacity(1 << 16)));
+    let chunk = Arc::new(Mutex::new(Chunk::with_room(1 << 16)));
     let (log, _log) = Log::attach(&[]);
     let filled = chunk.clone();
-    let _filling = subscribe(move |event| filled.lock().unwrap().push(event));
+    let _filling =
+        subscribe(move |event| assert!(filled.lock().unwrap().try_push(event, usize::MAX).is_some()));
     every_kind_of_span();
     run_with_context(context! { "userId" => "ada" }, || Operation::new("root").run(every_kind_of_span));
 

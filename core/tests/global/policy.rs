@@ -117,7 +117,7 @@ fn an_exempt_key_stays_and_its_relatives_do_not() {
 
 #[test]
 fn each_later_ratio_is_a_share_of_what_the_earlier_ones_kept() {
-    use spanbus::__private::{Share, keeps_share};
+    use spanbus::internal::sampling::{Share, keeps_share};
     let (half, mut random) = (Sampler::ratio(0.5).unwrap(), fastrand::Rng::with_seed(3));
     let mut traces: Vec<_> = (0..64_000).filter_map(|_| TraceId::new(random.u128(..))).collect();
     traces.retain(|id| half.keeps(*id));
@@ -160,7 +160,7 @@ fn a_policy_without_messages_drops_a_panics_place_too() {
     for (keeps_messages, place) in [(true, Some("a.rs:1:2")), (false, None)] {
         configure(Config::new().privacy(Privacy::new().error_messages(keeps_messages)));
         let work = || {
-            __private::note_panic("broke", "a.rs:1:2", "0: main");
+            internal::span::note_panic("broke", "a.rs:1:2", "0: main");
             std::panic::resume_unwind(Box::new("broke"))
         };
         let (_, heard) = testing::capture(|| std::panic::catch_unwind(|| Operation::new("op").run(work)));
@@ -178,7 +178,7 @@ fn hidden_text_gives_what_the_pass_makes_of_it_under_any_key_and_policy() {
         configure(Config::new().privacy(policy));
         for key in ["note", "prompt", "password"] {
             let (mut short, mut long) = (Payload::new(), Payload::new());
-            short.insert(key, &spanbus::__private::HiddenText(text));
+            short.insert(key, &spanbus::internal::privacy::HiddenText(text));
             long.insert(key, &Content::new(text).capture(false));
             assert_eq!(short, long, "{key}");
         }

@@ -1,6 +1,7 @@
 //! Guarantee 4 where threads begin and end.
 
 use std::cell::OnceCell;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use spanbus::*;
@@ -50,4 +51,43 @@ fn subscribers_that_come_and_go_take_nothing_from_one_that_stays() {
         done.store(true, Relaxed);
     });
     assert_eq!(log.take().tree(), "root\n  child\n".repeat(10_000));
+}
+
+#[test]
+fn a_subscriptions_drop_returns_only_after_the_calls_that_have_begun() {
+    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+    let _turn = turn();
+    let (is_running, has_finished) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+    let subscription = subscribe({
+        let (is_running, has_finished) = (is_running.clone(), has_finished.clone());
+        move |_| {
+            is_running.store(true, SeqCst);
+            while has_subscribers() {
+                std::thread::yield_now();
+            }
+            // Time for a drop that does not wait to return.
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            has_finished.store(true, SeqCst);
+        }
+    });
+    let emitter = std::thread::spawn(|| emit("point", payload! {}));
+    while !is_running.load(SeqCst) {
+        std::thread::yield_now();
+    }
+    drop(subscription);
+    assert!(has_finished.load(SeqCst));
+    emitter.join().unwrap();
+}
+
+#[test]
+fn a_listener_that_an_earlier_one_unsubscribes_does_not_get_the_event_in_hand() {
+    let _turn = turn();
+    let later = Arc::new(std::sync::Mutex::new(None));
+    let to_drop = later.clone();
+    let _earlier = subscribe(move |_| drop(to_drop.lock().unwrap().take()));
+    let (log, subscription) = crate::Log::attach(&[]);
+    *later.lock().unwrap() = Some(subscription);
+    emit("point", payload! {});
+    assert_eq!(log.take().tree(), "");
 }

@@ -86,7 +86,7 @@ fn a_planted_credential_never_survives_its_surroundings() {
 fn debug_output_loses_its_content_too() {
     let shown = r#"Request { prompt: "a \" b", messages: [M { a: 1 }], input: 3 } output: done"#;
     assert_eq!(
-        spanbus::scrub_debug(shown),
+        spanbus::internal::privacy::scrub_debug(shown),
         r#"Request { prompt: "[masked]", messages: [masked], input: 3 } output: done"#
     );
 }

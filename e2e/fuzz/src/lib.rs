@@ -2,8 +2,8 @@
 //! which `cargo test` runs too.
 
 use http::{HeaderMap, HeaderValue};
-use spanbus::__private::flat::{Chunk, Events};
 use spanbus::OwnedEvent;
+use spanbus::internal::flat::{Chunk, Events};
 use spanbus_genai::providers::{Api, ModelCall};
 use spanbus_genai::{Invocation, redact};
 use spanbus_tower::Propagator;
@@ -62,8 +62,8 @@ fn headers(bytes: &[u8], names: &[&'static str]) {
 /// Any bytes read as events, which are the same after another trip through a chunk.
 fn flat_records(bytes: &[u8]) {
     for event in Events::from_bytes(bytes) {
-        let (once, mut chunk) = (event.to_owned(), Chunk::default());
-        chunk.push(&once);
+        let (once, mut chunk) = (event.to_owned(), Chunk::with_room(Chunk::max_cost(&event.to_owned())));
+        push(&mut chunk, &once);
         let twice: Vec<_> = chunk.events().map(|event| format!("{:?}", event.to_owned())).collect();
         assert_eq!(twice, [format!("{once:?}")]);
     }
@@ -71,7 +71,7 @@ fn flat_records(bytes: &[u8]) {
 
 /// No byte is both part of a request and damage.
 fn spool(bytes: &[u8]) {
-    let contents = spanbus_sink::__private::read_spool_file(bytes);
+    let contents = spanbus_sink::internal::spool::read_file(bytes);
     let body_bytes: usize = contents.waiting.iter().map(|(_, request)| request.body.len()).sum();
     assert!(body_bytes + contents.damaged_bytes <= bytes.len());
 }
@@ -128,7 +128,8 @@ fn providers(bytes: &[u8]) {
 /// No text before a credential, on a line of its own, hides it from the scrubber.
 fn scrubber(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
-    let _masked = (spanbus::scrub_debug(&text), redact::emails(&text), redact::card_numbers(&text));
+    let _masked =
+        (spanbus::internal::privacy::scrub_debug(&text), redact::emails(&text), redact::card_numbers(&text));
     let scrubbed = spanbus::scrub_credentials(&format!("{text}\npassword=q7Zx9"));
     assert!(text.contains("q7Zx9") || !scrubbed.contains("q7Zx9"), "{scrubbed:?}");
     // As content, as a field and as an error, which take the other ways through the scrubber.
@@ -148,36 +149,35 @@ fn every_seed_and_finding_holds() {
     }
 }
 
+fn push(chunk: &mut Chunk, event: &OwnedEvent) {
+    chunk.try_push(event, Chunk::max_cost(event)).expect("the chunk has room");
+}
+
+#[cfg(test)]
+const ROOM: usize = 4 << 20;
+
 #[test]
-fn a_record_written_in_one_pass_is_the_sized_one_and_a_declined_one_leaves_no_mark() {
-    let (mut taken, mut declined) = (0, 0);
+fn a_record_that_is_declined_leaves_no_mark() {
     for seed in 0..30 {
-        let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::with_capacity(1 << 16));
+        let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::with_room(ROOM));
         let mut random = fastrand::Rng::with_seed(seed);
         for event in &events {
-            let size = spanbus::__private::flat::record_size(event);
-            // After this the chunk knows its user context.
-            chunk.push_sized(event, size);
+            push(&mut chunk, event);
+            let before = chunk.size();
+            push(&mut chunk, event);
+            let size = chunk.size() - before;
             assert_eq!(chunk.try_push(event, random.usize(..size)), None, "seed {seed}");
-            if let Some(written) = chunk.try_push(event, size) {
-                assert_eq!(written, size, "seed {seed}");
-                taken += 1;
-            } else {
-                chunk.push_sized(event, size);
-                declined += 1;
-            }
         }
         let twice: Vec<_> = events.iter().flat_map(|event| [event.clone(), event.clone()]).collect();
         assert_eq!(chunk.events().map(|event| event.to_owned()).collect::<Vec<_>>(), twice, "seed {seed}");
     }
-    assert!(taken > 0 && declined > 0, "{taken} {declined}");
 }
 
 #[test]
 fn generated_events_come_back_from_flat_records_and_damaged_records_read() {
     for seed in spanbus_loopback::generated::seeds(300) {
-        let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::default());
-        events.iter().for_each(|event| chunk.push(event));
+        let (events, mut chunk) = (spanbus_loopback::generated::events(seed), Chunk::with_room(ROOM));
+        events.iter().for_each(|event| push(&mut chunk, event));
         assert_eq!(chunk.events().map(|event| event.to_owned()).collect::<Vec<_>>(), events, "seed {seed}");
 
         let mut bytes: Vec<u8> = chunk.events().flat_map(|event| event.as_bytes().to_vec()).collect();
@@ -192,20 +192,18 @@ fn generated_events_come_back_from_flat_records_and_damaged_records_read() {
 
 #[test]
 fn a_reused_chunk_and_its_copy_have_nothing_of_the_earlier_records() {
-    let mut reused = Chunk::with_capacity(1 << 16);
+    let mut reused = Chunk::with_room(ROOM);
     for seed in 0..30 {
-        let mut fresh = Chunk::default();
+        let mut fresh = Chunk::with_room(ROOM);
         reused.clear();
         for event in &spanbus_loopback::generated::events(seed) {
-            fresh.push(event);
-            if reused.fold(event, usize::MAX).is_none() && reused.try_push(event, usize::MAX).is_none() {
-                reused.push(event);
-            }
+            push(&mut fresh, event);
+            push(&mut reused, event);
         }
         let owned = |chunk: &Chunk| chunk.events().map(|event| event.to_owned()).collect::<Vec<_>>();
         let copy = reused.clone();
         assert_eq!(owned(&reused), owned(&fresh), "seed {seed}");
         assert_eq!(owned(&copy), owned(&fresh), "seed {seed}");
-        assert_eq!(copy.room(), 0, "seed {seed}");
+        assert_eq!(copy.capacity(), copy.size(), "seed {seed}");
     }
 }

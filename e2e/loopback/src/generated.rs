@@ -78,6 +78,8 @@ fn closing(random: &mut Rng, mut event: Value, began: u64, duration: u64) -> Val
     event["timestamp"] = millis(began + duration);
     event["durationMs"] = millis(duration);
     event["payload"] = fields(random, 3);
+    event["contentKeys"] =
+        event["payload"].as_object().into_iter().flat_map(|fields| fields.keys().take(1).cloned()).collect();
     event["droppedEvents"] = [0, 0, 1, u32::MAX][random.usize(..4)].into();
     if has_failed {
         let causes: Vec<_> = (0..random.usize(..3)).map(|_| text(random)).collect();

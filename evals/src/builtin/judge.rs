@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use serde_json::{Value as Json, json};
 use spanbus::{ErrorInfo, scrub_credentials};
 use spanbus_genai::{Contents, EvaluationResult, Invocation};
-use spanbus_sink::http::answer::retry_after;
 use spanbus_sink::http::{self, Client, Reply};
+use spanbus_sink::internal::http::answer::retry_after;
 use spanbus_sink::settings::Setting;
 
 use super::{JUDGE, verdict};

@@ -24,7 +24,7 @@ impl Schedule {
 
     fn spawn(self: &Arc<Self>, body: fn(Arc<Self>)) -> io::Result<()> {
         let schedule = self.clone();
-        spanbus_sink::__private::spawn_plain("evals", move || body(schedule))
+        spanbus_sink::internal::process::spawn_plain("evals", move || body(schedule))
     }
 
     /// One evaluator leaves a worker for the others, if there are any.

@@ -4,7 +4,7 @@ use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use spanbus::__private::{Share, keeps_share};
+use spanbus::internal::sampling::{Share, keeps_share};
 use spanbus::{Context, OwnedEvent, Sampler, Subscription};
 use spanbus_evals::{Builder, EvalError, Evaluations, Evaluator, EvaluatorSpec, wait_for_evaluations};
 use spanbus_genai::{EvaluationResult, Invocation, LlmInvocation, ToolCall, set_input, set_output};

@@ -202,7 +202,9 @@ impl ToContent for Json {
 
 impl<T: Serialize> ToContent for Serde<T> {
     fn to_data(&self) -> Data {
-        let json = spanbus::isolate("a value's Serialize", || serde_json::to_value(&self.0).ok());
+        let json = spanbus::internal::callback::isolate("a value's Serialize", || {
+            serde_json::to_value(&self.0).ok()
+        });
         Data::Json(json.flatten().unwrap_or_else(|| "[unserializable]".into()))
     }
 }

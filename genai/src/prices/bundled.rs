@@ -37,7 +37,7 @@ pub(super) fn cost(provider: Option<&str>, model: &str, tokens: Tokens) -> Optio
     }
     // `SystemTime::now` panics in WebAssembly.
     let mut request = PriceRequest::new(model, &usage)
-        .with_timestamp(SystemTime::UNIX_EPOCH + spanbus::__private::wall_time());
+        .with_timestamp(SystemTime::UNIX_EPOCH + spanbus::internal::clock::event_time());
     if let Some(provider) = provider {
         let renamed = PROVIDERS.iter().find(|(ours, _)| *ours == provider);
         request = request.with_provider_id(renamed.map_or(provider, |(_, theirs)| theirs));

@@ -6,7 +6,7 @@
 #[cfg(feature = "prices")]
 mod bundled;
 
-use spanbus::__private::span_field;
+use spanbus::internal::span::span_field;
 use spanbus::{Context, Key, Payload, Text};
 
 use crate::{Settings, Tokens, keys};

@@ -66,7 +66,7 @@ impl BackendConfig<'_> {
         if let Some(max_bytes) = self.all.config.get(&SPOOL_MAX_BYTES) {
             spool = spool.max_bytes(crate::config::size(max_bytes)?);
         }
-        spanbus_sink::__private::prepare_spool_named(spool, folder).map(Some)
+        spanbus_sink::internal::spool::prepare_named(spool, folder).map(Some)
     }
 }
 

@@ -41,7 +41,8 @@ fn build(config: &super::BackendConfig<'_>) -> super::over_otlp::Built {
 
     let mut otlp = receiver(config, false)?;
     if config.get("endpoint").is_none() {
-        otlp = otlp.set("endpoint", &config.backend.origin.with_value(CLOUD))?;
+        otlp =
+            spanbus_otel::internal::with_setting(otlp, "endpoint", &config.backend.origin.with_value(CLOUD))?;
     }
     let (public_key, secret_key) = (config.required("public_key")?, config.required("secret_key")?);
     let mut sink = OtelSink::langfuse(otlp, public_key.value(), secret_key.value());

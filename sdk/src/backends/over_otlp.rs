@@ -1,5 +1,6 @@
 //! What the backends that speak OTLP have in common.
 
+use spanbus_otel::internal::{with_header, with_setting, without_process_env};
 use spanbus_otel::opentelemetry::KeyValue;
 use spanbus_otel::{OtelSink, Otlp};
 use spanbus_sink::Sink;
@@ -8,7 +9,7 @@ use super::BackendConfig;
 use super::otlp::{CONNECTION_KEYS, WIRE_KEYS};
 use crate::ConfigError;
 use crate::config::Layer;
-use crate::config::schema::RESOURCE;
+use crate::config::schema::{LEGACY_EVENT, RESOURCE};
 
 /// `None` if `OTEL_SDK_DISABLED` turns it off.
 pub(super) type Built = Result<Option<Sink>, ConfigError>;
@@ -26,10 +27,10 @@ pub(super) fn receiver(config: &BackendConfig<'_>, reads_env: bool) -> Result<Ot
         }
         for value in backend.values.iter().filter(|value| value.layer == layer && is_of_receiver(&value.name))
         {
-            otlp = otlp.set(&value.name, &value.setting)?;
+            otlp = with_setting(otlp, &value.name, &value.setting)?;
         }
         for header in backend.headers.iter().filter(|header| header.layer == layer) {
-            otlp = otlp.header_from(&header.name, header.setting.clone());
+            otlp = with_header(otlp, &header.name, header.setting.clone());
         }
     }
     Ok(otlp)
@@ -38,9 +39,11 @@ pub(super) fn receiver(config: &BackendConfig<'_>, reads_env: bool) -> Result<Ot
 /// Builds `sink` with the settings that all of them share.
 pub(super) fn finish(sink: OtelSink, config: &BackendConfig<'_>) -> Built {
     let BackendConfig { backend, all, mut queue, .. } = *config;
-    let mut sink =
-        sink.env(&all.config.as_env())?.emitters(all.emitters.clone()).content_place(all.policy.place);
-    sink = sink.__only_given_variables();
+    let mut sink = sink.env(&all.config.env)?.emitters(all.emitters.clone()).content_place(all.policy.place);
+    sink = without_process_env(sink);
+    if let Some(is_on) = all.config.flag(&LEGACY_EVENT)? {
+        sink = sink.legacy_evaluation_event(is_on);
+    }
     if sink.is_disabled() {
         return Ok(None);
     }

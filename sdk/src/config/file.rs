@@ -6,7 +6,7 @@
 use std::io::Read;
 use std::path::PathBuf;
 
-use spanbus_sink::__private::Encoding;
+use spanbus_sink::internal::text::decoded;
 use spanbus_sink::settings::{Env, Setting};
 
 use super::schema::SETTINGS;
@@ -50,22 +50,10 @@ fn read(path: &str) -> Result<String, Box<dyn std::error::Error>> {
     if bytes.len() as u64 > MAX_BYTES {
         return Err("a config file has at most 1 MiB".into());
     }
-    let text = match Encoding::of(&bytes) {
-        Encoding::Utf8 => String::from_utf8(bytes).ok(),
-        Encoding::Utf16Le => from_utf16(&bytes, u16::from_le_bytes),
-        Encoding::Utf16Be => from_utf16(&bytes, u16::from_be_bytes),
-        Encoding::Utf32 => None,
-    };
-    match text {
-        Some(text) if !text.contains('\0') => Ok(text),
-        _ => Err("it is not UTF-8 or UTF-16; save it as one of those".into()),
+    match std::io::read_to_string(decoded(&bytes[..])) {
+        Ok(text) if !text.contains('\0') => Ok(text),
+        _ => Err("it is not UTF-8, nor UTF-16 with a byte-order mark; save it as UTF-8".into()),
     }
-}
-
-fn from_utf16(bytes: &[u8], to_unit: fn([u8; 2]) -> u16) -> Option<String> {
-    let (pairs, _odd_byte) = bytes.as_chunks();
-    let units: Vec<u16> = pairs.iter().copied().map(to_unit).collect();
-    String::from_utf16(&units).ok()
 }
 
 /// `Capture-Content` is `capture_content`. A slip in the YAML can make a key of a header or DSN, so

@@ -13,9 +13,11 @@ mod yaml;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+#[cfg(feature = "otlp")]
+use spanbus_otel::emit::{EmitterSpec, Emitters};
 use spanbus_sink::settings::{Env, Setting};
 
-use self::schema::{Key, SETTINGS};
+use self::schema::Key;
 use crate::backends::known_types;
 use crate::{Backend, BackendType, ConfigError};
 
@@ -114,16 +116,12 @@ impl Config {
         }
     }
 
-    /// The environment with each of our settings under its variable, for crates that read those.
-    #[cfg_attr(not(feature = "otlp"), expect(dead_code))]
-    pub(crate) fn as_env(&self) -> Env {
-        let mut env = self.env.clone();
-        for key in SETTINGS {
-            if let Some(setting) = self.get(key) {
-                env.set(key.variables[0], setting.clone());
-            }
-        }
-        env
+    #[cfg(feature = "otlp")]
+    pub(crate) fn emitters(&self, own: &[EmitterSpec]) -> Result<Emitters, ConfigError> {
+        use self::schema::{CONTENT_EMITTERS, EMITTERS, EVALUATION_EMITTERS, METRIC_EMITTERS, SPAN_EMITTERS};
+
+        let directives = [SPAN_EMITTERS, METRIC_EMITTERS, CONTENT_EMITTERS, EVALUATION_EMITTERS];
+        spanbus_otel::internal::emitters(self.get(&EMITTERS), directives.map(|key| self.get(&key)), own)
     }
 
     pub(crate) fn type_of(&self, backend: &Backend) -> Result<&BackendType, ConfigError> {
@@ -155,21 +153,8 @@ pub(crate) fn warn(problem: &ConfigError) {
 
 /// A size above zero, as a number of bytes or with a unit.
 pub(crate) fn size(setting: &Setting) -> Result<u64, ConfigError> {
-    const UNITS: [(&str, u64); 8] = [
-        ("", 1),
-        ("B", 1),
-        ("kB", 1_000),
-        ("MB", 1_000_000),
-        ("GB", 1_000_000_000),
-        ("KiB", 1 << 10),
-        ("MiB", 1 << 20),
-        ("GiB", 1 << 30),
-    ];
     setting.read("a size above zero, such as 65536, 500kB or 64MiB", |text| {
-        let unit = text.trim_start_matches(|letter: char| letter.is_ascii_digit());
-        let number: u64 = text[..text.len() - unit.len()].parse().ok()?;
-        let (_, bytes) = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;
-        number.checked_mul(*bytes).filter(|size| *size > 0)
+        parse_size::parse_size(text).ok().filter(|size| *size > 0)
     })
 }
 

@@ -30,7 +30,7 @@ macro_rules! settings {
     (@type $type:ty) => { $type };
     (@text $value:ident text) => { $value.as_ref() };
     (@text $value:ident path) => { $value.as_ref().display() };
-    (@text $value:ident Duration) => { format_args!("{}s", $value.as_secs_f64()) };
+    (@text $value:ident Duration) => { format_args!("{}us", $value.as_micros()) };
     (@text $value:ident $type:ty) => { $value };
 }
 

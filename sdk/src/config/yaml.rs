@@ -1,7 +1,8 @@
 //! YAML as a small tree that knows its lines. Every scalar stays text, for its setting to read.
 //!
 //! Aliases are expanded as the tree is built, so a short text could make a huge one. Each node and each
-//! copy is therefore charged to one budget.
+//! copy is therefore charged to one budget. The crates that build such trees each fall short: `saphyr` has no `<<` and
+//! does not charge for a scalar's length, `serde-saphyr` reads `1.10` as 1.1, and `marked-yaml` has no anchors.
 
 use std::collections::{HashMap, HashSet};
 

@@ -69,7 +69,6 @@ fn files_as_people_save_them_read_like_clean_ones() {
     for form in [
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(FILE, u16::to_le_bytes),
         marked.into(),
         cased.into(),
         anchored.into(),

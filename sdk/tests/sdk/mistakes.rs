@@ -79,7 +79,9 @@ fn each_mistake_names_the_setting_its_origin_and_what_is_accepted() {
         error(&case, "", &[("SPANBUS_CONFIG", "gone.yaml")])
             .starts_with("`SPANBUS_CONFIG` (environment variable): cannot read gone.yaml")
     );
-    assert!(error(&case, b"a: caf\xe9", &[]).ends_with("it is not UTF-8 or UTF-16; save it as one of those"));
+    assert!(
+        error(&case, b"a: caf\xe9", &[]).ends_with("nor UTF-16 with a byte-order mark; save it as UTF-8")
+    );
 }
 
 #[test]

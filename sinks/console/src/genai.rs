@@ -1,7 +1,7 @@
 //! Typed operations in few words: their conventional keys are too long for a line.
 
 use spanbus::OwnedEvent;
-use spanbus_genai::__private::{ClosedSpan, Nesting, Usage};
+use spanbus_genai::internal::nesting::{ClosedSpan, Nesting, Usage};
 use spanbus_genai::{EvaluationResult, Invocation, Kind, Tokens};
 use spanbus_sink::Trace;
 

@@ -15,14 +15,9 @@ pub use spanbus_sink::{Options, Sink, WhenFull};
 
 pub use crate::sink::ConsoleSink;
 
-/// What the `spanbus` command shares with this crate. It is not part of the API.
+/// The text of trees, for the `spanbus` command. **It is not for users:** any release may change it.
 #[doc(hidden)]
-pub mod __private {
-    pub fn duration(duration: std::time::Duration) -> String {
-        crate::text::duration(duration)
-    }
-
-    pub fn fit(text: &str, columns: usize) -> String {
-        crate::text::fit(text, columns)
-    }
+pub mod internal {
+    pub use crate::sink::render;
+    pub use crate::text::{duration, fit};
 }

@@ -62,12 +62,6 @@ impl ConsoleSink {
         Sink::new("console", self.printer, self.options)
     }
 
-    /// Not part of the API. The lines that the sink would print for `trace`.
-    #[doc(hidden)]
-    pub fn __render(&self, trace: &Trace) -> String {
-        tree::render(trace, self.printer.style)
-    }
-
     fn fit(mut self, is_terminal: bool) -> Self {
         #[cfg(any(unix, windows))]
         if let (true, Some((terminal_size::Width(columns), _))) =
@@ -79,6 +73,11 @@ impl ConsoleSink {
             wants_color(is_terminal, |name| std::env::var_os(name).unwrap_or_default());
         self
     }
+}
+
+/// The lines that `sink` would print for `trace`.
+pub fn render(sink: &ConsoleSink, trace: &Trace) -> String {
+    tree::render(trace, sink.printer.style)
 }
 
 fn wants_color(is_terminal: bool, variable: impl Fn(&str) -> std::ffi::OsString) -> bool {
@@ -99,7 +98,7 @@ impl Exporter for Printer {
         Ok(self.out.flush()?)
     }
 
-    fn __failed_while_open(&mut self, part: &Trace) {
+    fn failed_while_open(&mut self, part: &Trace) {
         // If this cannot be written, nor will the tree be, and that is counted.
         let _ = self
             .out

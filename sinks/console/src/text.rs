@@ -8,7 +8,7 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 const MAX_VALUE_COLUMNS: usize = 40;
 
 /// `text` in at most `columns`, with all that could move the cursor or reorder the line escaped.
-pub(crate) fn fit(text: &str, columns: usize) -> String {
+pub fn fit(text: &str, columns: usize) -> String {
     let reorders = |letter| matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let (mut out, mut used, mut cut_at) = (String::new(), 0, 0);
     for letter in text.chars() {
@@ -63,7 +63,8 @@ pub(crate) fn words(words: impl IntoIterator<Item = String>, columns: usize) -> 
     out
 }
 
-pub(crate) fn duration(duration: Duration) -> String {
+/// A duration in the unit that suits it.
+pub fn duration(duration: Duration) -> String {
     match duration.as_micros() {
         micros @ ..1000 => format!("{micros} µs"),
         micros @ ..99_950 => format!("{:.1} ms", micros as f64 / 1e3),

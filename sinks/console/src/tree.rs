@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use spanbus::{ErrorInfo, Fields, Outcome, OwnedEvent, Value};
-use spanbus_sink::__private::was_shown;
+use spanbus_sink::internal::assembly::was_shown;
 use spanbus_sink::{Level, Trace, WholeSpan};
 use unicode_width::UnicodeWidthStr;
 

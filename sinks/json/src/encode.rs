@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use spanbus::__private::flat::{FlatError, FlatEvent, SharedContext};
-use spanbus_sink::__private::json::{
+use spanbus::internal::flat::{FlatError, FlatEvent, SharedContext};
+use spanbus_sink::internal::json::{
     write_fields, write_float, write_integer, write_list, write_quoted, write_text,
 };
 
@@ -74,6 +74,11 @@ impl Encoder {
 }
 
 fn write_rare_parts(out: &mut Vec<u8>, event: FlatEvent<'_>) {
+    let mut content_keys = event.context().content_keys().chain(event.payload().content_keys()).peekable();
+    if content_keys.peek().is_some() {
+        out.extend_from_slice(br#","contentKeys":"#);
+        write_list(out, content_keys, write_text);
+    }
     if let Some(error) = event.error() {
         out.extend_from_slice(br#","error":"#);
         write_error(out, error);

@@ -6,9 +6,7 @@ use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use spanbus_sink::__private::Encoding;
-
-use crate::{access, at, encoding};
+use crate::{access, at};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Rotation {
@@ -154,6 +152,14 @@ fn is_deleted(_: &Metadata) -> bool {
     false
 }
 
+/// Whether `log` begins as UTF-8 text does, so that lines can be added to it. It reads the first bytes.
+pub fn can_append_to(log: impl Read) -> bool {
+    let mut head = Vec::new();
+    let is_read = log.take(2).read_to_end(&mut head).is_ok();
+    // The bytes may end inside a character.
+    is_read && str::from_utf8(&head).err().is_none_or(|error| error.error_len().is_none())
+}
+
 /// Opens or creates the file, and says whether its last line is torn.
 fn open_to_append(path: &Path) -> io::Result<(File, bool)> {
     if let Some(folder) = path.parent() {
@@ -166,9 +172,9 @@ fn open_to_append(path: &Path) -> io::Result<(File, bool)> {
     }
     // A file that cannot be read may be torn, and a blank line does no harm.
     let Ok(mut existing) = File::open(path) else { return Ok((file, true)) };
-    if Encoding::of(&encoding::head(&mut existing)?) != Encoding::Utf8 {
+    if !can_append_to(&existing) {
         let cause =
-            "the log is UTF-16, and appending UTF-8 would spoil it; save it as UTF-8 or use another file";
+            "the log is UTF-16 or packed, and appending would spoil it; save it as UTF-8 or use another file";
         return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
     }
     let mut last = [0];

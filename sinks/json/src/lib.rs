@@ -17,7 +17,6 @@
 
 mod access;
 mod encode;
-mod encoding;
 mod file;
 mod lines;
 mod pieces;
@@ -28,6 +27,7 @@ mod writer;
 
 pub use spanbus_sink::{Options, Sink, WhenFull};
 
+pub use crate::file::can_append_to;
 pub use crate::prune::Pruner;
 pub use crate::reader::{ReadError, Reader};
 pub use crate::replay::{Replayed, replay};

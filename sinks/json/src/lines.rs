@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use spanbus::__private::flat::Chunk;
-use spanbus::isolate;
-use spanbus_sink::__private::{Link, Stage};
+use spanbus::internal::callback::isolate;
+use spanbus::internal::flat::Chunk;
+use spanbus_sink::internal::stage::{Cause, Link, Stage};
 
 use crate::encode::Encoder;
 
@@ -39,7 +39,7 @@ impl Lines {
                 counts.delivered += lines - failed;
             });
             if let Err((_, error)) = result {
-                self.link.export_failed(&error.to_string());
+                self.link.export_failed(&Cause::of_error(&error));
             }
         }
         self.buffer.clear();

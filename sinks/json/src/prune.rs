@@ -27,7 +27,7 @@ impl Pruner {
             if is_point && event.name() == SCORE {
                 return None;
             }
-            event = event.moved_under(span, remote);
+            event = spanbus::internal::span::moved_under(event, span, remote);
         }
         if keeps(event.name()) {
             return Some(event);

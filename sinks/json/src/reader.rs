@@ -6,13 +6,13 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use spanbus::OwnedEvent;
+use spanbus_sink::internal::text::decoded;
 
-use crate::encoding;
 use crate::pieces::{Piece, Pieces};
 
 /// Reads a log one event at a time.
 ///
-/// It takes UTF-8 or UTF-16, with or without a byte-order mark, any line ending, blank lines and
+/// It takes UTF-8, UTF-16 with a byte-order mark, any line ending, blank lines and
 /// unknown fields, and also a log that was saved as one array or with indentation. A bad line gives an
 /// error and reading goes on; an I/O error ends it.
 pub struct Reader<'a> {
@@ -39,7 +39,7 @@ impl Reader<'static> {
     /// Reads the file at `path`.
     ///
     /// # Errors
-    /// If it cannot be opened, or is in an encoding that is not supported.
+    /// If it cannot be opened.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         File::open(&path).and_then(Self::new).map_err(|error| crate::at(path.as_ref(), &error))
     }
@@ -49,9 +49,9 @@ impl<'a> Reader<'a> {
     /// Reads from `input`, which needs no buffer of its own.
     ///
     /// # Errors
-    /// If its first bytes cannot be read, or show an encoding that is not supported.
+    /// If its first bytes cannot be read.
     pub fn new(input: impl Read + Send + 'a) -> io::Result<Self> {
-        let pieces = Some(Pieces::new(encoding::decode(input)?)?);
+        let pieces = Some(Pieces::new(Box::new(decoded(input)))?);
         Ok(Self { pieces, piece: Piece::default(), max_line_bytes: 64 << 20 })
     }
 
@@ -61,10 +61,9 @@ impl<'a> Reader<'a> {
         Self { max_line_bytes, ..self }
     }
 
-    /// Not part of the API. Like `next`, with `parse` to make a value of each event's text. Its error
-    /// is the line's.
-    #[doc(hidden)]
-    pub fn __next_with<T>(
+    /// Like `next`, with `parse` to make a value of each line's text, such as a type with fewer fields than an
+    /// event. Its error is the line's.
+    pub fn next_with<T>(
         &mut self,
         parse: impl FnOnce(&str) -> Result<T, String>,
     ) -> Option<Result<T, ReadError>> {
@@ -88,9 +87,11 @@ impl<'a> Reader<'a> {
         Some(Err(ReadError { line: self.piece.line, cause }))
     }
 
-    /// Not part of the API. The event that `text` describes, or why it is none.
-    #[doc(hidden)]
-    pub fn __parse(text: &str) -> Result<OwnedEvent, String> {
+    /// The event that one line describes.
+    ///
+    /// # Errors
+    /// Why it is none.
+    pub fn parse(text: &str) -> Result<OwnedEvent, String> {
         if text.starts_with("[{") {
             return Err("it is an array, in a log that has one event to a line".into());
         }
@@ -116,7 +117,12 @@ impl<'a> Reader<'a> {
         // Joined files have marks in the middle, and a crash can leave zeros.
         let is_blank =
             |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\0' | '\u{1a}');
-        Ok(text.trim_matches(is_blank))
+        match text.trim_matches(is_blank) {
+            text if text.starts_with("{\0") => {
+                Err("it has zero bytes between its letters; save the log as UTF-8".into())
+            }
+            text => Ok(text),
+        }
     }
 }
 
@@ -126,7 +132,7 @@ impl Iterator for Reader<'_> {
     type Item = Result<OwnedEvent, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.__next_with(Self::__parse)
+        self.next_with(Self::parse)
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use spanbus::{EventType, Subscriber, isolate};
+use spanbus::internal::callback::isolate;
+use spanbus::{EventType, Subscriber};
 
 use crate::{Pruner, ReadError, Reader};
 

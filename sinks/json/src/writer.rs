@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::Duration;
 
-use spanbus_sink::__private::{link, start};
+use spanbus_sink::internal::stage::{link, start};
 use spanbus_sink::{Options, Sink, WhenFull};
 
 use crate::file::{LogFile, Rotation};

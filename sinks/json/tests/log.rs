@@ -73,8 +73,6 @@ fn files_as_people_save_them_read_like_clean_ones() {
         marked.clone().into_bytes(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(&log, u16::to_le_bytes),
-        utf16(&log, u16::to_be_bytes),
         log.replace('\n', "\r").into(),
         log.replace('\n', " \n\n\t\n\u{feff}").into(),
         log.trim_end().into(),
@@ -86,6 +84,10 @@ fn files_as_people_save_them_read_like_clean_ones() {
     ];
     for (index, form) in forms.iter().enumerate() {
         assert_eq!(read(Reader::new(&form[..]).unwrap()), (events.clone(), vec![]), "form {index}");
+    }
+    for unmarked in [utf16(&log, u16::to_le_bytes), utf16(&log, u16::to_be_bytes)] {
+        let (events, errors) = read(Reader::new(&unmarked[..]).unwrap());
+        assert!(events.is_empty() && errors[0].ends_with("save the log as UTF-8"), "{errors:?}");
     }
 }
 

@@ -1,27 +1,28 @@
 //! Records that wait to fill a request, and where the request then goes.
 //!
-//! An [`Outlet`] is an OTLP receiver's [`Delivery`], or an exporter of the application's. A receiver
+//! A [`Target`] is an OTLP receiver's [`Delivery`], or an exporter of the application's. A receiver
 //! can fall behind. Then failures get a batch of their own, so that they can be kept when the rest
 //! must go, and at last ordinary records are dropped before they are encoded.
 
-use spanbus_sink::__private::{Delivery, Link, Pressure, Records, Request};
+use spanbus_sink::internal::delivery::{Delivery, Pressure, Records, Request};
+use spanbus_sink::internal::stage::Link;
 
 use crate::own::OwnSpans;
 use crate::proto::envelope::Envelope;
 
-pub(crate) enum Outlet {
+pub(crate) enum Target {
     Otlp { delivery: Delivery, envelope: Envelope },
     Own(OwnSpans),
 }
 
 /// How many records, and how many of the bus's events they stand for.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Tally {
+pub(crate) struct RecordCount {
     pub(crate) records: u64,
     pub(crate) events: u64,
 }
 
-impl Tally {
+impl RecordCount {
     pub(crate) fn add(&mut self, more: Self) {
         self.records += more.records;
         self.events += more.events;
@@ -32,7 +33,7 @@ impl Tally {
 struct Batch {
     /// Encoded records. The buffer is kept from request to request.
     bytes: Vec<u8>,
-    tally: Tally,
+    count: RecordCount,
     has_failure: bool,
 }
 
@@ -40,31 +41,31 @@ struct Batch {
 pub(crate) struct Batches {
     link: Link,
     kind: Records,
-    pub(crate) outlet: Outlet,
+    pub(crate) target: Target,
     pressure: Pressure,
     ordinary: Batch,
     failures: Batch,
     /// Dropped, and not yet in the sink's counts.
-    unsent: Tally,
+    unsent: RecordCount,
 }
 
 impl Batches {
-    pub(crate) fn new(link: &Link, kind: Records, outlet: Outlet) -> Self {
+    pub(crate) fn new(link: &Link, kind: Records, target: Target) -> Self {
         Self {
             link: link.clone(),
             kind,
-            outlet,
+            target,
             pressure: Pressure::Low,
             ordinary: Batch::default(),
             failures: Batch::default(),
-            unsent: Tally::default(),
+            unsent: RecordCount::default(),
         }
     }
 
     /// Counts what was dropped, and asks how far the receiver has fallen behind.
     pub(crate) fn check_pressure(&mut self) {
-        if let Outlet::Otlp { delivery, .. } = &self.outlet {
-            let Tally { records, events } = std::mem::take(&mut self.unsent);
+        if let Target::Otlp { delivery, .. } = &self.target {
+            let RecordCount { records, events } = std::mem::take(&mut self.unsent);
             if records > 0 {
                 delivery.drop_unsent(self.kind, records, events);
             }
@@ -77,53 +78,53 @@ impl Batches {
     pub(crate) fn admits(&mut self, is_failure: bool, events: u64) -> bool {
         let has_room = is_failure || self.pressure != Pressure::Full;
         if !has_room {
-            self.unsent.add(Tally { records: 1, events });
+            self.unsent.add(RecordCount { records: 1, events });
         }
         has_room
     }
 
     /// Adds the records that `write` appends.
     #[inline]
-    pub(crate) fn add(&mut self, is_failure: bool, write: impl FnOnce(&mut Vec<u8>) -> Tally) {
+    pub(crate) fn add(&mut self, is_failure: bool, write: impl FnOnce(&mut Vec<u8>) -> RecordCount) {
         let is_apart = is_failure && self.pressure != Pressure::Low;
         let batch = if is_apart { &mut self.failures } else { &mut self.ordinary };
         let earlier_bytes = batch.bytes.len();
         let added = write(&mut batch.bytes);
         if batch.bytes.len() > self.link.batch_bytes() {
-            batch.send(earlier_bytes, self.kind, &self.outlet, &self.link);
+            batch.send(earlier_bytes, self.kind, &self.target, &self.link);
         }
-        batch.tally.add(added);
+        batch.count.add(added);
         batch.has_failure |= is_failure;
-        if batch.tally.records >= self.link.batch_spans() as u64
+        if batch.count.records >= self.link.batch_spans() as u64
             || batch.bytes.len() > self.link.batch_bytes()
         {
-            batch.send(batch.bytes.len(), self.kind, &self.outlet, &self.link);
+            batch.send(batch.bytes.len(), self.kind, &self.target, &self.link);
         }
     }
 
     pub(crate) fn send_all(&mut self) {
         for batch in [&mut self.failures, &mut self.ordinary] {
-            batch.send(batch.bytes.len(), self.kind, &self.outlet, &self.link);
+            batch.send(batch.bytes.len(), self.kind, &self.target, &self.link);
         }
         self.check_pressure();
     }
 }
 
 impl Batch {
-    /// Sends its first `length` bytes, which are all that its tally covers.
+    /// Sends its first `length` bytes, which are all that its count covers.
     #[cold]
-    fn send(&mut self, length: usize, kind: Records, outlet: &Outlet, link: &Link) {
+    fn send(&mut self, length: usize, kind: Records, target: &Target, link: &Link) {
         if length == 0 {
             return;
         }
-        let Tally { records, events } = std::mem::take(&mut self.tally);
+        let RecordCount { records, events } = std::mem::take(&mut self.count);
         let is_urgent = std::mem::take(&mut self.has_failure);
         let request = Request { kind, body: Vec::new(), records, events, is_urgent };
-        match outlet {
-            Outlet::Otlp { delivery, envelope } => {
+        match target {
+            Target::Otlp { delivery, envelope } => {
                 delivery.submit(Request { body: envelope.wrap(&self.bytes[..length]), ..request });
             }
-            Outlet::Own(own) => own.send(&self.bytes[..length], &request, link),
+            Target::Own(own) => own.send(&self.bytes[..length], &request, link),
         }
         self.bytes.drain(..length);
         // One huge span must not keep its memory for good.

@@ -9,7 +9,8 @@ use opentelemetry::KeyValue;
 use opentelemetry_sdk::logs::{LogExporter, SdkLogRecord};
 use opentelemetry_sdk::metrics::{SdkMeterProvider, Temporality};
 use opentelemetry_sdk::trace::{SpanData, SpanExporter, SpanProcessor};
-use spanbus_sink::__private::{link, prepare_spool, start};
+use spanbus_sink::internal::spool;
+use spanbus_sink::internal::stage::{link, start};
 
 use crate::emit::{ChainSettings, Emitters, builtin};
 use crate::meters::Meters;
@@ -146,7 +147,7 @@ impl OtelSink {
             return Ok(sink);
         };
         let privacy = match place {
-            ContentPlace::None => spanbus::__private::withholding_all(spanbus::Privacy::current()),
+            ContentPlace::None => spanbus::internal::privacy::withholding_all(spanbus::Privacy::current()),
             _ => spanbus::Privacy::current().capture_content(true),
         };
         spanbus::configure(spanbus::Config::new().privacy(privacy));
@@ -255,9 +256,7 @@ impl OtelSink {
         self.disabled
     }
 
-    /// For the SDK, whose variables may stand in the place of the process's. It is not part of the API.
-    #[doc(hidden)]
-    pub fn __only_given_variables(self) -> Self {
+    pub(crate) fn without_process_env(self) -> Self {
         Self { reads_process_env: false, ..self }
     }
 
@@ -280,7 +279,7 @@ impl OtelSink {
         }
         let otlp = self.otlp.filter(|_| !self.disabled);
         let recipe = Recipe {
-            spool: self.spool.filter(|_| otlp.is_some()).map(prepare_spool).transpose()?,
+            spool: self.spool.filter(|_| otlp.is_some()).map(spool::prepare).transpose()?,
             otlp,
             scores: self.scores,
             resource: attributes,

@@ -16,6 +16,8 @@ mod batch;
 mod builder;
 mod context;
 pub mod emit;
+#[doc(hidden)]
+pub mod internal;
 mod limits;
 mod logs;
 mod map;
@@ -31,7 +33,6 @@ mod stage;
 #[doc(hidden)]
 pub use inventory as __inventory;
 pub use opentelemetry;
-pub use opentelemetry_otlp;
 pub use opentelemetry_sdk;
 pub use spanbus_genai::ContentPlace;
 pub use spanbus_sink::settings::{ConfigError, Env, Setting};
@@ -42,7 +43,7 @@ pub use crate::context::{OtelContextAdapter, otel_context};
 pub use crate::limits::SpanLimits;
 pub use crate::otlp::{Otlp, Protocol};
 
-use spanbus::__private::lock;
+use spanbus::internal::sync::lock;
 
 /// What a backend is told made the telemetry.
 fn scope() -> opentelemetry::InstrumentationScope {

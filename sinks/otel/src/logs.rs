@@ -3,9 +3,9 @@
 use opentelemetry::logs::Severity;
 use opentelemetry_proto::tonic::logs::v1::LogRecord;
 use opentelemetry_sdk::logs::SdkLogRecord;
-use spanbus_sink::__private::Link;
+use spanbus_sink::internal::stage::Link;
 
-use crate::batch::{Batches, Tally};
+use crate::batch::{Batches, RecordCount};
 use crate::own::OwnLogs;
 use crate::proto::envelope::RECORD;
 
@@ -32,7 +32,7 @@ impl Logs {
                 if batches.admits(is_failure, events) {
                     batches.add(is_failure, |out| {
                         prost::encoding::message::encode(RECORD, &LogRecord::from(&record), out);
-                        Tally { records: 1, events }
+                        RecordCount { records: 1, events }
                     });
                 }
             }

@@ -6,6 +6,8 @@ use opentelemetry::metrics::{InstrumentProvider, Meter, MeterProvider};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::metrics::{PeriodicReader, SdkMeterProvider};
 
+use spanbus_sink::internal::process::with_signals_blocked;
+
 use crate::otlp::MetricSender;
 
 pub(crate) struct Meters {
@@ -39,7 +41,8 @@ impl Meters {
                 is_the_applications: false,
             };
         };
-        let reader = PeriodicReader::builder(sender).build();
+        // It starts a thread.
+        let reader = with_signals_blocked(|| PeriodicReader::builder(sender).build());
         let provider = SdkMeterProvider::builder().with_resource(resource).with_reader(reader).build();
         Self {
             meter: provider.meter_with_scope(crate::scope()),

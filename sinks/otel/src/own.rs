@@ -5,8 +5,9 @@ use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::error::OTelSdkResult;
 use opentelemetry_sdk::logs::{LogBatch, LogExporter, SdkLogRecord};
 use opentelemetry_sdk::trace::{SpanData, SpanExporter, SpanProcessor};
-use spanbus::isolate;
-use spanbus_sink::__private::{Link, Records, Request, Verdict, settle};
+use spanbus::internal::callback::isolate;
+use spanbus_sink::internal::delivery::{Records, Request, Verdict, settle};
+use spanbus_sink::internal::stage::{Cause, Link};
 
 use crate::map::decode;
 
@@ -107,7 +108,7 @@ impl<T> Own<T> {
     pub(crate) fn flush(&self, link: &Link) -> bool {
         let flushed = guarded(|| self.destination.flush());
         if let Err(cause) = &flushed {
-            link.export_failed(cause);
+            link.export_failed(&Cause::other(cause));
         }
         flushed.is_ok()
     }
@@ -120,7 +121,11 @@ impl<T> Own<T> {
         link.count(|counts| counts.in_flight += request.events);
         let sent = guarded(|| self.destination.send(items, &self.scope));
         link.count(|counts| counts.in_flight -= request.events);
-        settle(link, request, &sent.map_or_else(Verdict::Refused, |()| Verdict::Accepted));
+        settle(
+            link,
+            request,
+            &sent.map_err(Cause::other).map_or_else(Verdict::Refused, |()| Verdict::Accepted),
+        );
     }
 }
 
@@ -128,7 +133,7 @@ impl OwnSpans {
     pub(crate) fn send(&self, records: &[u8], request: &Request, link: &Link) {
         match self.destination.decode(records, &self.scope) {
             Ok(spans) => self.export(spans, request, link),
-            Err(error) => settle(link, request, &Verdict::Refused(error.to_string())),
+            Err(error) => settle(link, request, &Verdict::Refused(Cause::of_error(&error))),
         }
     }
 }

@@ -3,11 +3,12 @@
 //! Every event that comes in is answered for once. It goes with the record that stands for it, or
 //! counts as skipped where there is none.
 
-use spanbus::__private::flat::FlatEvent;
+use spanbus::internal::flat::FlatEvent;
 use spanbus_genai::keys;
-use spanbus_sink::__private::{Assembled, FlatSpan, Link};
+use spanbus_sink::internal::assembly::{Assembled, FlatSpan};
+use spanbus_sink::internal::stage::Link;
 
-use crate::batch::{Batches, Outlet, Tally};
+use crate::batch::{Batches, RecordCount, Target};
 use crate::emit::{Chain, Results};
 use crate::logs::Logs;
 use crate::map::span::Survey;
@@ -56,7 +57,7 @@ impl Pipeline {
         match &mut self.spans {
             Some(batches) if draft.has_spans() => {
                 if batches.admits(is_failure, events) {
-                    batches.add(is_failure, |out| Tally {
+                    batches.add(is_failure, |out| RecordCount {
                         records: self.chain.write(out, span, survey, &draft),
                         events,
                     });
@@ -134,8 +135,8 @@ impl Pipeline {
     pub(crate) fn flush(&mut self, last: bool) -> bool {
         self.send_all();
         (self.meters.flush)(last);
-        match self.spans.as_ref().map(|batches| &batches.outlet) {
-            Some(Outlet::Own(own)) => own.flush(&self.link),
+        match self.spans.as_ref().map(|batches| &batches.target) {
+            Some(Target::Own(own)) => own.flush(&self.link),
             _ => true,
         }
     }

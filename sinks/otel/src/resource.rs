@@ -4,7 +4,7 @@ use opentelemetry::KeyValue;
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::resource::TelemetryResourceDetector;
 use percent_encoding::percent_decode_str;
-use spanbus_sink::__private::process_seed;
+use spanbus_sink::internal::process::seed;
 
 use crate::Env;
 
@@ -42,6 +42,6 @@ fn unknown_service() -> String {
 
 /// A random UUID, which all sinks of a process share and a forked child does not.
 fn instance_id() -> String {
-    let random = u128::from(process_seed("instance, high")) << 64 | u128::from(process_seed("instance, low"));
+    let random = u128::from(seed("instance, high")) << 64 | u128::from(seed("instance, low"));
     uuid::Builder::from_random_bytes(random.to_be_bytes()).into_uuid().to_string()
 }

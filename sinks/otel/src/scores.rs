@@ -9,13 +9,15 @@ use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
 use serde_json::{Value as Json, json};
-use spanbus::__private::{host_clock, lock};
 use spanbus::OwnedEvent;
+use spanbus::internal::clock;
+use spanbus::internal::sync::lock;
 use spanbus_genai::EvaluationResult;
-use spanbus_sink::__private::answer::{Fault, is_web_page, refusal, retry_after, unanswered, with_message};
-use spanbus_sink::__private::{Attempt, Delivery, Records, Request, Transport, Verdict};
 use spanbus_sink::ExportError;
 use spanbus_sink::http::{Client, Reply};
+use spanbus_sink::internal::delivery::Fault;
+use spanbus_sink::internal::delivery::{Attempt, Delivery, Records, Request, Transport, Verdict};
+use spanbus_sink::internal::http::answer::{is_web_page, refusal, unanswered, web_page, with_message};
 
 /// For how long after the first "not found" that may mean that the span is still on its way.
 const SPAN_MAY_LAG: Duration = Duration::from_secs(60);
@@ -144,7 +146,7 @@ pub(crate) struct ScoreSender {
 impl ScoreSender {
     fn may_find_its_span_yet(&self, request: &Request) -> bool {
         let mut misses = lock(&self.first_misses);
-        let now = host_clock::monotonic();
+        let now = clock::monotonic();
         misses.retain(|_, first| now.saturating_sub(*first) < MISS_REMEMBERED);
         let hash = misses.hasher().hash_one(&request.body);
         now.saturating_sub(*misses.entry(hash).or_insert(now)) < SPAN_MAY_LAG
@@ -168,10 +170,10 @@ impl ScoreSender {
         let body = if has_data { stored["body"].to_string() } else { "{}".into() };
         let reply = match self.post(&url, "application/json", body.as_bytes()).await {
             Ok(reply) => reply,
-            Err(error) => return unanswered("scores", &error),
+            Err(error) => return unanswered("scores", &*error),
         };
         if has_data && reply.status == 404 && !is_web_page(&reply) && self.may_find_its_span_yet(request) {
-            return Verdict::Retry { pause: None, cause: String::new() };
+            return Verdict::Retry { pause: None, cause: None };
         }
         match verdict(&reply) {
             // The span never came, or this version of the backend has no API for scores.
@@ -189,19 +191,15 @@ impl ScoreSender {
         let own =
             self.headers.iter().map(|(name, value)| (name.as_str(), value.to_str().unwrap_or_default()));
         let headers: Vec<_> = own.chain([("content-type", content_type)]).collect();
-        self.client.__send(url, &headers, body).await
+        spanbus_sink::internal::http::send(&self.client, url, &headers, body).await
     }
 }
 
 fn verdict(reply: &Reply) -> Verdict {
-    let cause = with_message(format_args!("a score was answered {}", reply.status), &reply.body);
     match reply.status {
-        200..300 if is_web_page(reply) => {
-            Verdict::Down(Fault::Access, "a score was answered with a web page".into())
-        }
+        200..300 if is_web_page(reply) => web_page("a score was answered with a web page"),
         200..300 => Verdict::Accepted,
-        429 | 502..=504 => Verdict::Retry { pause: retry_after(reply), cause },
-        status => refusal(status, cause),
+        status => refusal(reply, with_message(format_args!("a score was answered {status}"), &reply.body)),
     }
 }
 

@@ -6,10 +6,12 @@ use std::time::Duration;
 
 use opentelemetry::KeyValue;
 use opentelemetry_sdk::metrics::Temporality;
-use spanbus::__private::flat::Chunk;
-use spanbus_sink::__private::{Assembled, Link, OpenSpans, Records, Stage};
+use spanbus::internal::flat::Chunk;
+use spanbus_sink::internal::assembly::{Assembled, OpenSpans};
+use spanbus_sink::internal::delivery::Records;
+use spanbus_sink::internal::stage::{Link, Stage};
 
-use crate::batch::{Batches, Outlet};
+use crate::batch::{Batches, Target};
 use crate::emit::{Chain, ChainSettings, Results};
 use crate::logs::Logs;
 use crate::meters::Meters;
@@ -59,8 +61,8 @@ impl Recipe {
             Some(otlp) => otlp.connect(link, self.spool.as_ref(), &service)?,
             None => Deliveries::default(),
         };
-        let to_receiver = |delivery| Outlet::Otlp { delivery, envelope: envelope.clone() };
-        let spans = deliveries.traces.map(to_receiver).or(own.spans.map(Outlet::Own));
+        let to_receiver = |delivery| Target::Otlp { delivery, envelope: envelope.clone() };
+        let spans = deliveries.traces.map(to_receiver).or(own.spans.map(Target::Own));
         let logs = match (own.logs, deliveries.logs) {
             (Some(own), _) => Logs::to_own(own),
             (None, Some(delivery)) => {
@@ -75,7 +77,7 @@ impl Recipe {
             scores: self.scores(link, &service)?,
             link: link.clone(),
             chain: Chain::new(&self.chain, meters.meter.clone(), logs.are_sent())?,
-            spans: spans.map(|outlet| Batches::new(link, Records::Spans, outlet)),
+            spans: spans.map(|target| Batches::new(link, Records::Spans, target)),
             logs,
             meters,
             results: Results::default(),
@@ -148,7 +150,7 @@ impl Stage for OtelStage {
 fn salvage(mut inherited: Pipeline) -> OwnParts {
     let mut own = OwnParts::default();
     match inherited.spans.take() {
-        Some(Batches { outlet: Outlet::Own(spans), .. }) => own.spans = Some(spans),
+        Some(Batches { target: Target::Own(spans), .. }) => own.spans = Some(spans),
         other => std::mem::forget(other),
     }
     match std::mem::replace(&mut inherited.logs, Logs::Nowhere) {

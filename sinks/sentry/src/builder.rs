@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use sentry::{Client, ClientOptions};
 use spanbus::Sampler;
-use spanbus_sink::__private::{link, prepare_spool, start};
+use spanbus_sink::internal::spool;
+use spanbus_sink::internal::stage::{link, start};
 
-use crate::outlet::Address;
+use crate::destination::Address;
 use crate::settings::Settings;
 use crate::stage::SentryStage;
 use crate::{ConfigError, Options, Setting, Sink, Spool, panics};
@@ -113,7 +114,7 @@ impl SentrySink {
                     return Err(setting.error("expected a DSN such as https://KEY@HOST/PROJECT"));
                 };
                 let address =
-                    Address::Dsn { dsn: Box::new(dsn), spool: self.spool.map(prepare_spool).transpose()? };
+                    Address::Dsn { dsn: Box::new(dsn), spool: self.spool.map(spool::prepare).transpose()? };
                 (Arc::new(Client::with_options(ClientOptions::new())), address)
             }
         };

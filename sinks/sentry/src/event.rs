@@ -7,7 +7,7 @@ use spanbus::{Outcome, OwnedEvent};
 use spanbus_sink::{Trace, WholeSpan, user_id};
 
 use crate::failure::Failure;
-use crate::settings::CALLERS_SAMPLING_CONTEXT;
+use crate::span::CALLERS_SAMPLING_CONTEXT;
 use crate::{blank, fit, grouping, panics, span, user};
 
 const MAX_EXCEPTIONS: usize = 10;

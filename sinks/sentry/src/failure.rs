@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use spanbus::{ErrorInfo, Outcome, SpanId, SpanKind};
 use spanbus_genai::Kind;
-use spanbus_sink::__private::was_shown;
+use spanbus_sink::internal::assembly::was_shown;
 use spanbus_sink::{Trace, WholeSpan};
 
 use crate::span;

@@ -11,12 +11,12 @@
 
 mod blank;
 mod builder;
+mod destination;
 mod event;
 mod failure;
 mod fit;
 mod grouping;
 mod log;
-mod outlet;
 mod panics;
 mod settings;
 mod span;

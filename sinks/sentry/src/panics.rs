@@ -5,7 +5,7 @@ use std::panic::PanicHookInfo;
 use std::sync::Once;
 
 use sentry::protocol::{Frame, Stacktrace};
-use spanbus::__private::{can_fail, note_panic};
+use spanbus::internal::span::{can_fail, note_panic};
 use spanbus::{Context, ErrorInfo};
 
 use crate::fit;

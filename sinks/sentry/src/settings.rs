@@ -6,13 +6,11 @@ use std::sync::Arc;
 use sentry::protocol::{ClientSdkInfo, Event, Transaction};
 use sentry::{Client, TracesSamplingStrategy, TransactionContext};
 use serde_json::{Map, Value};
-use spanbus::__private::{Share, keeps_share};
-use spanbus::{OwnedEvent, Sampler, isolate};
+use spanbus::internal::callback::isolate;
+use spanbus::internal::sampling::{Share, keeps_share};
+use spanbus::{OwnedEvent, Sampler};
 
-use crate::span;
-
-/// The field in which `spanbus-tower` leaves the dynamic sampling context that a caller sent.
-pub(crate) const CALLERS_SAMPLING_CONTEXT: &str = "sentry.dsc";
+use crate::span::{self, CALLERS_SAMPLING_CONTEXT};
 
 pub(crate) struct Settings {
     /// The application's, or else one with the defaults and no transport.

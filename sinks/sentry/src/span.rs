@@ -8,7 +8,9 @@ use spanbus_genai::{Invocation, Kind, keys};
 use spanbus_sink::WholeSpan;
 
 use crate::fit;
-use crate::settings::CALLERS_SAMPLING_CONTEXT;
+
+/// The field in which `spanbus-tower` leaves the dynamic sampling context that a caller sent.
+pub(crate) const CALLERS_SAMPLING_CONTEXT: &str = "sentry.dsc";
 
 /// Two such spans fit in a transaction.
 const MAX_DATA_BYTES: usize = 400 << 10;

@@ -7,14 +7,16 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use spanbus::__private::flat::Chunk;
+use spanbus::internal::flat::Chunk;
 use spanbus::{OwnedEvent, SpanId};
 use spanbus_genai::keys::CHUNK_EVENT;
-use spanbus_sink::__private::{Assembler, Link, Records, Stage, Traces};
+use spanbus_sink::internal::assembly::{Assembler, Traces};
+use spanbus_sink::internal::delivery::Records;
+use spanbus_sink::internal::stage::{Link, Stage};
 use spanbus_sink::{Item, Trace, WholeSpan};
 
+use crate::destination::{Address, Destination, Parcel};
 use crate::failure::{self, Reported};
-use crate::outlet::{Address, Outlet, Parcel};
 use crate::settings::Settings;
 use crate::{event, log, transaction};
 
@@ -31,7 +33,7 @@ pub(crate) struct SentryStage {
 struct Sender {
     link: Link,
     settings: Settings,
-    outlet: Outlet,
+    destination: Destination,
     reported: Reported,
     /// The spans whose closing events have gone with an error, and whose transactions have not.
     sent_as_errors: HashSet<SpanId>,
@@ -43,7 +45,7 @@ impl SentryStage {
         let sender = Sender {
             link: link.clone(),
             settings,
-            outlet: Outlet::new(&address, timeout, link),
+            destination: Destination::new(&address, timeout, link),
             reported: Reported::default(),
             sent_as_errors: HashSet::new(),
             logs: Vec::new(),
@@ -68,12 +70,12 @@ impl Stage for SentryStage {
         self.sender.end_batch();
         if now >= self.next_loss_report {
             self.next_loss_report = now + REPORT_LOSSES_EVERY;
-            self.sender.outlet.report_losses(false);
+            self.sender.destination.report_losses(false);
         }
     }
 
     fn is_waiting(&self) -> bool {
-        self.traces.is_waiting() || self.sender.outlet.has_losses()
+        self.traces.is_waiting() || self.sender.destination.has_losses()
     }
 
     fn flush(&mut self, last: bool) -> bool {
@@ -81,7 +83,7 @@ impl Stage for SentryStage {
         self.traces.release(last, &mut ready);
         self.sender.send_traces(&ready);
         self.sender.end_batch();
-        self.sender.outlet.report_losses(last);
+        self.sender.destination.report_losses(last);
         true
     }
 
@@ -91,8 +93,8 @@ impl Stage for SentryStage {
 
     fn after_fork(&mut self, link: &Link) {
         self.traces = Traces::new(link);
-        let outlet = Outlet::new(&self.address, self.timeout, link);
-        std::mem::forget(std::mem::replace(&mut self.sender.outlet, outlet));
+        let destination = Destination::new(&self.address, self.timeout, link);
+        std::mem::forget(std::mem::replace(&mut self.sender.destination, destination));
         self.sender.link = link.clone();
         self.sender.sent_as_errors.clear();
         self.sender.logs.clear();
@@ -129,7 +131,7 @@ impl Sender {
             // A log that was read twice can close a span twice.
             let own_end = u64::from(self.sent_as_errors.insert(failure.origin.span_id()));
             points_carried += own_points;
-            self.outlet.send(Parcel {
+            self.destination.send(Parcel {
                 envelope: error.into(),
                 sampling_context: self.settings.sampling_context(failure.top.event()),
                 kind: Records::Errors,
@@ -147,7 +149,7 @@ impl Sender {
             return 0;
         }
         if !self.settings.keeps(top) {
-            self.outlet.note_sampled_out();
+            self.destination.note_sampled_out();
             return 0;
         }
         // A span in Sentry has no place for point events.
@@ -156,9 +158,9 @@ impl Sender {
             span.event_count() - span.point_events().len() as u64 - u64::from(closing_has_gone)
         };
         let events = tree.iter().map(events_of).sum();
-        if self.outlet.admits_transaction(events) {
+        if self.destination.admits_transaction(events) {
             for part in transaction::split(tree) {
-                self.outlet.send(Parcel {
+                self.destination.send(Parcel {
                     envelope: self.settings.prepare_transaction(part.transaction).into(),
                     sampling_context: self.settings.sampling_context(top),
                     kind: Records::Transactions,
@@ -180,7 +182,7 @@ impl Sender {
     fn send_logs(&mut self) {
         let logs = std::mem::take(&mut self.logs);
         if !logs.is_empty() {
-            self.outlet.send(Parcel {
+            self.destination.send(Parcel {
                 envelope: log::envelope(&logs, &self.settings),
                 sampling_context: Default::default(),
                 kind: Records::Logs,
@@ -192,6 +194,6 @@ impl Sender {
 
     fn end_batch(&mut self) {
         self.send_logs();
-        self.outlet.end_batch();
+        self.destination.end_batch();
     }
 }

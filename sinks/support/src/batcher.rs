@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use spanbus::__private::flat::Chunk;
-use spanbus::{EventType, isolate};
+use spanbus::internal::callback::isolate;
+use spanbus::internal::flat::Chunk;
 
 use crate::assembly::sealed::{Assembler, Assembly};
+use crate::cause::Cause;
 use crate::stage::{Link, Stage};
-use crate::warnings::describe;
 use crate::{Batch, Exporter, Item};
 
 pub(crate) struct Batcher<E: Exporter> {
@@ -49,9 +49,13 @@ impl<E: Exporter> Batcher<E> {
         let events = items.iter().map(Item::event_count).sum();
         self.link.count(|counts| counts.in_flight += events);
         let mut batch = Batch { items, failed: 0, skipped: 0, error: None };
-        match isolate("a sink", || self.exporter.export(&mut batch).map_err(|error| describe(&error))) {
+        match isolate("a sink", || self.exporter.export(&mut batch).map_err(|error| Cause::of_error(&*error)))
+        {
             Some(Ok(())) => {}
-            Some(Err(error)) => batch.fail(events, error),
+            Some(Err(cause)) => {
+                batch.failed += events;
+                batch.error.get_or_insert(cause);
+            }
             None => batch.fail(events, "the exporter panicked"),
         }
         let skipped = batch.skipped.min(events);
@@ -70,16 +74,13 @@ impl<E: Exporter> Batcher<E> {
 
 impl<E: Exporter> Stage for Batcher<E> {
     fn take(&mut self, events: &Chunk, now: Duration) {
-        for start in events.events().filter(|event| event.event_type() == EventType::Start) {
-            isolate("a sink", || self.exporter.started(&start.to_owned()));
-        }
         self.assembler.add(events, now, &mut self.items);
         self.send(false);
     }
 
     fn tick(&mut self, now: Duration) {
         self.assembler.tick(now, &mut self.items, &mut |part| {
-            isolate("a sink", || self.exporter.__failed_while_open(part));
+            isolate("a sink", || self.exporter.failed_while_open(part));
         });
         self.send(true);
     }
@@ -91,7 +92,7 @@ impl<E: Exporter> Stage for Batcher<E> {
     fn flush(&mut self, last: bool) -> bool {
         self.assembler.release(last, &mut self.items);
         self.send(true);
-        match isolate("a sink", || self.exporter.flush().map_err(|error| describe(&error))) {
+        match isolate("a sink", || self.exporter.flush().map_err(|error| Cause::of_error(&*error))) {
             Some(Ok(())) => true,
             Some(Err(error)) => {
                 self.link.export_failed(&error);

@@ -3,9 +3,8 @@
 
 use std::fmt::Display;
 
-use spanbus::OwnedEvent;
-
-use crate::Item;
+use crate::cause::Cause;
+use crate::{Item, Trace};
 
 /// Why an export failed.
 pub type ExportError = Box<dyn std::error::Error + Send + Sync>;
@@ -15,8 +14,8 @@ pub type ExportError = Box<dyn std::error::Error + Send + Sync>;
 /// Its methods run one at a time on the sink's worker, so they may block. What they do emits
 /// nothing, and a panic counts as a failed export.
 pub trait Exporter: Send + 'static {
-    /// What it takes: each [`OwnedEvent`], whole spans as [`Record`](crate::Record)s, or whole
-    /// [`Trace`](crate::Trace)s.
+    /// What it takes: each [`OwnedEvent`](spanbus::OwnedEvent), whole spans as [`Record`](crate::Record)s, or whole
+    /// [`Trace`]s.
     type Item: Item;
 
     /// Sends a batch. `Ok` means that the destination has it, but for what [`Batch::fail`] and
@@ -26,14 +25,9 @@ pub trait Exporter: Send + 'static {
     /// If the batch did not arrive. It is counted as failed, and not tried again.
     fn export(&mut self, batch: &mut Batch<'_, Self::Item>) -> Result<(), ExportError>;
 
-    /// Sees each `start` event before it is assembled.
-    fn started(&mut self, start: &OwnedEvent) {
-        let _ = start;
-    }
-
-    /// Not part of the API. Sees the finished spans of a trace that has a failure and stays open.
-    #[doc(hidden)]
-    fn __failed_while_open(&mut self, _part: &crate::Trace) {}
+    /// For an exporter of traces: sees the finished spans of one that has a failure and stays open. They come
+    /// again in its batch.
+    fn failed_while_open(&mut self, _part: &Trace) {}
 
     /// Sends whatever else the exporter holds. Called on each flush, after the last batch.
     ///
@@ -50,7 +44,7 @@ pub struct Batch<'a, T> {
     pub(crate) items: &'a [T],
     pub(crate) failed: u64,
     pub(crate) skipped: u64,
-    pub(crate) error: Option<String>,
+    pub(crate) error: Option<Cause>,
 }
 
 impl<'a, T> Batch<'a, T> {
@@ -62,7 +56,7 @@ impl<'a, T> Batch<'a, T> {
     /// Counts this many events as failed; see [`Item::event_count`].
     pub fn fail(&mut self, events: u64, cause: impl Display) {
         self.failed += events;
-        self.error.get_or_insert_with(|| cause.to_string());
+        self.error.get_or_insert_with(|| Cause::other(cause.to_string()));
     }
 
     /// Counts this many events as left out on purpose.

@@ -58,7 +58,8 @@ pub(crate) fn watch() {
     extern "C" fn before() {
         FORKS_WAITING.fetch_add(1, SeqCst);
         let began = Instant::now();
-        while BUSY_WORKERS.load(SeqCst) > 0 && !crate::thread::is_a_sinks() && began.elapsed() < MAX_WAIT {
+        while BUSY_WORKERS.load(SeqCst) > 0 && !crate::thread::is_sink_thread() && began.elapsed() < MAX_WAIT
+        {
             std::thread::sleep(POLL);
         }
     }

@@ -2,8 +2,9 @@
 //!
 //! The common parts are written by hand. Floats, and text that needs escaping, go to `serde_json`.
 
-use spanbus::__private::flat::FlatValue;
+use spanbus::internal::flat::FlatValue;
 
+/// Writes an object.
 #[inline]
 pub fn write_fields<'a>(out: &mut Vec<u8>, fields: impl Iterator<Item = (&'a [u8], FlatValue<'a>)>) {
     out.push(b'{');
@@ -18,6 +19,7 @@ pub fn write_fields<'a>(out: &mut Vec<u8>, fields: impl Iterator<Item = (&'a [u8
     out.push(b'}');
 }
 
+/// Writes an array, with `write` for each item.
 pub fn write_list<T>(out: &mut Vec<u8>, items: impl Iterator<Item = T>, write: fn(&mut Vec<u8>, T)) {
     out.push(b'[');
     for (index, item) in items.enumerate() {
@@ -29,6 +31,7 @@ pub fn write_list<T>(out: &mut Vec<u8>, items: impl Iterator<Item = T>, write: f
     out.push(b']');
 }
 
+/// Writes any value.
 #[inline(always)]
 pub fn write_value(out: &mut Vec<u8>, value: FlatValue<'_>) {
     match value {
@@ -47,15 +50,18 @@ pub fn write_value(out: &mut Vec<u8>, value: FlatValue<'_>) {
 
 const IN_MEMORY: &str = "writing to memory cannot fail";
 
+/// Writes a whole number.
 #[inline]
 pub fn write_integer(out: &mut Vec<u8>, number: impl itoa::Integer) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
+/// Writes a number with a fraction.
 pub fn write_float(out: &mut Vec<u8>, number: f64) {
     serde_json::to_writer(out, &number).expect(IN_MEMORY);
 }
 
+/// Writes a string, escaped where it must be.
 #[inline(always)]
 pub fn write_text(out: &mut Vec<u8>, text: &[u8]) {
     // With no early exit, the compiler can test many bytes at once.
@@ -67,6 +73,7 @@ pub fn write_text(out: &mut Vec<u8>, text: &[u8]) {
     }
 }
 
+/// Writes a string that is known to need no escapes.
 #[inline(always)]
 pub fn write_quoted(out: &mut Vec<u8>, text: &[u8]) {
     out.push(b'"');

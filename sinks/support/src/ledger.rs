@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use spanbus::{RecordCounts, SinkReport};
 
-use crate::queue::Intake;
 use crate::sync::{Condvar, Mutex, MutexGuard, unpoisoned};
 
 pub(crate) type Ticket = u64;
@@ -161,4 +160,11 @@ impl Ledger {
     pub(crate) fn is_abandoned(&self) -> bool {
         self.books().is_abandoned
     }
+}
+
+/// The events that callers have brought.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Intake {
+    pub(crate) queued: u64,
+    pub(crate) refused: u64,
 }

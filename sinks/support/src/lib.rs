@@ -24,16 +24,15 @@
 //! assert_eq!(sink.shutdown(std::time::Duration::from_secs(5)).sinks[0].delivered, 2);
 //! ```
 
-#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+#[allow(missing_debug_implementations, reason = "only `internal` exports these")]
 mod assembly;
 mod batcher;
+mod cause;
 #[cfg(not(target_family = "wasm"))]
 pub mod conformance;
 #[cfg(feature = "http")]
-#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+#[allow(missing_debug_implementations, reason = "only `internal` exports these")]
 mod delivery;
-#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
-mod encoding;
 #[cfg(any(unix, windows))]
 mod exit;
 mod exporter;
@@ -42,9 +41,9 @@ mod fork;
 mod host;
 #[cfg(feature = "http")]
 pub mod http;
-#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+#[doc(hidden)]
+pub mod internal;
 mod json;
-#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
 mod ledger;
 mod level;
 mod nap;
@@ -54,11 +53,12 @@ mod queue;
 mod seed;
 pub mod settings;
 mod sink;
-#[allow(missing_docs, missing_debug_implementations, reason = "for `__private`")]
+#[allow(missing_debug_implementations, reason = "only `internal` exports these")]
 mod stage;
 mod streams;
 mod sync;
 mod tail;
+mod text;
 mod thread;
 mod user;
 mod waiter;
@@ -80,35 +80,4 @@ pub use crate::streams::{Stream, stderr, stdout};
 pub use crate::tail::TailSampling;
 pub use crate::user::user_id;
 
-/// What this project's own sinks are built on. It is not part of the API: only crates of exactly
-/// this version may use it.
-#[doc(hidden)]
-pub mod __private {
-    pub use crate::assembly::open::{Assembled, FlatSpan, OpenSpans};
-    pub use crate::assembly::sealed::Assembler;
-    pub use crate::assembly::trace::{Traces, was_shown};
-    #[cfg(feature = "http")]
-    pub use crate::delivery::spool::{
-        format::read as read_spool_file, prepare as prepare_spool, prepare_named as prepare_spool_named,
-    };
-    #[cfg(feature = "http")]
-    pub use crate::delivery::{
-        Attempt, Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle,
-    };
-    pub use crate::encoding::Encoding;
-    #[cfg(feature = "http")]
-    pub use crate::http::{Tls, answer, client_for, gzip};
-    #[cfg(feature = "http")]
-    pub use crate::seed::process_seed;
-    pub use crate::sink::{link, start};
-    pub use crate::stage::{Link, Stage};
-    pub use crate::thread::{spawn, spawn_plain};
-    pub use crate::waiter::flush_by;
-    pub use crate::warnings::describe;
-
-    pub mod json {
-        pub use crate::json::*;
-    }
-}
-
-use spanbus::__private::lock;
+use spanbus::internal::sync::lock;

@@ -65,15 +65,13 @@ impl Setting {
         &self.value
     }
 
-    /// Not part of the API. The key or variable that it was given under.
-    #[doc(hidden)]
-    pub fn __name(&self) -> &str {
+    /// The key or variable that it was given under.
+    pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// Not part of the API. Where it was given.
-    #[doc(hidden)]
-    pub fn __origin(&self) -> &str {
+    /// Where it was given.
+    pub fn origin(&self) -> &str {
         &self.origin
     }
 
@@ -135,19 +133,18 @@ impl Setting {
         })
     }
 
-    /// A time, given as a number of `unit`s or with `ms`, `s`, `m` or `h` after it.
+    /// A time, given as a number of `unit`s or with units of its own, as in `250ms` or `1m30s`.
     ///
     /// # Errors
-    /// If it is not such a number from 0 to a year.
+    /// If it is not one, from 0 to a year.
     pub fn duration(&self, unit: Duration) -> Result<Duration, ConfigError> {
+        const YEAR: Duration = Duration::from_secs(370 * 24 * 3600);
         self.read(&format!("a time such as 250ms, 5s, 2m or 1h, or a number of {unit:?} units"), |value| {
-            let suffixed = [("ms", 1e-3), ("s", 1.0), ("m", 60.0), ("h", 3600.0)]
-                .into_iter()
-                .find_map(|(suffix, unit)| Some((value.strip_suffix(suffix)?, unit)));
-            let (number, unit) = suffixed.unwrap_or((value, unit.as_secs_f64()));
-            let seconds = Some(number.trim().parse::<f64>().ok()? * unit)
-                .filter(|seconds| (0.0..=3.2e7).contains(seconds))?;
-            Some(Duration::from_micros((seconds * 1e6).round() as u64))
+            let time = match value.parse::<f64>() {
+                Ok(number) => Duration::try_from_secs_f64(number * unit.as_secs_f64()).ok(),
+                Err(_) => humantime::parse_duration(value).ok(),
+            };
+            time.filter(|time| *time <= YEAR)
         })
     }
 

@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use spanbus::__private::rarely;
-use spanbus::{Event, EventType, Flush, SinkReport, Subscriber, isolate};
+use spanbus::internal::callback::isolate;
+use spanbus::{Event, EventType, Flush, SinkReport, Subscriber};
 
 use crate::batcher::Batcher;
 use crate::ledger::LAST_TICKET;
@@ -197,7 +197,7 @@ impl Subscriber for Sink {
         if is_failure(event) {
             life.hurry();
         }
-        if rarely(!life.has_thread) {
+        if !life.has_thread {
             life.work_if_threadless(Some(event.timestamp()));
             #[cfg(all(feature = "http", target_family = "wasm"))]
             crate::host::keep_time(&life.link, &life.slot);
@@ -222,8 +222,8 @@ impl Subscriber for Sink {
         self.wants_unsampled_failures
     }
 
-    fn __has_filter(&self) -> bool {
-        false
+    fn is_always_enabled(&self) -> bool {
+        true
     }
 }
 

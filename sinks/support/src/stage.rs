@@ -7,9 +7,10 @@
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use spanbus::__private::flat::Chunk;
-use spanbus::SinkReport;
+use spanbus::internal::flat::Chunk;
+use spanbus::{DiagnosticKind, SinkReport};
 
+use crate::cause::Cause;
 use crate::ledger::{Counts, Ledger, Ticket};
 use crate::nap::Nap;
 use crate::queue::Queue;
@@ -137,12 +138,12 @@ impl Link {
     /// Warns the operator, unless that was done a moment ago.
     #[track_caller]
     pub fn warn(&self, message: &str) {
-        self.0.warnings.once(message);
+        self.0.warnings.give(DiagnosticKind::Other, message);
     }
 
     /// The same, for an export that failed.
     #[track_caller]
-    pub fn export_failed(&self, cause: &str) {
+    pub fn export_failed(&self, cause: &Cause) {
         self.0.warnings.with_cause("export failed", cause);
     }
 

@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use spanbus::__private::flat::{Chunk, FlatEvent};
-use spanbus::__private::{Share, keeps_share};
+use spanbus::internal::flat::{Chunk, FlatEvent};
+use spanbus::internal::sampling::{Share, keeps_share};
 use spanbus::{EventType, Sampler, TraceId};
 
 use crate::Options;

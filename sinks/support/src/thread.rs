@@ -3,19 +3,19 @@
 use std::cell::Cell;
 use std::io;
 
-use spanbus::isolate;
+use spanbus::internal::callback::isolate;
 
 #[cfg(unix)]
-use crate::exit::with_signals_blocked;
+pub use crate::exit::with_signals_blocked;
 
 thread_local! {
-    static IS_A_SINKS: Cell<bool> = const { Cell::new(false) };
+    static IS_SINK_THREAD: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Starts the thread `spanbus-{name}`.
 pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
     spawn_plain(name, || {
-        IS_A_SINKS.set(true);
+        IS_SINK_THREAD.set(true);
         isolate("a sink", work);
     })
 }
@@ -27,12 +27,13 @@ pub fn spawn_plain(name: &str, work: impl FnOnce() + Send + 'static) -> io::Resu
     Ok(())
 }
 
+/// Runs `spawn`. Only Unix has signals that its threads could take.
 #[cfg(not(unix))]
-fn with_signals_blocked<T>(spawn: impl FnOnce() -> T) -> T {
+pub fn with_signals_blocked<T>(spawn: impl FnOnce() -> T) -> T {
     spawn()
 }
 
 /// Whether this thread is one of them.
-pub(crate) fn is_a_sinks() -> bool {
-    IS_A_SINKS.get()
+pub(crate) fn is_sink_thread() -> bool {
+    IS_SINK_THREAD.get()
 }

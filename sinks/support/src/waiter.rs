@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use spanbus::__private::host_clock::monotonic;
 use spanbus::Flush;
+use spanbus::internal::clock::monotonic;
 
 use crate::lock;
 

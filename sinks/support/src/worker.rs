@@ -7,7 +7,7 @@
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use spanbus::isolate;
+use spanbus::internal::callback::isolate;
 
 use crate::ledger::{LAST_TICKET, Ledger};
 use crate::queue::Job;
@@ -148,7 +148,6 @@ impl Worker {
     fn perform(&mut self, job: Job) {
         match job {
             Job::Events(chunk) => {
-                chunk.prefetch();
                 self.had_events_since_tick = true;
                 self.start_timer();
                 if let Some(tail) = &mut self.tail {

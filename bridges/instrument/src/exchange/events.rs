@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use memchr::memmem::Finder;
 use serde_json::Value as Json;
 use spanbus::ErrorInfo;
-use spanbus_genai::__private::{fail_with, read_chunk, wants_content};
+use spanbus_genai::internal::call::{fail_with, read_chunk, wants_content};
 use spanbus_genai::providers::ModelCall;
 
 /// How the keys end under which an event says more than text. A name begins a tool call, which can

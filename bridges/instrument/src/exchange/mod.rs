@@ -12,7 +12,7 @@ use http::header::CONTENT_TYPE;
 use http::{HeaderMap, Method, StatusCode, Uri};
 use serde_json::Value as Json;
 use spanbus::{Context, ErrorInfo, Operation, Span, SpanKind, payload, scrub_credentials};
-use spanbus_genai::__private::{fail_with, read_response, start_unless_read};
+use spanbus_genai::internal::call::{fail_with, read_response, start_unless_read};
 use spanbus_genai::providers::{Api, ModelCall};
 
 use self::events::Events;

@@ -20,7 +20,7 @@ use genai::chat::{ChatOptions, ChatRequest, ChatResponse, ChatStreamResponse};
 use genai::embed::{EmbedOptions, EmbedRequest, EmbedResponse};
 use genai::{Error, ModelSpec, Result};
 use spanbus::{Context, Diagnostic, ErrorInfo};
-use spanbus_genai::__private::{fail_with, read_response, start_unless_read};
+use spanbus_genai::internal::call::{fail_with, read_response, start_unless_read};
 use spanbus_genai::providers::{Api, ModelCall};
 use spanbus_genai::{Invocation, Message};
 

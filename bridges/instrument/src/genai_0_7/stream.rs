@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex};
 
 use genai::Error;
 use genai::chat::{ChatFrameSink, ChatOptions, FrameCtx, RawFrameRef, StreamEnd};
-use spanbus::__private::lock;
-use spanbus_genai::__private::wants_content;
+use spanbus::internal::sync::lock;
+use spanbus_genai::internal::call::wants_content;
 use spanbus_genai::providers::{Api, ModelCall};
 
 use super::convert;

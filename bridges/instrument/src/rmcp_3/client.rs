@@ -14,10 +14,10 @@ use rmcp::service::{ClientInitializeError, RunningService};
 use rmcp::transport::IntoTransport;
 use rmcp::{ClientHandler, RoleClient, ServiceError};
 use spanbus::{Context, ErrorInfo, Span, SpanKind};
-use spanbus_genai::__private::tool_around;
+use spanbus_genai::internal::layers::tool_around;
 
 use super::conventions::{self, CALL_TOOL, GET_PROMPT, READ_RESOURCE, Subject};
-use super::transport::{Waiting, Watched};
+use super::transport::{PendingRequests, Watched};
 
 /// What `handler.serve(transport)` does, with a traced client as its result.
 ///
@@ -29,7 +29,7 @@ where
     T: IntoTransport<RoleClient, E, A>,
     E: std::error::Error + Send + Sync + 'static,
 {
-    let waiting = Waiting::default();
+    let waiting = PendingRequests::default();
     let span = Client::<S>::open("initialize", Subject::Nothing);
     let transport = Watched {
         inner: transport.into_transport(),
@@ -47,7 +47,7 @@ where
 /// A running client whose tools, prompts and resources are traced. It dereferences to `rmcp`'s own for all else.
 pub struct Client<S: ClientHandler> {
     running: RunningService<RoleClient, S>,
-    waiting: Waiting,
+    waiting: PendingRequests,
 }
 
 impl<S: ClientHandler> Client<S> {
@@ -211,7 +211,7 @@ async fn all_pages<Page, Item, F: Future<Output = Result<Page, ServiceError>>>(
 
 /// A tool of another name may call several of the server's, which are then its children.
 fn is_for(tool: &Context, name: &str) -> bool {
-    let own = spanbus::__private::span_field(tool, &spanbus_genai::keys::TOOL_NAME);
+    let own = spanbus::internal::span::span_field(tool, &spanbus_genai::keys::TOOL_NAME);
     own.is_some_and(|own| own.as_str() == Some(name))
 }
 

@@ -57,7 +57,7 @@ impl<S: Service<RoleServer>> Service<RoleServer> for Server<S> {
         .link(&around)
         .start();
         let inside = span.context().clone();
-        span.cover(async move {
+        spanbus::internal::span::cover(span, async move {
             let result = self.0.handle_request(request, about).await;
             match &result {
                 Ok(ServerResult::CallToolResult(result)) => conventions::record_tool_result(&inside, result),

@@ -11,22 +11,22 @@ use rmcp::RoleClient;
 use rmcp::model::{GetMeta, JsonRpcMessage};
 use rmcp::service::{RxJsonRpcMessage, TxJsonRpcMessage};
 use rmcp::transport::Transport;
-use spanbus::__private::lock;
+use spanbus::internal::sync::lock;
 use spanbus::{Context, payload};
 
 use super::conventions;
 
 /// The spans of the requests under way, by their `traceparent`.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Waiting(Arc<Mutex<HashMap<String, Context>>>);
+pub(super) struct PendingRequests(Arc<Mutex<HashMap<String, Context>>>);
 
 /// Keeps a span listed until it drops.
 pub(super) struct Listed<'a> {
-    waiting: &'a Waiting,
+    waiting: &'a PendingRequests,
     traceparent: String,
 }
 
-impl Waiting {
+impl PendingRequests {
     pub(super) fn list(&self, traceparent: String, span: Context) -> Listed<'_> {
         lock(&self.0).insert(traceparent.clone(), span);
         Listed { waiting: self, traceparent }
@@ -50,7 +50,7 @@ impl Drop for Listed<'_> {
 
 pub(super) struct Watched<T> {
     pub(super) inner: T,
-    pub(super) waiting: Waiting,
+    pub(super) waiting: PendingRequests,
     /// The span of the first request, until that is sent.
     pub(super) handshake: Option<Context>,
 }

@@ -18,7 +18,7 @@ fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
             let (registry, held) = (registry.clone(), alive.clone());
             thread::spawn(move || {
                 let listener = Listener(move |_: &crate::event::Event<'_>| drop(held.clone()));
-                let id = registry.add(Box::new(listener), Default::default());
+                let (id, _) = registry.add(Box::new(listener), Default::default());
                 let (listening, ids) = (
                     registry.listening.load(Relaxed),
                     registry.list().iter().map(|entry| entry.id).collect::<Vec<_>>(),

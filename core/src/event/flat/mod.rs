@@ -9,7 +9,7 @@
 //! header   64 bytes, laid out by `at`
 //! error    name, message, location, stack, causes (a list)
 //! relations  count, (trace id, span id)…, has trace state, [trace state]
-//! fields   (key, value)…, to the end of the record
+//! fields   (key, [content mark], value)…, to the end of the record
 //! value    a `tag`, and then its number, its text, or the byte length and the items of a list or map
 //! text     count, UTF-8
 //! count    one byte if it is below 255, or else 255 and four bytes
@@ -31,7 +31,6 @@ pub use self::chunk::{Chunk, Events, Records};
 pub use self::read::{FlatError, FlatEvent};
 pub use self::values::{FlatFields, FlatList, FlatValue};
 pub(super) use self::write::flatten;
-pub use self::write::{copy_short, record_size};
 pub use super::user::SharedContext;
 
 /// The most point events that a sink is to hold for one open span.
@@ -87,4 +86,6 @@ mod tag {
     pub(super) const LIST: u8 = 7;
     pub(super) const MAP: u8 = 8;
     pub(super) const WITHHELD: u8 = 9;
+    /// Stands before the value under a content key.
+    pub(super) const CONTENT_MARK: u8 = 10;
 }

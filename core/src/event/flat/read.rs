@@ -62,19 +62,19 @@ struct Body<'a> {
 }
 
 /// Copies `N` bytes of a header.
-#[inline(always)]
+#[inline]
 pub(super) fn get<const N: usize>(header: &[u8], at: usize) -> [u8; N] {
     header.get(at..).and_then(<[u8]>::first_chunk).copied().unwrap_or([0; N])
 }
 
 impl<'a> FlatEvent<'a> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn new(record: &'a [u8], context: Option<&'a Arc<SharedContext>>) -> Option<Self> {
         (record.len() >= HEADER_BYTES).then_some(Self { record, context, is_implied_start: false })
     }
 
     /// The span's start, if this closing record stands for that too.
-    #[inline(always)]
+    #[inline]
     pub fn implied_start(self) -> Option<Self> {
         if !self.has(flag::HAS_START) || self.is_implied_start {
             return None;
@@ -201,7 +201,7 @@ impl<'a> FlatEvent<'a> {
         }
         OwnedEvent {
             head: Head {
-                body: Default::default(),
+                foldable: Default::default(),
                 event_type: self.event_type(),
                 trace_id: self.trace_id(),
                 span_id: self.span_id(),
@@ -221,27 +221,27 @@ impl<'a> FlatEvent<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn byte(self, at: usize) -> usize {
         usize::from(u8::from_le_bytes(get(self.record, at)))
     }
 
-    #[inline(always)]
+    #[inline]
     fn number(self, at: usize) -> u64 {
         u64::from_le_bytes(get(self.record, at))
     }
 
-    #[inline(always)]
+    #[inline]
     fn has(self, flag: u8) -> bool {
         self.byte(at::FLAGS) & usize::from(flag) != 0
     }
 
-    #[inline(always)]
+    #[inline]
     fn body(self) -> Body<'a> {
         self.read_body().unwrap_or_default()
     }
 
-    #[inline(always)]
+    #[inline]
     fn read_body(self) -> Option<Body<'a>> {
         let mut cursor = Cursor(&self.record[HEADER_BYTES..]);
         let mut body = Body { name: cursor.text()?, ..Body::default() };

@@ -35,22 +35,22 @@ pub struct FlatList<'a>(pub(super) Cursor<'a>);
 pub(super) struct Cursor<'a>(pub(super) &'a [u8]);
 
 impl<'a> Cursor<'a> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn take(&mut self, length: usize) -> Option<&'a [u8]> {
         self.0.split_off(..length)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn byte(&mut self) -> Option<u8> {
         self.0.split_off_first().copied()
     }
 
-    #[inline(always)]
+    #[inline]
     fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
         self.take(N)?.try_into().ok()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn count(&mut self) -> Option<usize> {
         match self.byte()? {
             LONG_COUNT => Some(u32::from_le_bytes(self.array()?) as usize),
@@ -58,37 +58,28 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn text(&mut self) -> Option<&'a [u8]> {
         let length = self.count()?;
         self.take(length)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn nested(&mut self) -> Option<Self> {
         let length = u32::from_le_bytes(self.array()?);
         self.take(length as usize).map(Self)
     }
 
-    /// The commonest types are told apart by comparisons, which cost less than a jump table.
-    #[inline(always)]
+    #[inline]
     fn value(&mut self) -> Option<FlatValue<'a>> {
-        let tag = self.byte()?;
-        if tag == tag::TEXT {
-            return Some(FlatValue::Text(self.text()?));
-        }
-        if (tag::INT..=tag::FLOAT).contains(&tag) {
-            let bytes = self.array()?;
-            return Some(match tag {
-                tag::INT => FlatValue::Int(i64::from_le_bytes(bytes)),
-                tag::UINT => FlatValue::UInt(u64::from_le_bytes(bytes)),
-                _ => FlatValue::Float(f64::from_le_bytes(bytes)),
-            });
-        }
-        if tag <= tag::TRUE {
-            return Some(if tag == tag::NULL { FlatValue::Null } else { FlatValue::Bool(tag == tag::TRUE) });
-        }
-        Some(match tag {
+        Some(match self.byte()? {
+            tag::NULL => FlatValue::Null,
+            tag::FALSE => FlatValue::Bool(false),
+            tag::TRUE => FlatValue::Bool(true),
+            tag::INT => FlatValue::Int(i64::from_le_bytes(self.array()?)),
+            tag::UINT => FlatValue::UInt(u64::from_le_bytes(self.array()?)),
+            tag::FLOAT => FlatValue::Float(f64::from_le_bytes(self.array()?)),
+            tag::TEXT => FlatValue::Text(self.text()?),
             tag::LIST => FlatValue::List(FlatList(self.nested()?)),
             tag::MAP => FlatValue::Map(FlatFields(self.nested()?)),
             tag::WITHHELD => {
@@ -104,9 +95,10 @@ impl<'a> Cursor<'a> {
 impl<'a> Iterator for FlatFields<'a> {
     type Item = (&'a [u8], FlatValue<'a>);
 
-    #[inline(always)]
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        Some((self.0.text()?, self.0.value()?))
+        let (key, _, value) = self.next_with_mark()?;
+        Some((key, value))
     }
 }
 
@@ -120,9 +112,27 @@ impl<'a> Iterator for FlatList<'a> {
 }
 
 impl<'a> FlatFields<'a> {
-    #[inline(always)]
+    #[inline]
     pub(in crate::event) fn new(bytes: &'a [u8]) -> Self {
         Self(Cursor(bytes))
+    }
+
+    /// The next key, whether it is marked as holding content, and its value.
+    #[inline]
+    fn next_with_mark(&mut self) -> Option<(&'a [u8], bool, FlatValue<'a>)> {
+        let key = self.0.text()?;
+        let is_marked = self.0.0.first() == Some(&tag::CONTENT_MARK);
+        if is_marked {
+            self.0.byte();
+        }
+        Some((key, is_marked, self.0.value()?))
+    }
+
+    /// The keys that hold content although their names do not say so.
+    #[inline]
+    pub fn content_keys(mut self) -> impl Iterator<Item = &'a [u8]> {
+        let fields = std::iter::from_fn(move || self.next_with_mark());
+        fields.filter_map(|(key, is_marked, _)| is_marked.then_some(key))
     }
 
     #[inline]
@@ -148,8 +158,12 @@ impl<'a> FlatFields<'a> {
     }
 
     fn to_fields_at(&self, depth: usize) -> Fields {
-        let entry = |(key, value): (&[u8], FlatValue<'_>)| (to_text(key), value.to_value_at(depth));
-        Fields { entries: self.clone().map(entry).collect() }
+        let (mut rest, mut entries) = (self.clone(), Vec::new());
+        while let Some((key, is_marked, value)) = rest.next_with_mark() {
+            let key = if is_marked { to_text(key).to_content_key() } else { to_text(key) };
+            entries.push((key, value.to_value_at(depth)));
+        }
+        Fields { entries }
     }
 }
 
@@ -182,8 +196,5 @@ impl<'a> FlatValue<'a> {
 }
 
 pub(super) fn to_text(bytes: &[u8]) -> Text {
-    match str::from_utf8(bytes) {
-        Ok(text) => Text::new(text),
-        Err(_) => Text::new(&String::from_utf8_lossy(bytes)),
-    }
+    Text::new(&String::from_utf8_lossy(bytes))
 }

@@ -14,6 +14,7 @@ const DURATION: &str = "durationMs";
 const OUTCOME: &str = "outcome";
 const CONTEXT: &str = "context";
 const PAYLOAD: &str = "payload";
+const CONTENT_KEYS: &str = "contentKeys";
 const ERROR: &str = "error";
 const MESSAGE: &str = "message";
 const CAUSES: &str = "causes";

@@ -1,6 +1,7 @@
 //! Reads an event from JSON, leniently where a later version or a person may have changed it.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -119,11 +120,20 @@ impl Object {
             links: self.optional(LINKS, "a list of trace and span ids", links)?.unwrap_or_default(),
             trace_state: self.optional(TRACE_STATE, "a string", text)?,
         };
-        let context = self.optional(CONTEXT, "an object", fields)?;
+        let mut context = self.optional(CONTEXT, "an object", fields)?;
+        let mut payload = self.optional(PAYLOAD, "an object", fields)?.unwrap_or_default();
+        if let Some(Value::List(content_keys)) = self.0.get(CONTENT_KEYS) {
+            let content_keys: HashSet<_> = content_keys.iter().filter_map(Value::as_str).collect();
+            for (key, _) in context.iter_mut().chain([&mut payload]).flat_map(|fields| &mut fields.entries) {
+                if content_keys.contains(key.as_str()) {
+                    *key = key.to_content_key();
+                }
+            }
+        }
         Ok(OwnedEvent {
             head,
             name: Cow::Owned(self.required(NAME, "a string", text)?),
-            payload: Cow::Owned(self.optional(PAYLOAD, "an object", fields)?.unwrap_or_default()),
+            payload: Cow::Owned(payload),
             context: context.map(|context| Cow::Owned(Arc::new(SharedContext::new(context)))),
             error: error.filter(|_| head.event_type == EventType::Error).map(Cow::Owned),
             relations: (relations != Relations::default()).then(|| Cow::Owned(Arc::new(relations))),
@@ -152,7 +162,7 @@ impl Object {
         let dropped_events = |value: Value| value.as_u64()?.try_into().ok();
         let trace_flags = |value: Value| Some(value.as_u64()? as u8 & USUAL_FLAGS);
         Ok(Head {
-            body: Default::default(),
+            foldable: Default::default(),
             event_type,
             trace_id: self.required(TRACE_ID, "32 hex digits, not all zero", id)?,
             span_id,

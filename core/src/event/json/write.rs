@@ -27,6 +27,9 @@ impl Serialize for Event<'_> {
         present(&mut map, KIND, head.kind.map(|kind| kind.as_str()))?;
         present(&mut map, CONTEXT, Some(self.context()).filter(|fields| !fields.is_empty()))?;
         present(&mut map, PAYLOAD, Some(self.payload()).filter(|fields| !fields.is_empty()))?;
+        let content_keys: Vec<_> =
+            self.context().content_keys().chain(self.payload().content_keys()).collect();
+        present(&mut map, CONTENT_KEYS, Some(content_keys).filter(|keys| !keys.is_empty()))?;
         present(&mut map, ERROR, self.error())?;
         present(&mut map, LINKS, Some(self.links()).filter(|links| !links.is_empty()))?;
         present(&mut map, TRACE_STATE, self.trace_state())?;

@@ -22,7 +22,7 @@ pub trait Clock: Send + Sync + 'static {
 
 pub(crate) static CLOCK: Installed<Arc<dyn Clock>> = Installed::empty();
 
-#[inline(always)]
+#[inline]
 pub(crate) fn monotonic() -> u64 {
     if CLOCK.is_set()
         && let Some(time) = read_installed(|clock| clock.monotonic())
@@ -46,7 +46,7 @@ pub(crate) fn wall() -> u64 {
 }
 
 /// The wall clock minus the monotonic one, which reads `now`. The host's are compared once a millisecond.
-#[inline(always)]
+#[inline]
 pub(crate) fn offset(now: u64) -> u64 {
     #[derive(Clone, Copy)]
     struct Comparison {
@@ -70,19 +70,6 @@ pub(crate) fn offset(now: u64) -> u64 {
 
     let last = LAST.get();
     if now < last.holds_until && !CLOCK.is_set() { last.offset } else { compare(now) }
-}
-
-/// The later of two times, which is nearly always the first.
-///
-/// An event waits for each step of the arithmetic on a reading. `max` would be one more step, where a branch is
-/// foreseen. `black_box` keeps the compiler from making it a `max` again.
-#[inline(always)]
-pub(crate) fn not_before(time: u64, earliest: u64) -> u64 {
-    if time < earliest {
-        std::hint::cold_path();
-        return std::hint::black_box(earliest);
-    }
-    time
 }
 
 #[cold]

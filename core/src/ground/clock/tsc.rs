@@ -6,7 +6,7 @@
 
 use std::cell::Cell;
 
-use super::{not_before, system};
+use super::system;
 
 const WINDOW_NANOS: u64 = 1_000_000;
 /// A system reading that took more ticks than this was interrupted, and teaches nothing.
@@ -44,7 +44,7 @@ pub(super) fn monotonic() -> u64 {
         } else {
             line.resync()
         };
-        line.last.set(not_before(now, line.last.get()));
+        line.last.set(now.max(line.last.get()));
         line.last.get()
     })
 }

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use serde::{Serialize, Serializer};
 
 use self::short::ShortText;
-use super::diagnostics::VALUES_CUT;
+use super::counters::VALUES_CUT;
 
 /// Ends a string, or stands in for a value, that went past a limit.
 pub(crate) const CUT: &str = "…[cut]";
@@ -25,11 +25,14 @@ pub(crate) const CUT: &str = "…[cut]";
 #[derive(Clone, PartialEq, Eq)]
 pub struct Text(Form);
 
-/// A text that fits is always `Short`.
+/// A text that fits is always `Short`, unless it is a `ContentKey`.
+#[derive(Clone)]
 enum Form {
     Short(ShortText),
     Static(&'static str),
     Shared(Arc<str>),
+    /// A key whose value holds captured content, which only its mark showed to be that. A log keeps this.
+    ContentKey(Arc<str>),
 }
 
 impl Form {
@@ -38,34 +41,16 @@ impl Form {
         match self {
             Self::Short(short) => short.as_str(),
             Self::Static(text) => text,
-            Self::Shared(text) => text,
+            Self::Shared(text) | Self::ContentKey(text) => text,
         }
-    }
-}
-
-/// A derived one would copy a short text in pieces, as it does the others.
-impl Clone for Form {
-    #[inline(always)]
-    fn clone(&self) -> Self {
-        #[inline(never)]
-        fn clone_any(form: &Form) -> Form {
-            match form {
-                Form::Short(short) => Form::Short(*short),
-                Form::Static(text) => Form::Static(text),
-                Form::Shared(text) => Form::Shared(text.clone()),
-            }
-        }
-
-        if let Self::Short(short) = self { Self::Short(*short) } else { clone_any(self) }
     }
 }
 
 impl PartialEq for Form {
-    #[inline(always)]
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Short(own), Self::Short(other)) => own == other,
-            (Self::Short(_), _) | (_, Self::Short(_)) => false,
             _ => self.as_str() == other.as_str(),
         }
     }
@@ -84,7 +69,7 @@ impl Text {
     }
 
     /// Takes a literal, without allocating.
-    #[inline(always)]
+    #[inline]
     pub const fn from_static(text: &'static str) -> Self {
         match ShortText::new(text) {
             Some(short) => Self(Form::Short(short)),
@@ -98,13 +83,14 @@ impl Text {
         self.0.as_str()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn as_short(&self) -> Option<&ShortText> {
         if let Form::Short(short) = &self.0 { Some(short) } else { None }
     }
 
+    /// `parts` as one text. A short one takes no allocation on the way.
     #[inline]
-    pub(crate) fn joined(parts: &[&str]) -> Self {
+    pub fn joined(parts: &[&str]) -> Self {
         let mut short = ShortText::EMPTY;
         for part in parts {
             if !short.try_push(part) {
@@ -115,15 +101,24 @@ impl Text {
     }
 
     /// Equality for keys. Those of one length often share their start, so the end is tried first.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is(&self, other: &str) -> bool {
         let (own, other) = (self.as_bytes(), other.as_bytes());
         own.len() == other.len() && own.last() == other.last() && own == other
     }
 
-    #[inline(always)]
+    pub(crate) fn to_content_key(&self) -> Self {
+        Self(Form::ContentKey(self.as_str().into()))
+    }
+
+    #[inline]
+    pub(crate) fn is_content_key(&self) -> bool {
+        matches!(self.0, Form::ContentKey(_))
+    }
+
+    #[inline]
     pub(crate) fn is_on_heap(&self) -> bool {
-        matches!(self.0, Form::Shared(_))
+        matches!(self.0, Form::Shared(_) | Form::ContentKey(_))
     }
 
     /// Copies `text`, keeping at most `max` bytes and marking a cut.
@@ -133,7 +128,7 @@ impl Text {
     }
 
     /// Itself, or a cut copy if it has more than `max` bytes. For a literal, the compiler works that out.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn within(self, max: usize) -> Self {
         if self.len() <= max { self } else { Self::cut(&self, max) }
     }
@@ -218,7 +213,7 @@ impl Borrow<str> for Text {
 }
 
 impl From<&'static str> for Text {
-    #[inline(always)]
+    #[inline]
     fn from(text: &'static str) -> Self {
         Self::from_static(text)
     }

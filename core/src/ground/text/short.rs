@@ -19,14 +19,14 @@ impl ShortText {
     pub(super) const EMPTY: Self = Self { length: Length::ALL[0], bytes: [0; CAPACITY] };
 
     /// A copy of `text`, if it fits.
-    #[inline(always)]
+    #[inline]
     pub(super) const fn new(text: &str) -> Option<Self> {
         let mut short = Self::EMPTY;
         if short.try_push(text) { Some(short) } else { None }
     }
 
     /// Appends `text` if it fits, and says whether it did.
-    #[inline(always)]
+    #[inline]
     pub(super) const fn try_push(&mut self, text: &str) -> bool {
         let (_, room) = self.bytes.split_at_mut(self.length as usize);
         let Some((place, _)) = room.split_at_mut_checked(text.len()) else { return false };
@@ -35,18 +35,18 @@ impl ShortText {
         true
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.length as usize
     }
 
     /// Its bytes, and the zeros after them.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn padded(&self) -> &[u8; CAPACITY] {
         &self.bytes
     }
 
-    #[inline(always)]
+    #[inline]
     #[allow(unsafe_code, reason = "checking the UTF-8 again would be most of the cost of reading a key")]
     pub(super) fn as_str(&self) -> &str {
         // SAFETY: only `try_push` writes the bytes and the length, and it appends a whole `str`.

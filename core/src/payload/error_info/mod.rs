@@ -22,7 +22,7 @@ use crate::privacy::scrub;
 /// The `error` of an event: a name, and a message and causes with credentials scrubbed out.
 ///
 /// Two are equal if their names and messages are.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone)]
 pub struct ErrorInfo(
     /// Boxed, so that an `Option<ErrorInfo>` is one word on the path where nothing fails.
     Box<Parts>,
@@ -164,13 +164,13 @@ fn private(text: &str, was_cut: bool, policy: &Privacy) -> Text {
     if was_cut { Text::cut(&scrubbed, TEXT_BYTES.get()) } else { Text::bounded(&scrubbed, TEXT_BYTES.get()) }
 }
 
-impl PartialEq for Parts {
+impl PartialEq for ErrorInfo {
     fn eq(&self, other: &Self) -> bool {
-        self.name == other.name && self.message == other.message
+        self.name() == other.name() && self.message() == other.message()
     }
 }
 
-impl Eq for Parts {}
+impl Eq for ErrorInfo {}
 
 impl fmt::Debug for ErrorInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

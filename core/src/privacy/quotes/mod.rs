@@ -1,14 +1,14 @@
 //! Finding content that an error quotes, without keeping the content.
 //!
-//! The pass leaves a [`Print`] of each text that is content: hashes of its two ends and of the part
+//! The pass leaves a [`Fingerprint`] of each text that is content: hashes of its two ends and of the part
 //! after its head, and its length.
-//! Prints travel in a [`set`] with a payload to its span, and no event shows them. When the span fails,
+//! Fingerprints travel in a [`set`] with a payload to its span, and no event shows them. When the span fails,
 //! [`search`] looks for them in the error.
 
 pub(crate) mod search;
 mod set;
 
-pub(crate) use self::set::Prints;
+pub(crate) use self::set::Fingerprints;
 use super::MASK;
 use super::scrub::{may_hold_secret, scrub_credentials};
 use crate::ground::text::prefix;
@@ -24,21 +24,21 @@ const MAX_SCRUBBED_BYTES: usize = 256;
 
 /// Ordered by its head first, which is what a search looks up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Print {
+struct Fingerprint {
     head: u32,
     /// What follows the head, which tells a quote that was cut short from a text that only begins alike.
-    neck: u32,
+    second_block: u32,
     tail: u32,
     length: u32,
 }
 
-impl Print {
+impl Fingerprint {
     #[inline]
     fn of(text: &[u8]) -> Self {
         let end = text.len().min(END_BYTES);
         let length = u32::try_from(text.len()).unwrap_or(u32::MAX);
-        let neck = text.get(END_BYTES..2 * END_BYTES).map_or(0, hash);
-        Self { head: hash(&text[..end]), neck, tail: hash(&text[text.len() - end..]), length }
+        let second_block = text.get(END_BYTES..2 * END_BYTES).map_or(0, hash);
+        Self { head: hash(&text[..end]), second_block, tail: hash(&text[text.len() - end..]), length }
     }
 
     fn head_length(self) -> usize {
@@ -61,7 +61,7 @@ fn hash(bytes: &[u8]) -> u32 {
     (folded ^ folded >> 32) as u32
 }
 
-impl Prints {
+impl Fingerprints {
     #[inline]
     pub(crate) fn add(&mut self, text: &str) {
         let text = text.trim_ascii();
@@ -79,27 +79,25 @@ impl Prints {
         if may_begin_with_credential(text) {
             self.add_scrubbed(text);
         }
-        self.insert(Print::of(text.as_bytes()));
+        self.insert(Fingerprint::of(text.as_bytes()));
     }
 
     /// An error is scrubbed before it is searched, so a text that begins with a credential is quoted without it.
-    #[inline(never)]
     fn add_scrubbed(&mut self, text: &str) {
         let start = prefix(text, MAX_SCRUBBED_BYTES);
         let scrubbed = scrub_credentials(start);
-        let (own, as_quoted) = (Print::of(text.as_bytes()), Print::of(scrubbed.as_bytes()));
-        if (own.head, own.neck) != (as_quoted.head, as_quoted.neck) && scrubbed != MASK {
+        let (own, as_quoted) = (Fingerprint::of(text.as_bytes()), Fingerprint::of(scrubbed.as_bytes()));
+        if (own.head, own.second_block) != (as_quoted.head, as_quoted.second_block) && scrubbed != MASK {
             let is_whole = start.len() == text.len();
             self.insert(if is_whole {
                 as_quoted
             } else {
-                Print { head: as_quoted.head, neck: as_quoted.neck, ..own }
+                Fingerprint { head: as_quoted.head, second_block: as_quoted.second_block, ..own }
             });
         }
     }
 
     /// Adds each string in `json` that is a value and not a key.
-    #[inline(never)]
     fn add_strings_in(&mut self, json: &str) {
         if json.len() > MAX_JSON_BYTES {
             return self.mark_incomplete();
@@ -133,6 +131,6 @@ fn is_label(before: &[u8]) -> bool {
 
 #[inline]
 fn may_begin_with_credential(text: &str) -> bool {
-    // A sign that begins in the neck may end after it.
+    // A sign that begins in the second block may end after it.
     may_hold_secret(prefix(text, 2 * END_BYTES + 4))
 }

@@ -1,4 +1,4 @@
-//! Looking for prints in an error's text.
+//! Looking for fingerprints in an error's text.
 //!
 //! A quote is rarely the text byte for byte: JSON, `Debug` and URLs escape it, and servers cut it short. So
 //! the text is searched as it is and again with its escapes undone, and a quote whose start is found
@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::set::{Run, run_of};
-use super::{END_BYTES, MIN_BYTES, Print, Prints, hash};
+use super::{END_BYTES, Fingerprint, Fingerprints, MIN_BYTES, hash};
 use crate::ground::words::contains_any;
 
 /// Stands in for a quote.
@@ -16,21 +16,21 @@ const PLACEHOLDER: &str = "[content]";
 const WITHHELD: &str = "[withheld: may quote content]";
 /// JSON in a JSON string, shown with `Debug`, is escaped three times.
 const MAX_ESCAPINGS: usize = 3;
-/// How many prints one search may try, in all the places where their heads stand.
+/// How many fingerprints one search may try, in all the places where their heads stand.
 const MAX_TRIES: usize = 1 << 22;
 
-/// The prints to look for.
+/// The fingerprints to look for.
 #[derive(Default)]
 pub(crate) struct Search {
     runs: Vec<Run>,
     /// Those that are in no run yet.
-    unsorted: Vec<Print>,
-    /// One bit for each length of head that a print has.
+    unsorted: Vec<Fingerprint>,
+    /// One bit for each length of head that a fingerprint has.
     head_lengths: u32,
     is_incomplete: bool,
     tries: usize,
-    /// The prints that were found so far.
-    pub(crate) found: Prints,
+    /// The fingerprints that were found so far.
+    pub(crate) found: Fingerprints,
 }
 
 /// An error's text with some of its escapes undone.
@@ -41,8 +41,8 @@ struct View {
 }
 
 impl Search {
-    pub(crate) fn add(&mut self, prints: &Prints) {
-        if let Some(set) = &prints.0 {
+    pub(crate) fn add(&mut self, fingerprints: &Fingerprints) {
+        if let Some(set) = &fingerprints.0 {
             self.runs.extend_from_slice(&set.runs);
             self.unsorted.extend_from_slice(&set.recent);
             self.head_lengths |= set.head_lengths;
@@ -107,54 +107,60 @@ impl Search {
         let mut effort = 4 * view.bytes.len();
         let mut at = 0;
         while at < view.bytes.len() && !self.is_incomplete {
-            let Some(print) = self.print_at(&view.bytes, at) else {
+            let Some(fingerprint) = self.print_at(&view.bytes, at) else {
                 at += 1;
                 continue;
             };
-            let exact_end = Some(at + print.length as usize).filter(|end| ends_at(print, &view.bytes, *end));
-            let found_end = exact_end.or_else(|| moved_end(print, &view.bytes, at, &mut effort));
-            let Some(end) = found_end.or_else(|| guessed_end(print, &view.bytes, at)) else {
+            let exact_end =
+                Some(at + fingerprint.length as usize).filter(|end| ends_at(fingerprint, &view.bytes, *end));
+            let found_end = exact_end.or_else(|| moved_end(fingerprint, &view.bytes, at, &mut effort));
+            let Some(end) = found_end.or_else(|| guessed_end(fingerprint, &view.bytes, at)) else {
                 at += 1;
                 continue;
             };
             quotes.push(Quote { range: view.origins[at]..view.origins[end], is_whole: found_end.is_some() });
-            self.found.insert(print);
+            self.found.insert(fingerprint);
             at = end;
         }
     }
 
-    /// The print whose head stands at `at`.
-    fn print_at(&mut self, bytes: &[u8], at: usize) -> Option<Print> {
+    /// The fingerprint whose head stands at `at`.
+    fn print_at(&mut self, bytes: &[u8], at: usize) -> Option<Fingerprint> {
         // A short text counts only as whole words: `cat` is not quoted in "allocation".
         let shortest = if splits_a_word(bytes, at) { END_BYTES } else { MIN_BYTES };
         for length in (shortest..=END_BYTES.min(bytes.len() - at)).rev() {
             if self.head_lengths & 1 << length != 0
                 && (length == END_BYTES || !splits_a_word(bytes, at + length))
-                && let Some(print) = self.best_with_head(bytes, at, length)
+                && let Some(fingerprint) = self.best_with_head(bytes, at, length)
             {
-                return Some(print);
+                return Some(fingerprint);
             }
         }
         None
     }
 
-    /// Of the prints with the head of this length at `at`, the longest whose tail is in place too, or else its neck.
-    fn best_with_head(&mut self, bytes: &[u8], at: usize, length: usize) -> Option<Print> {
+    /// Of the fingerprints with the head of this length at `at`, the longest whose tail is in place too, or else its second block.
+    fn best_with_head(&mut self, bytes: &[u8], at: usize, length: usize) -> Option<Fingerprint> {
         let head = hash(&bytes[at..at + length]);
         let mut best = None;
         for run in &self.runs {
-            let from = run.partition_point(|print| print.head < head);
-            for print in run[from..].iter().take_while(|print| print.head == head) {
+            let from = run.partition_point(|fingerprint| fingerprint.head < head);
+            for fingerprint in run[from..].iter().take_while(|fingerprint| fingerprint.head == head) {
                 self.tries += 1;
-                if print.head_length() == length {
-                    let is_whole = ends_at(*print, bytes, at + print.length as usize);
-                    let neck = bytes.get(at + END_BYTES..at + 2 * END_BYTES).map(hash);
-                    best = best.max(Some((is_whole, neck == Some(print.neck), print.length, *print)));
+                if fingerprint.head_length() == length {
+                    let is_whole = ends_at(*fingerprint, bytes, at + fingerprint.length as usize);
+                    let second_block = bytes.get(at + END_BYTES..at + 2 * END_BYTES).map(hash);
+                    best = best.max(Some((
+                        is_whole,
+                        second_block == Some(fingerprint.second_block),
+                        fingerprint.length,
+                        *fingerprint,
+                    )));
                 }
             }
         }
         self.is_incomplete |= self.tries > MAX_TRIES;
-        best.map(|(.., print)| print)
+        best.map(|(.., fingerprint)| fingerprint)
     }
 }
 
@@ -168,21 +174,21 @@ fn splits_a_word(bytes: &[u8], at: usize) -> bool {
     matches!(bytes.get(at.wrapping_sub(1)..at + 1), Some([one, next]) if one.is_ascii_alphanumeric() && next.is_ascii_alphanumeric())
 }
 
-fn ends_at(print: Print, bytes: &[u8], end: usize) -> bool {
-    bytes.get(end - print.head_length()..end).is_some_and(|tail| hash(tail) == print.tail)
+fn ends_at(fingerprint: Fingerprint, bytes: &[u8], end: usize) -> bool {
+    bytes.get(end - fingerprint.head_length()..end).is_some_and(|tail| hash(tail) == fingerprint.tail)
 }
 
 /// The end of a quote whose length has changed, as when a credential in it was masked.
-fn moved_end(print: Print, bytes: &[u8], start: usize, effort: &mut usize) -> Option<usize> {
-    let reach = (2 * print.length as usize).min(bytes.len() - start).min(*effort);
+fn moved_end(fingerprint: Fingerprint, bytes: &[u8], start: usize, effort: &mut usize) -> Option<usize> {
+    let reach = (2 * fingerprint.length as usize).min(bytes.len() - start).min(*effort);
     *effort -= reach;
-    (start + END_BYTES..=start + reach).rfind(|end| ends_at(print, bytes, *end))
+    (start + END_BYTES..=start + reach).rfind(|end| ends_at(fingerprint, bytes, *end))
 }
 
 /// The end of a quote that was cut short: an ellipsis that ends it, the closing mark, or else its full length.
 /// With no such sign, and no more than its head in place, it is another text.
-fn guessed_end(print: Print, bytes: &[u8], start: usize) -> Option<usize> {
-    let furthest = (start + print.length as usize).min(bytes.len());
+fn guessed_end(fingerprint: Fingerprint, bytes: &[u8], start: usize) -> Option<usize> {
+    let furthest = (start + fingerprint.length as usize).min(bytes.len());
     let mark = bytes[..start].last().filter(|mark| matches!(mark, b'"' | b'\'' | b'`'));
     let is_mark = |at: usize| mark.is_some() && bytes.get(at) == mark && !splits_a_word_with(bytes, at);
     let is_cut = |at: &usize| {
@@ -190,11 +196,12 @@ fn guessed_end(print: Print, bytes: &[u8], start: usize) -> Option<usize> {
             ["...", "…"].into_iter().find(|ellipsis| bytes[*at..].starts_with(ellipsis.as_bytes()));
         ellipsis.is_some_and(|ellipsis| is_mark(at + ellipsis.len()) || at + ellipsis.len() == bytes.len())
     };
-    let mut rest = start + print.head_length()..furthest;
-    let neck = bytes.get(start + END_BYTES..start + 2 * END_BYTES);
-    let goes_on_alike = neck.is_none_or(|neck| hash(neck) == print.neck);
+    let mut rest = start + fingerprint.head_length()..furthest;
+    let second_block = bytes.get(start + END_BYTES..start + 2 * END_BYTES);
+    let goes_on_alike =
+        second_block.is_none_or(|second_block| hash(second_block) == fingerprint.second_block);
     if !goes_on_alike {
-        // It was cut within its neck, or not at all.
+        // It was cut within its second block, or not at all.
         rest.end = rest.end.min(start + 2 * END_BYTES);
     }
     let signed_end = rest.clone().find(is_cut).or_else(|| rest.rfind(|at| is_mark(*at)));

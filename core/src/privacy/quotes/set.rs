@@ -1,36 +1,36 @@
-//! A set of prints that is cheap to add to, to copy and to search.
+//! A set of fingerprints that is cheap to add to, to copy and to search.
 //!
-//! The latest prints are a plain list. Older ones lie in a few sorted runs, which never change, so sets share
+//! The latest fingerprints are a plain list. Older ones lie in a few sorted runs, which never change, so sets share
 //! them. A set forgets nothing silently: past its bound it is *incomplete*, for good, and so is any set that
 //! takes from it.
 
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use super::Print;
+use super::Fingerprint;
 
 const MAX_RECENT: usize = 64;
 const MAX_RUNS: usize = 12;
-/// A set holds at least this many different prints, and at most twice as many in all: 2 MiB.
-const MAX_PRINTS: usize = 1 << 16;
+/// A set holds at least this many different fingerprints, and at most twice as many in all: 2 MiB.
+const MAX_FINGERPRINTS: usize = 1 << 16;
 
-/// Sorted, with no print twice.
-pub(super) type Run = Arc<[Print]>;
+/// Sorted, with no fingerprint twice.
+pub(super) type Run = Arc<[Fingerprint]>;
 
-/// The prints of a payload, a span or a trace. Most have none, so this is one word.
+/// The fingerprints of a payload, a span or a trace. Most have none, so this is one word.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Prints(pub(super) Option<Box<Set>>);
+pub(crate) struct Fingerprints(pub(super) Option<Box<Set>>);
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Set {
-    pub(super) recent: Vec<Print>,
+    pub(super) recent: Vec<Fingerprint>,
     pub(super) runs: Vec<Run>,
-    /// One bit for each length of head that a print has.
+    /// One bit for each length of head that a fingerprint has.
     pub(super) head_lengths: u32,
     pub(super) is_incomplete: bool,
 }
 
-impl Prints {
+impl Fingerprints {
     pub(crate) const NONE: Self = Self(None);
 
     /// For one who has no set to lend.
@@ -40,16 +40,15 @@ impl Prints {
     }
 
     /// Whether there was no content.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.0.as_ref().is_none_or(|set| set.head_lengths == 0 && !set.is_incomplete)
     }
 
     /// Keeps the memory, for the next payload.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn clear(&mut self) {
         if let Some(set) = &mut self.0 {
-            std::hint::cold_path();
             set.clear();
         }
     }
@@ -62,16 +61,16 @@ impl Prints {
     }
 
     #[inline]
-    pub(super) fn insert(&mut self, print: Print) {
+    pub(super) fn insert(&mut self, fingerprint: Fingerprint) {
         let set = self.0.get_or_insert_default();
         if !set.is_incomplete {
-            set.head_lengths |= 1 << print.head_length();
-            set.recent.push(print);
+            set.head_lengths |= 1 << fingerprint.head_length();
+            set.recent.push(fingerprint);
             set.seal_if_full();
         }
     }
 
-    /// Notes that there is content whose prints are not here.
+    /// Notes that there is content whose fingerprints are not here.
     pub(crate) fn mark_incomplete(&mut self) {
         self.0.get_or_insert_default().mark_incomplete();
     }
@@ -85,7 +84,7 @@ impl Set {
         self.is_incomplete = false;
     }
 
-    /// The prints are of no more use, since no text can be shown to be free of quotes.
+    /// The fingerprints are of no more use, since no text can be shown to be free of quotes.
     fn mark_incomplete(&mut self) {
         self.clear();
         self.is_incomplete = true;
@@ -116,9 +115,9 @@ impl Set {
             return;
         }
         self.runs.push(run);
-        if self.runs.iter().map(|run| run.len()).sum::<usize>() > 2 * MAX_PRINTS {
+        if self.runs.iter().map(|run| run.len()).sum::<usize>() > 2 * MAX_FINGERPRINTS {
             self.merge_runs_from(0);
-            if self.runs[0].len() > MAX_PRINTS {
+            if self.runs[0].len() > MAX_FINGERPRINTS {
                 self.mark_incomplete();
             }
         } else if self.runs.len() > MAX_RUNS {
@@ -126,7 +125,7 @@ impl Set {
         }
     }
 
-    /// A run is merged only with others that together are about as long, so a print is seldom copied.
+    /// A run is merged only with others that together are about as long, so a fingerprint is seldom copied.
     fn merge_short_runs(&mut self) {
         self.runs.sort_unstable_by_key(|run| Reverse(run.len()));
         let mut first = self.runs.len() - 2;
@@ -144,9 +143,9 @@ impl Set {
     }
 }
 
-pub(super) fn run_of(mut prints: Vec<Print>) -> Run {
+pub(super) fn run_of(mut fingerprints: Vec<Fingerprint>) -> Run {
     // The stable sort makes use of parts that are in order already.
-    prints.sort();
-    prints.dedup();
-    prints.into()
+    fingerprints.sort();
+    fingerprints.dedup();
+    fingerprints.into()
 }

@@ -73,6 +73,8 @@ mod unix {
             libc::sigaddset(&raw mut set, libc::SIGTERM);
             libc::pthread_sigmask(libc::SIG_BLOCK, &raw const set, std::ptr::null_mut());
             libc::kill(libc::getpid(), libc::SIGTERM);
+            // Time for such a thread to run.
+            std::thread::sleep(std::time::Duration::from_millis(50));
             libc::sigwait(&raw const set, &raw mut signal);
         }
         spans("after");

@@ -3,9 +3,9 @@
 
 use std::sync::OnceLock;
 
-use spanbus::__private::flat::FlatEvent;
+use spanbus::internal::flat::FlatEvent;
 use spanbus::{Key, OwnedEvent};
-use spanbus_genai::__private::subject_keys;
+use spanbus_genai::internal::conventions::subject_keys;
 use spanbus_genai::{ContentPlace, Invocation, Kind, keys};
 
 use crate::map::span::Survey;

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use spanbus::__private::flat::{Chunk, FlatEvent};
 use spanbus::SpanId;
+use spanbus::internal::flat::{Chunk, FlatEvent};
 use spanbus_genai::keys;
 
 /// The results that were submitted together for one operation.

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Meter};
-use spanbus::{Diagnostic, diagnose, isolate};
+use spanbus::internal::callback::isolate;
+use spanbus::{Diagnostic, diagnose};
 
-use super::spec::{Direct, Maker};
+use super::spec::{Direct, Maker, Occasion};
 use super::{Category, Emission, EmitError, Emitter, EmitterSpec, Emitters, Setup};
 use crate::ConfigError;
 
@@ -19,14 +20,6 @@ struct Member {
     spec: EmitterSpec,
     made: Made,
     has_failed: bool,
-}
-
-/// What the emitters are told of.
-#[derive(Clone, Copy)]
-pub(super) enum Occasion<'a> {
-    Start,
-    End,
-    Results(&'a [spanbus_genai::EvaluationResult]),
 }
 
 pub(super) struct Running {

@@ -31,6 +31,16 @@ impl Emitters {
     /// # Errors
     /// For an unknown name or directive, an emitter in the wrong category, or hints in a cycle.
     pub fn from_env(env: &Env, own: &[EmitterSpec]) -> Result<Self, ConfigError> {
+        let directives = CATEGORIES.map(|(suffix, _)| env.get(&format!("{VARIABLE}_{suffix}")));
+        Self::choose(env.get(VARIABLE), directives, own)
+    }
+
+    /// `directives` are in the order of [`CATEGORIES`].
+    pub(crate) fn choose(
+        baseline_setting: Option<&Setting>,
+        directives: [Option<&Setting>; 4],
+        own: &[EmitterSpec],
+    ) -> Result<Self, ConfigError> {
         let linked = inventory::iter::<Registration>().map(|registration| registration.0());
         let known: Vec<_> = own
             .iter()
@@ -39,12 +49,12 @@ impl Emitters {
             .chain(builtin::baseline(BASELINES.len()))
             .chain([builtin::openinference::spec()])
             .collect();
-        let mut specs = match env.get(VARIABLE) {
+        let mut specs = match baseline_setting {
             Some(setting) => baseline(setting, &known)?,
             None => builtin::baseline(1),
         };
-        for (suffix, category) in CATEGORIES {
-            if let Some(setting) = env.get(&format!("{VARIABLE}_{suffix}")) {
+        for ((_, category), setting) in CATEGORIES.into_iter().zip(directives) {
+            if let Some(setting) = setting {
                 for directive in setting.value().split(';') {
                     apply_directive(&setting.with_value(directive), category, &known, &mut specs)?;
                 }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use opentelemetry::metrics::Meter;
 use spanbus_genai::Kind;
 
-use super::running::Occasion;
 use super::{Emission, EmitError, Emitter};
 
 /// Which part of the telemetry an emitter makes. It decides when the emitter runs.
@@ -186,4 +185,12 @@ macro_rules! register_emitter {
     ($spec:path) => {
         $crate::__inventory::submit! { $crate::emit::Registration($spec) }
     };
+}
+
+/// What the emitters are told of.
+#[derive(Clone, Copy)]
+pub(super) enum Occasion<'a> {
+    Start,
+    End,
+    Results(&'a [spanbus_genai::EvaluationResult]),
 }

@@ -1,9 +1,9 @@
 //! Which fields are captured content, and so go only where the operator wants content.
 
-use spanbus::__private::flat::FlatValue;
-use spanbus::__private::is_content_key;
 use spanbus::Value;
-use spanbus_genai::__private::names_content;
+use spanbus::internal::flat::FlatValue;
+use spanbus::internal::privacy::is_content_key;
+use spanbus_genai::internal::conventions::names_content;
 use spanbus_genai::{ContentPlace, keys};
 
 /// The captured content that is kept out of one part of a record.

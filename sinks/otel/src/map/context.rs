@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
-use spanbus::__private::flat::{FlatEvent, SharedContext};
+use spanbus::internal::flat::{FlatEvent, SharedContext};
 
 use super::content::Hidden;
 use super::flatten::Flattener;

@@ -1,9 +1,9 @@
-//! Our own protobuf as the SDK's types, for the exporters, processors and emitters that take those.
+//! Our own protobuf as the SDK's types, for the exporters and processors that take those.
 
 use std::time::Duration;
 
 use opentelemetry::trace::{Event, Link, SpanContext, SpanId, SpanKind, Status, TraceFlags, TraceId};
-use opentelemetry::{Array, InstrumentationScope, KeyValue, Value};
+use opentelemetry::{InstrumentationScope, KeyValue, Value};
 use opentelemetry_proto::tonic::common::v1 as common;
 use opentelemetry_proto::tonic::common::v1::any_value::Value as Any;
 use opentelemetry_proto::tonic::trace::v1 as trace;
@@ -12,17 +12,14 @@ use prost::{DecodeError, Message};
 
 use super::ids::{time, trace_state};
 use super::span::IS_REMOTE;
+use super::values::array;
 use crate::proto::all_bytes;
+use crate::proto::attributes::Scalar;
 use crate::proto::envelope::RECORD;
 
 /// The spans in `records`.
 pub(crate) fn spans(records: &[u8], scope: &InstrumentationScope) -> Result<Vec<SpanData>, DecodeError> {
     all_bytes(records, RECORD).map(|bytes| Ok(span(trace::Span::decode(bytes)?, scope))).collect()
-}
-
-/// The attributes that `message` has in `field`.
-pub(crate) fn attributes_in(message: &[u8], field: u32) -> Vec<KeyValue> {
-    attributes(all_bytes(message, field).flat_map(common::KeyValue::decode).collect())
 }
 
 fn span(span: trace::Span, scope: &InstrumentationScope) -> SpanData {
@@ -81,27 +78,17 @@ fn value(any: Any) -> Option<Value> {
         Any::BoolValue(flag) => Some(flag.into()),
         Any::IntValue(number) => Some(number.into()),
         Any::DoubleValue(number) => Some(number.into()),
-        Any::ArrayValue(items) => Some(Value::Array(array(items.values))),
+        Any::ArrayValue(items) => Some(Value::Array(array(items.values.iter().filter_map(scalar)))),
         _ => None,
     }
 }
 
-/// Our arrays hold one type each.
-fn array(items: Vec<common::AnyValue>) -> Array {
-    let mut array = match items.first().and_then(|first| first.value.as_ref()) {
-        Some(Any::BoolValue(_)) => Array::Bool(Vec::new()),
-        Some(Any::IntValue(_)) => Array::I64(Vec::new()),
-        Some(Any::DoubleValue(_)) => Array::F64(Vec::new()),
-        _ => Array::String(Vec::new()),
-    };
-    for item in items {
-        match (&mut array, item.value) {
-            (Array::Bool(all), Some(Any::BoolValue(flag))) => all.push(flag),
-            (Array::I64(all), Some(Any::IntValue(number))) => all.push(number),
-            (Array::F64(all), Some(Any::DoubleValue(number))) => all.push(number),
-            (Array::String(all), Some(Any::StringValue(text))) => all.push(text.into()),
-            _ => {}
-        }
+fn scalar(item: &common::AnyValue) -> Option<Scalar<'_>> {
+    match item.value.as_ref()? {
+        Any::StringValue(text) => Some(Scalar::Text(text.as_bytes())),
+        Any::BoolValue(flag) => Some(Scalar::Bool(*flag)),
+        Any::IntValue(number) => Some(Scalar::Int(*number)),
+        Any::DoubleValue(number) => Some(Scalar::Float(*number)),
+        _ => None,
     }
-    array
 }

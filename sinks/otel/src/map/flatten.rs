@@ -1,9 +1,9 @@
 //! A field as span attributes, which cannot nest. A map becomes dotted keys, a list of one type an
 //! array, and any other list JSON.
 
-use spanbus::__private::flat::{FlatFields, FlatList, FlatValue};
 use spanbus::Withheld;
-use spanbus_sink::__private::json;
+use spanbus::internal::flat::{FlatFields, FlatList, FlatValue};
+use spanbus_sink::internal::json;
 
 use super::content::Hidden;
 use crate::proto::attributes::{Attributes, Scalar, Source};
@@ -12,6 +12,25 @@ use crate::proto::attributes::{Attributes, Scalar, Source};
 /// this many bytes, and to more than this many times its own keys.
 const MAX_FREE_KEY_BYTES: usize = 16 << 10;
 const MAX_KEY_GROWTH: usize = 8;
+
+/// Where the attributes go. Of two with one key, the later stands.
+pub(crate) trait AttributeList {
+    fn put_field(&mut self, key: &[u8], value: Scalar<'_>);
+
+    /// The items are all of one type.
+    fn put_array_field<'a>(&mut self, key: &[u8], items: impl Iterator<Item = Scalar<'a>>);
+}
+
+impl AttributeList for Attributes {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn put_field(&mut self, key: &[u8], value: Scalar<'_>) {
+        self.put(key, value, Source::Field);
+    }
+
+    fn put_array_field<'a>(&mut self, key: &[u8], items: impl Iterator<Item = Scalar<'a>>) {
+        self.put_array(key, items, Source::Field);
+    }
+}
 
 /// Scratch space, kept from field to field.
 #[derive(Debug, Default)]
@@ -23,23 +42,29 @@ pub(crate) struct Flattener {
 impl Flattener {
     /// Adds the field to `out`, but for the content that is `hidden`.
     #[inline(always)]
-    pub(crate) fn put(&mut self, out: &mut Attributes, key: &[u8], value: FlatValue<'_>, hidden: Hidden) {
+    pub(crate) fn put(
+        &mut self,
+        out: &mut impl AttributeList,
+        key: &[u8],
+        value: FlatValue<'_>,
+        hidden: Hidden,
+    ) {
         if hidden.covers_flat(key, &value) {
             return;
         }
         // Each has a copy of `put`, in which nothing asks for the value's type again.
         match value {
-            FlatValue::Text(text) => out.put(key, Scalar::Text(text), Source::Field),
-            FlatValue::Int(number) => out.put(key, Scalar::Int(number), Source::Field),
-            FlatValue::Bool(flag) => out.put(key, Scalar::Bool(flag), Source::Field),
+            FlatValue::Text(text) => out.put_field(key, Scalar::Text(text)),
+            FlatValue::Int(number) => out.put_field(key, Scalar::Int(number)),
+            FlatValue::Bool(flag) => out.put_field(key, Scalar::Bool(flag)),
             other => self.put_other(out, key, other, hidden),
         }
     }
 
     #[inline(never)]
-    fn put_other(&mut self, out: &mut Attributes, key: &[u8], value: FlatValue<'_>, hidden: Hidden) {
+    fn put_other(&mut self, out: &mut impl AttributeList, key: &[u8], value: FlatValue<'_>, hidden: Hidden) {
         if let Some(scalar) = scalar(&value) {
-            return out.put(key, scalar, Source::Field);
+            return out.put_field(key, scalar);
         }
         self.dotted_key.clear();
         self.dotted_key.extend_from_slice(key);
@@ -61,14 +86,14 @@ impl Flattener {
     }
 
     /// Adds `value` under the dotted key.
-    fn put_nested(&mut self, out: &mut Attributes, value: FlatValue<'_>, hidden: Hidden) {
+    fn put_nested(&mut self, out: &mut impl AttributeList, value: FlatValue<'_>, hidden: Hidden) {
         if let Some(scalar) = scalar(&value) {
-            return out.put(&self.dotted_key, scalar, Source::Field);
+            return out.put_field(&self.dotted_key, scalar);
         }
         match value {
             FlatValue::Null => {}
             FlatValue::List(items) => match array(&items) {
-                Some(items) => out.put_array(&self.dotted_key, items, Source::Field),
+                Some(items) => out.put_array_field(&self.dotted_key, items),
                 None => self.put_json(out, FlatValue::List(items), hidden),
             },
             FlatValue::Map(fields) if !fields.is_empty() => {
@@ -81,17 +106,17 @@ impl Flattener {
         }
     }
 
-    fn put_withheld(&mut self, out: &mut Attributes, withheld: Withheld) {
+    fn put_withheld(&mut self, out: &mut impl AttributeList, withheld: Withheld) {
         let outer_length = self.dotted_key.len();
         self.dotted_key.extend_from_slice(b".type");
-        out.put(&self.dotted_key, Scalar::Text(withheld.type_name().as_bytes()), Source::Field);
+        out.put_field(&self.dotted_key, Scalar::Text(withheld.type_name().as_bytes()));
         self.dotted_key.truncate(outer_length);
         self.dotted_key.extend_from_slice(b".length");
-        out.put(&self.dotted_key, Scalar::Int(withheld.length() as i64), Source::Field);
+        out.put_field(&self.dotted_key, Scalar::Int(withheld.length() as i64));
         self.dotted_key.truncate(outer_length);
     }
 
-    fn put_inner(&mut self, out: &mut Attributes, key: &[u8], value: FlatValue<'_>, hidden: Hidden) {
+    fn put_inner(&mut self, out: &mut impl AttributeList, key: &[u8], value: FlatValue<'_>, hidden: Hidden) {
         let outer_length = self.dotted_key.len();
         self.dotted_key.push(b'.');
         self.dotted_key.extend_from_slice(key);
@@ -101,13 +126,13 @@ impl Flattener {
         self.dotted_key.truncate(outer_length);
     }
 
-    fn put_json(&mut self, out: &mut Attributes, value: FlatValue<'_>, hidden: Hidden) {
+    fn put_json(&mut self, out: &mut impl AttributeList, value: FlatValue<'_>, hidden: Hidden) {
         if hidden == Hidden::All && holds_content(&value) {
             return;
         }
         self.json.clear();
         json::write_value(&mut self.json, value);
-        out.put(&self.dotted_key, Scalar::Text(&self.json), Source::Field);
+        out.put_field(&self.dotted_key, Scalar::Text(&self.json));
     }
 }
 

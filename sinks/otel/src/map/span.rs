@@ -6,10 +6,10 @@
 
 use std::sync::Arc;
 
-use spanbus::__private::flat::{FlatError, FlatEvent, FlatValue};
+use spanbus::internal::flat::{FlatError, FlatEvent, FlatValue};
 use spanbus::{Key, Outcome, SpanKind};
 use spanbus_genai::{ContentPlace, keys};
-use spanbus_sink::__private::FlatSpan;
+use spanbus_sink::internal::assembly::FlatSpan;
 
 use super::content::Hidden;
 use super::context::{EncodedContext, KeyBits, add_unshared};

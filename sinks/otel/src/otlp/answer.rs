@@ -1,8 +1,10 @@
 //! Reading the bodies of a receiver's answers, in protobuf or JSON.
 
 use serde_json::Value as Json;
-use spanbus_sink::__private::Verdict;
-use spanbus_sink::__private::answer::with_message;
+use spanbus::DiagnosticKind;
+use spanbus_sink::internal::delivery::Verdict;
+use spanbus_sink::internal::http::answer::with_message;
+use spanbus_sink::internal::stage::Cause;
 
 use crate::proto::{get_bytes, get_number};
 
@@ -26,7 +28,10 @@ pub(super) fn of_success(body: &[u8]) -> Verdict {
         return Verdict::Accepted;
     }
     let cause = with_message("the receiver rejected part of a batch", &message);
-    Verdict::PartlyAccepted { rejected: rejected as u64, cause }
+    Verdict::PartlyAccepted {
+        rejected: rejected as u64,
+        cause: Cause::new(DiagnosticKind::PartlyRejected, cause),
+    }
 }
 
 /// The name of the count differs by signal, and servers spell the keys in either of two ways.

@@ -4,8 +4,10 @@
 use std::time::Duration;
 
 use ::http::{HeaderMap, HeaderName, HeaderValue, Uri};
-use spanbus_sink::__private::{Delivery, Link, Records, Route, Tls, client_for};
 use spanbus_sink::http::url;
+use spanbus_sink::internal::delivery::{Delivery, Records, Route};
+use spanbus_sink::internal::http::{Tls, client_for};
+use spanbus_sink::internal::stage::Link;
 
 use super::receiver::{Receiver, Sender};
 use super::{Otlp, Protocol, Target, http};
@@ -40,7 +42,7 @@ pub(super) struct Endpoint {
     pub(super) timeout: Duration,
     pub(super) tls: Tls,
     /// Where the URL was set, for errors.
-    #[cfg_attr(not(feature = "__grpc_sender"), expect(dead_code))]
+    #[cfg_attr(not(feature = "grpc"), expect(dead_code))]
     pub(super) setting: Setting,
 }
 
@@ -115,7 +117,7 @@ impl Otlp {
     fn receivers(&self) -> Result<Vec<Receiver>, ConfigError> {
         let has_any_endpoint = self.0.iter().any(|target| target.endpoint.is_some());
         let mut receivers: Vec<Receiver> = Vec::new();
-        #[cfg(feature = "__grpc_sender")]
+        #[cfg(feature = "grpc")]
         let mut runtime = None;
         for (target, (kind, path)) in self.0.iter().zip(SIGNALS) {
             let setting = match &target.endpoint {
@@ -135,9 +137,9 @@ impl Otlp {
             receiver.identity.push_str(&endpoint.identity());
             receiver.family.push_str(&endpoint.family());
             let sender = match endpoint.protocol {
-                #[cfg(feature = "__grpc_sender")]
+                #[cfg(feature = "grpc")]
                 Protocol::Grpc => Sender::Grpc(Box::new(super::grpc::Sender::new(endpoint, &mut runtime)?)),
-                #[cfg(not(feature = "__grpc_sender"))]
+                #[cfg(not(feature = "grpc"))]
                 Protocol::Grpc => return Err(Setting::in_code("protocol", "").error(super::NO_GRPC)),
                 _ => Sender::Http(Box::new(http::Sender::new(endpoint))),
             };

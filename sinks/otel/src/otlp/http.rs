@@ -8,10 +8,12 @@ use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceRequest;
 use opentelemetry_proto::tonic::collector::metrics::v1::ExportMetricsServiceRequest;
 use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
 use prost::Message;
-use spanbus_sink::__private::answer::{Fault, is_web_page, refusal, retry_after, unanswered, with_message};
-use spanbus_sink::__private::{Records, Request, Verdict, client_for, gzip};
 use spanbus_sink::ExportError;
 use spanbus_sink::http::{Client, Reply};
+use spanbus_sink::internal::delivery::{Records, Request, Verdict};
+use spanbus_sink::internal::http::answer::{is_web_page, refusal, unanswered, web_page, with_message};
+use spanbus_sink::internal::http::{client_for, gzip, send};
+use spanbus_sink::internal::stage::Cause;
 
 use super::answer;
 use super::connect::Endpoint;
@@ -62,7 +64,9 @@ impl Sender {
             match to_json(request) {
                 Ok(json) => body = json.into(),
                 Err(error) => {
-                    return Verdict::Refused(format!("a request cannot be written as JSON: {error}"));
+                    return Verdict::Refused(Cause::other(format!(
+                        "a request cannot be written as JSON: {error}"
+                    )));
                 }
             }
         }
@@ -73,25 +77,20 @@ impl Sender {
         for (name, value) in &self.endpoint.headers {
             headers.push((name.as_str(), value.to_str().unwrap_or_default()));
         }
-        match self.client.__send(&self.endpoint.url, &headers, &body).await {
+        match send(&self.client, &self.endpoint.url, &headers, &body).await {
             Ok(reply) => self.verdict(&reply),
-            Err(error) => unanswered(&self.path, &error),
+            Err(error) => unanswered(&self.path, &*error),
         }
     }
 
-    /// As the OTLP specification reads each status.
     fn verdict(&self, reply: &Reply) -> Verdict {
         let answered = format_args!("{} answered {}", self.path, reply.status);
-        let cause = || with_message(answered, &answer::message_in(&reply.body));
         match reply.status {
-            200..300 if is_web_page(reply) => Verdict::Down(
-                Fault::Access,
-                format!("{answered} with a web page, so it is not an OTLP endpoint"),
-            ),
+            200..300 if is_web_page(reply) => {
+                web_page(format!("{answered} with a web page, so it is not an OTLP endpoint"))
+            }
             200..300 => answer::of_success(&reply.body),
-            413 => Verdict::TooLarge(cause()),
-            429 | 502..=504 => Verdict::Retry { pause: retry_after(reply), cause: cause() },
-            status => refusal(status, cause()),
+            _ => refusal(reply, with_message(answered, &answer::message_in(&reply.body))),
         }
     }
 }

@@ -8,7 +8,7 @@ use opentelemetry_sdk::metrics::Temporality;
 use opentelemetry_sdk::metrics::data::ResourceMetrics;
 use opentelemetry_sdk::metrics::exporter::PushMetricExporter;
 use prost::Message;
-use spanbus_sink::__private::{Delivery, Records, Request};
+use spanbus_sink::internal::delivery::{Delivery, Records, Request};
 
 /// Runs on the thread of the SDK's periodic reader.
 pub(crate) struct MetricSender {
@@ -22,7 +22,7 @@ impl PushMetricExporter for MetricSender {
         if records > 0 {
             let body = ExportMetricsServiceRequest::from(metrics).encode_to_vec();
             let request = Request { kind: Records::Metrics, body, records, events: 0, is_urgent: false };
-            spanbus::isolate("the metric exporter", || self.delivery.submit(request));
+            spanbus::internal::callback::isolate("the metric exporter", || self.delivery.submit(request));
         }
         std::future::ready(Ok(()))
     }

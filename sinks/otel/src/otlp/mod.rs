@@ -5,7 +5,7 @@
 
 mod answer;
 mod connect;
-#[cfg(feature = "__grpc_sender")]
+#[cfg(feature = "grpc")]
 mod grpc;
 mod http;
 mod metrics;
@@ -81,7 +81,7 @@ impl Otlp {
         Self::unset().endpoint(Setting::in_code("endpoint", endpoint))
     }
 
-    /// No receiver yet: for [`env`](Self::env) or [`set`](Self::set) to name one. If neither does,
+    /// No receiver yet: for [`env`](Self::env) to name one. If it does not,
     /// it is OpenTelemetry's default, on this machine.
     pub fn unset() -> Self {
         let target = Target {
@@ -110,8 +110,7 @@ impl Otlp {
         self.header_from(name, Setting::in_code("header", value))
     }
 
-    /// [`header`](Self::header), with a value that knows its origin.
-    pub fn header_from(self, name: &str, value: Setting) -> Self {
+    pub(crate) fn header_from(self, name: &str, value: Setting) -> Self {
         self.each(|target| target.header(name, value.clone()))
     }
 
@@ -140,12 +139,7 @@ impl Otlp {
         })
     }
 
-    /// Applies a setting given as text, in the form of the variable of that name: `endpoint`, `protocol`,
-    /// `headers`, `compression`, `timeout`, `certificate`, `client_certificate`, `client_key` or `insecure`.
-    ///
-    /// # Errors
-    /// If the key or the value is not accepted.
-    pub fn set(mut self, key: &str, setting: &Setting) -> Result<Self, ConfigError> {
+    pub(crate) fn set(mut self, key: &str, setting: &Setting) -> Result<Self, ConfigError> {
         for target in &mut self.0 {
             target.set(key, setting, true)?;
         }
@@ -244,7 +238,7 @@ impl Target {
                     ("http/json", Protocol::HttpJson),
                     ("grpc", Protocol::Grpc),
                 ])?);
-                if self.protocol == Protocol::Grpc && cfg!(not(feature = "__grpc_sender")) {
+                if self.protocol == Protocol::Grpc && cfg!(not(feature = "grpc")) {
                     return Err(setting.error(NO_GRPC));
                 }
             }

@@ -7,9 +7,11 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use spanbus::__private::{host_clock, lock};
-use spanbus_sink::__private::answer::Fault;
-use spanbus_sink::__private::{Attempt, Records, Request, Transport, Verdict};
+use spanbus::internal::clock;
+use spanbus::internal::sync::lock;
+use spanbus_sink::internal::delivery::Fault;
+use spanbus_sink::internal::delivery::{Attempt, Records, Request, Transport, Verdict};
+use spanbus_sink::internal::stage::Cause;
 
 use super::http;
 use crate::proto::envelope;
@@ -19,7 +21,7 @@ const PATIENCE: Duration = Duration::from_secs(60);
 
 pub(super) enum Sender {
     Http(Box<http::Sender>),
-    #[cfg(feature = "__grpc_sender")]
+    #[cfg(feature = "grpc")]
     Grpc(Box<super::grpc::Sender>),
 }
 
@@ -42,13 +44,13 @@ impl Signal {
     async fn send(&self, request: &Request) -> Verdict {
         match &self.sender {
             Sender::Http(sender) => sender.send(request).await,
-            #[cfg(feature = "__grpc_sender")]
+            #[cfg(feature = "grpc")]
             Sender::Grpc(sender) => sender.send(request),
         }
     }
 
     fn has_been_refused_for_long(&self) -> bool {
-        let now = host_clock::monotonic();
+        let now = clock::monotonic();
         now.saturating_sub(*lock(&self.refused_since).get_or_insert(now)) >= PATIENCE
     }
 }
@@ -82,7 +84,10 @@ impl Receiver {
 
     async fn attempt(&self, request: &Request) -> Verdict {
         let Some(signal) = self.signal(request.kind) else {
-            return Verdict::Refused(format!("{} are not sent to this receiver", request.kind.name()));
+            return Verdict::Refused(Cause::other(format!(
+                "{} are not sent to this receiver",
+                request.kind.name()
+            )));
         };
         match signal.send(request).await {
             Verdict::Down(fault, cause) if self.takes_only_traces(signal, fault).await => {

@@ -9,7 +9,7 @@ use opentelemetry_proto::tonic::common::v1 as common;
 use opentelemetry_proto::tonic::resource::v1 as resource;
 use opentelemetry_sdk::Resource;
 use prost::Message;
-use spanbus_sink::__private::Request;
+use spanbus_sink::internal::delivery::Request;
 
 use super::{all_bytes, framed, get_bytes, put_length};
 

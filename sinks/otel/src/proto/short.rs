@@ -5,7 +5,6 @@
 //! lengths are therefore one byte each.
 
 use prost::encoding::WireType;
-use spanbus::__private::flat::copy_short;
 
 /// The most that one [`Short`] can take. Any length within it fits a byte.
 pub(crate) const ROOM: usize = 128;
@@ -54,7 +53,7 @@ impl Short<'_> {
     #[inline(always)]
     pub(crate) fn bytes(&mut self, field: u32, bytes: &[u8]) {
         self.length(field, bytes.len());
-        copy_short(self.next(bytes.len()), bytes);
+        self.next(bytes.len()).copy_from_slice(bytes);
     }
 
     #[inline(always)]

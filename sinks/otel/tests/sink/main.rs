@@ -4,7 +4,7 @@ mod accounts;
 mod emitters;
 mod encoding;
 mod genai;
-#[cfg(feature = "__grpc_sender")]
+#[cfg(feature = "grpc")]
 mod grpc;
 mod mapping;
 mod otlp;

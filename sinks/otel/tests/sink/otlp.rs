@@ -120,8 +120,7 @@ fn phoenix_and_mlflow_get_traces_only() {
 #[test]
 fn a_signal_that_is_turned_off_stays_off_at_a_later_endpoint() {
     let server = Server::new(|_, _| Answer::OK);
-    let otlp = Otlp::unset().env(&env(&[("OTEL_LOGS_EXPORTER", "none")])).unwrap();
-    let otlp = otlp.set("endpoint", &spanbus_otel::Setting::in_code("endpoint", server.url())).unwrap();
+    let otlp = Otlp::new(server.url()).env(&env(&[("OTEL_LOGS_EXPORTER", "none")])).unwrap();
     assert_eq!((send(OtelSink::otlp(otlp), 1).skipped, server.requests().len()), (1, 1));
 }
 
@@ -313,7 +312,7 @@ fn the_place_none_in_the_environment_withholds_even_content_that_asks_to_be_capt
 fn a_proxy_that_cannot_be_read_is_named_in_a_warning_without_its_password() {
     let warnings = Warnings::listen();
     let variables = env(&[("HTTPS_PROXY", "http://ada:hunter2@ [")]);
-    spanbus_sink::__private::client_for(LONG, &Default::default(), &variables);
+    spanbus_sink::internal::http::client_for(LONG, &Default::default(), &variables);
     assert!(!warnings.find("HTTPS_PROXY").contains("hunter2"));
 }
 
@@ -321,8 +320,11 @@ fn a_proxy_that_cannot_be_read_is_named_in_a_warning_without_its_password() {
 fn a_collector_on_loopback_is_reached_past_any_proxy() {
     let (collector, proxy) = (Server::new(|_, _| Answer::OK), Server::new(|_, _| Answer::status(403)));
     for variable in ["HTTP_PROXY", "all_proxy"] {
-        let client =
-            spanbus_sink::__private::client_for(LONG, &Default::default(), &env(&[(variable, &proxy.url())]));
+        let client = spanbus_sink::internal::http::client_for(
+            LONG,
+            &Default::default(),
+            &env(&[(variable, &proxy.url())]),
+        );
         for host in ["127.0.0.1", "localhost", "otel.localhost"] {
             let url = collector.url().replace("127.0.0.1", host);
             assert_eq!(client.post(&url, [], b"").unwrap().status, 200, "{host}");

@@ -32,7 +32,7 @@ fn spells() -> Vec<(Protocol, Answer)> {
     let mut spells =
         Vec::from([404, 408, 500, 401, 302].map(|status| (Protocol::HttpProtobuf, Answer::status(status))));
     spells.push((Protocol::HttpJson, Answer::status(520)));
-    if cfg!(feature = "__grpc_sender") {
+    if cfg!(feature = "grpc") {
         let statuses = ["grpc-status: 13\r\n", "grpc-status: 8\r\n"].map(grpc_status);
         spells
             .extend(statuses.into_iter().chain([Answer::status(404)]).map(|answer| (Protocol::Grpc, answer)));
@@ -59,7 +59,7 @@ fn neither_a_poison_request_nor_a_receiver_that_dislikes_probes_holds_a_backlog_
     for status in [200, 400, 415, 422] {
         check_poison_and_picky_receiver(&sink_over(Protocol::HttpProtobuf), &Answer::status(status));
     }
-    if cfg!(feature = "__grpc_sender") {
+    if cfg!(feature = "grpc") {
         check_poison_and_picky_receiver(&sink_over(Protocol::Grpc), &grpc_status("grpc-status: 3\r\n"));
     }
 }

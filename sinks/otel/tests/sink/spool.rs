@@ -286,7 +286,7 @@ fn a_file_that_was_cut_at_a_records_end_is_named_and_the_rest_of_it_is_sent() {
         run(site.sink(), spans(20));
         let file = site.files().into_iter().max_by_key(|file| file.metadata().unwrap().len()).unwrap();
         let bytes = fs::read(&file).unwrap();
-        let waiting = spanbus_sink::__private::read_spool_file(&bytes).waiting;
+        let waiting = spanbus_sink::internal::spool::read_file(&bytes).waiting;
         let end = if records == 0 { HEADER } else { waiting[1].0 };
         fs::write(&file, &bytes[..end]).unwrap();
         site.come_up();

@@ -4,10 +4,12 @@
 use std::sync::Mutex;
 use std::time::Duration;
 
-use spanbus::__private::lock;
-use spanbus_sink::__private::answer::retry_after;
-use spanbus_sink::__private::{Records, Verdict};
+use spanbus::DiagnosticKind;
+use spanbus::internal::sync::lock;
 use spanbus_sink::http::Reply;
+use spanbus_sink::internal::delivery::{Records, Verdict};
+use spanbus_sink::internal::http::answer::retry_after;
+use spanbus_sink::internal::stage::Cause;
 
 const DEFAULT_PAUSE: Duration = Duration::from_secs(60);
 /// The longest limit that is waited out in memory.
@@ -58,14 +60,14 @@ impl RateLimits {
     }
 
     fn wait_or_drop(&self, kind: Records, pause: Duration, length: Duration) -> Verdict {
-        let name = kind.name();
+        let cause = |fate: &str| {
+            let text = format!("Sentry limits {}: they {fate} for as long as it asks", kind.name());
+            Cause::new(DiagnosticKind::RateLimit, text)
+        };
         if kind != Records::LossReport && (self.has_spool || length <= BRIEF) {
-            Verdict::Postponed {
-                pause,
-                cause: format!("Sentry limits {name}: they wait for as long as it asks"),
-            }
+            Verdict::Postponed { pause, cause: cause("wait") }
         } else {
-            Verdict::Limited(format!("Sentry limits {name}: they are dropped for as long as it asks"))
+            Verdict::Limited(cause("are dropped"))
         }
     }
 

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use serde_json::json;
-use spanbus::__private::{host_clock, lock};
-use spanbus_sink::__private::{Records, Request};
+use spanbus::internal::clock;
+use spanbus::internal::sync::lock;
+use spanbus_sink::internal::delivery::{Records, Request};
 
 use super::limits::category;
 
@@ -49,7 +50,7 @@ impl Losses {
         for ((reason, category), quantity) in std::mem::take(&mut *lock(&self.0)) {
             discarded.push(json!({ "reason": reason, "category": category, "quantity": quantity }));
         }
-        let timestamp = host_clock::since_epoch().as_secs_f64();
+        let timestamp = clock::since_epoch().as_secs_f64();
         let report = json!({ "timestamp": timestamp, "discarded_events": discarded }).to_string();
         let item_header = json!({ "type": "client_report", "length": report.len() });
         let body = format!("{{}}\n{item_header}\n{report}\n").into_bytes();

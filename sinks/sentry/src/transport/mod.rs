@@ -11,10 +11,12 @@ use std::sync::Arc;
 use sentry::protocol::EnvelopeHeaders;
 use sentry::types::Dsn;
 use serde_json::{Map, Value};
-use spanbus::__private::host_clock;
-use spanbus_sink::__private::answer::{Fault, is_web_page, refusal, retry_after, unanswered, with_message};
-use spanbus_sink::__private::{Attempt, Records, Request, Transport, Verdict, gzip};
+use spanbus::internal::clock;
 use spanbus_sink::http::{Client, Reply};
+use spanbus_sink::internal::delivery::Fault;
+use spanbus_sink::internal::delivery::{Attempt, Records, Request, Transport, Verdict};
+use spanbus_sink::internal::http::answer::{is_web_page, refusal, unanswered, web_page, with_message};
+use spanbus_sink::internal::http::{gzip, send};
 
 use self::limits::RateLimits;
 use self::losses::{Losses, Reason};
@@ -53,7 +55,7 @@ impl Poster {
         let (header, items) = envelope.split_at(header_length);
         let mut header: Map<String, Value> = serde_json::from_slice(header).unwrap_or_default();
         if let Ok(Value::Object(sent_at)) =
-            serde_json::to_value(EnvelopeHeaders::new().with_sent_at(host_clock::now()))
+            serde_json::to_value(EnvelopeHeaders::new().with_sent_at(clock::now()))
         {
             header.extend(sent_at);
         }
@@ -69,13 +71,13 @@ impl Poster {
             ("content-type", "application/x-sentry-envelope"),
             ("content-encoding", "gzip"),
         ];
-        match self.http.__send(&self.url, &headers, &gzip(&self.stamped(envelope))).await {
+        match send(&self.http, &self.url, &headers, &gzip(&self.stamped(envelope))).await {
             Ok(reply) => {
-                let (limits, now) = (&self.standing.limits, host_clock::monotonic());
+                let (limits, now) = (&self.standing.limits, clock::monotonic());
                 limits.note(&reply, now);
                 if reply.status == 429 { limits.verdict_on_429(kind, &reply, now) } else { verdict(&reply) }
             }
-            Err(error) => unanswered("Sentry", &error),
+            Err(error) => unanswered("Sentry", &*error),
         }
     }
 }
@@ -83,7 +85,7 @@ impl Poster {
 impl Transport for Poster {
     fn send<'a>(&'a self, request: &'a Request) -> Attempt<'a> {
         Box::pin(async move {
-            if let Some(verdict) = self.standing.limits.verdict(request.kind, host_clock::monotonic()) {
+            if let Some(verdict) = self.standing.limits.verdict(request.kind, clock::monotonic()) {
                 if matches!(verdict, Verdict::Limited(_)) {
                     self.standing.losses.add(Reason::RateLimit, request.kind, request.records);
                 }
@@ -91,7 +93,10 @@ impl Transport for Poster {
             }
             let verdict = self.post(request.kind, &request.body).await;
             // Sentry counts for itself what it answers with 429.
-            if matches!(verdict, Verdict::Refused(_) | Verdict::Down(Fault::Path | Fault::Server, _)) {
+            if matches!(
+                verdict,
+                Verdict::Refused(_) | Verdict::TooLarge(_) | Verdict::Down(Fault::Path | Fault::Server, _)
+            ) {
                 self.standing.losses.add(Reason::Refused, request.kind, request.records);
             }
             verdict
@@ -100,7 +105,7 @@ impl Transport for Poster {
 
     fn probe<'a>(&'a self, like: &'a Request) -> Attempt<'a> {
         Box::pin(async move {
-            match self.standing.limits.verdict(like.kind, host_clock::monotonic()) {
+            match self.standing.limits.verdict(like.kind, clock::monotonic()) {
                 Some(verdict) => verdict,
                 None => self.post(like.kind, PROBE).await,
             }
@@ -133,12 +138,9 @@ fn verdict(reply: &Reply) -> Verdict {
         )
     };
     match reply.status {
-        200..300 if is_web_page(reply) => {
-            Verdict::Down(Fault::Access, "the DSN's address answered with a web page".into())
-        }
+        200..300 if is_web_page(reply) => web_page("the DSN's address answered with a web page"),
         200..300 => Verdict::Accepted,
-        // Sentry knows an envelope by its id, so sending one twice does no harm.
-        502..=504 => Verdict::Retry { pause: retry_after(reply), cause: cause() },
-        status => refusal(status, cause()),
+        // Sentry knows an envelope by its id, so one that is sent twice does no harm.
+        _ => refusal(reply, cause()),
     }
 }

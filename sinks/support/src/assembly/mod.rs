@@ -9,8 +9,8 @@ pub(crate) mod trace;
 
 use std::time::Duration;
 
-use spanbus::__private::flat::Chunk;
 use spanbus::OwnedEvent;
+use spanbus::internal::flat::Chunk;
 
 use self::sealed::{Assembler, Assembly};
 use crate::stage::Link;
@@ -38,8 +38,10 @@ pub(crate) mod sealed {
 
     /// Each method appends to `ready` what it lets go of.
     pub trait Assembler<T>: Send {
+        /// One that holds nothing yet.
         fn new(link: &Link) -> Self;
 
+        /// Takes the next events.
         fn add(&mut self, events: &Chunk, now: Duration, ready: &mut Vec<T>);
 
         /// Lets go of what has waited long enough, and shows to `failed` each open trace that has had

@@ -6,7 +6,7 @@
 //! room to hold is given out at once, as a loose one.
 
 use rustc_hash::FxHashMap;
-use spanbus::__private::flat::{Chunk, Events, FlatEvent, events_per_span};
+use spanbus::internal::flat::{Chunk, Events, FlatEvent, events_per_span};
 use spanbus::{EventType, SpanId, TraceId};
 
 use crate::Level;
@@ -35,7 +35,9 @@ pub enum Assembled<'a> {
 pub struct FlatSpan<'a> {
     /// The closing event, or the start if it is unfinished.
     pub event: FlatEvent<'a>,
+    /// The span's id.
     pub span_id: SpanId,
+    /// Its point events, in order.
     pub points: Events<'a>,
     /// Those that there was no room for, in a sink that has no logs to send them as.
     pub dropped_points: u64,
@@ -64,6 +66,7 @@ impl<'a> FlatSpan<'a> {
         }
     }
 
+    /// When it started.
     #[inline]
     pub fn start_time(&self) -> u64 {
         self.event.timestamp().saturating_sub(self.event.duration())
@@ -99,7 +102,7 @@ impl Held {
     /// Whether `point` fits in the span's limits, once those are raised by `extra_quarters`.
     fn has_room_for(&self, point: FlatEvent<'_>, extra_quarters: usize) -> bool {
         let raised = |limit: usize| limit.saturating_add(limit.div_ceil(4) * extra_quarters);
-        let bytes = self.events.capacity() - self.events.room() + point.as_bytes().len();
+        let bytes = self.events.size() + point.as_bytes().len();
         self.events.len() <= raised(events_per_span()) && bytes <= raised(MAX_SPAN_BYTES)
     }
 
@@ -125,6 +128,7 @@ pub struct OpenSpans {
 }
 
 impl OpenSpans {
+    /// With no span open.
     pub fn new(link: &Link) -> Self {
         Self {
             link: link.clone(),
@@ -142,6 +146,7 @@ impl OpenSpans {
         Self { has_logs, ..self }
     }
 
+    /// Takes the next events, and gives `out` what they come to.
     #[inline]
     pub fn add(&mut self, chunk: &Chunk, out: &mut impl FnMut(Assembled<'_>)) {
         let mut young: Vec<Young<'_>> = Vec::with_capacity(MAX_YOUNG);
@@ -265,7 +270,7 @@ impl OpenSpans {
     }
 
     fn hold(&mut self, span: &Young<'_>) {
-        let mut events = Chunk::with_capacity(span.start.as_bytes().len());
+        let mut events = Chunk::default();
         events.push_flat(span.start);
         let held = Held { sequence: span.sequence, events, dropped_points: 0 };
         self.held_bytes += held.bytes();

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use spanbus::__private::flat::Chunk;
+use spanbus::internal::flat::Chunk;
 use spanbus::{OwnedEvent, SpanId};
 
 use super::Item;
@@ -35,6 +35,16 @@ pub enum Record {
     Event(OwnedEvent),
 }
 
+/// A span that was put together from a log.
+pub fn span_from_log(
+    event: OwnedEvent,
+    span_id: SpanId,
+    points: Vec<OwnedEvent>,
+    end: Duration,
+) -> WholeSpan {
+    WholeSpan { event, span_id, points, end, sequence: 0, had_start: false, bytes: 0, was_shown: false }
+}
+
 impl WholeSpan {
     pub(super) fn new(span: FlatSpan<'_>) -> Self {
         let event = span.event.to_owned();
@@ -49,12 +59,6 @@ impl WholeSpan {
             had_start: span.had_start,
             was_shown: false,
         }
-    }
-
-    /// Not part of the API. A span that was put together from a log.
-    #[doc(hidden)]
-    pub fn __from_log(event: OwnedEvent, span_id: SpanId, points: Vec<OwnedEvent>, end: Duration) -> Self {
-        Self { event, span_id, points, end, sequence: 0, had_start: false, bytes: 0, was_shown: false }
     }
 
     /// The event that describes the span: its closing one, or its `start` if it is unfinished.

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
-use spanbus::__private::flat::{Chunk, FlatEvent};
+use spanbus::internal::flat::{Chunk, FlatEvent};
 use spanbus::{OwnedEvent, SpanId, TraceId};
 
 use super::Item;
@@ -36,15 +36,14 @@ pub struct Trace {
     bytes: usize,
 }
 
+/// A trace that was put together from a log, with parents before their children.
+pub fn trace_from_log(trace_id: TraceId, spans: Vec<WholeSpan>, loose: Vec<OwnedEvent>) -> Trace {
+    Trace { trace_id, spans, loose, bytes: 0 }
+}
+
 impl Trace {
     fn new(trace_id: TraceId) -> Self {
         Self { trace_id, spans: Vec::new(), loose: Vec::new(), bytes: 0 }
-    }
-
-    /// Not part of the API. A trace that was put together from a log, with parents before their children.
-    #[doc(hidden)]
-    pub fn __from_log(trace_id: TraceId, spans: Vec<WholeSpan>, loose: Vec<OwnedEvent>) -> Self {
-        Self { trace_id, spans, loose, bytes: 0 }
     }
 
     fn sort(&mut self) {

@@ -63,7 +63,7 @@ impl Inner {
         let Some(time) = now.checked_sub(self.timeout.saturating_add(GRACE)) else { return };
         let mut state = self.state();
         for entry in state.outbox.sent_by(time) {
-            state.sent(&entry, &Verdict::Retry { pause: None, cause: String::new() }, None, now);
+            state.sent(&entry, &Verdict::Retry { pause: None, cause: None }, None, now);
         }
     }
 

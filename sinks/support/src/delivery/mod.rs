@@ -21,7 +21,7 @@ mod threads;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::Duration;
 
-use spanbus::__private::host_clock::monotonic;
+use spanbus::internal::clock::monotonic;
 
 #[cfg(target_family = "wasm")]
 use self::event_loop::Driver;
@@ -43,7 +43,9 @@ const WILL_RETRY: &str = "export failed, and will be tried again";
 
 /// Where a [`Delivery`] sends.
 pub struct Route {
+    /// Makes the attempts.
     pub transport: Box<dyn Transport>,
+    /// How many it may make at once.
     pub max_in_flight: usize,
     /// The longest that the transport lets an attempt take.
     pub timeout: Duration,
@@ -75,6 +77,7 @@ struct Inner {
 type Locked<'a> = MutexGuard<'a, State>;
 
 impl Delivery {
+    /// An empty outbox for `route`, whose counts go to `link`.
     pub fn new(link: &Link, route: Route) -> Self {
         let options = &link.0.options;
         let limits = Limits {
@@ -199,8 +202,8 @@ impl Inner {
         let is_probe = entry.purpose == Purpose::Probe;
         let mut parts = None;
         match verdict {
-            Verdict::Retry { cause, .. } if cause.is_empty() => {}
-            Verdict::Retry { cause, .. } => self.link.0.warnings.with_cause(WILL_RETRY, cause),
+            Verdict::Retry { cause: None, .. } => {}
+            Verdict::Retry { cause: Some(cause), .. } => self.link.0.warnings.with_cause(WILL_RETRY, cause),
             Verdict::Down(fault, cause) if is_probe || self.state().keeps(*fault) => {
                 self.link.0.warnings.with_cause(WILL_RETRY, cause);
             }

@@ -3,16 +3,24 @@
 use std::pin::Pin;
 use std::time::Duration;
 
+use crate::cause::Cause;
+
 /// The kind of record that a request holds. The spool stores these numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Records {
+    /// OTLP's spans.
     Spans = 1,
+    /// OTLP's log records.
     Logs = 2,
+    /// OTLP's data points.
     Metrics = 3,
+    /// Sentry's error events.
     Errors = 4,
+    /// Sentry's transactions.
     Transactions = 5,
     /// The sink's word on what it has lost. It is in no count, and its own loss is no news.
     LossReport = 6,
+    /// Evaluation results, for a backend's own API.
     Scores = 7,
 }
 
@@ -27,6 +35,7 @@ impl Records {
         (Self::Scores, "scores"),
     ];
 
+    /// What reports call it.
     pub fn name(self) -> &'static str {
         Self::NAMES[self as usize - 1].1
     }
@@ -43,7 +52,9 @@ impl Records {
 /// An encoded request, without its address or credentials.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Request {
+    /// What the body holds.
     pub kind: Records,
+    /// As it is stored, before any compression.
     pub body: Vec<u8>,
     /// How many records the body holds.
     pub records: u64,
@@ -56,30 +67,36 @@ pub struct Request {
 /// What a destination's answer, or the lack of one, means.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Verdict {
+    /// The destination has it.
     Accepted,
     /// All but this many records were accepted.
     PartlyAccepted {
+        /// How many were not.
         rejected: u64,
-        cause: String,
+        /// Why.
+        cause: Cause,
     },
     /// The request is at fault, so sending it again would not help.
-    Refused(String),
+    Refused(Cause),
     /// It was refused through no fault of its own, so the next would be too.
-    Down(Fault, String),
+    Down(Fault, Cause),
     /// The destination's rate limit asks that it be dropped.
-    Limited(String),
+    Limited(Cause),
     /// The destination's rate limit asks that requests of this kind wait.
     Postponed {
+        /// For how long.
         pause: Duration,
-        cause: String,
+        /// Which limit it is.
+        cause: Cause,
     },
     /// It may be accepted in smaller parts.
-    TooLarge(String),
-    /// It may be accepted later. `pause` is how long the destination asked to be left alone. With no
-    /// `cause`, that is in the usual way of things, and no warning is given.
+    TooLarge(Cause),
+    /// It may be accepted later.
     Retry {
+        /// How long the destination asked to be left alone.
         pause: Option<Duration>,
-        cause: String,
+        /// `None` if this is in the usual way of things, and needs no warning.
+        cause: Option<Cause>,
     },
 }
 

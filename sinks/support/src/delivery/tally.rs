@@ -60,12 +60,14 @@ pub(super) fn count(link: &Link, request: &Request, fate: Fate) {
 pub(super) fn warn(link: &Link, kind: Records, verdict: &Verdict) {
     match verdict {
         _ if kind == Records::LossReport => {}
-        Verdict::Accepted => {}
-        Verdict::Limited(cause) | Verdict::Postponed { cause, .. } => link.warn(cause),
+        Verdict::Accepted | Verdict::Retry { cause: None, .. } => {}
+        Verdict::Limited(cause) | Verdict::Postponed { cause, .. } => {
+            link.0.warnings.give(cause.kind, &cause.text)
+        }
         Verdict::PartlyAccepted { cause, .. }
         | Verdict::Refused(cause)
         | Verdict::Down(_, cause)
         | Verdict::TooLarge(cause)
-        | Verdict::Retry { cause, .. } => link.export_failed(cause),
+        | Verdict::Retry { cause: Some(cause), .. } => link.export_failed(cause),
     }
 }

@@ -8,7 +8,8 @@ use std::sync::Condvar;
 use std::task::{self, Poll, Waker};
 use std::time::Duration;
 
-use spanbus::isolate;
+use crate::cause::Cause;
+use spanbus::internal::callback::isolate;
 
 use super::keeper::DiskJob;
 use super::outbox::{Entry, Purpose};
@@ -122,7 +123,7 @@ impl Inner {
         let mut task = task::Context::from_waker(Waker::noop());
         let verdict = match isolate("a sink", || self.attempt(entry).as_mut().poll(&mut task)) {
             Some(Poll::Ready(verdict)) => verdict,
-            _ => Verdict::Refused("the sender panicked".into()),
+            _ => Verdict::Refused(Cause::other("the sender panicked")),
         };
         self.conclude(entry, &verdict)
     }

@@ -17,7 +17,7 @@ use spanbus::{ErrorInfo, emit, payload};
 #[cfg(unix)]
 use self::unix as system;
 #[cfg(unix)]
-pub(crate) use self::unix::with_signals_blocked;
+pub use self::unix::with_signals_blocked;
 #[cfg(windows)]
 use self::windows as system;
 use crate::ledger::LAST_TICKET;
@@ -141,7 +141,7 @@ fn flush_on_abort() {
     std::panic::set_hook(Box::new(move |panic| {
         earlier(panic);
         let error = ErrorInfo::new("panic", panic.payload_as_str().unwrap_or_default());
-        let error = spanbus::__private::without_quotes(&error, &spanbus::Context::current());
+        let error = spanbus::internal::privacy::without_quotes(&error, &spanbus::Context::current());
         let location = panic.location().map(ToString::to_string);
         emit("panic", payload! { "level" => "error", "message" => error.message(), "location" => location });
         within(AtExit::current().timeout, shut_down);

@@ -60,7 +60,7 @@ pub(super) fn flush_on_signals() -> io::Result<()> {
 }
 
 /// Threads that `spawn` starts take none of the program's signals, so its `sigwait` or `signalfd` gets them.
-pub(crate) fn with_signals_blocked<T>(spawn: impl FnOnce() -> T) -> T {
+pub fn with_signals_blocked<T>(spawn: impl FnOnce() -> T) -> T {
     // SAFETY: all zeros is a valid `sigset_t`, and each call is given pointers to these two.
     unsafe {
         let (mut blocked, mut earlier) = std::mem::zeroed();

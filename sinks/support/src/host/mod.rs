@@ -15,8 +15,8 @@ use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
 use std::time::Duration;
 
-use spanbus::__private::host_clock;
 use spanbus::Flush;
+use spanbus::internal::clock;
 
 use self::alarm::Alarm;
 use crate::ledger::{LAST_TICKET, Ticket};
@@ -41,7 +41,7 @@ pub(crate) fn keep_time(link: &Link, slot: &Arc<Slot>) {
         let alarm = Alarm::default();
         loop {
             alarm.wait_in_background(link.0.options.batch_delay.max(LOOK_EVERY)).await;
-            if !worker::run_on_caller(&link, &slot, Some(host_clock::since_epoch())) {
+            if !worker::run_on_caller(&link, &slot, Some(clock::since_epoch())) {
                 break;
             }
         }
@@ -58,7 +58,7 @@ pub(crate) fn hurry(link: &Link, slot: &Arc<Slot>) {
     tasks::spawn(async move {
         // The host's timer may ring a little early by the worker's clock.
         Alarm::default().wait_in_background(worker::HURRIED_DELAY + LOOK_EVERY).await;
-        worker::run_on_caller(&link, &slot, Some(host_clock::since_epoch()));
+        worker::run_on_caller(&link, &slot, Some(clock::since_epoch()));
     });
 }
 

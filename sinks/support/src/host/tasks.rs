@@ -10,7 +10,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{self, Wake, Waker};
 
-use spanbus::{Context, isolate};
+use spanbus::Context;
+use spanbus::internal::callback::isolate;
 
 type Task = Pin<Box<dyn Future<Output = ()>>>;
 

@@ -2,44 +2,51 @@
 
 use std::time::Duration;
 
-use spanbus::__private::host_clock;
+use spanbus::DiagnosticKind;
+use spanbus::internal::clock;
 
 use super::Reply;
 #[cfg(not(target_family = "wasm"))]
-pub use super::native::failure::is_refused_certificate;
-use crate::ExportError;
-pub use crate::delivery::Fault;
-use crate::delivery::Verdict;
-use crate::warnings::describe;
+pub use super::native::failure::unanswered;
+use crate::cause::Cause;
+use crate::delivery::{Fault, Verdict};
 
 const MAX_QUOTED_LETTERS: usize = 200;
 
-/// The verdict when no answer came.
-pub fn unanswered(place: &str, error: &ExportError) -> Verdict {
-    let cause = format!("{place}: {}", describe(error));
-    #[cfg(not(target_family = "wasm"))]
-    return super::native::failure::verdict(error, cause);
-    // `fetch` does not say why it failed.
-    #[cfg(target_family = "wasm")]
-    return Verdict::Retry { pause: None, cause };
+/// The verdict when no answer came from `place`. `fetch` does not say why.
+#[cfg(target_family = "wasm")]
+pub fn unanswered(place: &str, error: &(dyn std::error::Error + 'static)) -> Verdict {
+    Verdict::Retry { pause: None, cause: Some(Cause::other(format!("{place}: {error}"))) }
 }
 
-/// The verdict for a status that neither accepts a request nor asks for another try.
-pub fn refusal(status: u16, cause: String) -> Verdict {
-    match status {
-        400 | 409 | 411 | 413 | 415 | 422 => Verdict::Refused(cause),
-        401 | 403 => Verdict::Down(Fault::Key, cause),
-        300..=399 | 407 | 511 => Verdict::Down(Fault::Access, cause),
-        404 | 405 | 410 | 501 => Verdict::Down(Fault::Path, cause),
-        _ => Verdict::Down(Fault::Server, cause),
+/// The verdict on an answer that is no success, as OTLP reads each status. `text` says what it was.
+pub fn refusal(reply: &Reply, text: String) -> Verdict {
+    let cause = |kind| Cause::new(kind, text);
+    match reply.status {
+        300..=399 => Verdict::Down(Fault::Access, cause(DiagnosticKind::Redirect)),
+        400 | 409 | 411 | 415 | 422 => Verdict::Refused(cause(DiagnosticKind::BadRequest)),
+        401 | 403 => Verdict::Down(Fault::Key, cause(DiagnosticKind::Unauthorized)),
+        404 | 405 | 410 | 501 => Verdict::Down(Fault::Path, cause(DiagnosticKind::NotFound)),
+        407 | 511 => Verdict::Down(Fault::Access, cause(DiagnosticKind::ProxyCredentials)),
+        413 => Verdict::TooLarge(cause(DiagnosticKind::TooLarge)),
+        429 => Verdict::Retry { pause: retry_after(reply), cause: Some(cause(DiagnosticKind::RateLimit)) },
+        502..=504 => {
+            Verdict::Retry { pause: retry_after(reply), cause: Some(cause(DiagnosticKind::ServerError)) }
+        }
+        _ => Verdict::Down(Fault::Server, cause(DiagnosticKind::ServerError)),
     }
+}
+
+/// The verdict on a success that [is a web page](is_web_page).
+pub fn web_page(text: impl Into<String>) -> Verdict {
+    Verdict::Down(Fault::Access, Cause::new(DiagnosticKind::WebPage, text))
 }
 
 /// The pause that `Retry-After` asks for, in seconds or as a date.
 pub fn retry_after(reply: &Reply) -> Option<Duration> {
     let value = reply.header("retry-after")?.trim();
     if let Ok(date) = httpdate::parse_http_date(value) {
-        return date.duration_since(host_clock::now()).ok();
+        return date.duration_since(clock::now()).ok();
     }
     let seconds = value.parse::<f64>().ok().filter(|seconds| *seconds >= 0.0)?;
     Some(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))

@@ -58,31 +58,30 @@ pub(crate) fn keepalive_room() -> Option<usize> {
     is_page_hidden().then(|| KEEPALIVE_BYTES - KEEPALIVE_BYTES_IN_USE.get())
 }
 
-impl Client {
-    /// Not part of the API. Posts `body` to `url`, and fails if no answer comes.
-    #[doc(hidden)]
-    pub async fn __send(
-        &self,
-        url: &str,
-        headers: &[(&str, &str)],
-        body: &[u8],
-    ) -> Result<Reply, ExportError> {
-        let deadline = Deadline::after(self.timeout);
-        let allowance = if is_page_hidden() { KEEPALIVE_BYTES } else { KEEPALIVE_BYTES / 2 };
-        let mut reply = None;
-        if is_page() && KEEPALIVE_BYTES_IN_USE.get() + body.len() <= allowance {
-            KEEPALIVE_BYTES_IN_USE.set(KEEPALIVE_BYTES_IN_USE.get() + body.len());
-            reply = Some(self.post(url, request(headers, body, true), deadline).await);
-            KEEPALIVE_BYTES_IN_USE.set(KEEPALIVE_BYTES_IN_USE.get() - body.len());
-        }
-        // A quick failure may only mean that the page's own requests have used the allowance up.
-        let reply = match reply.filter(|reply| reply.is_ok() || deadline.left() < self.timeout / 2) {
-            Some(reply) => reply,
-            None => self.post(url, request(headers, body, false), deadline).await,
-        };
-        reply.map_err(|thrown| js::describe(&thrown).into())
+/// Posts `body` to `url`, and fails if no answer comes.
+pub async fn send(
+    client: &Client,
+    url: &str,
+    headers: &[(&str, &str)],
+    body: &[u8],
+) -> Result<Reply, ExportError> {
+    let deadline = Deadline::after(client.timeout);
+    let allowance = if is_page_hidden() { KEEPALIVE_BYTES } else { KEEPALIVE_BYTES / 2 };
+    let mut reply = None;
+    if is_page() && KEEPALIVE_BYTES_IN_USE.get() + body.len() <= allowance {
+        KEEPALIVE_BYTES_IN_USE.set(KEEPALIVE_BYTES_IN_USE.get() + body.len());
+        reply = Some(client.post(url, request(headers, body, true), deadline).await);
+        KEEPALIVE_BYTES_IN_USE.set(KEEPALIVE_BYTES_IN_USE.get() - body.len());
     }
+    // A quick failure may only mean that the page's own requests have used the allowance up.
+    let reply = match reply.filter(|reply| reply.is_ok() || deadline.left() < client.timeout / 2) {
+        Some(reply) => reply,
+        None => client.post(url, request(headers, body, false), deadline).await,
+    };
+    reply.map_err(|thrown| js::describe(&thrown).into())
+}
 
+impl Client {
     async fn post(&self, url: &str, request: JsValue, deadline: Deadline) -> Result<Reply, JsValue> {
         let controller = js::construct("AbortController")?;
         set(&request, "signal", &get(&controller, "signal"));

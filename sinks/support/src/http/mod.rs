@@ -3,22 +3,17 @@
 //! WebAssembly cannot block. There this project's own sinks send by the host's `fetch`, and [`Client`] has
 //! no methods for others.
 
-#[doc(hidden)]
-pub mod answer;
+pub(crate) mod answer;
 #[cfg(target_family = "wasm")]
 pub(crate) mod fetch;
 #[cfg(not(target_family = "wasm"))]
-mod native;
-
-use std::io::Write;
+pub(crate) mod native;
 
 #[cfg(target_family = "wasm")]
-use self::fetch as platform;
+pub(crate) use self::fetch as platform;
 #[cfg(not(target_family = "wasm"))]
-use self::native as platform;
+pub(crate) use self::native as platform;
 pub use self::platform::Client;
-#[doc(hidden)]
-pub use self::platform::{Tls, client_for};
 use crate::settings::{ConfigError, Setting};
 
 const MAX_REPLY_BYTES: usize = 1 << 20;
@@ -32,13 +27,6 @@ pub struct Reply {
     /// The body, up to 1 MiB.
     pub body: Vec<u8>,
     headers: http::HeaderMap,
-}
-
-/// Compresses for speed: telemetry repeats itself so much that more effort gains little.
-#[doc(hidden)]
-pub fn gzip(body: &[u8]) -> Vec<u8> {
-    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(body).and_then(|()| encoder.finish()).expect("writing to memory cannot fail")
 }
 
 impl Reply {

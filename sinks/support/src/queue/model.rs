@@ -7,6 +7,7 @@ use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Runner, thread};
 use spanbus::{Operation, OwnedEvent, emit, payload, testing};
 
+use super::room::Rank;
 use super::*;
 use crate::ledger::Ledger;
 
@@ -57,25 +58,6 @@ pub(crate) mod channel {
     }
 }
 
-/// A shard's lock, as `shuttle` can see it.
-pub(super) mod lock {
-    use shuttle::sync::Mutex;
-    pub(crate) use shuttle::sync::MutexGuard as Guard;
-
-    #[derive(Default)]
-    pub(crate) struct Lock<T>(Mutex<T>);
-
-    impl<T> Lock<T> {
-        pub(crate) fn try_lock(&self) -> Option<Guard<'_, T>> {
-            self.0.try_lock().ok()
-        }
-
-        pub(crate) fn lock(&self) -> Guard<'_, T> {
-            self.0.lock().unwrap()
-        }
-    }
-}
-
 struct Model {
     queue: Queue,
     ledger: Ledger,
@@ -84,7 +66,8 @@ struct Model {
 impl Model {
     /// A queue that spreads at the first collision.
     fn new(options: &Options) -> Arc<Self> {
-        let queue = Queue { collisions_to_spread: 0, ..Queue::new(options) };
+        let mut queue = Queue::new(options);
+        queue.shards.collisions_to_spread = 0;
         Arc::new(Self { queue, ledger: Ledger::new() })
     }
 
@@ -160,10 +143,10 @@ fn race(events: &Arc<[OwnedEvent]>, options: &Options, idles: bool, early: bool)
     for trace in 0..2 {
         assert!(seen.iter().filter(|index| *index / EVENTS_EACH == trace).is_sorted());
     }
-    assert!(early || options.when_full == WhenFull::Drop || queued == 10);
+    assert!(early || options.when_full != WhenFull::Block || queued == 10);
     let Room { events, bytes, .. } = &model.queue.room;
     for bound in [events, bytes] {
-        assert!(bound.has(bound.ceiling(Rank::Failure), Rank::Failure), "room was not given back");
+        assert!(bound.take(bound.ceiling(Rank::Failure), Rank::Failure), "room was not given back");
     }
 }
 
@@ -175,9 +158,9 @@ fn explore(seed: u64, scenario: impl Fn() + Clone + Send + Sync + 'static) {
 #[test]
 fn emitters_flushes_and_shutdown_lose_nothing_silently_in_any_order() {
     let events = two_traces();
-    for case in 0..8 {
-        let options = Options::new().queue_events(if case & 4 == 0 { 2 } else { 8 }).queue_bytes(64 << 10);
-        let options = options.when_full(if case & 1 == 0 { WhenFull::Drop } else { WhenFull::Block });
+    for case in 0..12 {
+        let options = Options::new().queue_events(if case & 1 == 0 { 2 } else { 8 }).queue_bytes(64 << 10);
+        let options = options.when_full([WhenFull::Drop, WhenFull::Wait, WhenFull::Block][case as usize / 4]);
         let events = events.clone();
         explore(case, move || {
             let early = shuttle::rand::Rng::r#gen(&mut shuttle::rand::thread_rng());
@@ -218,7 +201,8 @@ fn overload_seals_no_chunk_of_its_own_and_keeps_failures_longest() {
         assert_eq!([end, failure].map(|event| queue.push(event)), [Pushed::Dropped, Pushed::Queued]);
         let mut memory = 0;
         while let Some(Job::Events(chunk)) = queue.try_next() {
-            assert!(chunk.room() < 200, "a chunk was sealed with {} bytes free", chunk.room());
+            let free = chunk.capacity() - chunk.size();
+            assert!(free < 200, "a chunk was sealed with {free} bytes free");
             memory += chunk.memory();
         }
         assert!((200 << 10..=256 << 10).contains(&memory), "{memory} bytes were queued");

@@ -3,6 +3,8 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
+use spanbus::Event;
+
 use crate::sync::{AtomicUsize, Condvar, Mutex, unpoisoned};
 
 /// A worker that makes no room for this long has stalled.
@@ -19,6 +21,16 @@ pub(super) enum Rank {
     Failure,
     /// An event that should wait for room but must not: twice the bound.
     CannotWait,
+}
+
+impl Rank {
+    pub(super) fn of(event: &Event<'_>) -> Self {
+        match event.outcome() {
+            None => Self::Ordinary,
+            Some(_) if event.error().is_none() => Self::Closing,
+            Some(_) => Self::Failure,
+        }
+    }
 }
 
 /// An amount of something, and how much of it is in use.
@@ -38,9 +50,8 @@ impl Bound {
         self.ceilings[rank as usize]
     }
 
-    /// Whether [`take`](Self::take) would succeed now. It only reads, so a refusal is cheap.
-    pub(super) fn has(&self, amount: usize, rank: Rank) -> bool {
-        self.used.load(SeqCst).saturating_add(amount) <= self.ceiling(rank)
+    pub(super) fn is_within(&self, rank: Rank) -> bool {
+        self.used.load(SeqCst) <= self.ceiling(rank)
     }
 
     /// Whether more is in use than a worker can clear in a moment, as it has to at shutdown.

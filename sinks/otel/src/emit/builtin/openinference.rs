@@ -5,10 +5,10 @@
 use std::collections::BTreeMap;
 
 use serde_json::Value as Json;
-use spanbus::__private::flat::FlatValue;
 use spanbus::Key;
+use spanbus::internal::flat::FlatValue;
 use spanbus_genai::{Contents, Kind, Message, Part, keys};
-use spanbus_sink::__private::json;
+use spanbus_sink::internal::json;
 
 use crate::emit::operation::Operation;
 use crate::emit::{Category, Emission, EmitterSpec, to_text};

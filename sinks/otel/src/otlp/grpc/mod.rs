@@ -10,7 +10,10 @@ use std::error::Error;
 use std::sync::{Arc, Mutex, mpsc};
 
 use http::uri::PathAndQuery;
-use spanbus_sink::__private::{Records, Request, Verdict, spawn};
+use spanbus::DiagnosticKind;
+use spanbus_sink::internal::delivery::{Records, Request, Verdict};
+use spanbus_sink::internal::process::spawn;
+use spanbus_sink::internal::stage::Cause;
 use tonic::Status;
 use tonic::client::Grpc;
 use tonic::codec::CompressionEncoding;
@@ -49,9 +52,7 @@ impl Sender {
     /// It uses the runtime in `shared`, and starts one there if there is none.
     pub(super) fn new(endpoint: Endpoint, shared: &mut Option<Arc<Runtime>>) -> Result<Self, ConfigError> {
         let connector = connector(&endpoint).map_err(|error| {
-            endpoint
-                .setting
-                .error(spanbus::scrub_credentials(&spanbus_sink::__private::describe(&error.into())))
+            endpoint.setting.error(spanbus::scrub_credentials(&Cause::of_error(&error).text))
         })?;
         let runtime = match shared {
             Some(runtime) => runtime,
@@ -78,7 +79,9 @@ impl Sender {
             }
             _ => {
                 self.give_up(&connection);
-                Verdict::Retry { pause: None, cause: format!("no answer over gRPC within {timeout:?}") }
+                let cause =
+                    Cause::new(DiagnosticKind::Timeout, format!("no answer over gRPC within {timeout:?}"));
+                Verdict::Retry { pause: None, cause: Some(cause) }
             }
         }
     }

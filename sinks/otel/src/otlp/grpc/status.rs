@@ -3,8 +3,11 @@
 use std::error::Error;
 use std::time::Duration;
 
-use spanbus_sink::__private::answer::{Fault, is_refused_certificate, with_message};
-use spanbus_sink::__private::{Records, Verdict};
+use spanbus::DiagnosticKind;
+use spanbus_sink::internal::delivery::Fault;
+use spanbus_sink::internal::delivery::{Records, Verdict};
+use spanbus_sink::internal::http::answer::{unanswered, with_message};
+use spanbus_sink::internal::stage::Cause;
 use tonic::{Code, Status};
 
 use crate::proto::{all_bytes, get_bytes, get_number};
@@ -15,37 +18,33 @@ const TOO_LARGE: [&str; 5] =
 
 pub(super) fn verdict(kind: Records, status: Status) -> Verdict {
     if let Some(source) = status.source() {
-        let is_refused = is_refused_certificate(source);
-        let mut innermost = source;
-        while let Some(cause) = innermost.source() {
-            innermost = cause;
-        }
-        let cause = format!("{} over gRPC: {innermost}", kind.name());
-        return if is_refused {
-            Verdict::Down(Fault::Access, cause)
-        } else {
-            Verdict::Retry { pause: None, cause }
-        };
+        return unanswered(&format!("{} over gRPC", kind.name()), source);
     }
     let answered = format_args!("the receiver answered {:?} to {}", status.code(), kind.name());
-    let cause = with_message(answered, status.message().as_bytes());
+    let text = with_message(answered, status.message().as_bytes());
+    let cause = |kind| Cause::new(kind, text);
     let pause = retry_delay(status.details());
     let message = status.message().to_ascii_lowercase();
     match status.code() {
         _ if pause.is_none() && TOO_LARGE.iter().any(|words| message.contains(words)) => {
-            Verdict::TooLarge(cause)
+            Verdict::TooLarge(cause(DiagnosticKind::TooLarge))
         }
-        Code::Cancelled
-        | Code::DeadlineExceeded
-        | Code::Aborted
-        | Code::OutOfRange
-        | Code::Unavailable
-        | Code::DataLoss => Verdict::Retry { pause, cause },
-        Code::ResourceExhausted if pause.is_some() => Verdict::Retry { pause, cause },
-        Code::Unauthenticated | Code::PermissionDenied => Verdict::Down(Fault::Key, cause),
-        Code::Unimplemented | Code::NotFound => Verdict::Down(Fault::Path, cause),
-        Code::InvalidArgument | Code::AlreadyExists => Verdict::Refused(cause),
-        _ => Verdict::Down(Fault::Server, cause),
+        Code::Cancelled | Code::DeadlineExceeded => {
+            Verdict::Retry { pause, cause: Some(cause(DiagnosticKind::Timeout)) }
+        }
+        Code::Aborted | Code::OutOfRange | Code::Unavailable | Code::DataLoss => {
+            Verdict::Retry { pause, cause: Some(cause(DiagnosticKind::ServerError)) }
+        }
+        Code::ResourceExhausted if pause.is_some() => {
+            Verdict::Retry { pause, cause: Some(cause(DiagnosticKind::RateLimit)) }
+        }
+        Code::ResourceExhausted => Verdict::Down(Fault::Server, cause(DiagnosticKind::RateLimit)),
+        Code::Unauthenticated | Code::PermissionDenied => {
+            Verdict::Down(Fault::Key, cause(DiagnosticKind::Unauthorized))
+        }
+        Code::Unimplemented | Code::NotFound => Verdict::Down(Fault::Path, cause(DiagnosticKind::NotFound)),
+        Code::InvalidArgument | Code::AlreadyExists => Verdict::Refused(cause(DiagnosticKind::BadRequest)),
+        _ => Verdict::Down(Fault::Server, cause(DiagnosticKind::ServerError)),
     }
 }
 

@@ -29,6 +29,7 @@ const MAX_STRIKING_TIME: Duration = Duration::from_secs(300);
 /// How full an outbox is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Pressure {
+    /// Half full at most.
     Low,
     /// Over half: failures should go in requests of their own, which can then be kept apart.
     Crowded,

@@ -1,44 +1,65 @@
 //! What it means that no answer came.
 
-use crate::ExportError;
+use std::error::Error;
+use std::io;
+
+use rustls::AlertDescription::{
+    BadCertificate, CertificateExpired, CertificateRequired, CertificateUnknown, UnknownCA,
+};
+use spanbus::DiagnosticKind;
+
+use crate::cause::{Cause, kind_of_io};
 use crate::delivery::{Fault, Verdict};
 
-/// Only a fault in our own set-up is not worth another try.
-pub(in crate::http) fn verdict(error: &ExportError, cause: String) -> Verdict {
-    let is_set_up = matches!(
-        error.downcast_ref(),
-        Some(ureq::Error::Http(_) | ureq::Error::BadUri(_) | ureq::Error::Tls(_))
-    );
-    if is_set_up {
-        Verdict::Refused(cause)
-    } else if is_refused_certificate(&**error) {
-        Verdict::Down(Fault::Access, cause)
-    } else {
-        Verdict::Retry { pause: None, cause }
+/// The verdict when no answer came from `place`. Only a fault in our own set-up is not worth another try.
+pub fn unanswered(place: &str, error: &(dyn Error + 'static)) -> Verdict {
+    let text = format!("{place}: {}", Cause::of_error(error).text);
+    if let Some(ureq::Error::Http(_) | ureq::Error::BadUri(_) | ureq::Error::Tls(_)) = error.downcast_ref() {
+        return Verdict::Refused(Cause::other(text));
+    }
+    let known = std::iter::successors(Some(error), |error| inner(*error)).find_map(kind_of);
+    let cause = Cause::new(known.unwrap_or(DiagnosticKind::BrokenConnection), text);
+    match cause.kind {
+        DiagnosticKind::ServerCertificate | DiagnosticKind::ClientCertificate => {
+            Verdict::Down(Fault::Access, cause)
+        }
+        _ => Verdict::Retry { pause: None, cause: Some(cause) },
     }
 }
 
-/// Whether TLS failed because one side does not accept the other's certificate.
-pub fn is_refused_certificate(error: &(dyn std::error::Error + 'static)) -> bool {
-    use rustls::AlertDescription::{
-        BadCertificate, CertificateExpired, CertificateRequired, CertificateUnknown, UnknownCA,
-    };
-
-    let inner: Option<&(dyn std::error::Error + 'static)> = match error.downcast_ref() {
+/// Like `source`, which in these two types skips the error that they wrap.
+fn inner<'a>(error: &'a (dyn Error + 'static)) -> Option<&'a (dyn Error + 'static)> {
+    if let Some(wrapper) = error.downcast_ref::<io::Error>() {
+        return wrapper.get_ref().map(|inner| inner as _);
+    }
+    match error.downcast_ref() {
         Some(ureq::Error::Io(inner)) => Some(inner),
         Some(ureq::Error::Rustls(inner)) => Some(inner),
-        // An I/O error's `source` skips the error that it wraps.
-        _ => match error.downcast_ref::<std::io::Error>() {
-            Some(wrapper) => wrapper.get_ref().map(|inner| inner as _),
-            None => error.source(),
-        },
-    };
-    match error.downcast_ref() {
-        Some(rustls::Error::InvalidCertificate(_)) => true,
-        Some(rustls::Error::AlertReceived(alert)) => {
-            [BadCertificate, CertificateExpired, CertificateRequired, CertificateUnknown, UnknownCA]
-                .contains(alert)
-        }
-        _ => inner.is_some_and(is_refused_certificate),
+        _ => error.source(),
+    }
+}
+
+fn kind_of(error: &(dyn Error + 'static)) -> Option<DiagnosticKind> {
+    if let Some(error) = error.downcast_ref() {
+        return kind_of_io(error);
+    }
+    if let Some(error) = error.downcast_ref() {
+        return kind_of_tls(error);
+    }
+    match error.downcast_ref()? {
+        ureq::Error::Timeout(_) => Some(DiagnosticKind::Timeout),
+        ureq::Error::HostNotFound => Some(DiagnosticKind::UnknownHost),
+        _ => None,
+    }
+}
+
+fn kind_of_tls(error: &rustls::Error) -> Option<DiagnosticKind> {
+    match error {
+        rustls::Error::InvalidCertificate(_) => Some(DiagnosticKind::ServerCertificate),
+        rustls::Error::AlertReceived(
+            BadCertificate | CertificateExpired | CertificateRequired | CertificateUnknown | UnknownCA,
+        ) => Some(DiagnosticKind::ClientCertificate),
+        rustls::Error::InvalidMessage(_) => Some(DiagnosticKind::NotTls),
+        _ => None,
     }
 }

@@ -1,10 +1,13 @@
 //! The certificates that a client trusts, and the one that it shows.
 
+use std::fs::File;
+use std::io::Read;
 use std::sync::Arc;
 
 use ureq::tls::{Certificate, ClientCert, PemItem, PrivateKey, RootCerts, TlsConfig};
 
 use crate::settings::{ConfigError, Setting};
+use crate::text::decoded;
 
 /// The contents of PEM files, which have been checked.
 #[derive(Clone, Default)]
@@ -54,12 +57,12 @@ fn certificates(pem: &[u8]) -> Vec<Certificate<'static>> {
     ureq::tls::parse_pem(pem).filter_map(certificate).collect()
 }
 
-/// The file as UTF-8 with no byte-order mark, however it was saved.
 fn read_pem(file: &Setting, what: &str) -> Result<Vec<u8>, ConfigError> {
-    let bytes = std::fs::read(file.value())
+    let mut pem = Vec::new();
+    File::open(file.value())
+        .and_then(|opened| decoded(opened).read_to_end(&mut pem))
         .map_err(|error| file.error(format_args!("cannot read the {what} file: {error}")))?;
-    // PEM is ASCII, which in UTF-16 has a zero beside each byte. The marks are not ASCII.
-    Ok(bytes.into_iter().filter(|byte| (1..=0x7f).contains(byte)).collect())
+    Ok(pem)
 }
 
 fn read_certificates(file: &Setting) -> Result<Vec<u8>, ConfigError> {

@@ -13,7 +13,7 @@ use crate::ground::text::Text;
 
 /// What every subscriber on the global bus says to a name.
 #[derive(Clone, Copy)]
-pub(crate) struct Verdict {
+pub(crate) struct Interest {
     pub(crate) is_wanted: bool,
     /// The id of the newest of them.
     pub(crate) newest: u64,
@@ -27,7 +27,7 @@ struct Filters {
     /// Whether some subscription has no filter.
     has_unfiltered: bool,
     /// Whether some subscriber has an `enabled` of its own, and must be asked.
-    has_choosy: bool,
+    has_custom_filter: bool,
 }
 
 thread_local! {
@@ -35,49 +35,48 @@ thread_local! {
 }
 
 /// `None` if they differ, or if only asking each would tell.
-#[inline(always)]
-pub(crate) fn verdict(name: &Text) -> Option<Verdict> {
+#[inline]
+pub(crate) fn shared_interest(name: &Text) -> Option<Interest> {
     match BUS.newest_if_unfiltered.load(Acquire) {
-        0 => verdict_of_filters(name),
-        newest => Some(Verdict { is_wanted: true, newest }),
+        0 => interest_by_filters(name),
+        newest => Some(Interest { is_wanted: true, newest }),
     }
 }
 
-#[inline(never)]
-fn verdict_of_filters(name: &Text) -> Option<Verdict> {
-    let judge = |filters: &RefCell<Filters>| {
+fn interest_by_filters(name: &Text) -> Option<Interest> {
+    let ask = |filters: &RefCell<Filters>| {
         let mut filters = filters.try_borrow_mut().ok()?;
         if filters.version != BUS.version.load(Acquire) {
             filters.renew();
         }
-        filters.judge(name)
+        filters.interest_in(name)
     };
-    FILTERS.try_with(judge).ok()?
+    FILTERS.try_with(ask).ok()?
 }
 
 impl Filters {
     const NONE: Self =
-        Self { version: 0, newest: 0, filters: Vec::new(), has_unfiltered: false, has_choosy: false };
+        Self { version: 0, newest: 0, filters: Vec::new(), has_unfiltered: false, has_custom_filter: false };
 
     #[cold]
     fn renew(&mut self) {
         *self = Self { version: BUS.version.load(Acquire), ..Self::NONE };
         for entry in BUS.list().iter() {
             self.newest = entry.id;
-            self.filters.extend(entry.names.clone());
-            self.has_unfiltered |= entry.names.is_none();
-            self.has_choosy |= entry.has_filter;
+            self.filters.extend(entry.filter.clone());
+            self.has_unfiltered |= entry.filter.is_none();
+            self.has_custom_filter |= entry.has_custom_filter;
         }
     }
 
-    #[inline(always)]
-    fn judge(&self, name: &str) -> Option<Verdict> {
+    #[inline]
+    fn interest_in(&self, name: &str) -> Option<Interest> {
         let (first, others) = self.filters.split_first()?;
         let is_wanted = first.keeps(name);
-        let may_differ = if is_wanted { self.has_choosy } else { self.has_unfiltered };
+        let may_differ = if is_wanted { self.has_custom_filter } else { self.has_unfiltered };
         if may_differ || others.iter().any(|filter| filter.keeps(name) != is_wanted) {
             return None;
         }
-        Some(Verdict { is_wanted, newest: self.newest })
+        Some(Interest { is_wanted, newest: self.newest })
     }
 }

@@ -6,12 +6,13 @@ use std::time::Duration;
 use sentry::types::Dsn;
 use sentry::{Client, Envelope};
 use serde_json::{Map, Value};
-use spanbus::__private::host_clock::monotonic;
-use spanbus::isolate;
-use spanbus_sink::__private::{
-    Delivery, Link, Pressure, Records, Request, Route, Tls, Verdict, client_for, settle,
-};
+use spanbus::internal::callback::isolate;
+use spanbus::internal::clock::monotonic;
 use spanbus_sink::Spool;
+use spanbus_sink::internal::delivery::{Delivery, Pressure, Records, Request, Route, Verdict, settle};
+use spanbus_sink::internal::http::{Tls, client_for};
+use spanbus_sink::internal::stage::Cause;
+use spanbus_sink::internal::stage::Link;
 use spanbus_sink::settings::Env;
 
 use crate::transport::limits::RateLimits;
@@ -31,14 +32,14 @@ pub(crate) struct Parcel {
     pub(crate) events: u64,
 }
 
-/// What an [`Outlet`] is made from, here and again in a forked child.
+/// What a [`Destination`] is made from, here and again in a forked child.
 #[derive(Clone)]
 pub(crate) enum Address {
     Dsn { dsn: Box<Dsn>, spool: Option<Spool> },
     Client(Arc<Client>),
 }
 
-pub(crate) struct Outlet {
+pub(crate) struct Destination {
     link: Link,
     way: Way,
 }
@@ -56,7 +57,7 @@ enum Way {
     },
 }
 
-impl Outlet {
+impl Destination {
     pub(crate) fn new(address: &Address, timeout: Duration, link: &Link) -> Self {
         let way = match address {
             Address::Client(client) => Way::Client { client: client.clone(), timeout, is_stuck: false },
@@ -110,7 +111,7 @@ impl Outlet {
         match &mut self.way {
             Way::Direct { delivery, .. } => match parcel.encode() {
                 Ok(body) => delivery.submit(Request { body, ..request }),
-                Err(error) => settle(&self.link, &request, &Verdict::Refused(error.to_string())),
+                Err(error) => settle(&self.link, &request, &Verdict::Refused(Cause::of_error(&error))),
             },
             Way::Client { client, timeout, is_stuck } => {
                 if !*is_stuck && !self.link.is_abandoned() {
@@ -123,7 +124,7 @@ impl Outlet {
                     self.link.count(|counts| counts.in_flight -= events);
                     *is_stuck = has_drained != Some(true);
                 }
-                let stuck = Verdict::Refused("the client's transport did not drain".into());
+                let stuck = Verdict::Refused(Cause::other("the client's transport did not drain"));
                 settle(&self.link, &request, if *is_stuck { &stuck } else { &Verdict::Accepted });
             }
         }

@@ -5,43 +5,43 @@ use std::task::{self, Poll};
 use std::time::Duration;
 
 use super::flush::{Flush, block_on, since};
-use super::registry::{self, Entry};
+use super::registry::{self, SharedSubscriber};
 use super::report::{Report, SinkReport, Stats};
 use super::subscriber::Subscriber;
 use super::violations::VIOLATIONS;
 use crate::ground::callback::isolate;
 use crate::ground::clock::system;
-use crate::ground::diagnostics::{CALLBACK_PANICS, EVENTS_OVER_LIMIT, VALUES_CUT};
+use crate::ground::counters::{CALLBACK_PANICS, EVENTS_OVER_LIMIT, VALUES_CUT};
 
 /// Flushes that were all started before any is waited for, so that none delays another.
-pub(crate) struct Waiting {
-    entries: Vec<Entry>,
-    flushes: Vec<Flush>,
+pub(crate) struct Flushes {
+    subscribers: Vec<SharedSubscriber>,
+    pending: Vec<Flush>,
     began: u64,
     timeout: Duration,
     report: Report,
 }
 
-impl Waiting {
+impl Flushes {
     pub(crate) fn begin(
-        entries: Vec<Entry>,
+        subscribers: Vec<SharedSubscriber>,
         timeout: Duration,
         start: fn(&dyn Subscriber, Duration) -> Flush,
     ) -> Self {
-        let start = |entry: &Entry| isolate("a subscriber's flush", || start(entry.subscriber(), timeout));
-        let flushes: Vec<_> = entries.iter().filter_map(start).collect();
-        let report = Report { incomplete: flushes.len() < entries.len(), ..Report::default() };
+        let start = |one: &SharedSubscriber| isolate("a subscriber's flush", || start(&*one.0, timeout));
+        let pending: Vec<_> = subscribers.iter().filter_map(start).collect();
+        let report = Report { incomplete: pending.len() < subscribers.len(), ..Report::default() };
         // Read last, so that each subscriber has seen its own deadline pass before we report.
-        Self { entries, flushes, began: system::monotonic(), timeout, report }
+        Self { subscribers, pending, began: system::monotonic(), timeout, report }
     }
 
     fn poll(&mut self, task: &mut task::Context<'_>) -> Poll<()> {
-        self.flushes.retain_mut(|flush| {
+        self.pending.retain_mut(|flush| {
             let state = isolate("a subscriber's flush", || Pin::new(flush).poll(task));
             self.report.incomplete |= matches!(state, None | Some(Poll::Ready(false)));
             state == Some(Poll::Pending)
         });
-        if self.flushes.is_empty() || since(self.began) >= self.timeout {
+        if self.pending.is_empty() || since(self.began) >= self.timeout {
             Poll::Ready(())
         } else {
             Poll::Pending
@@ -49,8 +49,8 @@ impl Waiting {
     }
 
     fn finish(self) -> Report {
-        let incomplete = self.report.incomplete || !self.flushes.is_empty();
-        Report { sinks: reports(&self.entries), incomplete, ..self.report }
+        let incomplete = self.report.incomplete || !self.pending.is_empty();
+        Report { sinks: reports(&self.subscribers), incomplete, ..self.report }
     }
 
     pub(crate) fn block(mut self) -> Report {
@@ -65,23 +65,23 @@ impl Waiting {
     }
 }
 
-fn begin_flush(timeout: Duration) -> Waiting {
-    let mut waiting =
-        Waiting::begin(registry::subscribers(), timeout, |subscriber, timeout| subscriber.flush(timeout));
-    waiting.report.violations = VIOLATIONS.list();
-    waiting
+fn begin_flush(timeout: Duration) -> Flushes {
+    let mut flushes =
+        Flushes::begin(registry::subscribers(), timeout, |subscriber, timeout| subscriber.flush(timeout));
+    flushes.report.violations = VIOLATIONS.list();
+    flushes
 }
 
-fn begin_drain(timeout: Duration) -> Waiting {
-    Waiting::begin(registry::subscribers(), timeout / 2, |subscriber, timeout| subscriber.drain(timeout))
+fn begin_drain(timeout: Duration) -> Flushes {
+    Flushes::begin(registry::subscribers(), timeout / 2, |subscriber, timeout| subscriber.drain(timeout))
 }
 
-fn begin_shutdown(timeout: Duration) -> Waiting {
-    let mut waiting = Waiting::begin(registry::remove(|_| true), timeout, |subscriber, timeout| {
+fn begin_shutdown(timeout: Duration) -> Flushes {
+    let mut flushes = Flushes::begin(registry::remove(|_| true), timeout, |subscriber, timeout| {
         subscriber.shutdown(timeout)
     });
-    waiting.report.violations = VIOLATIONS.take();
-    waiting
+    flushes.report.violations = VIOLATIONS.take();
+    flushes
 }
 
 /// Has every subscriber deliver what it holds, and blocks for at most `timeout`.
@@ -119,7 +119,7 @@ pub fn stats() -> Stats {
     }
 }
 
-fn reports(entries: &[Entry]) -> Vec<SinkReport> {
-    let report = |entry: &Entry| isolate("a subscriber's report", || entry.subscriber().report())?;
-    entries.iter().filter_map(report).collect()
+fn reports(subscribers: &[SharedSubscriber]) -> Vec<SinkReport> {
+    let report = |one: &SharedSubscriber| isolate("a subscriber's report", || one.0.report())?;
+    subscribers.iter().filter_map(report).collect()
 }

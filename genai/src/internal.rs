@@ -1,0 +1,53 @@
+//! What spanbus's bridges, sinks and command share with the typed layer. **It is not for users:** any release may
+//! change it, so only crates of exactly this version use it.
+
+/// Tracing a model call from its request and reply.
+pub mod call {
+    pub use crate::providers::call::{
+        fail_with, read_chunk, read_response, start_unless_read, wants_content,
+    };
+    pub use crate::providers::messages::read_messages;
+}
+
+/// One call that a program, a framework and a client each see.
+pub mod layers {
+    pub use crate::layers::{Ending, framework_operation, last_ending, tool_around};
+}
+
+/// Adding up usage without counting a nested call twice.
+pub mod nesting {
+    pub use crate::nesting::{ClosedSpan, Nesting, Usage};
+}
+
+/// The settings in force.
+pub mod settings {
+    pub use crate::prices::with_more_prices;
+
+    /// Whether [`Settings::withhold_all`](crate::Settings::withhold_all) is in force.
+    pub fn withholds_all() -> bool {
+        crate::settings::with_settings(|settings| settings.withhold_all)
+    }
+}
+
+/// Reading a typed operation back from its fields.
+pub mod conventions {
+    use crate::Kind;
+
+    /// [`keys::is_content`](crate::keys::is_content), for a key that has not been checked to be UTF-8.
+    #[inline]
+    pub fn names_content(key: &[u8]) -> bool {
+        crate::keys::names_content(key)
+    }
+
+    /// The kind that a value of `gen_ai.operation.name` stands for.
+    #[inline]
+    pub fn kind_of_operation(operation: &str) -> Kind {
+        Kind::of_operation(operation)
+    }
+
+    /// The keys that name what an operation of this kind works on, the best first.
+    #[inline]
+    pub fn subject_keys(kind: Kind) -> &'static [spanbus::Key] {
+        kind.subject_keys()
+    }
+}
