@@ -104,10 +104,23 @@ fn names(filter: &str) -> impl Iterator<Item = &'static str> {
     CASES.iter().filter(move |case| is_counted(case.name) && case.name.contains(filter)).map(|case| case.name)
 }
 
+/// Counts the chosen cases, two at a time.
+fn count_all(filter: &str) -> Result<Vec<(&'static str, Count)>, String> {
+    let names: Vec<_> = names(filter).collect();
+    let count = |name: &'static str| Ok((name, count_per_span(name).map_err(|error| error.to_string())?));
+    let mut counts = Vec::new();
+    for pair in names.chunks(2) {
+        std::thread::scope(|scope| {
+            let running: Vec<_> = pair.iter().map(|name| scope.spawn(|| count(name))).collect();
+            counts.extend(running.into_iter().map(|thread| thread.join().expect("counting does not panic")));
+        });
+    }
+    counts.into_iter().collect()
+}
+
 pub fn renew() -> Result<(), Box<dyn Error>> {
     let mut text = format!("{HEADER}\n");
-    for name in names("") {
-        let Count { caller, process } = count_per_span(name)?;
+    for (name, Count { caller, process }) in count_all("")? {
         text += &format!("{caller:.1}\t{process:.1}\t{name}\n");
     }
     print!("{text}");
@@ -118,9 +131,9 @@ pub fn check(filter: &str) -> Result<(), Box<dyn Error>> {
     let committed = committed()?;
     let mut risen = Vec::new();
     println!("{:>19} {:>19}  instructions per span", "calling thread", "process");
-    for name in names(filter) {
+    for (name, now) in count_all(filter)? {
         // A case with no committed count has risen from nothing.
-        let (before, now) = (committed.get(name).copied().unwrap_or_default(), count_per_span(name)?);
+        let before = committed.get(name).copied().unwrap_or_default();
         let (caller, process) = (now.caller / before.caller - 1.0, now.process / before.process - 1.0);
         println!(
             "{:11.1} {:+6.1}% {:11.1} {:+6.1}%  {name}",

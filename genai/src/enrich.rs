@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::sync::atomic::Ordering::Relaxed;
 
 use spanbus::internal::privacy::HiddenText;
-use spanbus::internal::span::{can_fail, watch_for_quotes, with_current};
-use spanbus::{Context, ErrorInfo, Payload, Privacy, UserContext, has_subscribers};
+use spanbus::internal::span::{can_fail, with_current};
+use spanbus::{Context, ErrorInfo, Payload, UserContext, has_subscribers};
 
 use crate::capturing::Capturing;
 use crate::chunks::{self, Position};
@@ -29,20 +29,8 @@ impl Target<'_> {
         let mut payload = Payload::new();
         fill(&mut payload);
         match self.state {
-            Some(state) => {
-                watch_for_quotes(self.context, &payload);
-                state.record(payload);
-            }
+            Some(state) => state.record(self.context, payload),
             None => self.context.record(payload),
-        }
-    }
-
-    /// [`record`](Self::record) for numbers and flags, which nothing can quote. They are written in place,
-    /// under the lock, unless a redaction hook might be shown them.
-    fn record_numbers(&self, fill: impl FnOnce(&mut Payload)) {
-        match self.state {
-            Some(state) if !Privacy::is_capturing() => fill(&mut lock(&state.open).recorded),
-            _ => self.record(fill),
         }
     }
 
@@ -169,31 +157,31 @@ pub fn set_model(model: impl AsRef<str>) {
 /// nearer. Counts that `tokens` lacks stay as they were, so
 /// a stream can report them as they come.
 pub fn set_tokens(tokens: Tokens) {
-    with_model_call(|target| target.record_numbers(|payload| tokens.write_keyed(payload)));
+    with_model_call(|target| target.record(|payload| tokens.write_keyed(payload)));
 }
 
 /// Sets the cost, in US dollars, of the model call that this is in.
 pub fn set_cost(dollars: f64) {
     with_model_call(|target| {
         if NOT_NEGATIVE.check(keys::COST, dollars) {
-            target.record_numbers(|payload| payload.insert(keys::COST, &dollars));
+            target.record(|payload| payload.insert(keys::COST, &dollars));
         }
     });
 }
 
 /// Sets the HTTP status that answered the model call that this is in. It does not fail the call.
 pub fn set_status_code(status: u16) {
-    with_model_call(|target| target.record_numbers(|payload| payload.insert(keys::STATUS_CODE, &status)));
+    with_model_call(|target| target.record(|payload| payload.insert(keys::STATUS_CODE, &status)));
 }
 
 /// Sets how many attempts followed the first, on the model call that this is in.
 pub fn set_retry_count(retries: u64) {
-    with_model_call(|target| target.record_numbers(|payload| payload.insert(keys::RETRY_COUNT, &retries)));
+    with_model_call(|target| target.record(|payload| payload.insert(keys::RETRY_COUNT, &retries)));
 }
 
 /// Sets whether the model call that this is in ran out of time. It does not fail the call.
 pub fn set_timed_out(timed_out: bool) {
-    with_model_call(|target| target.record_numbers(|payload| payload.insert(keys::TIMED_OUT, &timed_out)));
+    with_model_call(|target| target.record(|payload| payload.insert(keys::TIMED_OUT, &timed_out)));
 }
 
 /// Makes the current operation close with `error`, even if its function returns normally.

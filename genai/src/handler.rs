@@ -9,8 +9,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use spanbus::internal::span::can_fail;
-use spanbus::internal::span::with_extension;
+use spanbus::internal::span::{can_fail, span_field, with_extension};
 use spanbus::{Context, ErrorInfo, Payload, Span};
 use uuid::Uuid;
 
@@ -148,12 +147,12 @@ impl Running {
         if let Some(Live { state, started }) = self.live.take() {
             let mut changed = self.payload(Capturing::of(self.capture));
             changed.retain(|key, value| started.fields().get(key) != Some(value));
-            let mut open = lock(&state.open);
             // What `set_cost` recorded wins over a figure in the provider's reply.
-            if open.recorded.fields().get(&keys::COST).is_some() {
+            if span_field(&self.context, &keys::COST).as_ref() != started.fields().get(&keys::COST) {
                 changed.retain(|key, _| key != keys::COST.as_str());
             }
-            open.recorded.merge(changed);
+            state.record(&self.context, changed);
+            let mut open = lock(&state.open);
             open.has_output |= !self.content.output_messages.is_empty();
             let enriched = open.content.take();
             drop(open);

@@ -1,15 +1,13 @@
 //! What is kept with a typed operation's span while it is open.
 //!
 //! The [`State`] is the span's extension, so code anywhere inside finds it in its context, even under
-//! plain spans. The enrichment functions write to it, and it records all that just before the close.
+//! plain spans. Through it, the enrichment functions record on the operation's span.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use spanbus::internal::privacy::HiddenText;
-use spanbus::internal::span::Extension;
-use spanbus::internal::span::watch_for_quotes;
-use spanbus::internal::span::with_extension;
+use spanbus::internal::span::{Extension, is_same_span, watch_for_quotes, with_extension};
 use spanbus::{Context, Event, Operation, Payload, TraceId};
 use uuid::Uuid;
 
@@ -52,7 +50,8 @@ pub(crate) struct State {
 pub(crate) struct Open {
     /// The span, from its start to its close.
     pub(crate) context: Option<Context>,
-    pub(crate) recorded: Payload,
+    /// What was recorded before the start, as by the closure that makes a future.
+    early: Payload,
     pub(crate) content: Option<Box<Contents>>,
     pub(crate) has_output: bool,
     chunks: Option<Box<Chunks>>,
@@ -148,9 +147,16 @@ impl State {
         if self.opted_out.load(Relaxed) { Some(false) } else { self.capture }
     }
 
-    #[inline]
-    pub(crate) fn record(&self, payload: Payload) {
-        lock(&self.open).recorded.merge(payload);
+    /// Records `payload` on this operation's span. It was given in `context`, whose errors may quote it too.
+    pub(crate) fn record(&self, context: &Context, payload: Payload) {
+        let mut open = lock(&self.open);
+        if !open.context.as_ref().is_some_and(|span| is_same_span(span, context)) {
+            watch_for_quotes(context, &payload);
+        }
+        match &open.context {
+            Some(span) => span.record(payload),
+            None => open.early.merge(payload),
+        }
     }
 
     pub(crate) fn keep(&self, content: Contents) {
@@ -166,10 +172,12 @@ impl State {
     pub(crate) fn note_first_chunk(&self) {
         if !self.has_first_chunk.swap(true, Relaxed) {
             let context = lock(&self.open).context.clone();
-            if let Some(time) = context.and_then(|context| context.elapsed()) {
+            if let Some(context) = context
+                && let Some(time) = context.elapsed()
+            {
                 let mut payload = Payload::new();
                 time.write(keys::TIME_TO_FIRST_TOKEN_MS, &mut payload);
-                self.record(payload);
+                context.record(payload);
             }
         }
     }
@@ -216,7 +224,11 @@ impl State {
 impl Extension for State {
     fn after_start(&self, context: &Context) {
         self.trace_id.get_or_init(|| context.trace_id());
-        lock(&self.open).context = Some(context.clone());
+        let mut open = lock(&self.open);
+        open.context = Some(context.clone());
+        if !open.early.fields().is_empty() {
+            context.record(std::mem::take(&mut open.early));
+        }
     }
 
     fn on_item(&self) {
@@ -233,7 +245,6 @@ impl Extension for State {
             open = lock(&self.open);
         }
         let context = open.context.take();
-        let mut recorded = std::mem::take(&mut open.recorded);
         let (streamed, has_output) = (open.streamed.take(), open.has_output);
         let is_to_be_priced = self.kind.is_model_call() && !open.layers.has_cost_inside;
         self.is_closed.store(true, Relaxed);
@@ -242,7 +253,9 @@ impl Extension for State {
         match streamed {
             Some(Streamed { text, capturing, is_wanted: true }) if !has_output => {
                 let content = Contents::of(Data::Json(text.into()), Side::Output, self.kind);
-                content.write(capturing, &mut recorded);
+                let mut output = Payload::new();
+                content.write(capturing, &mut output);
+                context.record(output);
                 self.keep(content);
             }
             Some(Streamed { text, .. }) => {
@@ -252,7 +265,6 @@ impl Extension for State {
             }
             None => {}
         }
-        context.record(recorded);
         if is_to_be_priced {
             with_settings(|settings| settings.prices.charge(&context));
         }

@@ -7,8 +7,9 @@ use std::error::Error;
 use std::fmt::{self, Write};
 
 use serde::{Serialize, Serializer};
-use spanbus::internal::privacy::scrub_debug;
-use spanbus::internal::privacy::{is_content_key, text_without_quotes, without_queries, without_quotes};
+use spanbus::internal::privacy::{
+    is_content_key, scrub_debug, text_without_quotes, without_queries, without_quotes,
+};
 use spanbus::{Content, Context, ErrorInfo, Payload, Serde, SpanKind, scrub_credentials};
 use spanbus_genai::internal::settings::withholds_all;
 use spanbus_genai::keys;

@@ -35,6 +35,12 @@ pub fn can_fail(context: &Context) -> bool {
     context.can_fail()
 }
 
+/// Whether both contexts are inside the very same span. Ids cannot tell, since a span that is left out has its parent's.
+#[inline]
+pub fn is_same_span(one: &Context, other: &Context) -> bool {
+    one.is_in_span_of(other)
+}
+
 /// The value that the context's open span has under `key` so far.
 pub fn span_field(context: &Context, key: &str) -> Option<Value> {
     context.field(key)

@@ -12,7 +12,7 @@ use crate::event::{Event, Parent};
 
 /// Notes in `node`, which is opening, who is to hear of it. False if that is no one.
 #[inline]
-pub(super) fn find(node: &mut Node, parent: &Context) -> bool {
+pub(super) fn choose(node: &mut Node, parent: &Context) -> bool {
     let above = parent.node.as_deref();
     if parent.capture().is_none()
         && let Some(interest) = registry::shared_interest(&node.name)

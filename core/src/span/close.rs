@@ -5,12 +5,12 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, take};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
-use super::node::{Late, Node, NodeRef, Recording};
-use super::{audience, extension, quotes, start};
+use super::node::{Node, NodeRef, Recording};
+use super::{audience, extension, observer, quotes, start};
 use crate::event::{Foldable, Outcome};
 use crate::ground::callback::Inside;
 use crate::ground::clock;
@@ -40,6 +40,7 @@ pub(super) fn close(mut context: Context, outcome: Outcome, error: Option<ErrorI
     {
         announce(node, &context, &ending);
     }
+    observer::closed(&context);
     if let Some(node) = context.node.take() {
         Node::recycle(node);
     }
@@ -58,10 +59,16 @@ struct Ending {
 impl Ending {
     /// Takes the fields and the error that were recorded while the span was open.
     fn take_recorded(&mut self, shared: &mut NodeRef) {
-        let take = |late: &mut Late| (std::mem::take(&mut late.recorded), late.error.take());
         let taken = match NodeRef::get_mut(shared) {
-            Some(node) => node.late_mut().as_deref_mut().map(take),
-            None => shared.with_late_if_any(take),
+            Some(node) => {
+                node.late_mut().as_deref_mut().map(|late| (take(&mut late.recorded), late.error.take()))
+            }
+            None => shared.with_late_if_any(|late| {
+                let recorded = take(&mut late.recorded);
+                // Another holder may yet open a child, which takes these.
+                late.recorded.add_fingerprints(recorded.fingerprints());
+                (recorded, late.error.take())
+            }),
         };
         let Some((recorded, error)) = taken else { return };
         if self.error.is_none() && error.is_some() {
@@ -71,11 +78,8 @@ impl Ending {
         let count_if_all_are_new = shared.payload.fields().len() + recorded.fields().len();
         let all = match NodeRef::get_mut(shared) {
             Some(node) => &mut node.payload,
-            // While others hold the node its payload cannot change, and a child may yet open under it.
-            None => {
-                shared.with_late(|late| late.recorded.add_fingerprints(recorded.fingerprints()));
-                self.merged.insert(shared.payload.clone())
-            }
+            // While others hold the node, its payload cannot change.
+            None => self.merged.insert(shared.payload.clone()),
         };
         all.merge(recorded);
         self.has_changed_fields = all.fields().len() != count_if_all_are_new;
@@ -98,6 +102,7 @@ fn announce(node: &Node, context: &Context, ending: &Ending) {
     let mut event = node.event(ending.outcome.event_type(), ended, context);
     event.head.outcome = Some(ending.outcome);
     event.head.duration = ended - started;
+    // If it only adds to the start, a sink may keep both events as one record.
     event.head.foldable = Foldable(!ending.has_changed_fields && ending.error.is_none());
     event.error = ending.error.as_ref().map(Cow::Borrowed);
     if let Some(merged) = &ending.merged {

@@ -194,6 +194,11 @@ impl Context {
         }
     }
 
+    #[inline]
+    pub(crate) fn is_in_span_of(&self, other: &Self) -> bool {
+        self.node.as_ref().zip(other.node.as_ref()).is_some_and(|(own, other)| NodeRef::ptr_eq(own, other))
+    }
+
     /// Whether the sampler has left this trace out, in this process.
     #[inline]
     pub(super) fn is_sampled_out(&self) -> bool {

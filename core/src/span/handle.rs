@@ -23,6 +23,7 @@ pub(super) enum State {
     PassingOn,
     /// A future's span before the first poll.
     Unstarted,
+    /// It owes a close, whether or not it made a `start` event.
     Started,
     /// Started by a destructor during a panic, which is therefore not this span's.
     StartedWhilePanicking,
@@ -57,7 +58,8 @@ impl Span {
         &self.context
     }
 
-    /// Whether this span makes events. If not, as when no one listens, its context is its parent's.
+    /// Whether this span is open, in a trace that is recorded. When no one listens it is not, and its context is
+    /// its parent's.
     pub fn is_recording(&self) -> bool {
         self.is_open() && self.context.is_sampled()
     }
@@ -124,11 +126,7 @@ impl Span {
     pub(super) fn close(&mut self, outcome: Outcome, error: Option<ErrorInfo>) {
         if self.is_open() {
             self.state = State::Off;
-            let on_close = observer::on_close(&self.context);
             close::close(std::mem::take(&mut *self.context), outcome, error);
-            if let Some(on_close) = on_close {
-                on_close();
-            }
         }
     }
 
@@ -138,9 +136,7 @@ impl Span {
         let is_unseen = |node: &NodeRef| node.start.get().is_none() && node.is_unique();
         if self.state == State::Unstarted && self.context.node.as_ref().is_some_and(is_unseen) {
             self.state = State::PassingOn;
-            if let Some(on_close) = observer::on_close(&self.context) {
-                on_close();
-            }
+            observer::closed(&self.context);
         }
         self.close(Outcome::Cancelled, None);
     }

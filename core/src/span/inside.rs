@@ -58,7 +58,7 @@ pub fn emit(name: impl Into<Text>, payload: impl Into<Payload>) {
 impl Context {
     /// [`record`], on this context's span.
     pub fn record(&self, payload: impl Into<Payload>) {
-        if let Some(node) = self.node_that_can_fail() {
+        if let Some(node) = self.node_to_record_on() {
             let payload = payload.into();
             if !payload.fingerprints().is_empty() {
                 node.has_content.store(true, Relaxed);
@@ -75,7 +75,7 @@ impl Context {
 
     #[inline]
     pub(crate) fn add_fingerprints(&self, fingerprints: &Fingerprints) {
-        if let Some(node) = self.node_that_can_fail() {
+        if let Some(node) = self.node_to_record_on() {
             node.has_content.store(true, Relaxed);
             node.with_late(|late| late.recorded.add_fingerprints(fingerprints));
         }
@@ -83,7 +83,7 @@ impl Context {
 
     /// [`record_error`], on this context's span.
     pub fn record_error(&self, error: ErrorInfo) {
-        if let Some(node) = self.node_that_can_fail() {
+        if let Some(node) = self.node_to_record_on() {
             node.with_late(|late| late.error = Some(error));
         }
     }
@@ -99,25 +99,29 @@ impl Context {
             Some(node) => node.is_sampled(),
             None => true,
         };
-        if has_subscribers() && is_sampled && !is_muted() && !self.is_untraced() {
-            let (name, payload) = (name.into(), payload.into());
-            if let Some(node) = &self.node {
-                quotes::note_inside(node, payload.fingerprints());
-            }
-            self.point_event(recipients, name, &payload);
+        if !has_subscribers() || is_muted() || self.is_untraced() || !(is_sampled || self.can_fail()) {
+            return;
+        }
+        let payload = payload.into();
+        // In a trace that is not sampled the event is not made, but an error could still quote it.
+        if let Some(node) = &self.node {
+            quotes::note_inside(node, payload.fingerprints());
+        }
+        if is_sampled {
+            self.point_event(recipients, name.into(), &payload);
         }
     }
 
-    /// Whether this context has a span of this process that makes events. Test it before costly
+    /// Whether this context has a span of this process, in a trace that is recorded. Test it before costly
     /// work that only telemetry needs.
     #[inline]
     pub fn is_recording(&self) -> bool {
-        self.node_that_can_fail().is_some_and(Node::is_live)
+        self.node_to_record_on().is_some_and(Node::is_in_recorded_trace)
     }
 
     #[inline]
     pub(crate) fn can_fail(&self) -> bool {
-        self.node_that_can_fail().is_some()
+        self.node_to_record_on().is_some()
     }
 
     /// How long ago this context's span started, by the bus's clock, if it is recording.
@@ -127,18 +131,23 @@ impl Context {
         Some(Duration::from_micros(node.time_of(clock::monotonic()).saturating_sub(started)))
     }
 
+    /// The span, if fields and errors that are recorded on it could still be heard of, if only in its failure.
     #[inline]
-    fn node_that_can_fail(&self) -> Option<&Node> {
+    fn node_to_record_on(&self) -> Option<&Node> {
         let node = self.node.as_deref()?;
-        ((node.is_live() || node.recording == Recording::FailureOnly) && !self.is_untraced() && !is_muted())
-            .then_some(node)
+        ((node.is_in_recorded_trace() || node.recording == Recording::FailureOnly)
+            && !self.is_untraced()
+            && !is_muted())
+        .then_some(node)
     }
 
     fn point_event(&self, recipients: Recipients, name: Text, payload: &Payload) {
         let mut name = name.within(MAX_NAME);
         scrub::name(&mut name);
-        let own_span =
-            self.node.as_deref().filter(|node| recipients == Recipients::OfItsSpan && node.is_live());
+        let own_span = self
+            .node
+            .as_deref()
+            .filter(|node| recipients == Recipients::OfItsSpan && node.is_in_recorded_trace());
         let wants =
             |entry: &Entry| own_span.is_none_or(|node| node.view(entry.id).accepted) && entry.wants(&name);
         let mut is_wanted = false;
@@ -165,7 +174,7 @@ impl Context {
 
     /// The trace and time of a point event made here.
     fn point_head(&self) -> Head {
-        let Some(node) = self.node.as_deref().filter(|node| node.is_live()) else {
+        let Some(node) = self.node.as_deref().filter(|node| node.is_in_recorded_trace()) else {
             let trace_id = self.trace_id().unwrap_or_else(random::trace_id);
             return Head::new(EventType::Event, trace_id, clock::wall() / 1000);
         };

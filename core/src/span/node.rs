@@ -176,7 +176,7 @@ impl Node {
 
     /// Whether this is a span of ours in a sampled trace, so that what happens inside it is recorded.
     #[inline]
-    pub(super) fn is_live(&self) -> bool {
+    pub(super) fn is_in_recorded_trace(&self) -> bool {
         matches!(self.recording, Recording::Full | Recording::LeftOut)
     }
 

@@ -30,8 +30,9 @@ pub(super) fn opened(context: &Context) {
     }
 }
 
-/// What to call once the context's span has closed, when the context itself is gone.
 #[inline]
-pub(super) fn on_close(context: &Context) -> Option<Arc<dyn Fn() + Send + Sync>> {
-    of(context).map(|observer| observer.on_close.clone())
+pub(super) fn closed(context: &Context) {
+    if let Some(observer) = of(context) {
+        (observer.on_close)();
+    }
 }

@@ -71,8 +71,8 @@ fn open_under(
             apply_options(*options, node, &mut inside);
         }
     }
-    if node.recording == Recording::Full && !audience::find(node, parent) {
-        leave_out(node, parent.node.as_deref());
+    if node.recording == Recording::Full && !audience::choose(node, parent) {
+        note_refused(node, parent.node.as_deref());
     }
     let state = match node.recording {
         Recording::Full => State::Unstarted,
@@ -148,8 +148,9 @@ fn apply_options(Options { kind, links, extension, .. }: Options, node: &mut Nod
 }
 
 /// For a span that every subscriber has refused. It keeps its node, so that what is recorded in it does
-/// not land on its parent, but it makes no event.
-fn leave_out(node: &mut Node, above: Option<&Node>) {
+/// not land on its parent, and it takes its parent's id. Most such spans are then `LeftOut`, and skip their start
+/// and close. One that [cannot be](Node::can_be_left_out) goes through both, with no subscriber in its audience.
+fn note_refused(node: &mut Node, above: Option<&Node>) {
     // Headers sent from it must name a span that someone records.
     if let Some(above) = above {
         node.span_id = above.span_id;

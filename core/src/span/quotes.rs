@@ -2,7 +2,7 @@
 //!
 //! A span has the fingerprints of its own payload and of what it records. A child takes its parent's as it
 //! opens, since its error may quote what the parent passed in. Fingerprints go up in two ways: a span that
-//! closes inside its parent hands them over, and those that were found in an error are kept with the trace's
+//! closes hands over its own and those that it was handed, and those that were found in an error are kept with the trace's
 //! root, where every span of the trace finds them, on any thread. Traces share nothing.
 //!
 //! Where fingerprints are missing, because a bound was reached, the text is withheld whole. No one then knows what it
@@ -35,22 +35,22 @@ pub(super) fn inherit(child: &mut Node, parent: &Context) {
     }
 }
 
-/// Gives the fingerprints of a span that is closing to its parent, if that is running around it.
-#[inline]
-pub(super) fn hand_up(child: &Node, fingerprints: &Fingerprints) {
-    if fingerprints.is_empty() {
-        return;
-    }
-    with_held(|context| {
-        if let Some(parent) = context.node.as_deref().filter(|node| Some(node.span_id) == child.parent_id) {
-            note_inside(parent, fingerprints);
-        }
+/// Gives the fingerprints of a span that is closing to its parent, if that is running around it. A node cannot
+/// reach its parent otherwise, so then the root gets them.
+pub(super) fn hand_up(child: &Node, own: &Fingerprints) {
+    let Some(root) = child.root.as_deref() else { return };
+    let inside = child.with_late_if_any(|late| late.known.inside.clone()).unwrap_or_default();
+    with_held(|running| {
+        let parent = running.node.as_deref().filter(|node| Some(node.span_id) == child.parent_id);
+        note_inside(parent.unwrap_or(root), own);
+        note_inside(parent.unwrap_or(root), &inside);
     });
 }
 
 /// Notes content that was given inside the span, and is none of its fields.
 pub(super) fn note_inside(node: &Node, fingerprints: &Fingerprints) {
     if !fingerprints.is_empty() && !node.is_remote() {
+        node.has_content.store(true, Relaxed);
         node.with_late(|late| late.known.inside.extend(fingerprints));
     }
 }
@@ -58,14 +58,17 @@ pub(super) fn note_inside(node: &Node, fingerprints: &Fingerprints) {
 /// Makes `error` fit to be recorded in the context's span, whose own fields have the fingerprints `own`.
 #[cold]
 pub(super) fn strip_from(error: &mut ErrorInfo, own: &Fingerprints, context: &Context) {
-    let (mut search, mut withheld_at) = search_in(context, own);
+    let mut search = search_in(context, own);
+    let lacks_own_fingerprints = search.is_incomplete();
+    let withheld_by_another = heed_withheld_errors(context, &mut search);
     error.strip_quotes(&mut search);
     // Only now, since a quote may begin in a query and go on past the URL's end.
     error.cut_queries();
     if let Some(node) = &context.node {
-        if search.is_incomplete() && withheld_at.is_none() {
-            withheld_at = Some(start::time_inside(node));
-        }
+        // An error that is withheld only because another was keeps that one's time. A new time would spread to
+        // spans that opened since, and from those without end.
+        let is_first = lacks_own_fingerprints || (search.is_incomplete() && withheld_by_another.is_none());
+        let withheld_at = if is_first { Some(start::time_inside(node)) } else { withheld_by_another };
         tell_trace(node, &search.found, withheld_at);
     }
 }
@@ -79,7 +82,8 @@ pub fn without_quotes(error: &ErrorInfo, context: &Context) -> ErrorInfo {
 
 /// A message without its quotes of the content of the context's span, if it has any.
 pub fn text_without_quotes(text: &str, context: &Context) -> Option<String> {
-    let (mut search, _) = search_in(context, context.payload_fingerprints());
+    let mut search = search_in(context, context.payload_fingerprints());
+    heed_withheld_errors(context, &mut search);
     let stripped = search.strip(text)?;
     if let Some(node) = &context.node {
         tell_trace(node, &search.found, None);
@@ -87,28 +91,32 @@ pub fn text_without_quotes(text: &str, context: &Context) -> Option<String> {
     Some(stripped)
 }
 
-/// A search for all that a text in this context could quote. If it is incomplete only because another span's
-/// error was withheld, the time of that comes with it.
-fn search_in(context: &Context, own: &Fingerprints) -> (Search, Option<u64>) {
+/// A search for all that a text in this context could quote.
+fn search_in(context: &Context, own: &Fingerprints) -> Search {
     let mut search = Search::default();
     search.add(own);
     search.add(context.user_fingerprints());
-    let Some(node) = &context.node else { return (search, None) };
-    node.with_late_if_any(|late| {
-        for fingerprints in [late.recorded.fingerprints(), &late.known.of_ancestors, &late.known.inside] {
-            search.add(fingerprints);
-        }
-    });
-    let mut withheld_at = None;
-    node.root().with_late_if_any(|late| {
-        search.add(&late.known.quoted);
-        let was_open = |time: &u64| node.start.earliest() <= *time;
-        withheld_at = late.known.withheld_at.filter(|time| was_open(time) && !search.is_incomplete());
-    });
-    if withheld_at.is_some() {
-        search.mark_incomplete();
+    if let Some(node) = &context.node {
+        node.with_late_if_any(|late| {
+            for fingerprints in [late.recorded.fingerprints(), &late.known.of_ancestors, &late.known.inside] {
+                search.add(fingerprints);
+            }
+        });
+        node.root().with_late_if_any(|late| search.add(&late.known.quoted));
     }
-    (search, withheld_at)
+    search
+}
+
+/// If an error in the trace was withheld while the context's span was open, makes `search` withhold too, and
+/// gives the time of that.
+fn heed_withheld_errors(context: &Context, search: &mut Search) -> Option<u64> {
+    let node = context.node.as_ref()?;
+    let time = node.root().with_late_if_any(|late| late.known.withheld_at)??;
+    if time < node.start.earliest() {
+        return None;
+    }
+    search.mark_incomplete();
+    Some(time)
 }
 
 /// Tells the span's trace what a text has quoted. An error also returns to whoever is running, which may be

@@ -53,7 +53,7 @@ fn moved_offset(node: &Node, now: u64) -> Option<u64> {
 pub(super) fn ensure_started(context: &Context) {
     if let Some(node) = &context.node
         && node.start.get().is_none()
-        && node.is_live()
+        && node.is_in_recorded_trace()
     {
         if node.waits_for_parent() { start_with_ancestors(context) } else { announce(context, node, 0) }
     }

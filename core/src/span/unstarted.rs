@@ -17,7 +17,8 @@ pub struct Unstarted<'a>(&'a Node);
 /// The context's span, if it is recorded and has not started.
 pub fn unstarted(context: &Context) -> Option<Unstarted<'_>> {
     let node = context.node.as_deref()?;
-    (node.is_live() && node.start.get().is_none() && context.capture().is_none()).then_some(Unstarted(node))
+    (node.is_in_recorded_trace() && node.start.get().is_none() && context.capture().is_none())
+        .then_some(Unstarted(node))
 }
 
 impl Unstarted<'_> {

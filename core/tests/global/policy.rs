@@ -143,14 +143,18 @@ fn only_a_subscriber_that_asks_hears_of_a_failure_in_an_unsampled_trace() {
     let _subscription = attach(Asks(asked.clone()));
     let tree = shown(Config::new().sampler(Sampler::NEVER), || {
         run_with_context(context! { "userId" => "ada" }, || {
-            Operation::new("fine")
-                .run(|| (emit("point", payload! {}), Operation::new("bad").start().fail("no")));
+            Operation::new("fine").run(|| {
+                let bad = Operation::new("bad").start();
+                bad.context().emit("point", payload! { "prompt" => "my diagnosis" });
+                bad.fail("no: my diagnosis");
+            });
         });
     });
     let captured = asked.take();
     let [failure] = captured.events() else { panic!("not one event: {captured:?}") };
     assert_eq!((tree.as_str(), failure.name(), failure.is_sampled()), ("", "bad", false));
     assert!(failure.parent_span_id().is_some() && failure.context().get("userId").is_some());
+    assert_eq!(failure.error().unwrap().message(), "no: [content]");
 }
 
 #[cfg(panic = "unwind")]

@@ -64,6 +64,31 @@ fn content_of_a_parent_a_closed_child_or_a_later_record_is_found() {
     assert_eq!(messages, ["cannot use [content]"; 4]);
 }
 
+#[test]
+fn content_of_any_span_or_event_below_is_found_though_those_succeeded() {
+    let with_prompt = || Operation::new("call").payload(payload! { "prompt" => PROMPT });
+    let fail = || Err::<(), _>(format!("cannot use {PROMPT}"));
+    let works: [&dyn Fn(); 3] =
+        [&|| with_prompt().run(|| ()), &|| emit("said", payload! { "prompt" => PROMPT }), &|| {
+            record(payload! { "prompt" => PROMPT })
+        }];
+    let (_, captured) = capture(|| {
+        for work in works {
+            let nested = || Operation::new("outer").run(|| Operation::new("inner").run(work));
+            let _ = trace_operation("root", payload! {}, || {
+                trace_operation("top", payload! {}, || (nested(), fail()).1)
+            });
+        }
+        let _ = trace_operation("root", payload! {}, || {
+            let call = with_prompt().start();
+            Context::default().run(|| call.finish());
+            fail()
+        });
+    });
+    let messages: Vec<_> = captured.spans().filter_map(|span| Some(span.error()?.message())).collect();
+    assert_eq!(messages, ["cannot use [content]"; 7]);
+}
+
 #[cfg(not(target_family = "wasm"))]
 #[test]
 fn a_quote_goes_from_causes_and_panics_and_from_ancestors_on_other_threads() {

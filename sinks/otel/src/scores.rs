@@ -15,8 +15,7 @@ use spanbus::internal::sync::lock;
 use spanbus_genai::EvaluationResult;
 use spanbus_sink::ExportError;
 use spanbus_sink::http::{Client, Reply};
-use spanbus_sink::internal::delivery::Fault;
-use spanbus_sink::internal::delivery::{Attempt, Delivery, Records, Request, Transport, Verdict};
+use spanbus_sink::internal::delivery::{Attempt, Delivery, Fault, Records, Request, Transport, Verdict};
 use spanbus_sink::internal::http::answer::{is_web_page, refusal, unanswered, web_page, with_message};
 
 /// For how long after the first "not found" that may mean that the span is still on its way.

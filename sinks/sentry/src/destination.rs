@@ -11,8 +11,7 @@ use spanbus::internal::clock::monotonic;
 use spanbus_sink::Spool;
 use spanbus_sink::internal::delivery::{Delivery, Pressure, Records, Request, Route, Verdict, settle};
 use spanbus_sink::internal::http::{Tls, client_for};
-use spanbus_sink::internal::stage::Cause;
-use spanbus_sink::internal::stage::Link;
+use spanbus_sink::internal::stage::{Cause, Link};
 use spanbus_sink::settings::Env;
 
 use crate::transport::limits::RateLimits;

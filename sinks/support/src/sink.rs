@@ -182,6 +182,7 @@ impl Life {
 }
 
 /// A span that failed, or a log line at the level of an error.
+#[inline]
 fn is_failure(event: &Event<'_>) -> bool {
     event.error().is_some()
         || (event.event_type() == EventType::Event && Level::of(event) == Some(Level::Error))

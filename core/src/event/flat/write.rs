@@ -35,6 +35,15 @@ impl<'a> Out<'a> {
         self.0.split_off_mut(..length)
     }
 
+    /// Lets a function that is not inlined write. It gets a copy, so that this one can stay in registers.
+    #[inline]
+    fn lend(&mut self, write: impl FnOnce(&mut Self) -> Option<()>) -> Option<()> {
+        let mut copy = Self(std::mem::take(&mut self.0));
+        write(&mut copy)?;
+        *self = copy;
+        Some(())
+    }
+
     #[inline]
     fn array<const N: usize>(&mut self, bytes: [u8; N]) -> Option<()> {
         self.next(N)?.copy_from_slice(&bytes);
@@ -53,11 +62,11 @@ pub(super) fn write_record(room: &mut [u8], event: &Event<'_>, context: u32) -> 
     write_text(&mut out, &event.name)?;
     if let Some(error) = event.error() {
         header[at::FLAGS] |= flag::HAS_ERROR;
-        write_error(&mut out, error)?;
+        out.lend(|out| write_error(out, error))?;
     }
     if let Some(relations) = &event.relations {
         header[at::FLAGS] |= flag::HAS_RELATIONS;
-        write_relations(&mut out, relations)?;
+        out.lend(|out| write_relations(out, relations))?;
     }
     let fields_bytes = write_fields(out.0, &event.payload().entries)?;
     let size = room_bytes - out.0.len() + fields_bytes;
@@ -162,6 +171,7 @@ fn write_relations(out: &mut Out<'_>, relations: &Relations) -> Option<()> {
 }
 
 /// Writes `fields` at the start of `room` if they fit, and gives their size.
+#[inline(always)] // With `write_value`, saves 40 instructions a field.
 pub(super) fn write_fields(room: &mut [u8], fields: &[(Text, Value)]) -> Option<usize> {
     let room_bytes = room.len();
     let mut out = Out(room);
@@ -175,7 +185,7 @@ pub(super) fn write_fields(room: &mut [u8], fields: &[(Text, Value)]) -> Option<
     Some(room_bytes - out.0.len())
 }
 
-#[inline]
+#[inline(always)] // As for `write_fields`.
 fn write_value(out: &mut Out<'_>, value: &Value) -> Option<()> {
     match value {
         Value::Null => out.array([tag::NULL]),
@@ -191,20 +201,24 @@ fn write_value(out: &mut Out<'_>, value: &Value) -> Option<()> {
             write_number(out, tag::WITHHELD, withheld.length.to_le_bytes())?;
             out.array([withheld.shape as u8])
         }
-        Value::List(items) => write_list(out, items),
-        Value::Map(fields) => {
-            out.array([tag::MAP])?;
-            with_length(out, |out| {
-                let size = write_fields(out.0, &fields.entries)?;
-                out.next(size).map(drop)
-            })
-        }
+        Value::List(items) => out.lend(|out| write_list(out, items)),
+        Value::Map(fields) => out.lend(|out| write_map(out, fields)),
     }
 }
 
+#[inline(never)] // Ends the recursion of the two above.
 fn write_list(out: &mut Out<'_>, items: &[Value]) -> Option<()> {
     out.array([tag::LIST])?;
     with_length(out, |out| items.iter().try_for_each(|item| write_value(out, item)))
+}
+
+#[inline(never)] // As for `write_list`.
+fn write_map(out: &mut Out<'_>, fields: &Fields) -> Option<()> {
+    out.array([tag::MAP])?;
+    with_length(out, |out| {
+        let size = write_fields(out.0, &fields.entries)?;
+        out.next(size).map(drop)
+    })
 }
 
 /// A list or map begins with its length in bytes, so that a reader can step over it.
@@ -234,7 +248,7 @@ fn write_text(out: &mut Out<'_>, text: &Text) -> Option<()> {
         *bytes = *short.padded();
         return out.next(1 + short.len()).map(drop);
     }
-    write_str(out, text)
+    out.lend(|out| write_str(out, text))
 }
 
 fn write_str(out: &mut Out<'_>, text: &str) -> Option<()> {

@@ -9,8 +9,7 @@ use std::time::Duration;
 
 use spanbus::internal::clock;
 use spanbus::internal::sync::lock;
-use spanbus_sink::internal::delivery::Fault;
-use spanbus_sink::internal::delivery::{Attempt, Records, Request, Transport, Verdict};
+use spanbus_sink::internal::delivery::{Attempt, Fault, Records, Request, Transport, Verdict};
 use spanbus_sink::internal::stage::Cause;
 
 use super::http;

@@ -13,8 +13,7 @@ use sentry::types::Dsn;
 use serde_json::{Map, Value};
 use spanbus::internal::clock;
 use spanbus_sink::http::{Client, Reply};
-use spanbus_sink::internal::delivery::Fault;
-use spanbus_sink::internal::delivery::{Attempt, Records, Request, Transport, Verdict};
+use spanbus_sink::internal::delivery::{Attempt, Fault, Records, Request, Transport, Verdict};
 use spanbus_sink::internal::http::answer::{is_web_page, refusal, unanswered, web_page, with_message};
 use spanbus_sink::internal::http::{gzip, send};
 

@@ -50,10 +50,12 @@ pub(crate) struct Queue {
     shards: Shards,
     /// Changes only under every shard's lock.
     is_closed: AtomicBool,
-    /// These two are about the time since the last tick.
+    /// Whether an event was dropped since the last tick.
     has_overflowed: AtomicBool,
+    /// Whether a [`Job::Hurry`] was sent since the last tick.
     is_hurried: AtomicBool,
     worker_is_idle: AtomicBool,
+    /// It begins as true, since there is no flush yet that a new one could join.
     sealed_since_flush: AtomicBool,
     last_ticket: Mutex<Ticket>,
     room: Room,
@@ -149,7 +151,7 @@ impl Queue {
         let _shards = self.seal_all();
         if !self.is_closed.swap(true, SeqCst) {
             self.send(Job::Shutdown);
-            self.room.announce_opening();
+            self.room.announce_release();
         }
     }
 
@@ -169,6 +171,7 @@ impl Queue {
     /// Frees the chunks of a closed queue that no one will wait for.
     pub(crate) fn discard(&self) {
         while self.try_next().is_some() {}
+        // The loop may have taken the one that the worker is waiting for.
         self.send(Job::Shutdown);
     }
 }
@@ -229,7 +232,7 @@ impl Queue {
     pub(crate) fn release_bytes(&self, bytes: usize) {
         self.room.bytes.release(bytes);
         if self.when_full != WhenFull::Drop {
-            self.room.announce_opening();
+            self.room.announce_release();
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use spanbus::Event;
 use spanbus::internal::flat::Chunk;
 
-use super::room::{Rank, Room};
+use super::room::Rank;
 use super::shards::Shard;
 use super::{Job, Queue};
 use crate::WhenFull;
@@ -67,15 +67,15 @@ impl Queue {
         let max_cost = Chunk::max_cost(event);
         let could_fit = max_cost <= self.room.bytes.ceiling(rank).min(Chunk::MAX_RECORD_BYTES);
         while could_fit && !self.is_closed() {
-            let openings = (when_full == WhenFull::Block).then(|| self.room.openings());
+            let releases = (when_full == WhenFull::Block).then(|| self.room.releases());
             if self.take_credit(&mut shard, max_cost, rank) && self.append_on_credit(&mut shard, event) {
                 return Pushed::Queued;
             }
-            let Some(openings) = openings else { break };
+            let Some(releases) = releases else { break };
             drop(shard);
             // Room is made by the worker, which can only take what is sealed.
             drop(self.seal_all());
-            self.room.wait_for_opening(openings);
+            self.room.wait_for_release(releases);
             shard = self.lock_shard_for(event);
         }
 
@@ -86,42 +86,54 @@ impl Queue {
 
     /// Waits for as long as the worker is behind and making progress.
     fn wait_out_backlog(&self) {
-        while let Some(openings) = self.room.openings_unless_stalled()
+        while let Some(releases) = self.room.releases_unless_stalled()
             && self.room.has_backlog()
             && !self.is_closed()
         {
             drop(self.seal_all());
             // Sealing gives back the shards' credit, which may have been all of the backlog.
             if self.room.has_backlog() {
-                self.room.wait_for_opening_or_stall(openings);
+                self.room.wait_for_release_or_stall(releases);
             }
         }
     }
 
     /// Gives the shard credit for one event of `max_cost`, and for more while the queue has plenty of room. A
     /// refusal seals nothing, so that overload does not break the queue into small chunks.
+    ///
+    /// The caller must then append its event. So an empty chunk holds no credit, which `seal` and `close` rely on.
     fn take_credit(&self, shard: &mut Shard, max_cost: usize, rank: Rank) -> bool {
-        let Room { events, bytes, .. } = &self.room;
+        let events = &self.room.events;
         events.release(std::mem::take(&mut shard.event_credit));
         if !events.take(1, rank) {
             return false;
         }
-        if max_cost > shard.byte_credit {
-            let chunk_bytes = self.chunk_bytes.max(max_cost);
-            if !bytes.take(chunk_bytes, rank) {
-                events.release(1);
-                return false;
-            }
-            self.seal(shard);
-            self.open_chunk(shard, chunk_bytes);
+        if !self.take_byte_credit(shard, max_cost, rank) {
+            events.release(1);
+            return false;
         }
         shard.event_credit = 1;
         // In the room that is kept for higher ranks there is no further credit, so each event's rank is looked at.
         let rest_of_chunk = self.chunk_events - shard.chunk.len() - 1;
-        if bytes.is_within(Rank::Ordinary) && events.take(rest_of_chunk, Rank::Ordinary) {
+        if self.room.bytes.is_within(Rank::Ordinary) && events.take(rest_of_chunk, Rank::Ordinary) {
             shard.event_credit += rest_of_chunk;
         }
         true
+    }
+
+    /// Sees to it that the shard's chunk has `max_cost` to spare, in room that this rank may use.
+    fn take_byte_credit(&self, shard: &mut Shard, max_cost: usize, rank: Rank) -> bool {
+        if max_cost <= shard.byte_credit {
+            // The chunk may have been opened for an event of a higher rank.
+            return self.room.bytes.is_within(rank);
+        }
+        let new_bytes = self.chunk_bytes.max(max_cost);
+        let has_room = self.room.bytes.take(new_bytes, rank);
+        if has_room {
+            self.seal(shard);
+            self.open_chunk(shard, new_bytes);
+        }
+        has_room
     }
 
     fn open_chunk(&self, shard: &mut Shard, bytes: usize) {

@@ -37,13 +37,14 @@ impl Rank {
 pub(super) struct Bound {
     /// The most that may be in use for an event of each [`Rank`], in their order.
     ceilings: [usize; 4],
+    max: usize,
     used: AtomicUsize,
 }
 
 impl Bound {
     fn new(max: usize) -> Self {
         let ceilings = [max - max / 8, max - max / 32, max, max.saturating_mul(2)];
-        Self { ceilings, used: AtomicUsize::new(0) }
+        Self { ceilings, max, used: AtomicUsize::new(0) }
     }
 
     pub(super) fn ceiling(&self, rank: Rank) -> usize {
@@ -56,7 +57,7 @@ impl Bound {
 
     /// Whether more is in use than a worker can clear in a moment, as it has to at shutdown.
     fn has_backlog(&self) -> bool {
-        self.used.load(SeqCst) > self.ceiling(Rank::Failure) / 16
+        self.used.load(SeqCst) > self.max / 16
     }
 
     pub(super) fn take(&self, amount: usize, rank: Rank) -> bool {
@@ -77,12 +78,12 @@ impl Bound {
 pub(super) struct Room {
     pub(super) events: Bound,
     pub(super) bytes: Bound,
-    openings: Mutex<Openings>,
-    opened: Condvar,
+    releases: Mutex<Releases>,
+    released: Condvar,
 }
 
 #[derive(Default)]
-struct Openings {
+struct Releases {
     /// How often room has been made. A caller that waits sleeps until this changes.
     count: u64,
     /// Someone has waited in vain since the last one.
@@ -94,8 +95,8 @@ impl Room {
         Self {
             events: Bound::new(max_events),
             bytes: Bound::new(max_bytes),
-            openings: Mutex::default(),
-            opened: Condvar::new(),
+            releases: Mutex::default(),
+            released: Condvar::new(),
         }
     }
 
@@ -103,33 +104,33 @@ impl Room {
         self.events.has_backlog() || self.bytes.has_backlog()
     }
 
-    /// Read this before trying for room, so that no opening is missed.
-    pub(super) fn openings(&self) -> u64 {
-        unpoisoned(self.openings.lock()).count
+    /// Read this before trying for room, so that no release is missed.
+    pub(super) fn releases(&self) -> u64 {
+        unpoisoned(self.releases.lock()).count
     }
 
-    pub(super) fn openings_unless_stalled(&self) -> Option<u64> {
-        let openings = unpoisoned(self.openings.lock());
-        (!openings.is_stalled).then_some(openings.count)
+    pub(super) fn releases_unless_stalled(&self) -> Option<u64> {
+        let releases = unpoisoned(self.releases.lock());
+        (!releases.is_stalled).then_some(releases.count)
     }
 
-    pub(super) fn wait_for_opening(&self, seen: u64) {
-        let openings = unpoisoned(self.openings.lock());
-        drop(unpoisoned(self.opened.wait_while(openings, |openings| openings.count == seen)));
+    pub(super) fn wait_for_release(&self, seen: u64) {
+        let releases = unpoisoned(self.releases.lock());
+        drop(unpoisoned(self.released.wait_while(releases, |releases| releases.count == seen)));
     }
 
-    pub(super) fn wait_for_opening_or_stall(&self, seen: u64) {
-        let openings = unpoisoned(self.openings.lock());
-        let waited = self.opened.wait_timeout_while(openings, STALL, |openings| openings.count == seen);
-        let (mut openings, _) = unpoisoned(waited);
-        openings.is_stalled |= openings.count == seen;
+    pub(super) fn wait_for_release_or_stall(&self, seen: u64) {
+        let releases = unpoisoned(self.releases.lock());
+        let waited = self.released.wait_timeout_while(releases, STALL, |releases| releases.count == seen);
+        let (mut releases, _) = unpoisoned(waited);
+        releases.is_stalled |= releases.count == seen;
     }
 
-    pub(super) fn announce_opening(&self) {
-        let mut openings = unpoisoned(self.openings.lock());
-        openings.count += 1;
-        openings.is_stalled = false;
-        drop(openings);
-        self.opened.notify_all();
+    pub(super) fn announce_release(&self) {
+        let mut releases = unpoisoned(self.releases.lock());
+        releases.count += 1;
+        releases.is_stalled = false;
+        drop(releases);
+        self.released.notify_all();
     }
 }

@@ -58,10 +58,8 @@ impl Shards {
             } else {
                 0
             };
-            let shard = match self.all[index].0.try_lock() {
-                Ok(shard) => shard,
-                Err(_) => self.lock_after_collision(index, &seal),
-            };
+            let shard = self.all[index].0.try_lock().ok();
+            let shard = shard.unwrap_or_else(|| self.lock_after_collision(index, &seal));
             // If that changed during the wait for the lock, this may be the wrong shard.
             if self.is_spread.load(SeqCst) == is_spread {
                 return shard;

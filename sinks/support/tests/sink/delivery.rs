@@ -110,6 +110,31 @@ fn the_queue_is_bounded_in_bytes_too() {
 }
 
 #[test]
+fn a_flood_cannot_use_the_bytes_that_are_kept_for_failures() {
+    let ((release, released), (enter, entered)) = (channel::<()>(), channel());
+    let export = move |batch: &mut Batch<'_, OwnedEvent>| {
+        let failures = batch.items().iter().filter(|event| event.error().is_some()).count();
+        let _ = (enter.send(failures), released.recv());
+        Ok(())
+    };
+    let sink = Sink::new("flood", Calls(export), Options::new().queue_bytes(1 << 20).queue_events(1 << 20));
+    feed(&sink, 1);
+    drop(sink.flush(Duration::ZERO));
+    entered.recv().unwrap();
+
+    let (_, captured) = capture(|| Operation::new("op").start().fail("no"));
+    let [start, failure] = captured.events() else { panic!("{captured:?}") };
+    for _ in 0..100 {
+        (0..400).for_each(|_| sink.on_event(start));
+        sink.on_event(failure);
+    }
+    drop(release);
+    assert!(sink.flush(LONG).wait(LONG));
+    assert!(counts(&sink)[1] > 20_000);
+    assert_eq!(entered.try_iter().sum::<usize>(), 100);
+}
+
+#[test]
 fn blocking_loses_nothing() {
     let (sink, batches) = open(Options::new().queue_events(4).when_full(WhenFull::Block));
     std::thread::scope(|scope| (0..3).for_each(|_| drop(scope.spawn(|| feed(&sink, 500)))));

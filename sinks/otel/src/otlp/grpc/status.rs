@@ -4,8 +4,7 @@ use std::error::Error;
 use std::time::Duration;
 
 use spanbus::DiagnosticKind;
-use spanbus_sink::internal::delivery::Fault;
-use spanbus_sink::internal::delivery::{Records, Verdict};
+use spanbus_sink::internal::delivery::{Fault, Records, Verdict};
 use spanbus_sink::internal::http::answer::{unanswered, with_message};
 use spanbus_sink::internal::stage::Cause;
 use tonic::{Code, Status};
