@@ -163,7 +163,7 @@ fn a_warning_or_an_error_never_hides_behind_another_line_of_its_name() {
         ("WARN", "late"),
     ];
     let points = lines.map(|(level, message)| {
-        let line = json!({ "type": "event", "outcome": null, "payload": { "level": level, "n": 1, "message": message } });
+        let line = json!({ "type": "event", "outcome": null, "payload": { "level": level, "message": message, "n": 1 } });
         span(1, 0, "app::jobs", (0, 0), line)[1].clone()
     });
     let events: Vec<_> = [&start].into_iter().chain(&points).chain([&end]).collect();

@@ -48,7 +48,10 @@ pub fn full(run: &mut Run) -> Finding {
 
 pub fn closed_pipe(_: &mut Run) -> Finding {
     let load = Load::at_once(5000);
-    let mut process = child::start(load, vec![("SPANBUS_BACKENDS", "json,console".into())])?;
+    let mut process = child::start(
+        load,
+        vec![("SPANBUS_BACKENDS", "json,console".into()), ("SPANBUS_CONSOLE_STREAM", "stdout".into())],
+    )?;
     drop(process.stdout.take());
     let sinks = child::finish(process, load)?.sinks;
     require(sinks.iter().all(|sink| sink.failed > 0), format!("the program ended well, with {sinks:?}"))
