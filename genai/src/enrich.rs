@@ -102,7 +102,6 @@ fn set_content(side: Side, value: &(impl ToContent + ?Sized)) {
 }
 
 /// For content that is captured, or kept for evaluators. Only that is converted.
-#[inline(never)]
 fn set_wanted_content(
     target: &Target<'_>,
     side: Side,

@@ -122,8 +122,6 @@ macro_rules! keyed {
                 $(if let Some(value) = &self.$field
                     $(&& $crate::wire::$rule.check($crate::keys::$key, *value))?
                 {
-                    // Most fields are not set, and are then passed without a jump.
-                    std::hint::cold_path();
                     $crate::wire::Wire::write(value, $crate::keys::$key, payload);
                 })*
             }
@@ -132,10 +130,7 @@ macro_rules! keyed {
             #[allow(dead_code, reason = "not every such struct is reused")]
             pub(crate) fn clear(&mut self) {
                 $(self.$other = Default::default();)*
-                $(if self.$field.is_some() {
-                    std::hint::cold_path();
-                    self.$field = None;
-                })*
+                $(self.$field = None;)*
             }
 
             /// Reads one field, and says whether its key is one of ours.

@@ -160,7 +160,9 @@ fn recycle(mut body: Box<Body>) {
         if std::mem::take(&mut body.is_inline) {
             std::mem::forget(body.fields.entries.drain(..));
         }
-        body.fields.entries.clear();
+        if !body.fields.is_empty() {
+            body.fields.entries.clear();
+        }
         body.fingerprints.clear();
         spares::keep(&SPARE_BODIES, body);
     }

@@ -65,7 +65,7 @@ impl Drop for Lease {
 }
 
 /// Lends `f` the list as it is now.
-#[inline]
+#[inline(always)] // As for `audience::deliver`.
 pub(super) fn with_list(f: impl FnOnce(&[Entry])) {
     // A thread that is ending has no slot.
     let slot = OWN.try_with(|lease| lease.0).ok();

@@ -81,7 +81,7 @@ pub(crate) fn wants_unsampled_failures() -> bool {
 }
 
 /// Calls `each` with those who listen: a test capture, or else the global bus.
-#[inline]
+#[inline(always)] // As for `audience::deliver`.
 pub(crate) fn for_each(capture: Option<&Capture>, mut each: impl FnMut(&Entry)) {
     copies::with_list(|on_the_bus| {
         for entry in capture.map_or(on_the_bus, |capture| &capture.subscribers) {

@@ -46,12 +46,10 @@ pub fn full(run: &mut Run) -> Finding {
     )
 }
 
-pub fn closed_pipe(_: &mut Run) -> Finding {
-    let load = Load::at_once(5000);
-    let mut process = child::start(
-        load,
-        vec![("SPANBUS_BACKENDS", "json,console".into()), ("SPANBUS_CONSOLE_STREAM", "stdout".into())],
-    )?;
+pub fn closed_pipe(run: &mut Run) -> Finding {
+    let (load, config) = (Load::at_once(5000), run.folder.path().join("stdout.yaml"));
+    std::fs::write(&config, "backends: [json, { type: console, stream: stdout }]")?;
+    let mut process = child::start(load, vec![("SPANBUS_CONFIG", config.display().to_string())])?;
     drop(process.stdout.take());
     let sinks = child::finish(process, load)?.sinks;
     require(sinks.iter().all(|sink| sink.failed > 0), format!("the program ended well, with {sinks:?}"))

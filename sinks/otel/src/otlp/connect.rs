@@ -1,14 +1,13 @@
 //! From settings to deliveries. Signals that go to one host and port share a delivery, so that its
 //! outage or its request for a pause holds for all of them.
 
-use std::time::Duration;
-
 use ::http::{HeaderMap, HeaderName, HeaderValue, Uri};
 use spanbus_sink::http::url;
 use spanbus_sink::internal::delivery::{Delivery, Records, Route};
 use spanbus_sink::internal::http::{Tls, client_for};
 use spanbus_sink::internal::stage::Link;
 
+use super::endpoint::Endpoint;
 use super::receiver::{Receiver, Sender};
 use super::{Otlp, Protocol, Target, http};
 use crate::scores::{ScoreApi, ScoreSender};
@@ -30,20 +29,6 @@ pub(crate) struct Deliveries {
     pub(crate) traces: Option<Delivery>,
     pub(crate) logs: Option<Delivery>,
     pub(crate) metrics: Option<Delivery>,
-}
-
-/// One signal's settings, checked.
-pub(super) struct Endpoint {
-    pub(super) kind: Records,
-    pub(super) url: String,
-    pub(super) protocol: Protocol,
-    pub(super) headers: HeaderMap,
-    pub(super) recoding: http::Recoding,
-    pub(super) timeout: Duration,
-    pub(super) tls: Tls,
-    /// Where the URL was set, for errors.
-    #[cfg_attr(not(feature = "grpc"), expect(dead_code))]
-    pub(super) setting: Setting,
 }
 
 impl Otlp {

@@ -4,41 +4,15 @@
 
 use std::borrow::Cow;
 
-use opentelemetry_proto::tonic::collector::logs::v1::ExportLogsServiceRequest;
-use opentelemetry_proto::tonic::collector::metrics::v1::ExportMetricsServiceRequest;
-use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
-use prost::Message;
-use spanbus_sink::ExportError;
 use spanbus_sink::http::{Client, Reply};
-use spanbus_sink::internal::delivery::{Records, Request, Verdict};
+use spanbus_sink::internal::delivery::{Request, Verdict};
 use spanbus_sink::internal::http::answer::{is_web_page, refusal, unanswered, web_page, with_message};
-use spanbus_sink::internal::http::{client_for, gzip, send};
+use spanbus_sink::internal::http::{client_for, send};
 use spanbus_sink::internal::stage::Cause;
 
 use super::answer;
-use super::connect::Endpoint;
+use super::endpoint::Endpoint;
 use crate::Env;
-
-type ToJson = fn(&Request) -> Result<Vec<u8>, ExportError>;
-type Compress = fn(&[u8]) -> Vec<u8>;
-
-/// What is done to a request as it leaves. These are functions and not flags, so that a program which
-/// can set neither links neither. That is much of a WebAssembly module.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Recoding {
-    json: Option<ToJson>,
-    pub(super) gzip: Option<Compress>,
-}
-
-impl Recoding {
-    pub(super) fn set_json(&mut self, is_on: bool) {
-        self.json = is_on.then_some(to_json);
-    }
-
-    pub(super) fn set_gzip(&mut self, is_on: bool) {
-        self.gzip = is_on.then_some(gzip);
-    }
-}
 
 pub(super) struct Sender {
     client: Client,
@@ -93,13 +67,4 @@ impl Sender {
             _ => refusal(reply, with_message(answered, &answer::message_in(&reply.body))),
         }
     }
-}
-
-fn to_json(request: &Request) -> Result<Vec<u8>, ExportError> {
-    let body = &request.body[..];
-    Ok(match request.kind {
-        Records::Spans => serde_json::to_vec(&ExportTraceServiceRequest::decode(body)?)?,
-        Records::Logs => serde_json::to_vec(&ExportLogsServiceRequest::decode(body)?)?,
-        _ => serde_json::to_vec(&ExportMetricsServiceRequest::decode(body)?)?,
-    })
 }

@@ -5,6 +5,7 @@
 
 mod answer;
 mod connect;
+mod endpoint;
 #[cfg(feature = "grpc")]
 mod grpc;
 mod http;
@@ -61,7 +62,7 @@ struct Target {
     is_base: bool,
     protocol: Protocol,
     headers: Vec<(String, Setting)>,
-    recoding: http::Recoding,
+    recoding: endpoint::Recoding,
     timeout: Duration,
     certificate: Option<Setting>,
     client_certificate: Option<Setting>,
@@ -90,7 +91,7 @@ impl Otlp {
             is_base: true,
             protocol: Protocol::default(),
             headers: Vec::new(),
-            recoding: http::Recoding::default(),
+            recoding: endpoint::Recoding::default(),
             timeout: Duration::from_secs(10),
             certificate: None,
             client_certificate: None,

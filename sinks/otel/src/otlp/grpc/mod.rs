@@ -22,7 +22,7 @@ use tonic::transport::{self, Certificate, Channel, ClientTlsConfig, Identity};
 
 use self::codec::Encoded;
 use super::answer;
-use super::connect::Endpoint;
+use super::endpoint::Endpoint;
 use crate::{ConfigError, lock};
 
 /// One thread, on which nothing is traced. It stops when this is dropped, in whatever context that is.
