@@ -52,8 +52,6 @@ pub(super) fn convert(
     if let Some(scalar) = scalar
         && let Some(copied) = try_shortcut(scalar, key.class, shortcut, &mut body.fingerprints)
     {
-        body.is_inline &=
-            !key.text.is_on_heap() && !matches!(&copied, Value::Text(text) if text.is_on_heap());
         return add(&mut body.fields, key.text, copied);
     }
     through_the_pass(key, value, body, add);
@@ -66,7 +64,6 @@ fn through_the_pass(
     body: &mut Body,
     add: impl FnOnce(&mut Fields, Text, Value),
 ) {
-    body.is_inline = false;
     let (key, value) = pass::field(key, value, &mut body.fingerprints);
     if !matches!(value, Value::Null) {
         add(&mut body.fields, key, value);

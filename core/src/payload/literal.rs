@@ -20,7 +20,6 @@ impl Literal {
     #[inline(always)] // Saves 12 instructions a payload.
     pub fn begin(count: usize) -> Self {
         let mut body = spare_body();
-        body.is_inline = true;
         if body.fields.entries.capacity() < count {
             body.fields.entries.reserve_exact(count);
         }

@@ -35,8 +35,6 @@ struct Body {
     fields: Fields,
     /// Of the content in the fields, whether or not it was captured.
     fingerprints: Fingerprints,
-    /// If true, no field owns memory. Not dropping such fields saves 50 instructions each.
-    is_inline: bool,
 }
 
 thread_local! {
@@ -85,7 +83,6 @@ impl Payload {
     pub fn merge(&mut self, mut newer: Self) {
         match (&mut self.0, &mut newer.0) {
             (Some(older), Some(newer)) => {
-                older.is_inline &= newer.is_inline;
                 older.fields.merge(&mut newer.fields, FIELDS.get());
                 older.fingerprints.extend(&newer.fingerprints);
             }
@@ -104,8 +101,7 @@ impl Payload {
     /// The same fields, with `namespace` and a dot before each key.
     #[must_use]
     pub fn under(mut self, namespace: &str) -> Self {
-        let Some(Body { fields, fingerprints, is_inline }) = self.0.as_deref_mut() else { return self };
-        *is_inline = false;
+        let Some(Body { fields, fingerprints }) = self.0.as_deref_mut() else { return self };
         with_policy(|policy| {
             for (key, value) in &mut fields.entries {
                 let longer = Key::from([namespace, ".", key].concat());
@@ -157,12 +153,7 @@ impl Drop for Payload {
 
 fn recycle(mut body: Box<Body>) {
     if body.fields.entries.capacity() <= MAX_SPARE_CAPACITY {
-        if std::mem::take(&mut body.is_inline) {
-            std::mem::forget(body.fields.entries.drain(..));
-        }
-        if !body.fields.is_empty() {
-            body.fields.entries.clear();
-        }
+        body.fields.clear();
         body.fingerprints.clear();
         spares::keep(&SPARE_BODIES, body);
     }
@@ -201,7 +192,7 @@ impl UserContext {
 impl From<Fields> for Payload {
     /// Fields of an event have been through the privacy pass, and do not go through it again.
     fn from(fields: Fields) -> Self {
-        Self::of(Box::new(Body { fields, ..Body::default() }))
+        Self::of(Box::new(Body { fields, fingerprints: Fingerprints::NONE }))
     }
 }
 
@@ -228,7 +219,7 @@ macro_rules! from_maps {
             fn from(map: $map) -> Self {
                 let mut fingerprints = Fingerprints::NONE;
                 let fields = pass::whole(&map, &mut fingerprints);
-                Self::of(Box::new(Body { fields, fingerprints, is_inline: false }))
+                Self::of(Box::new(Body { fields, fingerprints }))
             }
         }
 

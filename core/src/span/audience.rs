@@ -7,7 +7,7 @@
 use super::context::Context;
 use super::node::{Node, ParentSeenAs, Recording};
 use super::view::{Audience, View};
-use crate::bus::registry::{self, Capture};
+use crate::bus::registry::{self, Capture, Entry};
 use crate::event::{Event, Parent};
 
 /// Notes in `node`, which is opening, who is to hear of it. False if that is no one.
@@ -44,19 +44,22 @@ fn ask_each(node: &mut Node, above: Option<&Node>, capture: Option<&Capture>) ->
 }
 
 /// Lends the start or the closing event of `node` to each who is to hear it, on this thread.
-#[inline(always)] // With the two functions under it, saves 23 instructions an event.
+#[inline(always)] // With those under it, saves 23 instructions an event.
 pub(super) fn deliver(node: &Node, event: &mut Event<'_>, capture: Option<&Capture>) {
-    registry::for_each(capture, |entry| {
-        if let Some(view) = node.own_view(entry.id) {
-            if view.accepted {
-                event.head.parent = view.parent;
-                entry.deliver(event);
-                event.head.parent = node.parent();
-            }
-        } else if node.audience.has(entry.id) {
-            entry.deliver(event);
-        }
+    registry::for_each(capture, |entry| match node.own_view(entry.id) {
+        Some(view) => deliver_by_view(node, event, entry, view),
+        None if node.audience.has(entry.id) => entry.deliver(event),
+        None => {}
     });
+}
+
+#[cold]
+fn deliver_by_view(node: &Node, event: &mut Event<'_>, entry: &Entry, view: View) {
+    if view.accepted {
+        event.head.parent = view.parent;
+        entry.deliver(event);
+        event.head.parent = node.parent();
+    }
 }
 
 /// Lends the `error` event of a span that is not sampled to those who asked for such.

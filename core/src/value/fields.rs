@@ -85,6 +85,18 @@ impl Fields {
         self.set(CUT_MARK.into(), Value::Bool(true), usize::MAX);
     }
 
+    /// Empties it, and keeps its capacity.
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        // Most fields own no memory. Not dropping those saves 40 instructions each.
+        if self.entries.iter().all(|(key, value)| !key.is_on_heap() && value.is_inline()) {
+            std::mem::forget(self.entries.drain(..));
+        }
+        if !self.is_empty() {
+            self.entries.clear();
+        }
+    }
+
     /// Moves all of `newer` in; its values win.
     pub(crate) fn merge(&mut self, newer: &mut Self, max: usize) {
         if self.is_empty() && newer.len() <= max {

@@ -142,6 +142,16 @@ impl Value {
         self.as_map()?.get(key)
     }
 
+    /// Whether it owns no memory.
+    #[inline]
+    pub(crate) fn is_inline(&self) -> bool {
+        match self {
+            Self::Text(text) => !text.is_on_heap(),
+            Self::List(_) | Self::Map(_) => false,
+            _ => true,
+        }
+    }
+
     #[inline]
     pub(crate) fn unsigned(number: u64) -> Self {
         if let Ok(signed) = i64::try_from(number) { Self::Int(signed) } else { Self::UInt(number) }

@@ -83,11 +83,14 @@ pub(crate) fn wants_unsampled_failures() -> bool {
 /// Calls `each` with those who listen: a test capture, or else the global bus.
 #[inline(always)] // As for `audience::deliver`.
 pub(crate) fn for_each(capture: Option<&Capture>, mut each: impl FnMut(&Entry)) {
-    copies::with_list(|on_the_bus| {
-        for entry in capture.map_or(on_the_bus, |capture| &capture.subscribers) {
-            each(entry);
-        }
-    });
+    copies::with_list(
+        #[inline(always)]
+        |on_the_bus| {
+            for entry in capture.map_or(on_the_bus, |capture| &capture.subscribers) {
+                each(entry);
+            }
+        },
+    );
 }
 
 pub(crate) fn subscribers() -> Vec<SharedSubscriber> {
