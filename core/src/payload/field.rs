@@ -5,7 +5,7 @@
 
 use super::Body;
 use super::to_value::{Scalar, ToValue};
-use crate::ground::limits::TEXT_BYTES;
+use crate::ground::limits::{FIELDS, TEXT_BYTES};
 use crate::ground::text::Text;
 use crate::privacy::quotes::Fingerprints;
 use crate::privacy::scrub::may_hold_secret;
@@ -29,21 +29,40 @@ impl Shortcut {
         Self { is_open: !policy::has_own_keys(), max_text: TEXT_BYTES.get() }
     }
 
-    #[inline]
+    #[inline(always)] // As for `add`.
     fn takes(self, text: &str) -> bool {
         text.len() <= self.max_text && !may_hold_secret(text)
     }
 }
 
-/// Gives `add` the field that listeners get, if they get any.
+/// Where a field goes among the others.
+#[derive(Clone, Copy)]
+pub(super) enum Place {
+    /// Its key is known to be new.
+    AtTheEnd,
+    /// In the place of any other with its key.
+    ByKey,
+}
+
+impl Place {
+    #[inline(always)] // As for `add`.
+    fn put(self, fields: &mut Fields, key: Text, value: Value) {
+        match self {
+            Self::AtTheEnd => fields.entries.push((key, value)),
+            Self::ByKey => fields.set(key, value, FIELDS.get()),
+        }
+    }
+}
+
+/// Adds the field as listeners get it, if they get any.
 // Inlined, a literal's type and key are known, and most of this falls away: 120 instructions a field.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn convert(
+pub(super) fn add(
     key: Key,
     value: &(impl ToValue + ?Sized),
     shortcut: Shortcut,
     body: &mut Body,
-    add: impl FnOnce(&mut Fields, Text, Value),
+    place: Place,
 ) {
     let scalar = value.scalar();
     if let Some(Scalar::Absent) = scalar {
@@ -52,26 +71,21 @@ pub(super) fn convert(
     if let Some(scalar) = scalar
         && let Some(copied) = try_shortcut(scalar, key.class, shortcut, &mut body.fingerprints)
     {
-        return add(&mut body.fields, key.text, copied);
+        return place.put(&mut body.fields, key.text, copied);
     }
-    through_the_pass(key, value, body, add);
+    through_the_pass(key, value, body, place);
 }
 
 #[inline(never)] // Keeps the shortcut's values in registers.
-fn through_the_pass(
-    key: Key,
-    value: &(impl ToValue + ?Sized),
-    body: &mut Body,
-    add: impl FnOnce(&mut Fields, Text, Value),
-) {
+fn through_the_pass(key: Key, value: &(impl ToValue + ?Sized), body: &mut Body, place: Place) {
     let (key, value) = pass::field(key, value, &mut body.fingerprints);
     if !matches!(value, Value::Null) {
-        add(&mut body.fields, key, value);
+        place.put(&mut body.fields, key, value);
     }
 }
 
 /// A value that can skip the pass, as listeners get it.
-#[cfg_attr(not(debug_assertions), inline(always))] // As for `convert`.
+#[cfg_attr(not(debug_assertions), inline(always))] // As for `add`.
 fn try_shortcut(
     scalar: Scalar<'_>,
     class: Class,

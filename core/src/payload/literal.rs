@@ -2,7 +2,7 @@
 //!
 //! Such keys are classified and known to differ at compile time, so a field is just appended.
 
-use super::field::{self, Shortcut};
+use super::field::{self, Place, Shortcut};
 use super::to_value::ToValue;
 use super::{Body, Payload, spare_body};
 use crate::ground::limits::FIELDS;
@@ -27,13 +27,11 @@ impl Literal {
     }
 
     /// Adds one of the fields that `begin` made room for.
-    #[cfg_attr(not(debug_assertions), inline(always))] // As for `field::convert`.
+    #[cfg_attr(not(debug_assertions), inline(always))] // As for `field::add`.
     pub fn push(&mut self, key: Key, value: &(impl ToValue + ?Sized)) {
         // With this known, a field is written in its place and not copied there.
         assert!(self.body.fields.len() < self.body.fields.entries.capacity());
-        field::convert(key, value, self.shortcut, &mut self.body, |fields, key, value| {
-            fields.entries.push((key, value))
-        });
+        field::add(key, value, self.shortcut, &mut self.body, Place::AtTheEnd);
     }
 
     /// The finished payload.

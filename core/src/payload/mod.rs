@@ -73,9 +73,7 @@ impl Payload {
         let mut key = key.into();
         scrub::name(&mut key.text);
         let body = self.0.get_or_insert_with(spare_body);
-        field::convert(key, value, field::Shortcut::current(), body, |fields, key, value| {
-            fields.set(key, value, FIELDS.get())
-        });
+        field::add(key, value, field::Shortcut::current(), body, field::Place::ByKey);
     }
 
     /// Adds all of `newer`, whose values win.
