@@ -47,9 +47,10 @@ mod at {
     /// Of the whole record.
     pub(super) const LENGTH: usize = 0;
     pub(super) const EVENT_TYPE: usize = 4;
-    /// This and the next two are 0 for none, or else one more than an index.
+    /// This and the next are an index, or one past the last for none.
     pub(super) const OUTCOME: usize = 5;
     pub(super) const KIND: usize = 6;
+    /// 0 for none, or else one more than an index.
     pub(super) const CONTEXT: usize = 8;
     pub(super) const FLAGS: usize = 7;
     pub(super) const DROPPED_EVENTS: usize = 12;
