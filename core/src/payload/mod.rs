@@ -71,7 +71,9 @@ impl Payload {
     /// Sets one field. `None` sets nothing.
     pub fn insert(&mut self, key: impl Into<Key>, value: &(impl ToValue + ?Sized)) {
         let mut key = key.into();
-        scrub::name(&mut key.text);
+        if !key.is_literal {
+            scrub::name(&mut key.text);
+        }
         let body = self.0.get_or_insert_with(spare_body);
         field::add(key, value, field::Shortcut::current(), body, field::Place::ByKey);
     }

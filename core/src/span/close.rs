@@ -63,11 +63,12 @@ impl Ending {
             Some(node) => {
                 node.late_mut().as_deref_mut().map(|late| (take(&mut late.recorded), late.error.take()))
             }
-            None => shared.with_late_if_any(|late| {
+            None => shared.with_late(|late| {
+                late.has_closed = true;
                 let recorded = take(&mut late.recorded);
                 // Another holder may yet open a child, which takes these.
                 late.recorded.add_fingerprints(recorded.fingerprints());
-                (recorded, late.error.take())
+                Some((recorded, late.error.take()))
             }),
         };
         let Some((recorded, error)) = taken else { return };

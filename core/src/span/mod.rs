@@ -31,6 +31,7 @@ pub(crate) mod quotes;
 pub(crate) mod sampler;
 mod start;
 mod start_time;
+mod strays;
 pub(crate) mod trace;
 pub(crate) mod traced;
 pub(crate) mod unstarted;

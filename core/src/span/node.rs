@@ -14,6 +14,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::context::Context;
 use super::extension::Extension;
 use super::start_time::StartTime;
+use super::strays::Strays;
 use super::view::{Audience, View};
 use crate::event::{Event, EventType, Foldable, Head, Relations, SAMPLED, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
@@ -90,6 +91,8 @@ pub(super) struct Extras {
 pub(super) struct Late {
     pub(super) recorded: Payload,
     pub(super) error: Option<ErrorInfo>,
+    /// Set only if others held it as it closed.
+    pub(super) has_closed: bool,
     /// How many point events it has had.
     pub(super) point_events: usize,
     pub(super) known: KnownContent,
@@ -105,6 +108,8 @@ pub(super) struct KnownContent {
     pub(super) of_ancestors: Fingerprints,
     /// Of its point events, and of the children that closed inside it. Later children do not take these.
     pub(super) inside: Fingerprints,
+    /// In a root: that of the spans which could not hand theirs to an open parent.
+    pub(super) strays: Strays,
     /// In a root: what errors anywhere in the trace have quoted.
     pub(super) quoted: Fingerprints,
     /// In a root: when an error in the trace was last withheld for want of fingerprints.

@@ -1,9 +1,9 @@
 //! Keeping content out of the errors of every span that a quote of it can reach.
 //!
 //! A span has the fingerprints of its own payload and of what it records. A child takes its parent's as it
-//! opens, since its error may quote what the parent passed in. Fingerprints go up in two ways: a span that
-//! closes hands over its own and those that it was handed, and those that were found in an error are kept with the trace's
-//! root, where every span of the trace finds them, on any thread. Traces share nothing.
+//! opens, since its error may quote what the parent passed in. A span that closes hands its own, and
+//! those that it was handed, to its parent, or else leaves them among the root's [`strays`](super::strays). Those that
+//! were found in an error are kept with the root too, where every span of the trace finds them. Traces share nothing.
 //!
 //! Where fingerprints are missing, because a bound was reached, the text is withheld whole. No one then knows what it
 //! quoted, so the spans of the trace that were open at that time withhold theirs too.
@@ -35,23 +35,41 @@ pub(super) fn inherit(child: &mut Node, parent: &Context) {
     }
 }
 
-/// Gives the fingerprints of a span that is closing to its parent, if that is running around it. A node cannot
-/// reach its parent otherwise, so then the root gets them.
+/// Gives the fingerprints of a span that is closing to its ancestors. A node can reach its parent only while
+/// that is running around it.
 pub(super) fn hand_up(child: &Node, own: &Fingerprints) {
     let Some(root) = child.root.as_deref() else { return };
     let inside = child.with_late_if_any(|late| late.known.inside.clone()).unwrap_or_default();
     with_held(|running| {
-        let parent = running.node.as_deref().filter(|node| Some(node.span_id) == child.parent_id);
-        note_inside(parent.unwrap_or(root), own);
-        note_inside(parent.unwrap_or(root), &inside);
+        let is_parent = |node: &&Node| Some(node.span_id) == child.parent_id;
+        let parent = running.node.as_deref().into_iter().chain([root]).find(is_parent);
+        for fingerprints in [own, &inside] {
+            match parent {
+                Some(parent) => note_inside(parent, fingerprints),
+                None => note_stray(child, fingerprints),
+            }
+        }
     });
 }
 
 /// Notes content that was given inside the span, and is none of its fields.
 pub(super) fn note_inside(node: &Node, fingerprints: &Fingerprints) {
-    if !fingerprints.is_empty() && !node.is_remote() {
-        node.has_content.store(true, Relaxed);
-        node.with_late(|late| late.known.inside.extend(fingerprints));
+    if fingerprints.is_empty() || node.is_remote() {
+        return;
+    }
+    node.has_content.store(true, Relaxed);
+    let has_closed = node.with_late(|late| {
+        late.known.inside.extend(fingerprints);
+        late.has_closed
+    });
+    if has_closed {
+        note_stray(node, fingerprints);
+    }
+}
+
+fn note_stray(stray: &Node, fingerprints: &Fingerprints) {
+    if let Some(root) = stray.root.as_deref().filter(|_| !fingerprints.is_empty()) {
+        root.with_late(|late| late.known.strays.add(stray.start.earliest(), fingerprints));
     }
 }
 
@@ -102,7 +120,11 @@ fn search_in(context: &Context, own: &Fingerprints) -> Search {
                 search.add(fingerprints);
             }
         });
-        node.root().with_late_if_any(|late| search.add(&late.known.quoted));
+        node.root().with_late_if_any(|late| {
+            for fingerprints in late.known.strays.since(node.start.earliest()).chain([&late.known.quoted]) {
+                search.add(fingerprints);
+            }
+        });
     }
     search
 }

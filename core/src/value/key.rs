@@ -14,12 +14,14 @@ use crate::ground::text::Text;
 pub struct Key {
     pub(crate) text: Text,
     pub(crate) class: Class,
+    /// Whether it is the program's own text, and none of its data.
+    pub(crate) is_literal: bool,
 }
 
 impl Key {
     /// The key named `name`.
     pub const fn from_static(name: &'static str) -> Self {
-        Self { text: Text::from_static(name), class: classify(name) }
+        Self { text: Text::from_static(name), class: classify(name), is_literal: true }
     }
 
     /// The name.
@@ -29,7 +31,7 @@ impl Key {
     }
 
     fn from_text(text: Text) -> Self {
-        Self { class: classify(&text), text }
+        Self { class: classify(&text), text, is_literal: false }
     }
 }
 

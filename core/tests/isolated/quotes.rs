@@ -89,6 +89,36 @@ fn content_of_any_span_or_event_below_is_found_though_those_succeeded() {
     assert_eq!(messages, ["cannot use [content]"; 7]);
 }
 
+#[test]
+fn content_of_a_span_on_a_task_of_its_own_is_found_by_every_ancestor() {
+    let under = |name, parent: &Span| Operation::new(name).parent(parent.context().clone());
+    let with_prompt = |parent: &Span| under("call", parent).payload(payload! { "prompt" => PROMPT }).start();
+    let works: [&dyn Fn(Span); 3] = [
+        &|parent| (with_prompt(&parent).finish(), parent.finish()).1,
+        &|parent| {
+            let (call, closed) = (with_prompt(&parent), parent.context().clone());
+            parent.finish();
+            closed.run(|| call.finish());
+        },
+        &|parent| {
+            let closed = parent.context().clone();
+            parent.finish();
+            closed.emit("said", payload! { "prompt" => PROMPT });
+        },
+    ];
+    let (_, captured) = capture(|| {
+        for work in works {
+            let root = Operation::new("root").start();
+            let between = under("between", &root).start();
+            work(under("parent", &between).start());
+            between.fail(&format!("cannot use {PROMPT}"));
+            root.finish();
+        }
+    });
+    let messages: Vec<_> = captured.spans().filter_map(|span| Some(span.error()?.message())).collect();
+    assert_eq!(messages, ["cannot use [content]"; 3]);
+}
+
 #[cfg(not(target_family = "wasm"))]
 #[test]
 fn a_quote_goes_from_causes_and_panics_and_from_ancestors_on_other_threads() {

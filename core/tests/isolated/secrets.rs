@@ -114,8 +114,18 @@ fn a_secret_is_masked_among_any_other_lines() {
 }
 
 #[test]
-fn a_name_that_is_made_at_run_time_loses_its_secret() {
-    let name = || String::from("call sk-proj-Ab3dEf6hIj9lMn0p");
-    let shown = tree(|| Operation::new(name()).run(|| emit(name(), payload! { name() => 1 })));
-    assert_eq!(shown, "call [masked]\n  · call [masked] call [masked]=1\n");
+fn a_name_of_any_length_loses_its_secret() {
+    for (name, masked) in [
+        ("call sk-proj-Ab3dEf6hIj9lMn0p", "call [masked]"),
+        ("sk-proj-Ab3dEf6hIj9l", "[masked]"),
+        ("login pwd=x", "login pwd=[masked]"),
+        ("load_config", "load_config"),
+    ] {
+        let made = || String::from(name);
+        let shown = tree(|| Operation::new(made()).run(|| emit(made(), payload! { "at" => 1 })));
+        assert_eq!(shown, format!("{masked}\n  · {masked} at=1\n"));
+        assert_eq!(tree(|| Operation::new(name).run(|| emit(name, payload! { "at" => 1 }))), shown);
+        let fields = tree(|| emit("said", payload! { made() => 1 }));
+        assert!(fields.contains(&format!("said {masked}=")), "{fields}");
+    }
 }

@@ -45,6 +45,10 @@ impl Fingerprints {
         self.0.as_ref().is_none_or(|set| set.head_lengths == 0 && !set.is_incomplete)
     }
 
+    pub(crate) fn is_incomplete(&self) -> bool {
+        self.0.as_ref().is_some_and(|set| set.is_incomplete)
+    }
+
     /// Keeps the memory, for the next payload.
     #[inline]
     pub(crate) fn clear(&mut self) {

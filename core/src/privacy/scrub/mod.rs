@@ -59,14 +59,24 @@ pub(super) fn field(text: &str, policy: &Privacy) -> Option<String> {
     scrub(text, Source::Field, policy)
 }
 
-/// Takes the credentials out of the name of a span, an event or a field. A literal has none, and a name
-/// that is short enough to be held in place has no room for a service's key, so those cost nothing.
+/// Takes the credentials out of the name of a span, an event or a field.
 #[inline]
 pub(crate) fn name(name: &mut Text) {
-    if name.is_on_heap()
+    if !is_plain_name(name)
         && let Some(scrubbed) = with_policy(|policy| field(name, policy))
     {
         *name = Text::bounded(&scrubbed, MAX_NAME);
+    }
+}
+
+/// Whether it is a name such as `db.query` or `load_config`, and either too short for a key or a literal.
+#[inline]
+fn is_plain_name(name: &Text) -> bool {
+    let is_plain = |byte: &u8| matches!(byte, b'a'..=b'z' | b'.' | b'_' | 0);
+    match name.as_short() {
+        // With a fixed length and no early exit, the compiler tests many bytes at once.
+        Some(short) => short.padded().iter().fold(true, |all, byte| all & is_plain(byte)),
+        None => !name.is_on_heap() && name.as_bytes().iter().all(is_plain),
     }
 }
 
