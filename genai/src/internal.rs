@@ -11,7 +11,8 @@ pub mod call {
 
 /// One call that a program, a framework and a client each see.
 pub mod layers {
-    pub use crate::layers::{Ending, framework_operation, last_ending, tool_around};
+    pub use crate::layers::{framework_operation, last_ending, tool_around};
+    pub use crate::origin::Ending;
 }
 
 /// Adding up usage without counting a nested call twice.

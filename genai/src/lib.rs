@@ -39,6 +39,7 @@ pub mod keys;
 mod kind;
 mod layers;
 mod nesting;
+mod origin;
 mod place;
 mod prices;
 pub mod providers;

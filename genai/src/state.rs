@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use spanbus::internal::privacy::HiddenText;
 use spanbus::internal::span::{Extension, is_same_span, watch_for_quotes, with_extension};
-use spanbus::{Context, Event, Operation, Payload, TraceId};
+use spanbus::{Context, Event, Operation, Outcome, Payload, TraceId};
 use uuid::Uuid;
 
 use crate::capturing::Capturing;
@@ -16,7 +16,7 @@ use crate::chunks::Chunks;
 use crate::content::Side;
 use crate::content::given::Data;
 use crate::identity::Identity;
-use crate::layers::{self, Layers};
+use crate::origin::{Ending, Layers, Origin};
 use crate::settings::{warn, warn_or_violate, with_settings};
 use crate::wire::Wire;
 use crate::{Contents, Invocation, Kind, Validation, completion, keys, lock};
@@ -221,6 +221,28 @@ impl State {
     }
 }
 
+/// Tells the operation around `closed` how that ended.
+fn pass_up(closed: &State, event: &Event<'_>) {
+    let is_cancelled = event.outcome() == Some(Outcome::Cancelled);
+    // A tool's failure is news for the model, and no end of the run.
+    if !closed.kind.is_model_call() && !is_cancelled {
+        return;
+    }
+    let Some(outer) = closed.outer.upgrade() else { return };
+    let is_paid_for = event.payload().get(&keys::COST).is_some() || lock(&closed.open).layers.has_cost_inside;
+    if is_paid_for && let Some(call) = outer.model_call() {
+        lock(&call.open).layers.has_cost_inside = true;
+    }
+    let layers = &mut lock(&outer.open).layers;
+    if layers.origin == Origin::Framework {
+        layers.last_ending = Some(match event.error() {
+            Some(error) => Ending::Failed(error.clone()),
+            None if is_cancelled => Ending::Cancelled,
+            None => Ending::Finished,
+        });
+    }
+}
+
 impl Extension for State {
     fn after_start(&self, context: &Context) {
         self.trace_id.get_or_init(|| context.trace_id());
@@ -271,7 +293,7 @@ impl Extension for State {
     }
 
     fn after_close(&self, context: &Context, event: &Event<'_>) {
-        layers::pass_up(self, event);
+        pass_up(self, event);
         if !self.has_model.load(Relaxed) {
             context.run(|| self.check(event));
         }

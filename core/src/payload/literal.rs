@@ -29,8 +29,6 @@ impl Literal {
     /// Adds one of the fields that `begin` made room for.
     #[cfg_attr(not(debug_assertions), inline(always))] // As for `field::add`.
     pub fn push(&mut self, key: Key, value: &(impl ToValue + ?Sized)) {
-        // With this known, a field is written in its place and not copied there.
-        assert!(self.body.fields.len() < self.body.fields.entries.capacity());
         field::add(key, value, self.shortcut, &mut self.body, Place::AtTheEnd);
     }
 

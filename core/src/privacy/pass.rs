@@ -4,14 +4,14 @@
 //! marks above the current part have decided.
 
 use std::any::type_name;
+use std::fmt::{self, Display};
 
-use serde::{Serialize, Serializer};
+use serde::{Serialize, Serializer, ser};
 
 use super::MASK;
 use super::policy::{Privacy, with_policy};
 use super::quotes::Fingerprints;
 use super::scrub;
-use super::serializer::Halt;
 use crate::ground::callback::isolate;
 use crate::ground::limits::{LOOKAHEAD, MAX_NAME, TEXT_BYTES, VALUE_BYTES};
 use crate::ground::text::{Text, prefix};
@@ -42,6 +42,27 @@ pub(super) enum Mode {
     Clean,
     /// A map's key: the limit on text must not cut off the ending that marks a credential.
     Key,
+}
+
+/// An error is the only way to leave a `Serialize` impl early, so it also carries results.
+#[derive(Debug)]
+pub(super) enum Halt {
+    Done(Value),
+    Failed,
+}
+
+impl Display for Halt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("serialization stopped early")
+    }
+}
+
+impl std::error::Error for Halt {}
+
+impl ser::Error for Halt {
+    fn custom<T: Display>(_: T) -> Self {
+        Self::Failed
+    }
 }
 
 pub(super) struct Pass<'a> {

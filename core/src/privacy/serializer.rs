@@ -1,11 +1,11 @@
 //! Walks any `Serialize` value into a [`Value`], and stops the walk as soon as a limit is reached.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 
 use serde::ser::{self, Serialize};
 
 use super::MASK;
-use super::pass::{Mode, Pass};
+use super::pass::{Halt, Mode, Pass};
 use super::quotes::Fingerprints;
 use crate::ground::counters::VALUES_CUT;
 use crate::ground::limits::{DEPTH, FIELDS, LIST_ITEMS};
@@ -17,28 +17,7 @@ use crate::value::{Shape, Value, marker};
 /// A withheld list that begins with this many entries and nothing to quote is bytes or a vector, and is not read on.
 const SAMPLED_ENTRIES: usize = 256;
 
-/// An error is the only way to leave a `Serialize` impl early, so it also carries results.
-#[derive(Debug)]
-pub(super) enum Halt {
-    Done(Value),
-    Failed,
-}
-
 type Walk<T = Value> = Result<T, Halt>;
-
-impl Display for Halt {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("serialization stopped early")
-    }
-}
-
-impl std::error::Error for Halt {}
-
-impl ser::Error for Halt {
-    fn custom<T: Display>(_: T) -> Self {
-        Self::Failed
-    }
-}
 
 fn cut_mark() -> Value {
     VALUES_CUT.add();

@@ -65,10 +65,12 @@ fn with_adapters<R>(f: impl FnOnce(&[Typed]) -> R) -> R {
 }
 
 /// The context that the adapters arrive at, if any of them knows better than `held`.
+#[inline]
 pub(super) fn ambient(held: &Context) -> Option<Context> {
-    if Inside::Adapter.is_running() {
-        return None;
-    }
+    if ADAPTERS.is_set() && !Inside::Adapter.is_running() { ask_each(held) } else { None }
+}
+
+fn ask_each(held: &Context) -> Option<Context> {
     with_adapters(|adapters| {
         let mut best = None;
         for Typed { adapter, .. } in adapters {

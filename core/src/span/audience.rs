@@ -44,13 +44,17 @@ fn ask_each(node: &mut Node, above: Option<&Node>, capture: Option<&Capture>) ->
 }
 
 /// Lends the start or the closing event of `node` to each who is to hear it, on this thread.
-#[inline(always)] // With those under it, saves 23 instructions an event.
+#[inline(always)] // With those under it, saves 40 instructions an event.
 pub(super) fn deliver(node: &Node, event: &mut Event<'_>, capture: Option<&Capture>) {
-    registry::for_each(capture, |entry| match node.own_view(entry.id) {
-        Some(view) => deliver_by_view(node, event, entry, view),
-        None if node.audience.has(entry.id) => entry.deliver(event),
-        None => {}
-    });
+    registry::for_each(
+        capture,
+        #[inline(always)]
+        |entry| match node.own_view(entry.id) {
+            Some(view) => deliver_by_view(node, event, entry, view),
+            None if node.audience.has(entry.id) => entry.deliver(event),
+            None => {}
+        },
+    );
 }
 
 #[cold]

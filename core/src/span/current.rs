@@ -71,8 +71,5 @@ pub(crate) fn with_held<R>(f: impl FnOnce(&Context) -> R) -> R {
 /// marked as untraced.
 #[inline]
 pub fn with_current<R>(f: impl FnOnce(&Context) -> R) -> R {
-    with_held(|held| {
-        let ambient = if ADAPTERS.is_set() { adapter::ambient(held) } else { None };
-        f(ambient.as_ref().unwrap_or(held))
-    })
+    with_held(|held| f(adapter::ambient(held).as_ref().unwrap_or(held)))
 }

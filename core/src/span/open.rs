@@ -7,31 +7,49 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
-use super::current::with_current;
+use super::current::{with_current, with_held};
+use super::extension::Extension;
 use super::handle::{Span, State};
 use super::node::{Node, NodeRef, ParentSeenAs, Recording};
-use super::operation::{Operation, Options};
 use super::sampler::Sampler;
 use super::start_time::StartTime;
-use super::{audience, observer, quotes, start};
+use super::{adapter, audience, observer, quotes, start};
 use crate::bus::registry;
-use crate::event::{RANDOM, Relations, SAMPLED};
+use crate::event::{Link, RANDOM, Relations, SAMPLED, SpanKind};
 use crate::ground::callback::is_muted;
 use crate::ground::random;
 use crate::ground::text::Text;
 use crate::payload::Payload;
 use crate::privacy::scrub;
 
-/// Opens the span that `operation` describes, and does not start it.
-pub(super) fn open(Operation { mut name, mut payload, mut options }: Operation) -> Span {
+/// What a span is to be.
+pub(super) struct Description {
+    pub(super) name: Text,
+    pub(super) payload: Payload,
+    pub(super) options: Option<Box<Options>>,
+}
+
+/// What few operations set. Boxed, so that the others stay cheap to move.
+#[derive(Default)]
+pub(super) struct Options {
+    pub(super) kind: Option<SpanKind>,
+    pub(super) parent: Option<Context>,
+    pub(super) links: Vec<Link>,
+    pub(super) extension: Option<Arc<dyn Extension>>,
+}
+
+/// Opens a span, and does not start it.
+pub(super) fn open(Description { mut name, mut payload, mut options }: Description) -> Span {
     if is_muted() {
         return Span::passing_on(Context::current());
     }
     let named_parent = options.as_mut().and_then(|options| options.parent.take());
-    let span = with_current(|current| {
-        let named_parent = named_parent.map(|parent| parent.confined_as(current));
-        open_under(named_parent.as_ref().unwrap_or(current), &mut name, &mut payload, options)
-    });
+    let other_parent = match named_parent {
+        Some(parent) => Some(with_current(|current| parent.confined_as(current))),
+        None => with_held(adapter::ambient),
+    };
+    let span =
+        with_held(|held| open_under(other_parent.as_ref().unwrap_or(held), &mut name, &mut payload, options));
     if span.is_open() {
         observer::opened(span.context());
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::context::Context;
 use super::extension::Extension;
 use super::handle::{Span, State};
-use super::open::open;
+use super::open::{Description, open};
 use super::traced::{Judge, Traced, fails_on_err, never_fails};
 use crate::bus::registry::has_subscribers;
 use crate::event::{Link, SpanKind};
@@ -32,33 +32,20 @@ use crate::payload::error_info::ErrorInfo;
 /// assert_eq!(rows, 3);
 /// ```
 #[must_use = "an operation does nothing until it is run or started"]
-pub struct Operation {
-    pub(super) name: Text,
-    pub(super) payload: Payload,
-    pub(super) options: Option<Box<Options>>,
-}
-
-/// What few operations set. Boxed, so that the others stay cheap to move.
-#[derive(Default)]
-pub(super) struct Options {
-    pub(super) kind: Option<SpanKind>,
-    pub(super) parent: Option<Context>,
-    pub(super) links: Vec<Link>,
-    pub(super) extension: Option<Arc<dyn Extension>>,
-}
+pub struct Operation(pub(super) Description);
 
 impl Operation {
     /// An operation of this name, under the current context.
     #[inline]
     pub fn new(name: impl Into<Text>) -> Self {
-        Self { name: name.into().within(MAX_NAME), payload: Payload::new(), options: None }
+        Self(Description { name: name.into().within(MAX_NAME), payload: Payload::new(), options: None })
     }
 
     /// Adds fields.
     #[inline]
     pub fn payload(mut self, payload: impl Into<Payload>) -> Self {
         if has_subscribers() {
-            self.payload.merge(payload.into());
+            self.0.payload.merge(payload.into());
         }
         self
     }
@@ -67,7 +54,7 @@ impl Operation {
     #[inline]
     pub fn kind(mut self, kind: SpanKind) -> Self {
         if has_subscribers() {
-            self.options.get_or_insert_default().kind = Some(kind);
+            self.0.options.get_or_insert_default().kind = Some(kind);
         }
         self
     }
@@ -75,14 +62,14 @@ impl Operation {
     /// Takes the parent span and the user context from `parent`, not from the current context.
     #[inline]
     pub fn parent(mut self, parent: Context) -> Self {
-        self.options.get_or_insert_default().parent = Some(parent);
+        self.0.options.get_or_insert_default().parent = Some(parent);
         self
     }
 
     /// Links to the span of `other`, if it has one.
     pub fn link(mut self, other: &Context) -> Self {
         if let Some((trace_id, span_id)) = other.trace_id().zip(other.span_id()) {
-            let links = &mut self.options.get_or_insert_default().links;
+            let links = &mut self.0.options.get_or_insert_default().links;
             if links.len() < FIELDS.get() {
                 links.push(Link { trace_id, span_id });
             } else {
@@ -95,7 +82,7 @@ impl Operation {
     /// Keeps `extension` with the span, in the place of any other.
     #[inline]
     pub(crate) fn extension(mut self, extension: Arc<impl Extension>) -> Self {
-        self.options.get_or_insert_default().extension = Some(extension);
+        self.0.options.get_or_insert_default().extension = Some(extension);
         self
     }
 
@@ -186,17 +173,17 @@ impl Operation {
     #[inline(always)] // Saves 25 instructions a span, which go on moving the operation.
     fn open(self) -> Span {
         if has_subscribers() {
-            return open(self);
+            return open(self.0);
         }
-        self.options.and_then(|options| options.parent).map_or(Span::OFF, Span::passing_on)
+        self.0.options.and_then(|options| options.parent).map_or(Span::OFF, Span::passing_on)
     }
 }
 
 impl fmt::Debug for Operation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Operation")
-            .field("name", &self.name)
-            .field("payload", &self.payload)
+            .field("name", &self.0.name)
+            .field("payload", &self.0.payload)
             .finish_non_exhaustive()
     }
 }

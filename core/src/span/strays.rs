@@ -23,7 +23,8 @@ struct Generation {
 impl Strays {
     pub(super) fn add(&mut self, started: u64, fingerprints: &Fingerprints) {
         // An incomplete generation takes no more, or it would withhold the errors of ever later spans.
-        let is_full = |last: &Generation| last.strays == STRAYS_PER_GENERATION || last.fingerprints.is_incomplete();
+        let is_full =
+            |last: &Generation| last.strays == STRAYS_PER_GENERATION || last.fingerprints.is_incomplete();
         if self.0.last().is_none_or(is_full) {
             self.begin_generation();
         }

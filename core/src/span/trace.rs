@@ -14,7 +14,7 @@ use crate::payload::Payload;
 #[inline]
 fn operation(name: impl Into<Text>, payload: impl Into<Payload>) -> Operation {
     let mut operation = Operation::new(name);
-    operation.payload = payload.into();
+    operation.0.payload = payload.into();
     operation
 }
 

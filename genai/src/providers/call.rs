@@ -15,7 +15,8 @@ use super::{Api, Reader};
 use crate::capturing::Capturing;
 use crate::chunks::{Chunks, Position};
 use crate::enrich::emit_chunk_at;
-use crate::layers::{self, Ending, Origin};
+use crate::layers;
+use crate::origin::{Ending, Origin};
 use crate::state::State;
 use crate::{Capture, Invocation, Running, ToContent};
 

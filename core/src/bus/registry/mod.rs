@@ -4,15 +4,16 @@ mod copies;
 mod entry;
 mod interest;
 
+use std::ops::DerefMut;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::{Arc, PoisonError};
 #[cfg(not(all(test, spanbus_heavy_tests)))]
-use std::sync::{Mutex, atomic::AtomicU64, atomic::AtomicUsize};
+use std::sync::{Mutex, atomic::AtomicBool, atomic::AtomicU64, atomic::AtomicUsize};
 
 pub(crate) use self::entry::{Departure, Entry, SharedSubscriber};
 pub(crate) use self::interest::shared_interest;
 #[cfg(all(test, spanbus_heavy_tests))]
-use self::model::{AtomicU64, AtomicUsize, Mutex};
+use self::model::{AtomicBool, AtomicU64, AtomicUsize, Mutex};
 use super::filter::Filter;
 use super::subscriber::Subscriber;
 use super::violations::Violations;
@@ -22,8 +23,8 @@ type List = Arc<[Entry]>;
 static BUS: Registry = Registry::new();
 
 struct Registry {
-    /// Subscribers plus running test captures.
-    listening: AtomicUsize,
+    /// Whether there is neither a subscriber nor a running test capture.
+    is_silent: AtomicBool,
     state: Mutex<State>,
     /// Rises with each change of the list, once that is in place.
     version: AtomicU64,
@@ -38,6 +39,7 @@ struct Registry {
 struct State {
     list: Option<List>,
     last_id: u64,
+    captures: usize,
 }
 
 /// A test capture's own bus, which takes the place of the global one.
@@ -51,26 +53,22 @@ pub(crate) struct Listening(());
 
 impl Listening {
     pub(crate) fn begin() -> Self {
-        BUS.listening.fetch_add(1, Relaxed);
+        BUS.count_captures(1);
         Self(())
     }
 }
 
 impl Drop for Listening {
     fn drop(&mut self) {
-        BUS.listening.fetch_sub(1, Relaxed);
+        BUS.count_captures(-1);
     }
 }
 
 /// Whether anyone listens, test captures included. One relaxed load.
 #[inline]
 pub fn has_subscribers() -> bool {
-    let is_anyone_listening = BUS.listening.load(Relaxed) != 0;
-    if is_anyone_listening {
-        // Keeps the code for a silent bus in one straight line. That saves two jumps a span, and a third of its time.
-        std::hint::cold_path();
-    }
-    is_anyone_listening
+    // The compiler takes a zero for the rarer case, and so lays out the code for a silent bus in one straight line.
+    !BUS.is_silent.load(Relaxed)
 }
 
 /// Whether the global bus has a subscriber. Test captures do not count.
@@ -107,7 +105,7 @@ pub(crate) fn add(subscriber: Box<dyn Subscriber>, filter: Filter) -> (u64, Depa
 }
 
 pub(crate) fn set_filter(id: u64, filter: Filter) {
-    let mut state = BUS.state.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut state = BUS.state();
     let mut entries = state.list.as_deref().unwrap_or_default().to_vec();
     if let Some(entry) = entries.iter_mut().find(|entry| entry.id == id) {
         entry.set_filter(filter);
@@ -125,8 +123,8 @@ pub(crate) fn remove(matches: impl Fn(u64) -> bool) -> Vec<SharedSubscriber> {
 impl Registry {
     const fn new() -> Self {
         Self {
-            listening: AtomicUsize::new(0),
-            state: Mutex::new(State { list: None, last_id: 0 }),
+            is_silent: AtomicBool::new(true),
+            state: Mutex::new(State { list: None, last_id: 0, captures: 0 }),
             version: AtomicU64::new(1),
             newest_if_unfiltered: AtomicU64::new(0),
             subscribers: AtomicUsize::new(0),
@@ -134,8 +132,18 @@ impl Registry {
         }
     }
 
+    fn state(&self) -> impl DerefMut<Target = State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn list(&self) -> List {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner).list.clone().unwrap_or_default()
+        self.state().list.clone().unwrap_or_default()
+    }
+
+    fn count_captures(&self, change: isize) {
+        let mut state = self.state();
+        state.captures = state.captures.strict_add_signed(change);
+        self.is_silent.store(self.subscribers.load(Relaxed) == 0 && state.captures == 0, Relaxed);
     }
 
     fn publish(&self, state: &mut State, entries: Vec<Entry>) {
@@ -144,6 +152,7 @@ impl Registry {
         self.wanting_failures
             .store(entries.iter().filter(|entry| entry.wants_unsampled_failures).count(), Relaxed);
         self.subscribers.store(entries.len(), Relaxed);
+        self.is_silent.store(entries.is_empty() && state.captures == 0, Relaxed);
         state.list = Some(entries.into());
         self.version.fetch_add(1, SeqCst);
         self.newest_if_unfiltered.store(newest, Release);
@@ -153,22 +162,20 @@ impl Registry {
         // Made before the lock is taken, since it calls the subscriber.
         let (mut entry, departure) = Entry::new(0, subscriber);
         entry.set_filter(filter);
-        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = self.state();
         state.last_id += 1;
         let mut entries = state.list.as_deref().unwrap_or_default().to_vec();
         entry.id = state.last_id;
         entries.push(entry);
         self.publish(&mut state, entries);
-        self.listening.fetch_add(1, Relaxed);
         (state.last_id, departure)
     }
 
     fn remove(&self, matches: impl Fn(u64) -> bool) -> Vec<Entry> {
-        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = self.state();
         let entries = state.list.as_deref().unwrap_or_default();
         let (removed, kept): (Vec<_>, Vec<_>) = entries.iter().cloned().partition(|entry| matches(entry.id));
         self.publish(&mut state, kept);
-        self.listening.fetch_sub(removed.len(), Relaxed);
         removed
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use shuttle::scheduler::RandomScheduler;
-pub(super) use shuttle::sync::{Mutex, atomic::AtomicU64, atomic::AtomicUsize};
+pub(super) use shuttle::sync::{Mutex, atomic::AtomicBool, atomic::AtomicU64, atomic::AtomicUsize};
 use shuttle::{Runner, thread};
 
 use super::Registry;
@@ -19,14 +19,14 @@ fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
             thread::spawn(move || {
                 let listener = Listener(move |_: &crate::event::Event<'_>| drop(held.clone()));
                 let (id, _) = registry.add(Box::new(listener), Default::default());
-                let (listening, ids) = (
-                    registry.listening.load(Relaxed),
+                let (is_silent, ids) = (
+                    registry.is_silent.load(Relaxed),
                     registry.list().iter().map(|entry| entry.id).collect::<Vec<_>>(),
                 );
                 assert!(ids.is_sorted_by(|one, next| one < next));
                 let removed = registry.remove(|known| known == id).len();
                 assert!(
-                    removed == 0 || (listening > 0 && ids.contains(&id)),
+                    removed == 0 || (!is_silent && ids.contains(&id)),
                     "an emitter missed a subscriber that was there throughout"
                 );
                 removed
@@ -35,6 +35,6 @@ fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
         let visitors = [0, 1, 2].map(visitor);
         let removed = registry.remove(|_| true).len()
             + visitors.into_iter().map(|visitor| visitor.join().unwrap()).sum::<usize>();
-        assert_eq!((removed, registry.listening.load(Relaxed), Arc::strong_count(&alive)), (3, 0, 1));
+        assert_eq!((removed, registry.is_silent.load(Relaxed), Arc::strong_count(&alive)), (3, true, 1));
     });
 }

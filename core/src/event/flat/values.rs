@@ -2,6 +2,7 @@
 
 use super::{LONG_COUNT, tag};
 use crate::ground::text::Text;
+use crate::ground::words::contains_any;
 use crate::value::fields::Fields;
 use crate::value::{SHAPES, Value, Withheld};
 
@@ -131,6 +132,10 @@ impl<'a> FlatFields<'a> {
     /// The keys that hold content although their names do not say so.
     #[inline]
     pub fn content_keys(mut self) -> impl Iterator<Item = &'a [u8]> {
+        // Looking for the mark's byte is cheaper than reading the fields, and most often enough.
+        if !contains_any(self.0.0, [tag::CONTENT_MARK]) {
+            self = Self::default();
+        }
         let fields = std::iter::from_fn(move || self.next_with_mark());
         fields.filter_map(|(key, is_marked, _)| is_marked.then_some(key))
     }

@@ -22,6 +22,7 @@ use super::MASK;
 use super::policy::{Privacy, with_policy};
 use crate::ground::limits::MAX_NAME;
 use crate::ground::text::Text;
+use crate::ground::text::short::ShortText;
 use crate::value::class::{Class, classify};
 
 /// What kind of text a scan reads.
@@ -60,23 +61,27 @@ pub(super) fn field(text: &str, policy: &Privacy) -> Option<String> {
 }
 
 /// Takes the credentials out of the name of a span, an event or a field.
-#[inline]
 pub(crate) fn name(name: &mut Text) {
-    if !is_plain_name(name)
-        && let Some(scrubbed) = with_policy(|policy| field(name, policy))
-    {
+    if !is_plain_name(name) && may_hold_secret(name) {
+        scan_name(name);
+    }
+}
+
+#[cold]
+fn scan_name(name: &mut Text) {
+    if let Some(scrubbed) = with_policy(|policy| scan(name, Source::Field, policy)) {
         *name = Text::bounded(&scrubbed, MAX_NAME);
     }
 }
 
 /// Whether it is a name such as `db.query` or `load_config`, and either too short for a key or a literal.
-#[inline]
 fn is_plain_name(name: &Text) -> bool {
-    let is_plain = |byte: &u8| matches!(byte, b'a'..=b'z' | b'.' | b'_' | 0);
-    match name.as_short() {
-        // With a fixed length and no early exit, the compiler tests many bytes at once.
-        Some(short) => short.padded().iter().fold(true, |all, byte| all & is_plain(byte)),
-        None => !name.is_on_heap() && name.as_bytes().iter().all(is_plain),
+    // With no branch and a fixed length, the compiler tests sixteen bytes at once.
+    let is_plain = |byte: &u8| byte.is_ascii_lowercase() | (*byte == b'.') | (*byte == b'_') | (*byte == 0);
+    let are_plain = |bytes: &[u8]| bytes.iter().fold(true, |all, byte| all & is_plain(byte));
+    match name.as_short().map(ShortText::padded) {
+        Some(padded) => are_plain(&padded[..16]) && (name.len() <= 16 || are_plain(&padded[16..])),
+        None => !name.is_on_heap() && are_plain(name.as_bytes()),
     }
 }
 
