@@ -2,7 +2,6 @@
 //!
 //! The handler runs in a context with an observer, which hears of each span that opens or closes under it.
 
-use std::fmt::Display;
 use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
 use std::time::Duration;
@@ -10,7 +9,7 @@ use std::time::Duration;
 use js_sys::Promise;
 use spanbus::internal::span::{SpanObserver, try_cover};
 use spanbus::internal::sync::lock;
-use spanbus::{Context, Operation, Span};
+use spanbus::{Context, Failure, Operation, Span};
 use wasm_bindgen::JsValue;
 
 use crate::tasks::{outside_storage, promise};
@@ -116,13 +115,13 @@ pub(crate) fn watch(span: &Span) -> Watched {
 ///
 /// The promise flushes when the handler is done. If spans inside it are still open then, as that of a
 /// streamed body is, it flushes again when the last has closed. It never rejects.
-pub fn trace_request<W, T, E>(
+pub fn trace_request<W, T, E, How>(
     operation: Operation,
     handler: impl FnOnce() -> W,
 ) -> (impl Future<Output = Result<T, E>>, Promise)
 where
     W: Future<Output = Result<T, E>>,
-    E: Display,
+    E: Failure<How>,
 {
     let span = operation.start();
     let Watched { inside, handling, flushed } = watch(&span);

@@ -1,4 +1,4 @@
-//! `payload!` and `context!`.
+//! `payload!`, `context!` and `library!`.
 
 /// Makes a [`Payload`](crate::Payload) from `"key" => value` pairs.
 ///
@@ -12,11 +12,11 @@
 #[macro_export]
 macro_rules! payload {
     () => {
-        $crate::Payload::new()
+        $crate::__private::written_in($crate::Payload::new(), $crate::__module!())
     };
     ($($key:expr => $value:expr),+ $(,)?) => {
         if $crate::has_subscribers() {
-            $crate::__fields!($($key => $value),+)
+            $crate::__private::written_in($crate::__fields!($($key => $value),+), $crate::__module!())
         } else {
             $crate::Payload::new()
         }
@@ -34,6 +34,36 @@ macro_rules! context {
     };
     ($($key:expr => $value:expr),+ $(,)?) => {
         $crate::__private::user_context($crate::__fields!($($key => $value),+))
+    };
+}
+
+/// States a crate's name and version, for every event that its code makes. Write it once, in `lib.rs`. With no
+/// arguments it takes both from Cargo.
+///
+/// ```
+/// spanbus::library!("jobs", "1.2.0");
+/// ```
+#[macro_export]
+macro_rules! library {
+    () => {
+        $crate::library!(::core::env!("CARGO_PKG_NAME"), ::core::env!("CARGO_PKG_VERSION"));
+    };
+    ($name:expr, $version:expr $(,)?) => {
+        $crate::__private::submit! {
+            $crate::__private::StatedLibrary {
+                name: $name,
+                version: $version,
+                root: $crate::__private::Module { path: ::core::module_path!(), file: ::core::file!() },
+            }
+        }
+    };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __module {
+    () => {
+        &$crate::__private::Module { path: ::core::module_path!(), file: ::core::file!() }
     };
 }
 

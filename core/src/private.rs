@@ -6,7 +6,9 @@ use std::fmt::Display;
 use std::ops::Deref;
 
 pub use futures_core::Stream;
+pub use inventory::submit;
 
+pub use crate::ground::source::{Module, StatedLibrary};
 use crate::payload::error_info::ErrorInfo;
 use crate::payload::error_info::name::short_name;
 pub use crate::payload::literal::{Literal, distinct};
@@ -15,6 +17,17 @@ use crate::payload::{Payload, UserContext};
 use crate::span::handle::Span;
 use crate::span::operation::Operation;
 use crate::span::traced::{Judge, Traced};
+
+#[inline]
+pub const fn written_in(mut payload: Payload, module: &'static Module) -> Payload {
+    payload.module = Some(module);
+    payload
+}
+
+/// For a function that also has `tracing`'s `#[instrument]`, at this line.
+pub fn instrumented_at(operation: Operation, line: u32) -> Operation {
+    operation.with_options(|options| options.instrumented_at = Some(line))
+}
 
 pub fn user_context(payload: Payload) -> UserContext {
     UserContext(payload)

@@ -17,12 +17,25 @@ use std::fmt::Write;
 use std::sync::{Arc, Mutex};
 
 use crate::bus::registry::{Capture, Entry, Listening};
-use crate::bus::subscriber::Listener;
+use crate::bus::subscriber::listener;
 use crate::event::{Event, EventType, Outcome, OwnedEvent};
 use crate::ground::diagnostics::Diagnostic;
 use crate::ground::lock;
 use crate::span::context::Context;
 use crate::{Fields, SpanId};
+
+/// The fields that spanbus's own layers fill with an id or a time.
+const VARYING: [&str; 9] = [
+    "gen_ai.evaluation.batch.id",
+    "gen_ai.response.id",
+    "gen_ai.response.time_to_first_chunk",
+    "gen_ai.run.id",
+    "gen_ai.run.parent_id",
+    "gen_ai.time_to_first_token_ms",
+    "gen_ai.tool.call.id",
+    "jsonrpc.request.id",
+    "mcp.session.id",
+];
 
 /// Runs `f`, and returns its result with the events that it made.
 pub fn capture<T>(f: impl FnOnce() -> T) -> (T, Captured) {
@@ -51,7 +64,7 @@ impl Session {
     fn begin() -> Self {
         let events = Arc::<Mutex<Vec<OwnedEvent>>>::default();
         let kept = events.clone();
-        let listener = Listener(move |event: &Event<'_>| lock(&kept).push(event.to_owned()));
+        let listener = listener(move |event: &Event<'_>| lock(&kept).push(event.to_owned()));
         let subscribers = [Entry::new(0, Box::new(listener)).0];
         let capture = Arc::new(Capture { subscribers, violations: Default::default() });
         let context = Context::of_capture(capture.clone());
@@ -103,9 +116,12 @@ impl Captured {
 
     /// The spans as an indented tree without ids or times, for snapshots. A span's line has its
     /// name, any outcome but `ok`, its fields, and its user context where that differs from its
-    /// parent's. Point events begin with `·`.
+    /// parent's. Point events begin with `·`, and a link is `→` and the name of its span. Fields that
+    /// differ in each run are left out, such as a reply's id and the time to its first token.
     pub fn tree(&self) -> String {
         let closings: HashMap<_, _> = self.spans().map(|event| (event.span_id(), event)).collect();
+        let spans = self.events.iter().filter(|event| event.event_type() != EventType::Event);
+        let names = spans.map(|event| (event.span_id(), event.name())).collect();
         let mut children = self.openings_by_parent();
         let mut out = String::new();
         // A stack, and no recursion, since spans may nest to any depth. The next line is on top.
@@ -123,12 +139,13 @@ impl Captured {
                     stack.push(Branch {
                         event: child,
                         depth: depth + 1,
-                        outer_context: Some(event.context()),
+                        outer_context: Some(shown.context()),
                     });
                 }
             }
             // Writing to a string cannot fail.
-            let _ = line(&mut out, shown, depth, outer_context != Some(event.context()));
+            let shows_context = outer_context != Some(shown.context());
+            let _ = line(&mut out, shown, depth, shows_context, &names);
         }
         out
     }
@@ -163,7 +180,13 @@ impl From<Vec<OwnedEvent>> for Captured {
     }
 }
 
-fn line(out: &mut String, event: &OwnedEvent, depth: usize, show_context: bool) -> std::fmt::Result {
+fn line(
+    out: &mut String,
+    event: &OwnedEvent,
+    depth: usize,
+    show_context: bool,
+    names: &HashMap<Option<SpanId>, &str>,
+) -> std::fmt::Result {
     let bullet = if event.event_type() == EventType::Event { "· " } else { "" };
     write!(out, "{}{bullet}{}", "  ".repeat(depth), event.name())?;
     match (event.outcome(), event.error()) {
@@ -173,8 +196,11 @@ fn line(out: &mut String, event: &OwnedEvent, depth: usize, show_context: bool) 
         (None, _) if bullet.is_empty() => out.push_str(" [open]"),
         (None, _) => {}
     }
-    for (key, value) in event.payload().iter() {
+    for (key, value) in event.payload().iter().filter(|(key, _)| !VARYING.contains(&key.as_str())) {
         write!(out, " {key}={value}")?;
+    }
+    for link in event.links() {
+        write!(out, " →{}", names.get(&Some(link.span_id)).unwrap_or(&"(elsewhere)"))?;
     }
     if show_context {
         for (key, value) in event.context().iter() {

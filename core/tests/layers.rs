@@ -4,8 +4,16 @@
 use std::path::{Path, PathBuf};
 
 const LAYERS: [&str; 7] = ["ground", "value", "privacy", "payload", "event", "bus", "span"];
-const TOP: [&str; 7] =
-    ["config.rs", "diagnose.rs", "internal", "lib.rs", "macros.rs", "private.rs", "testing.rs"];
+const TOP: [&str; 8] = [
+    "config.rs",
+    "diagnose.rs",
+    "internal",
+    "lib.rs",
+    "macros.rs",
+    "open_operations.rs",
+    "private.rs",
+    "testing.rs",
+];
 
 fn source() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src")

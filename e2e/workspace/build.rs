@@ -10,6 +10,7 @@ use std::{env, fs, io};
 
 /// These have `doctest = false`.
 const CRATES: &[&str] = &[
+    "bridges/log",
     #[cfg(feature = "axum")]
     "bridges/tower",
     "bridges/tracing",

@@ -1,11 +1,10 @@
 //! Adding to the current operation. Outside one, and with no one listening, these do nothing.
 
-use std::fmt::Display;
 use std::sync::atomic::Ordering::Relaxed;
 
 use spanbus::internal::privacy::HiddenText;
-use spanbus::internal::span::{can_fail, with_current};
-use spanbus::{Context, ErrorInfo, Payload, UserContext, has_subscribers};
+use spanbus::internal::span::{emit_from, with_current};
+use spanbus::{Context, Failure, Payload, Source, UserContext, has_subscribers};
 
 use crate::capturing::Capturing;
 use crate::chunks::{self, Position};
@@ -40,7 +39,7 @@ impl Target<'_> {
         if let (Some(false), Some(state)) = (choice, self.state) {
             state.opted_out.store(true, Relaxed);
         }
-        // A span that is not sampled is heard of only if it fails, and then without its content.
+        // A span that is not sampled is heard of only to be counted or for its failure, and without its content.
         if self.context.is_sampled() { Capturing::of(choice) } else { Capturing::Off }
     }
 
@@ -55,7 +54,7 @@ fn with_operation(f: impl FnOnce(Target<'_>)) {
         return;
     }
     with_current(|context| {
-        if can_fail(context) {
+        if context.is_recording() {
             let nearest = context.value::<State>();
             let state = nearest.filter(|state| state.covers(context));
             // A refusal to capture still holds where its operation no longer does.
@@ -184,8 +183,8 @@ pub fn set_timed_out(timed_out: bool) {
 }
 
 /// Makes the current operation close with `error`, even if its function returns normally.
-pub fn set_error<E: Display + ?Sized>(error: &E) {
-    with_operation(|target| target.span().record_error(ErrorInfo::of(error)));
+pub fn set_error<E: Failure<How> + ?Sized, How>(error: &E) {
+    with_operation(|target| target.span().record_error(error.to_error_info()));
 }
 
 /// Adds fields to the current operation, under the configured namespace.
@@ -210,7 +209,9 @@ pub(crate) fn emit_chunk_at(chunk: &(impl ToContent + ?Sized), position: Positio
         let capturing = target.capturing(chunk);
         let withheld = || chunks::payload_of(&Capturing::Off.mark(chunk));
         // With no operation to keep the text before it, nothing shows that a chunk is safe.
-        let Some(state) = target.state else { return target.context.emit(keys::CHUNK_EVENT, withheld()) };
+        let Some(state) = target.state else {
+            return emit_from(Source::default(), target.context, keys::CHUNK_EVENT, withheld());
+        };
         state.note_first_chunk();
         if let Some(text) = chunk.as_text() {
             state.note_streamed(text, capturing);

@@ -4,13 +4,14 @@
 //! span, and as it closes records what was changed in its invocation.
 
 use std::collections::HashMap;
-use std::fmt::{self, Display};
+use std::convert::identity;
+use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use spanbus::internal::span::{can_fail, span_field, with_extension};
-use spanbus::{Context, ErrorInfo, Payload, Span};
+use spanbus::internal::span::{span_field, with_extension};
+use spanbus::{Context, ErrorInfo, Failure, Operation, Payload, Span};
 use uuid::Uuid;
 
 use crate::capturing::Capturing;
@@ -45,10 +46,11 @@ impl Handler {
 
     /// Starts `invocation`: under the open run that its `parent_run_id` names, or else under the
     /// current context.
+    #[track_caller]
     pub fn start(&self, invocation: impl Into<Invocation>) -> Running {
         let invocation = invocation.into();
         let parent = invocation.parent_run_id.and_then(|id| lock(&self.runs).get(&id).cloned());
-        let mut running = Running::start(invocation, parent.unwrap_or_else(Context::current));
+        let mut running = Running::start(invocation, parent.unwrap_or_else(Context::current), identity);
         if let Some(id) = running.run_id {
             lock(&self.runs).insert(id, running.context().clone());
             running.listed = Some(Listing { runs: self.runs.clone(), id });
@@ -83,13 +85,15 @@ struct Listing {
 }
 
 impl Running {
-    pub(crate) fn start(invocation: Invocation, parent: Context) -> Self {
+    /// `adjust` has the last word on the operation.
+    #[track_caller]
+    pub(crate) fn start(invocation: Invocation, parent: Context, adjust: fn(Operation) -> Operation) -> Self {
         let mut running =
             Self { invocation: Box::new(invocation), context: parent, span: None, live: None, listed: None };
         if spanbus::has_subscribers() {
             let (operation, state) = prepare(&mut running.invocation, running.context.clone());
             let payload = running.payload(Capturing::of(running.capture));
-            let span = with_extension(operation.payload(payload.clone()), state.clone()).start();
+            let span = with_extension(adjust(operation).payload(payload.clone()), state.clone()).start();
             running.context = span.context().clone();
             running.live = running.context.is_recording().then_some(Live { state, started: payload });
             running.span = Some(span);
@@ -133,7 +137,7 @@ impl Running {
     }
 
     /// Closes it with `error`, named after its type.
-    pub fn fail<E: Display + ?Sized>(mut self, error: &E) {
+    pub fn fail<E: Failure<How> + ?Sized, How>(mut self, error: &E) {
         if let Some(span) = self.settle() {
             span.fail(error);
         }
@@ -160,10 +164,6 @@ impl Running {
             if let Some(content) = enriched {
                 state.keep(*content);
             }
-        }
-        if !self.context.is_recording() && can_fail(&self.context) {
-            // In a trace that is not sampled, an error must still not quote what was set meanwhile.
-            self.context.record(self.payload(Capturing::Off));
         }
         self.context = Context::default();
         self.span.take()

@@ -52,3 +52,8 @@ pub mod conventions {
         kind.subject_keys()
     }
 }
+
+/// Log lines that are content.
+pub mod logs {
+    pub use crate::log_targets::{ContentTargets, as_content};
+}

@@ -227,12 +227,14 @@ impl Invocation {
 
     /// The operation to run the work in.
     #[inline]
+    #[track_caller]
     pub fn operation(mut self) -> Operation {
         crate::state::operation(&mut self, None)
     }
 
     /// [`operation`](Self::operation) under `parent`. Unlike [`Operation::parent`], this also takes
     /// the identity and the decision on capture from there.
+    #[track_caller]
     pub fn operation_under(mut self, parent: spanbus::Context) -> Operation {
         crate::state::operation(&mut self, Some(parent))
     }
@@ -246,9 +248,7 @@ impl Invocation {
         if self.finish_reasons.is_none() {
             self.content.write_finish_reasons(&mut payload);
         }
-        if !self.attributes.fields().is_empty() {
-            payload.merge(self.attributes.clone());
-        }
+        payload.merge(self.attributes.clone());
         payload
     }
 }

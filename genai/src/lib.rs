@@ -38,6 +38,7 @@ mod invocation;
 pub mod keys;
 mod kind;
 mod layers;
+mod log_targets;
 mod nesting;
 mod origin;
 mod place;

@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use spanbus::internal::privacy::HiddenText;
-use spanbus::internal::span::{Extension, is_same_span, watch_for_quotes, with_extension};
-use spanbus::{Context, Event, Operation, Outcome, Payload, TraceId};
+use spanbus::internal::span::{Extension, emit_from, is_same_span, watch_for_quotes, with_extension};
+use spanbus::{Context, Event, Operation, Outcome, Payload, Source, TraceId};
 use uuid::Uuid;
 
 use crate::capturing::Capturing;
@@ -69,6 +69,7 @@ struct Streamed {
 }
 
 /// The operation for an invocation, whose content it takes.
+#[track_caller]
 pub(crate) fn operation(invocation: &mut Invocation, parent: Option<Context>) -> Operation {
     if !spanbus::has_subscribers() {
         let unheard = Operation::new("");
@@ -83,6 +84,7 @@ pub(crate) fn operation(invocation: &mut Invocation, parent: Option<Context>) ->
 }
 
 /// Fills in what `invocation` inherits from `parent`. The operation lacks its payload and state.
+#[track_caller]
 pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Operation, Arc<State>) {
     let kind = invocation.kind();
     if kind == Kind::Custom {
@@ -202,7 +204,7 @@ impl State {
         drop(open);
         let context = context.unwrap_or_else(Context::current);
         for payload in ready {
-            context.emit(keys::CHUNK_EVENT, payload);
+            emit_from(Source::default(), &context, keys::CHUNK_EVENT, payload);
         }
     }
 
@@ -297,7 +299,7 @@ impl Extension for State {
         if !self.has_model.load(Relaxed) {
             context.run(|| self.check(event));
         }
-        if self.keeps_content {
+        if self.keeps_content && event.is_sampled() {
             let content = lock(&self.open).content.take();
             completion::complete(
                 context,

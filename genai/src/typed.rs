@@ -15,6 +15,7 @@ thread_local! {
     static SPARE: Cell<Option<Box<Invocation>>> = const { Cell::new(None) };
 }
 
+#[track_caller]
 fn operation(mut invocation: Box<Invocation>, parent: Option<spanbus::Context>) -> Operation {
     let operation = crate::state::operation(&mut invocation, parent);
     invocation.clear();
@@ -43,12 +44,14 @@ macro_rules! builders {
 
             /// The operation to run the work in.
             #[inline]
+            #[track_caller]
             pub fn operation(self) -> Operation {
                 operation(self.0, None)
             }
 
             /// [`operation`](Self::operation) under `parent`. Unlike [`Operation::parent`], this also takes
             /// the identity and the decision on capture from there.
+            #[track_caller]
             pub fn operation_under(self, parent: spanbus::Context) -> Operation {
                 operation(self.0, Some(parent))
             }

@@ -2,11 +2,13 @@
 
 mod arguments;
 mod genai;
+mod instrument;
 mod shape;
 mod traced;
 mod wrap;
 
 use proc_macro::TokenStream;
+use quote::quote;
 
 /// Runs a function in a span.
 ///
@@ -26,9 +28,12 @@ use proc_macro::TokenStream;
 /// An `async fn` takes its parent from where it is called. To that end it is compiled as
 /// `fn … -> impl Future`, which is the same to its callers. Above another attribute macro, which may
 /// need the `async`, it stays as it is and takes its parent from its first poll.
+///
+/// Above or below `tracing`'s `#[instrument]`, the two make one span on the bus.
 #[proc_macro_attribute]
 pub fn traced(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    expand(item, |function| traced::expand(arguments.into(), function))
+    let arguments = proc_macro2::TokenStream::from(arguments);
+    expand(quote!(::spanbus::traced(#arguments)), item, |function| traced::expand(arguments, function))
 }
 
 macro_rules! typed {
@@ -40,7 +45,9 @@ macro_rules! typed {
         #[doc = "default the function's. `fields(…)` adds attributes. Nothing else is captured but by explicit calls."]
         #[proc_macro_attribute]
         pub fn $name(arguments: TokenStream, item: TokenStream) -> TokenStream {
-            expand(item, |function| genai::expand($type, &[$first, $($more),*], arguments.into(), function))
+            let arguments = proc_macro2::TokenStream::from(arguments);
+            let own = quote!(::spanbus_genai::$name(#arguments));
+            expand(own, item, |function| genai::expand($type, &[$first, $($more),*], arguments, function))
         }
     )*};
 }
@@ -55,8 +62,9 @@ typed! {
     task: "a task", "Task", "name", [];
 }
 
-/// On an error the item is kept, so that its users get no errors of their own.
+/// On an error the item is kept, so that its users get no errors of their own. `own` is the attribute as it was given.
 fn expand(
+    own: proc_macro2::TokenStream,
     item: TokenStream,
     f: impl FnOnce(syn::ItemFn) -> syn::Result<proc_macro2::TokenStream>,
 ) -> TokenStream {
@@ -67,6 +75,8 @@ fn expand(
             "this attribute goes on a function or method with a body",
         )
     };
-    let expanded = syn::parse2(item.clone()).map_err(not_a_function).and_then(f);
+    let expanded = syn::parse2(item.clone())
+        .map_err(not_a_function)
+        .and_then(|function| instrument::move_below(&function, &own).map_or_else(|| f(function), Ok));
     expanded.unwrap_or_else(|error| [error.into_compile_error(), item].into_iter().collect()).into()
 }

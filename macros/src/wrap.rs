@@ -9,6 +9,7 @@ use quote::{ToTokens, quote};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Error, FnArg, Ident, ItemFn, Pat, Result, ReturnType, Signature, Type, parse_quote};
 
+use crate::instrument;
 use crate::shape::{self, Holder, Lazy, Work};
 
 /// Attributes that do not mind an `async fn` turning into `fn … -> impl Future`.
@@ -47,6 +48,7 @@ pub(crate) fn wrap(mut function: ItemFn, core: &TokenStream, operation: &TokenSt
         ReturnType::Default => parse_quote!(()),
     };
     let writer = Writer { private: quote!(#core::__private), lazy: shape::lazy(&output), output };
+    let operation = instrument::tell(operation, &function, core);
     let original = function.clone();
     let Arguments { views, moves } = take_arguments(&mut function.sig);
     let (held, block) = (local("operation"), &original.block);

@@ -37,7 +37,8 @@ pub(crate) fn install(levels: EnvFilter) {
     if present.is::<BusLayer>() {
         return;
     }
-    let subscriber = || tracing_subscriber::registry().with(spanbus_tracing::layer().with_filter(levels));
+    let subscriber =
+        || tracing_subscriber::registry().with(spanbus_tracing::internal::lone_layer().with_filter(levels));
     if !present.is::<NoSubscriber>() || tracing::subscriber::set_global_default(subscriber()).is_err() {
         diagnose(Diagnostic::warning("tracing", ADVICE));
     }

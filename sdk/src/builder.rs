@@ -29,6 +29,8 @@ pub struct Builder {
     pub(crate) file: Option<Setting>,
     pub(crate) env: Option<Env>,
     pub(crate) privacy: Option<Privacy>,
+    #[cfg(feature = "log")]
+    pub(crate) log_bridge: spanbus_log::Bridge,
     #[cfg(feature = "otlp")]
     pub(crate) emitter_specs: Vec<spanbus_otel::emit::EmitterSpec>,
     #[cfg(feature = "evals")]
@@ -79,6 +81,13 @@ impl Builder {
     /// messages, from any layer, apply over it.
     pub fn privacy(self, privacy: Privacy) -> Self {
         Self { privacy: Some(privacy), ..self }
+    }
+
+    /// Gives your own logger the records of `log` from `level` up. A process has one logger, and `init` takes that
+    /// place, so do not install yours.
+    #[cfg(feature = "log")]
+    pub fn logger(self, logger: impl log::Log + 'static, level: log::LevelFilter) -> Self {
+        Self { log_bridge: self.log_bridge.beside(logger, level), ..self }
     }
 
     /// Makes an emitter known by its name, for the settings to choose.

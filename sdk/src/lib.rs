@@ -29,6 +29,8 @@ mod evaluations;
 mod guard;
 #[allow(missing_debug_implementations, reason = "only `internal` exports these")]
 mod inspect;
+#[cfg(feature = "log")]
+mod log_bridge;
 mod policy;
 mod running;
 mod start;

@@ -39,6 +39,8 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
 
     #[cfg(feature = "tracing")]
     let levels = crate::bridge::levels(&config.env)?;
+    #[cfg(feature = "log")]
+    let log_bridge = crate::log_bridge::with_levels(builder.log_bridge, &config.env)?;
     let mut attached = Attached { filter: filter(config.get(&FILTER))?, ..Attached::default() };
     #[cfg(feature = "otlp")]
     let emitters = config.emitters(&builder.emitter_specs)?;
@@ -68,6 +70,8 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     }
     #[cfg(feature = "tracing")]
     crate::bridge::install(levels);
+    #[cfg(feature = "log")]
+    crate::log_bridge::install(log_bridge);
     Ok(Guard {
         running: Running { timeout, attached: Mutex::new(attached) },
         memory,

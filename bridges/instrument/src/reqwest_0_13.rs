@@ -8,7 +8,7 @@ use http::Extensions;
 use reqwest::{Request, Response};
 pub use reqwest_middleware;
 use reqwest_middleware::{ClientBuilder, ClientWithMiddleware, Error, Middleware, Next};
-use spanbus::{Context, ErrorInfo};
+use spanbus::{Context, Failure};
 use spanbus_tower::Propagator;
 
 use crate::reqwest_parts;
@@ -60,7 +60,7 @@ impl Middleware for Tracing {
             Err(error) => {
                 match &error {
                     Error::Reqwest(error) => reqwest_parts::fail(&mut exchange, error),
-                    Error::Middleware(error) => exchange.fail(ErrorInfo::of(error), false),
+                    Error::Middleware(error) => exchange.fail(error.to_error_info(), false),
                 }
                 Err(error)
             }

@@ -7,7 +7,7 @@ use std::task::{self, Poll};
 use bytes::Buf;
 use http_body::{Body, Frame, SizeHint};
 use pin_project_lite::pin_project;
-use spanbus::{Context, Span, SpanKind};
+use spanbus::{Context, ErrorInfo, Span, SpanKind};
 
 use crate::grpc;
 
@@ -63,7 +63,7 @@ impl<B: Body<Error: Display>> Body for TracedBody<B> {
         match &polled {
             Poll::Pending => this.sending.span = Some(span),
             Poll::Ready(None) => span.finish(),
-            Poll::Ready(Some(Err(error))) => span.fail(error),
+            Poll::Ready(Some(Err(error))) => span.fail_with(ErrorInfo::of(error)),
             Poll::Ready(Some(Ok(frame))) => {
                 if let (Some(left), Some(data)) = (this.sending.bytes_left.as_mut(), frame.data_ref()) {
                     *left = left.saturating_sub(data.remaining() as u64);

@@ -1,13 +1,12 @@
 //! A request's span until the response's head has come. The body then takes the span over.
 
-use std::fmt::Display;
 use std::pin::Pin;
 use std::task::{self, Poll};
 
 use http::{Method, Response, StatusCode, header};
 use http_body::Body;
 use pin_project_lite::pin_project;
-use spanbus::internal::span::can_fail;
+use spanbus::internal::span::without_source;
 use spanbus::{Context, ErrorInfo, Operation, Span, SpanKind};
 
 use crate::body::Sending;
@@ -16,38 +15,41 @@ use crate::{TracedBody, attributes, grpc};
 pin_project! {
     /// A request under way, in its span.
     #[derive(Debug)]
-    pub struct ResponseFuture<F> {
+    pub struct ResponseFuture<F, E> {
         #[pin]
         response: spanbus::InContext<F>,
         context: Context,
         span: Option<Span>,
         kind: SpanKind,
         is_head: bool,
+        describe: fn(&E) -> ErrorInfo,
     }
 }
 
-impl<F> ResponseFuture<F> {
+impl<F, E> ResponseFuture<F, E> {
     /// Starts `operation` under `parent`, and makes the call in it.
     pub(crate) fn start(
         operation: Operation,
         parent: Context,
         method: &Method,
         kind: SpanKind,
+        describe: fn(&E) -> ErrorInfo,
         call: impl FnOnce(&Context) -> F,
     ) -> Self {
-        let span = operation.kind(kind).parent(parent).start();
+        let span = without_source(operation).kind(kind).parent(parent).start();
         let response = span.context().clone().bind(span.run(|| call(span.context())));
         Self {
             response,
             context: span.context().clone(),
-            span: Some(span).filter(|span| can_fail(span.context())),
+            span: Some(span).filter(Span::is_recording),
             kind,
             is_head: method == Method::HEAD,
+            describe,
         }
     }
 }
 
-impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E: Display> Future for ResponseFuture<F> {
+impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E> Future for ResponseFuture<F, E> {
     type Output = Result<Response<TracedBody<B>>, E>;
 
     fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Self::Output> {
@@ -58,7 +60,7 @@ impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E: Display> Future for
             Poll::Ready(Ok(response)) => response,
             Poll::Ready(Err(error)) => {
                 if let Some(span) = span {
-                    span.fail(&error);
+                    span.fail_with((this.describe)(&error));
                 }
                 return Poll::Ready(Err(error));
             }

@@ -103,7 +103,7 @@ impl Propagator {
         let by_sentry = || sentry::continue_trace(&context, only(headers, sentry::HEADER)?);
         match by_w3c.or_else(by_sentry) {
             Some(continued) => {
-                sentry::with_baggage(continued, baggage_in(headers), headers.contains_key(sentry::HEADER))
+                sentry::with_baggage(continued, baggage_in(headers), only(headers, sentry::HEADER))
             }
             None => context,
         }

@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use percent_encoding::percent_decode_str;
+use spanbus::internal::organization;
 use spanbus::{Context, Payload, TraceId};
 
 use crate::baggage;
@@ -30,6 +31,8 @@ const FOR_THE_SINK: [&str; 9] = [
 struct SamplingContext {
     trace_id: TraceId,
     members: Vec<String>,
+    /// Whether `sentry-trace` says that the trace is sampled, if it says.
+    decision: Option<bool>,
 }
 
 /// `context` under the span that `header` names, if it is valid.
@@ -55,17 +58,26 @@ pub(crate) fn is_member(member: &str) -> bool {
 }
 
 /// `context`, which is in a caller's trace, with the sampling context in that caller's baggage. It may
-/// be empty, if the caller `has_own_header` of Sentry's.
+/// be empty, if the caller sent Sentry's `own_header`. A trace of another organization's is left, as Sentry's SDKs do.
 pub(crate) fn with_baggage<'a>(
     context: Context,
     headers: impl Iterator<Item = &'a [u8]>,
-    has_own_header: bool,
+    own_header: Option<&str>,
 ) -> Context {
     let members: Vec<String> =
         baggage::members(headers).filter(|member| is_member(member)).map(Into::into).collect();
+    let mut pairs = members.iter().filter_map(|member| baggage::key_and_value(member));
+    if pairs.any(|(key, id)| key == "sentry-org_id" && organization::differs_from(id)) {
+        return context.without_span();
+    }
+    let decision = own_header.and_then(|header| match header.trim().splitn(3, '-').nth(2)? {
+        "1" => Some(true),
+        "0" => Some(false),
+        _ => None,
+    });
     match context.trace_id() {
-        Some(trace_id) if has_own_header || !members.is_empty() => {
-            context.with_value(Arc::new(SamplingContext { trace_id, members }))
+        Some(trace_id) if own_header.is_some() || !members.is_empty() => {
+            context.with_value(Arc::new(SamplingContext { trace_id, members, decision }))
         }
         _ => context,
     }
@@ -93,6 +105,9 @@ pub(crate) fn field(context: &Context) -> Payload {
         if let Some(key) = key.strip_prefix(PREFIX).filter(|key| FOR_THE_SINK.contains(key)) {
             known.insert(key, &percent_decode_str(value).decode_utf8_lossy());
         }
+    }
+    if let Some(decision) = sampling_context(context).and_then(|known| known.decision) {
+        known.insert("sampled", &decision.to_string());
     }
     let mut field = Payload::new();
     if !known.fields().is_empty() {

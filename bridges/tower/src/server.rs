@@ -5,7 +5,7 @@ use std::task::{self, Poll};
 
 use http::{Extensions, Request, Response, Uri};
 use http_body::Body;
-use spanbus::{Context, Operation, SpanKind};
+use spanbus::{Context, ErrorInfo, Operation, SpanKind};
 use tower_layer::Layer;
 use tower_service::Service;
 
@@ -17,7 +17,7 @@ type Route = for<'a> fn(&'a Uri, &'a Extensions) -> Option<&'a str>;
 /// or the client leaves. A status from 500 is an error, and so is a `grpc-status` that blames the server.
 ///
 /// The span is named by method and route. With the `axum` feature and `Router::layer`, the route is
-/// axum's.
+/// axum's. The request's extensions have the span's [`Context`], for middleware to record on.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ServerLayer {
@@ -79,13 +79,13 @@ impl<S: Service<Request<A>, Response = Response<B>, Error: Display>, A, B: Body>
 {
     type Response = Response<TracedBody<B>>;
     type Error = S::Error;
-    type Future = ResponseFuture<S::Future>;
+    type Future = ResponseFuture<S::Future, S::Error>;
 
     fn poll_ready(&mut self, task: &mut task::Context<'_>) -> Poll<Result<(), S::Error>> {
         self.inner.poll_ready(task)
     }
 
-    fn call(&mut self, request: Request<A>) -> Self::Future {
+    fn call(&mut self, mut request: Request<A>) -> Self::Future {
         let caller = self.layer.propagator.extract(request.headers());
         let route = (self.layer.route)(request.uri(), request.extensions());
         let operation = Operation::new(attributes::span_name(&request, route))
@@ -95,8 +95,16 @@ impl<S: Service<Request<A>, Response = Response<B>, Error: Display>, A, B: Body>
         } else {
             (operation.link(&caller), Context::current().without_span())
         };
-        ResponseFuture::start(operation, parent, &request.method().clone(), SpanKind::Server, |_| {
-            self.inner.call(request)
-        })
+        ResponseFuture::start(
+            operation,
+            parent,
+            &request.method().clone(),
+            SpanKind::Server,
+            ErrorInfo::of,
+            |context| {
+                request.extensions_mut().insert(context.clone());
+                self.inner.call(request)
+            },
+        )
     }
 }

@@ -3,6 +3,7 @@
 //! A filtered layer is shown only the spans that it takes. The registry under it has them all, and is
 //! reached through the dispatcher that the layer is part of.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use spanbus::Context;
@@ -13,11 +14,14 @@ use tracing_subscriber::Registry;
 use tracing_subscriber::registry::{LookupSpan, SpanRef};
 
 use crate::TARGET;
-use crate::bridged::Bridged;
+use crate::bridged::{Mirrored, context_in};
 
 /// One layer's dispatcher, once the layer has been told of it.
 #[derive(Debug, Default)]
-pub(crate) struct Ancestors(OnceLock<WeakDispatch>);
+pub(crate) struct Ancestors {
+    dispatch: OnceLock<WeakDispatch>,
+    pub(crate) makes_carriers: AtomicBool,
+}
 
 /// The process has one adapter, but may have a layer in each of several subscribers.
 static OF_EVERY_LAYER: Mutex<Vec<Weak<Ancestors>>> = Mutex::new(Vec::new());
@@ -32,12 +36,15 @@ impl Ancestors {
     }
 
     pub(crate) fn set(&self, dispatch: &Dispatch) {
-        self.0.get_or_init(|| dispatch.downgrade());
+        self.dispatch.get_or_init(|| dispatch.downgrade());
     }
 
     /// The context of this span, or else of its nearest ancestor that has one.
     pub(crate) fn nearest(&self, id: &Id) -> Option<Context> {
-        self.with_registry(|registry| nearest(&registry.span(id)?)).map(|(_, context)| context)
+        self.with_registry(|registry| {
+            let span = registry.span(id)?;
+            nearest(&span).map(|(_, context)| context).or_else(|| nearest_mirrored(&span))
+        })
     }
 
     /// If the thread's current span is not on the bus, the nearest ancestor that is.
@@ -48,13 +55,36 @@ impl Ancestors {
         })
     }
 
+    pub(crate) fn dispatch(&self) -> Option<Dispatch> {
+        self.dispatch.get()?.upgrade()
+    }
+
+    /// The dispatcher, if its layer makes carriers and it is the one that this thread uses.
+    pub(crate) fn dispatch_for_carriers(&self) -> Option<Dispatch> {
+        let own = self.makes_carriers.load(Relaxed).then(|| self.dispatch())??;
+        let registry_of = |dispatch: &Dispatch| dispatch.downcast_ref::<Registry>().map(std::ptr::from_ref);
+        (tracing::dispatcher::get_default(registry_of) == registry_of(&own)).then_some(own)
+    }
+
     fn with_registry<T>(&self, look: impl FnOnce(&Registry) -> Option<T>) -> Option<T> {
-        look(self.0.get()?.upgrade()?.downcast_ref()?)
+        look(self.dispatch()?.downcast_ref()?)
     }
 }
 
 /// The search ends at a span that mirrors an operation, since spanbus knows better what is above that.
 fn nearest(span: &SpanRef<'_, Registry>) -> Option<(Id, Context)> {
-    let mut upwards = span.scope().take_while(|span| span.metadata().target() != TARGET);
-    upwards.find_map(|span| Some((span.id(), span.extensions().get::<Bridged>()?.span.context().clone())))
+    for span in span.scope() {
+        if let Some(context) = context_in(&span.extensions()) {
+            return Some((span.id(), context));
+        }
+        if span.metadata().target() == TARGET {
+            break;
+        }
+    }
+    None
+}
+
+/// The context of the nearest operation that is mirrored at or above `span`.
+pub(crate) fn nearest_mirrored(span: &SpanRef<'_, Registry>) -> Option<Context> {
+    span.scope().find_map(|span| Some(span.extensions().get::<Mirrored>()?.0.clone()))
 }

@@ -9,6 +9,7 @@ use spanbus::{Context, ContextAdapter};
 use tracing::Id;
 
 use crate::ancestors::Ancestors;
+use crate::carrier;
 
 enum Entry {
     Tracing { id: Id, context: Context },
@@ -80,7 +81,11 @@ impl ContextAdapter for Adapter {
         }
     }
 
-    fn enter(&self, _: &Context, run: &mut dyn FnMut()) {
+    fn enter(&self, context: &Context, run: &mut dyn FnMut()) {
+        let of_a_lone_layer =
+            self.0.iter().find_map(|ancestors| ancestors.upgrade()?.dispatch_for_carriers());
+        let registry = of_a_lone_layer.as_ref().and_then(|dispatch| dispatch.downcast_ref());
+        let _carrier = registry.and_then(|registry| carrier::enter(context, registry));
         push(Entry::Spanbus);
         run();
         remove(None);

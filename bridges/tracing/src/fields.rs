@@ -4,14 +4,15 @@
 //! values are scrubbed, and GenAI content that is JSON is parsed.
 
 use std::error::Error;
-use std::fmt::{self, Write};
+use std::fmt;
 
-use serde::{Serialize, Serializer};
+use spanbus::internal::callback::isolate;
 use spanbus::internal::privacy::{
-    is_content_key, scrub_debug, text_without_quotes, without_queries, without_quotes,
+    Printed, formatted, is_content_key, is_credential_key, text_without_quotes, without_quotes,
 };
-use spanbus::{Content, Context, ErrorInfo, Payload, Serde, SpanKind, scrub_credentials};
-use spanbus_genai::internal::settings::withholds_all;
+use spanbus::internal::span::named_error;
+use spanbus::{Context, ErrorInfo, Payload, Serde, SpanKind, scrub_credentials};
+use spanbus_genai::internal::logs::as_content;
 use spanbus_genai::keys;
 use tracing::Level;
 use tracing::field::{Field, Visit};
@@ -19,8 +20,6 @@ use tracing::field::{Field, Visit};
 use crate::log;
 use crate::typed::{self, Said};
 
-/// More than the bus keeps of a string by default, so that the cut and its mark are the bus's.
-const MAX_FORMATTED_BYTES: usize = 1 << 20;
 /// A shorter string in a field of its own is taken for a name, even if the content has it too.
 const SHORTEST_SEARCHED: usize = 16;
 const KINDS: [SpanKind; 5] =
@@ -74,8 +73,7 @@ impl Fields {
                 Err(other) => value = other,
             }
         }
-        let content = Content::new(value);
-        self.payload.insert(key, &if withholds_all() { content.capture(false) } else { content });
+        self.payload.insert(key, &as_content(value));
     }
 
     fn put_text(&mut self, key: &str, text: &str) {
@@ -85,53 +83,21 @@ impl Fields {
         self.payload.insert(key, stripped.as_deref().unwrap_or(text));
     }
 
-    fn put_error(&mut self, error: ErrorInfo) {
-        let error = without_quotes(&error, &self.context);
-        self.payload.insert("error", error.message());
-        self.error = Some(error);
+    fn put_error(&mut self, key: &str, error: &ErrorInfo) {
+        let error = without_quotes(error, &self.context);
+        self.payload.insert(key, error.message());
+        if error.causes().len() > 0 {
+            self.payload.insert(format!("{key}.causes"), &error.causes().collect::<Vec<_>>());
+        }
+        if key == "error" {
+            self.error = Some(error);
+        }
     }
 }
 
 /// The conventions' keys for content, and the older ones that frameworks still use.
 fn is_genai_content(key: &str) -> bool {
     keys::is_content(key) || (key.starts_with("gen_ai.") && is_content_key(key))
-}
-
-/// The start of what `value` prints.
-fn formatted(value: &dyn fmt::Debug) -> String {
-    struct Bounded(String);
-
-    impl Write for Bounded {
-        fn write_str(&mut self, piece: &str) -> fmt::Result {
-            self.0.push_str(&piece[..piece.ceil_char_boundary(MAX_FORMATTED_BYTES)]);
-            if self.0.len() < MAX_FORMATTED_BYTES { Ok(()) } else { Err(fmt::Error) }
-        }
-    }
-
-    let mut text = Bounded(String::new());
-    // An error is the bound's stop signal; what was written stands.
-    let _ = write!(text, "{value:?}");
-    text.0
-}
-
-/// It is formatted only if the privacy pass does not mask it.
-struct Scrubbed<'a> {
-    value: &'a dyn fmt::Debug,
-    may_quote: Option<&'a Context>,
-    cuts_queries: bool,
-}
-
-impl Serialize for Scrubbed<'_> {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let mut text = formatted(self.value);
-        if let Some(context) = self.may_quote {
-            text = text_without_quotes(&text, context).unwrap_or(text);
-        }
-        if self.cuts_queries {
-            text = without_queries(&text).unwrap_or(text);
-        }
-        out.serialize_str(&scrub_debug(&text))
-    }
 }
 
 impl Visit for Fields {
@@ -184,8 +150,9 @@ impl Visit for Fields {
     }
 
     fn record_error(&mut self, field: &Field, value: &(dyn Error + 'static)) {
-        if field.name() == "error" && !self.is_all_content {
-            self.put_error(spanbus::internal::span::named_error("error", value));
+        // The causes' key must not show what the field's own would hide.
+        if !self.is_all_content && !is_content_key(field.name()) && !is_credential_key(field.name()) {
+            self.put_error(field.name(), &named_error("error", value));
         } else {
             self.record_debug(field, &format_args!("{value}"));
         }
@@ -194,15 +161,13 @@ impl Visit for Fields {
     fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
         match self.key(field) {
             "error" if !self.is_all_content => {
-                self.put_error(ErrorInfo::new("error", format_args!("{value:?}")))
+                self.put_error("error", &ErrorInfo::new("error", format_args!("{value:?}")))
             }
             name if self.is_all_content
                 || matches!(name, "otel.name" | "otel.kind")
                 || name.starts_with("gen_ai.") =>
             {
-                if let Some(text) =
-                    spanbus::internal::callback::isolate("a field's Debug", || formatted(value))
-                {
+                if let Some(text) = isolate("a field's Debug", || formatted(&format_args!("{value:?}"))) {
                     // In JSON the privacy pass finds the credentials, by their keys.
                     let is_json = serde_json::from_str::<serde::de::IgnoredAny>(&text).is_ok()
                         && !text.starts_with('"');
@@ -210,10 +175,9 @@ impl Visit for Fields {
                 }
             }
             name => {
-                // Under a content key, the policy decides on the whole value.
                 let may_quote = (!is_content_key(name)).then_some(&self.context);
-                let cuts_queries = self.reports_failure && may_quote.is_some();
-                self.payload.insert(name, &Serde(Scrubbed { value, may_quote, cuts_queries }));
+                let (value, reports_failure) = (&format_args!("{value:?}"), self.reports_failure);
+                self.payload.insert(name, &Serde(Printed { value, may_quote, reports_failure }));
             }
         }
     }

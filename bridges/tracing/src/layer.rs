@@ -3,22 +3,21 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use spanbus::internal::span::can_fail;
-use spanbus::{Config, Context, Operation, Text, has_subscribers};
+use spanbus::internal::span::{emit_from, is_instrumented_at, source_at, with_source};
+use spanbus::{Config, Context, Operation, Source, Text, has_subscribers};
 use spanbus_genai::internal::conventions::kind_of_operation;
 use spanbus_genai::internal::layers::{Ending, framework_operation};
+use spanbus_genai::internal::logs::ContentTargets;
 use tracing::span::{Attributes, Record};
-use tracing::{Dispatch, Event, Id, Level, Subscriber};
+use tracing::{Dispatch, Event, Id, Level, Metadata, Subscriber};
 use tracing_subscriber::layer::{self, Layer};
-use tracing_subscriber::registry::LookupSpan;
+use tracing_subscriber::registry::{LookupSpan, SpanRef};
 
 use crate::ancestors::Ancestors;
-use crate::bridged::Bridged;
+use crate::bridged::{Bridged, Described, StandsFor, context_in};
+use crate::carrier::{self, LooksLike};
 use crate::fields::Fields;
-use crate::{TARGET, ending, entered, log, mirror, typed};
-
-/// How the targets begin whose `DEBUG` and `TRACE` events hold whole requests and replies.
-const CONTENT_TARGETS: [&str; 4] = ["rig", "genai", "rmcp", "async_openai"];
+use crate::{TARGET, ending, entered, log, mirror, twin, typed};
 
 /// A layer that puts `tracing`'s spans and events on the bus. Give it a filter, or it takes them all.
 ///
@@ -26,11 +25,7 @@ const CONTENT_TARGETS: [&str; 4] = ["rig", "genai", "rmcp", "async_openai"];
 pub fn layer() -> BusLayer {
     let ancestors = Arc::new(Ancestors::default());
     spanbus::configure(Config::new().adapter(entered::Adapter(ancestors.with_the_others())));
-    BusLayer {
-        ancestors,
-        keeps_runs_whole: false.into(),
-        content_targets: CONTENT_TARGETS.map(String::from).into(),
-    }
+    BusLayer { ancestors, keeps_runs_whole: false.into(), content_targets: ContentTargets::default() }
 }
 
 /// Made by [`layer()`].
@@ -44,7 +39,7 @@ pub struct BusLayer {
     ancestors: Arc<Ancestors>,
     /// An integration may set it after the layer is installed.
     keeps_runs_whole: AtomicBool,
-    content_targets: Vec<String>,
+    content_targets: ContentTargets,
 }
 
 /// Our own spans, and the OpenTelemetry SDK's account of exporting them, must not come back.
@@ -52,11 +47,28 @@ fn is_foreign(target: &str) -> bool {
     target != TARGET && !target.starts_with("opentelemetry")
 }
 
-fn context_of<S: Subscriber + for<'a> LookupSpan<'a>>(
-    id: &Id,
-    spans: &layer::Context<'_, S>,
-) -> Option<Context> {
-    spans.span(id)?.extensions().get::<Bridged>().map(|bridged| bridged.span.context().clone())
+fn source_of(about: &Metadata<'_>) -> Source {
+    source_at(about.module_path(), about.file(), about.line())
+}
+
+/// Whether `about` is that of an `#[instrument]` on the function whose operation `context` is in.
+fn is_same_function(context: &Context, about: &Metadata<'_>) -> bool {
+    about.file().zip(about.line()).is_some_and(|(file, line)| is_instrumented_at(context, file, line))
+}
+
+fn start<'a, S: LookupSpan<'a>>(Described { operation, said, kind, .. }: Described, span: &SpanRef<'a, S>) {
+    let ours = mirror::from_tracing(|| operation.start());
+    for said in &said {
+        said.record(ours.context());
+    }
+    span.extensions_mut().replace(Bridged { span: ours, began_in_a_panic: std::thread::panicking(), kind });
+}
+
+/// The layer of a subscriber that has no other, and so can make [`carrier`]s.
+pub fn lone_layer() -> BusLayer {
+    let layer = layer();
+    layer.ancestors.makes_carriers.store(true, Relaxed);
+    layer
 }
 
 impl BusLayer {
@@ -71,20 +83,32 @@ impl BusLayer {
     /// rig, `genai`, `rmcp` and `async-openai` are treated so already.
     #[must_use]
     pub fn content_target(mut self, target: impl Into<String>) -> Self {
-        self.content_targets.push(target.into());
+        self.content_targets.add(target.into());
         self
     }
 
+    /// Such a framework takes the current span for its own, so it must not find a carrier there.
     pub(crate) fn start_keeping_runs_whole(&self) {
         self.keeps_runs_whole.store(true, Relaxed);
+        self.ancestors.makes_carriers.store(false, Relaxed);
     }
 
-    /// `rig` covers `rig::completions` and `rig_agent`, but not `rigid`.
-    fn is_all_content(&self, target: &str, level: Level) -> bool {
-        let covers = |start: &String| {
-            target.strip_prefix(start).is_some_and(|rest| rest.is_empty() || rest.starts_with([':', '_']))
-        };
-        level >= Level::DEBUG && self.content_targets.iter().any(covers)
+    /// The context inside a span, which is put on the bus if it is not yet.
+    fn context_of<'a, S: LookupSpan<'a>>(&self, span: &SpanRef<'a, S>) -> Option<Context> {
+        if twin::are_possible() {
+            self.start_if_waiting(span, false);
+        }
+        context_in(&span.extensions())
+    }
+
+    fn start_if_waiting<'a, S: LookupSpan<'a>>(&self, span: &SpanRef<'a, S>, is_closing: bool) {
+        let described = span.extensions_mut().remove::<Described>();
+        let Some(mut described) = described else { return };
+        if let Some(dispatch) = self.ancestors.dispatch() {
+            described.operation =
+                twin::join(described.operation, &described.parent, &span.id(), &dispatch, is_closing);
+        }
+        start(described, span);
     }
 
     fn parent<S>(&self, explicit: Option<&Id>, is_root: bool, spans: &layer::Context<'_, S>) -> Context
@@ -92,7 +116,8 @@ impl BusLayer {
         S: Subscriber + for<'a> LookupSpan<'a>,
     {
         let current = Context::current();
-        match explicit.and_then(|id| context_of(id, spans).or_else(|| self.ancestors.nearest(id))) {
+        match explicit.and_then(|id| self.context_of(&spans.span(id)?).or_else(|| self.ancestors.nearest(id)))
+        {
             Some(explicit) if !current.is_untraced() => explicit,
             _ if is_root => current.without_span(),
             _ => current,
@@ -106,11 +131,16 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
     }
 
     fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, spans: layer::Context<'_, S>) {
-        if !has_subscribers() || !is_foreign(attributes.metadata().target()) {
+        let Some(span) = spans.span(id) else { return };
+        if let Some((context, looks_like)) = carrier::being_made() {
+            let mut extensions = span.extensions_mut();
+            extensions.insert(StandsFor(context));
+            return extensions.insert(looks_like);
+        }
+        let about = attributes.metadata();
+        if !has_subscribers() || !is_foreign(about.target()) {
             return;
         }
-        let Some(span) = spans.span(id) else { return };
-        let about = attributes.metadata();
         let has_genai_fields = typed::has_genai_fields(about);
         let is_root = attributes.is_root() && !(has_genai_fields && self.keeps_runs_whole.load(Relaxed));
         let parent = self.parent(attributes.parent(), is_root, &spans);
@@ -120,29 +150,39 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         if !parent.is_untraced() {
             attributes.record(&mut fields);
         }
+        if is_same_function(&parent, about) {
+            parent.record(fields.payload);
+            return span.extensions_mut().insert(StandsFor(parent));
+        }
         let name = fields.name.map_or_else(|| about.name().into(), Text::from);
         let mut operation = match &typed_as {
-            Some(operation) => framework_operation(operation, name, fields.payload, parent),
-            None => Operation::new(name).payload(fields.payload).parent(parent),
+            Some(operation) => framework_operation(operation, name, fields.payload, parent.clone()),
+            None => Operation::new(name).payload(fields.payload).parent(parent.clone()),
         };
         if let Some(kind) = fields.kind {
             operation = operation.kind(kind);
         }
-        let ours = mirror::from_tracing(|| operation.start());
-        for said in &fields.said {
-            said.record(ours.context());
-        }
-        let kind = typed_as.as_deref().map(kind_of_operation);
-        span.extensions_mut().replace(Bridged {
-            span: ours,
-            began_in_a_panic: std::thread::panicking(),
-            kind,
-        });
+        let (operation, kind) =
+            (with_source(operation, source_of(about)), typed_as.as_deref().map(kind_of_operation));
+        let described = Described { operation, parent, said: fields.said, kind };
+        if twin::are_possible() { span.extensions_mut().insert(described) } else { start(described, &span) }
     }
 
     fn on_record(&self, id: &Id, values: &Record<'_>, spans: layer::Context<'_, S>) {
         let Some(span) = spans.span(id) else { return };
-        let Some(context) = context_of(id, &spans).filter(can_fail) else { return };
+        let real = span.extensions().get().map(|LooksLike(real)| real.clone());
+        if let Some(real) = real {
+            return real.iter().for_each(|real| self.on_record(real, values, spans.clone()));
+        }
+        let waiting = span.extensions_mut().remove::<Described>();
+        if let Some(mut described) = waiting {
+            let mut fields = Fields::of_span(&described.parent, described.kind.is_some());
+            values.record(&mut fields);
+            described.operation = described.operation.payload(fields.payload);
+            described.said.append(&mut fields.said);
+            return span.extensions_mut().insert(described);
+        }
+        let Some(context) = self.context_of(&span).filter(Context::is_recording) else { return };
         let is_typed = span.extensions().get::<Bridged>().is_some_and(|bridged| bridged.kind.is_some());
         let mut fields = Fields::of_span(&context, is_typed);
         values.record(&mut fields);
@@ -152,13 +192,20 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         }
     }
 
+    fn on_follows_from(&self, id: &Id, earlier: &Id, spans: layer::Context<'_, S>) {
+        let context_of = |id| self.context_of(&spans.span(id)?);
+        if let Some((context, earlier)) = context_of(id).zip(context_of(earlier)) {
+            context.record_link(&earlier);
+        }
+    }
+
     fn on_event(&self, event: &Event<'_>, spans: layer::Context<'_, S>) {
         if !has_subscribers() {
             return;
         }
         let metadata = event.metadata();
-        let log_target = log::target(event);
-        let target = log_target.as_deref().unwrap_or(metadata.target());
+        let record = log::Record::of(event);
+        let target = record.as_ref().map_or(metadata.target(), |record| &record.target);
         if !is_foreign(target) {
             return;
         }
@@ -166,7 +213,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         if parent.is_untraced() {
             return;
         }
-        let is_all_content = self.is_all_content(target, *metadata.level());
+        let is_all_content = *metadata.level() >= Level::DEBUG && self.content_targets.covers(target);
         let mut fields = Fields::of_event(&parent, *metadata.level(), is_all_content);
         event.record(&mut fields);
         if is_all_content {
@@ -179,19 +226,23 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
             && let Some(error) = fields.error
             && let Some(span) = entered::innermost()
         {
+            // An operation has the error itself, with its type and its causes.
+            if is_same_function(&span, metadata) {
+                return;
+            }
             span.record_error(error);
         }
         fields.payload.insert("level", metadata.level().as_str());
-        let name = match log_target {
-            Some(target) => target,
-            None if metadata.name().starts_with("event ") => metadata.target().into(),
-            None => metadata.name().into(),
+        let (name, source) = match record {
+            Some(record) => (record.target, record.source),
+            None if metadata.name().starts_with("event ") => (metadata.target().into(), source_of(metadata)),
+            None => (metadata.name().into(), source_of(metadata)),
         };
-        mirror::from_tracing(|| parent.emit(name, fields.payload));
+        mirror::from_tracing(|| emit_from(source, &parent, name, fields.payload));
     }
 
     fn on_enter(&self, id: &Id, spans: layer::Context<'_, S>) {
-        if let Some(context) = context_of(id, &spans) {
+        if let Some(context) = spans.span(id).and_then(|span| self.context_of(&span)) {
             entered::enter(id, context);
         }
     }
@@ -202,13 +253,14 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
 
     fn on_close(&self, id: Id, spans: layer::Context<'_, S>) {
         let Some(closing) = spans.span(&id) else { return };
+        self.start_if_waiting(&closing, true);
         let bridged = closing.extensions_mut().remove::<Bridged>();
         let Some(Bridged { span, began_in_a_panic, kind }) = bridged else { return };
         // In a panic of its own, dropping it says so.
         if std::thread::panicking() && !began_in_a_panic {
             return;
         }
-        let can_tell = (kind.is_some() || ending::can_tell(closing.metadata())) && can_fail(span.context());
+        let can_tell = (kind.is_some() || ending::can_tell(closing.metadata())) && span.is_recording();
         match can_tell.then(|| ending::of(span.context(), closing.metadata(), kind)) {
             None | Some(Ending::Finished) => span.finish(),
             Some(Ending::Cancelled) => drop(span),

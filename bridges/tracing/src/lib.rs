@@ -19,6 +19,7 @@
 
 mod ancestors;
 mod bridged;
+mod carrier;
 mod ending;
 mod entered;
 mod fields;
@@ -26,6 +27,7 @@ mod frameworks;
 mod layer;
 mod log;
 mod mirror;
+mod twin;
 mod typed;
 
 pub use crate::layer::{BusLayer, layer};
@@ -36,6 +38,7 @@ pub use crate::mirror::{ToTracing, to_tracing};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::frameworks::{ONLY_FRAMEWORK, hear_framework};
+    pub use crate::layer::lone_layer;
 }
 
 /// The target of what [`ToTracing`] makes, by which the layer knows to leave it alone.

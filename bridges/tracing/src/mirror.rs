@@ -1,7 +1,8 @@
 //! From the bus to `tracing`: each operation gets a *mirror*, a `tracing` span that lives as long as it.
 //!
 //! The subscriber makes and closes mirrors as it hears events. The adapter enters an operation's mirror
-//! whenever its work runs, so that what the application logs falls inside it.
+//! whenever its work runs, so that what the application logs falls inside it. A mirror keeps its operation's context,
+//! for a task that is given only `tracing`'s current span.
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -10,20 +11,33 @@ use std::sync::{Arc, Mutex, Weak};
 
 use spanbus::internal::span::unstarted;
 use spanbus::internal::sync::lock;
-use spanbus::{Config, Context, ContextAdapter, Event, EventType, Fields, SpanId, SpanKind, Subscriber};
+use spanbus::{
+    Config, Context, ContextAdapter, Event, EventType, Fields, Level, SpanId, SpanKind, Subscriber,
+};
 use tracing::field::{DisplayValue, Empty, display};
 use tracing::{Id, Span};
+use tracing_subscriber::Registry;
+use tracing_subscriber::registry::LookupSpan;
 
 use crate::TARGET;
+use crate::ancestors::nearest_mirrored;
+use crate::bridged::Mirrored;
 
 #[derive(Debug, Default)]
-struct Mirrors(Mutex<HashMap<SpanId, Span>>);
+struct Mirrors(Mutex<HashMap<SpanId, Mirror>>);
+
+#[derive(Debug)]
+struct Mirror {
+    span: Span,
+    /// Its operation's user context, until the span has been given a context with that.
+    awaited_user: Option<Fields>,
+}
 
 thread_local! {
     /// The event being delivered came from `tracing`, which has heard it already.
     static FROM_TRACING: Cell<bool> = const { Cell::new(false) };
-    /// The span of the context that spanbus entered last.
-    static ENTERED: Cell<Option<SpanId>> = const { Cell::new(None) };
+    /// If spanbus has entered a context, the span of the last, if that has one.
+    static ENTERED: Cell<Option<Option<SpanId>>> = const { Cell::new(None) };
 }
 
 pub(crate) fn from_tracing<R>(f: impl FnOnce() -> R) -> R {
@@ -46,7 +60,7 @@ pub fn to_tracing() -> ToTracing {
 /// Made by [`to_tracing`].
 ///
 /// `tracing` needs names and keys at compile time. So each operation is an `INFO` span called
-/// `operation`, with the target `spanbus`, its name in `otel.name`, and its fields as JSON.
+/// `operation`, with the target `spanbus`, its name in `otel.name` and `sentry.name`, and its fields as JSON.
 #[derive(Debug)]
 pub struct ToTracing(Arc<Mirrors>);
 
@@ -64,17 +78,36 @@ fn json(fields: &Fields) -> Option<DisplayValue<Json<'_>>> {
 
 impl Mirrors {
     fn get(&self, id: SpanId) -> Option<Span> {
-        lock(&self.0).get(&id).cloned()
+        lock(&self.0).get(&id).map(|mirror| mirror.span.clone())
     }
 
     fn remove(&self, id: SpanId) -> Option<Span> {
-        lock(&self.0).remove(&id)
+        lock(&self.0).remove(&id).map(|mirror| mirror.span)
+    }
+
+    /// Leaves `context` with its mirror, if that is its operation's own. One with another user may be only one of
+    /// several inside the operation.
+    fn leave_context(&self, context: &Context) -> Option<()> {
+        let mut mirrors = lock(&self.0);
+        let mirror = mirrors.get_mut(&context.span_id()?)?;
+        // The mirror of a future that is never polled goes with the last context, so it must not hold one.
+        mirror.awaited_user.take_if(|user| user == context.user() && unstarted(context).is_none())?;
+        let span = mirror.span.clone();
+        drop(mirrors);
+        span.with_subscriber(|(id, dispatch)| {
+            dispatch
+                .downcast_ref::<Registry>()?
+                .span(id)?
+                .extensions_mut()
+                .replace(Mirrored(context.clone()));
+            Some(())
+        })?
     }
 
     /// Where the work runs inside `parent`, `tracing`'s current span is that or a span within it.
     fn under(&self, parent: Option<SpanId>) -> Option<Id> {
         if let Some(parent) = parent
-            && ENTERED.get() != Some(parent)
+            && ENTERED.get() != Some(Some(parent))
             && let Some(id) = self.get(parent).and_then(|mirror| mirror.id())
         {
             return Some(id);
@@ -95,13 +128,15 @@ impl Mirrors {
             parent: self.under(parent),
             "operation",
             otel.name = name,
+            sentry.name = name,
             otel.kind = kind.map(|kind| kind.as_str()),
             context = json(user),
             payload = Empty,
             outcome = Empty,
             otel.status_code = Empty,
         );
-        let _dropped_outside_the_lock = lock(&self.0).insert(id, mirror.clone());
+        let _dropped_outside_the_lock =
+            lock(&self.0).insert(id, Mirror { span: mirror.clone(), awaited_user: Some(user.clone()) });
         mirror
     }
 
@@ -116,15 +151,29 @@ impl Mirrors {
     }
 }
 
+/// `tracing` needs a level at compile time too.
+fn log(point: &Event<'_>, parent: Option<Id>) {
+    macro_rules! at {
+        ($level:ident) => {
+            tracing::event!(target: TARGET, parent: parent, tracing::Level::$level, name = point.name(), payload = json(point.payload()))
+        };
+    }
+    match Level::of(point) {
+        Some(Level::Trace) => at!(TRACE),
+        Some(Level::Debug) => at!(DEBUG),
+        Some(Level::Info) | None => at!(INFO),
+        Some(Level::Warn) => at!(WARN),
+        Some(Level::Error) => at!(ERROR),
+    }
+}
+
 impl Subscriber for ToTracing {
     fn on_event(&self, event: &Event<'_>) {
         let mirrors = &self.0;
         let name = event.name();
         match (event.event_type(), event.span_id()) {
             (EventType::Start | EventType::Event, _) if FROM_TRACING.get() => {}
-            (EventType::Event, span) => {
-                tracing::info!(target: TARGET, parent: mirrors.under(span), name, payload = json(event.payload()));
-            }
+            (EventType::Event, span) => log(event, mirrors.under(span)),
             (EventType::Start, Some(id)) if mirrors.get(id).is_none() => {
                 mirrors.open(id, name, event.kind(), event.parent_span_id(), event.context());
             }
@@ -166,13 +215,21 @@ impl Adapter {
 }
 
 impl ContextAdapter for Adapter {
-    fn current(&self, _: &Context) -> Option<Context> {
-        None
+    fn current(&self, held: &Context) -> Option<Context> {
+        if held.span_id().is_some() || ENTERED.get().is_some() || self.0.strong_count() == 0 {
+            return None;
+        }
+        Span::current().with_subscriber(|(id, dispatch)| {
+            nearest_mirrored(&dispatch.downcast_ref::<Registry>()?.span(id)?)
+        })?
     }
 
     fn enter(&self, context: &Context, run: &mut dyn FnMut()) {
         let _entered = self.mirror_of(context).map(Span::entered);
-        let outer = ENTERED.replace(context.span_id());
+        if let Some(mirrors) = self.0.upgrade() {
+            mirrors.leave_context(context);
+        }
+        let outer = ENTERED.replace(Some(context.span_id()));
         run();
         ENTERED.set(outer);
     }

@@ -11,7 +11,8 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use js_sys::{Function, Promise};
-use spanbus::{Context, Diagnostic, ErrorInfo, Operation, Payload, Serde, Span, SpanKind};
+use spanbus::internal::span::{emit_from, without_source};
+use spanbus::{Context, Diagnostic, ErrorInfo, Operation, Payload, Serde, Source, Span, SpanKind};
 use wasm_bindgen::prelude::*;
 
 use self::fields::Js;
@@ -109,8 +110,8 @@ pub fn js_run_with_context(user: &JsValue, f: &JsValue) -> Result<JsValue, JsVal
 #[wasm_bindgen(js_name = traceOperation, skip_typescript)]
 pub fn js_trace_operation(name: &JsValue, fields: &JsValue, f: &JsValue) -> Result<JsValue, JsValue> {
     let f = expect_function(f, "traceOperation")?;
-    let span = Operation::new(text(name)).payload(payload(fields)).start();
-    if !span.is_recording() && !spanbus::internal::span::can_fail(span.context()) {
+    let span = operation(name).payload(payload(fields)).start();
+    if !span.is_recording() {
         return call_in(span.context(), &f);
     }
     run_in(&span.context().clone(), Open { span, _handling: None }, &f)
@@ -125,10 +126,15 @@ pub fn js_trace_request(
 ) -> Result<JsValue, JsValue> {
     let f = expect_function(f, "traceRequest")?;
     expect_function(&get(host, "waitUntil"), "the `waitUntil` of traceRequest's third argument")?;
-    let span = Operation::new(text(name)).kind(SpanKind::Server).payload(payload(fields)).start();
+    let span = operation(name).kind(SpanKind::Server).payload(payload(fields)).start();
     let Watched { inside, handling, flushed } = request::watch(&span);
     call(host, "waitUntil", &[&flushed])?;
     run_in(&inside, Open { span, _handling: Some(handling) }, &f)
+}
+
+/// Its place is in JavaScript, which a source cannot name.
+fn operation(name: &JsValue) -> Operation {
+    without_source(Operation::new(text(name)))
 }
 
 /// A span that JavaScript's work is yet to close, and what is to hear of that.
@@ -176,7 +182,7 @@ pub fn js_record(fields: &JsValue) {
 
 #[wasm_bindgen(js_name = emit, skip_typescript)]
 pub fn js_emit(name: &JsValue, fields: &JsValue) {
-    spanbus::emit(text(name), payload(fields));
+    emit_from(Source::default(), &Context::current(), text(name), payload(fields));
 }
 
 #[wasm_bindgen(js_name = flush, skip_typescript)]

@@ -4,10 +4,10 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use js_sys::{Array, Object, Reflect};
-use spanbus::{Context, Operation, Span};
+use spanbus::{Context, Span};
 use wasm_bindgen::prelude::*;
 
-use super::{error_info, expect_function, function, payload, text};
+use super::{error_info, expect_function, function, operation, payload};
 use crate::host::{call, get, global};
 
 /// What the outer stream's callbacks share.
@@ -48,7 +48,7 @@ impl Source {
 #[wasm_bindgen(js_name = traceStream, skip_typescript)]
 pub fn js_trace_stream(name: &JsValue, fields: &JsValue, f: &JsValue) -> Result<JsValue, JsValue> {
     let f = expect_function(f, "traceStream")?;
-    let span = Operation::new(text(name)).payload(payload(fields)).start();
+    let span = operation(name).payload(payload(fields)).start();
     let opened = super::call_in(span.context(), &f).and_then(|stream| {
         let not_a_stream =
             |_| js_sys::TypeError::new("traceStream expects a function that returns an unlocked stream");

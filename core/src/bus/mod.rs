@@ -7,6 +7,7 @@
 pub(crate) mod filter;
 pub(crate) mod flush;
 pub(crate) mod flushes;
+pub(crate) mod recordings;
 pub(crate) mod registry;
 pub(crate) mod report;
 pub(crate) mod subscriber;

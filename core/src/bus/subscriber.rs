@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::flush::Flush;
+use super::recordings::Recordings;
 use super::report::SinkReport;
 use crate::event::Event;
 
@@ -34,6 +35,17 @@ pub trait Subscriber: Send + Sync + 'static {
     /// [sampled](Event::is_sampled). This is asked once, when the subscriber is attached.
     fn wants_unsampled_failures(&self) -> bool {
         false
+    }
+
+    /// Whether to receive every event of those traces, as one that counts operations must. They are not
+    /// [sampled](Event::is_sampled), and cost what any other does. This is asked once, when the subscriber is attached.
+    fn ignores_sampling(&self) -> bool {
+        false
+    }
+
+    /// For a subscriber that shows open spans: where the bus is to note those that record anything.
+    fn recordings(&self) -> Option<&Recordings> {
+        None
     }
 
     /// For a subscriber that puts events on the bus itself, such as evaluations: starts to finish
@@ -76,6 +88,14 @@ macro_rules! forward {
                 (**self).wants_unsampled_failures()
             }
 
+            fn ignores_sampling(&self) -> bool {
+                (**self).ignores_sampling()
+            }
+
+            fn recordings(&self) -> Option<&Recordings> {
+                (**self).recordings()
+            }
+
             fn drain(&self, timeout: Duration) -> Flush {
                 (**self).drain(timeout)
             }
@@ -101,9 +121,11 @@ macro_rules! forward {
 forward!(Arc, Box);
 
 /// A closure as a subscriber.
-pub(crate) struct Listener<F>(pub(crate) F);
+pub(crate) struct Listener<F, const IGNORES_SAMPLING: bool = false>(pub(crate) F);
 
-impl<F: Fn(&Event<'_>) + Send + Sync + 'static> Subscriber for Listener<F> {
+impl<F: Fn(&Event<'_>) + Send + Sync + 'static, const IGNORES_SAMPLING: bool> Subscriber
+    for Listener<F, IGNORES_SAMPLING>
+{
     fn on_event(&self, event: &Event<'_>) {
         self.0(event);
     }
@@ -111,4 +133,12 @@ impl<F: Fn(&Event<'_>) + Send + Sync + 'static> Subscriber for Listener<F> {
     fn is_always_enabled(&self) -> bool {
         true
     }
+
+    fn ignores_sampling(&self) -> bool {
+        IGNORES_SAMPLING
+    }
+}
+
+pub(crate) fn listener(hear: impl Fn(&Event<'_>) + Send + Sync + 'static) -> impl Subscriber {
+    Listener::<_, false>(hear)
 }

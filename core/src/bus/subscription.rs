@@ -15,7 +15,12 @@ use crate::ground::clock::system;
 
 /// Calls `listener` with every event, on the thread that makes it, until the subscription drops.
 pub fn subscribe(listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Subscription {
-    attach(Listener(listener))
+    attach(Listener::<_, false>(listener))
+}
+
+/// [`subscribe`], with the events of traces that are not sampled too. It is for counts and histograms.
+pub fn subscribe_ignoring_sampling(listener: impl Fn(&Event<'_>) + Send + Sync + 'static) -> Subscription {
+    attach(Listener::<_, true>(listener))
 }
 
 /// Sends events to a sink, or any other [`Subscriber`], until the subscription drops.

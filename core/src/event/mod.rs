@@ -5,6 +5,7 @@
 
 pub mod flat;
 mod json;
+pub(crate) mod level;
 pub(crate) mod user;
 
 use std::borrow::Cow;
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 use self::user::SharedContext;
 use crate::ground::id::{SpanId, TraceId};
+use crate::ground::source::Source;
 use crate::ground::text::Text;
 use crate::payload::Payload;
 use crate::payload::content::Content;
@@ -128,7 +130,7 @@ pub(crate) struct Parent {
 }
 
 /// The parts that most spans lack, behind one pointer.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Relations {
     pub(crate) links: Vec<Link>,
     pub(crate) trace_state: Option<Text>,
@@ -194,6 +196,7 @@ pub struct Event<'a> {
     pub(crate) context: Option<Cow<'a, Arc<SharedContext>>>,
     pub(crate) error: Option<Cow<'a, ErrorInfo>>,
     pub(crate) relations: Option<Cow<'a, Arc<Relations>>>,
+    pub(crate) source: Cow<'a, Source>,
 }
 
 /// An event that borrows nothing. It is also `Deserialize`.
@@ -284,14 +287,20 @@ impl Event<'_> {
         self.relations.as_ref().map_or(&[], |relations| &relations.links)
     }
 
+    /// The place in the code that made it. The spans of spanbus's own integrations have none.
+    #[inline]
+    pub fn source(&self) -> Option<&Source> {
+        self.source.known()
+    }
+
     /// The W3C trace flags: 1 if the trace is sampled, plus 2 if its id is known to be random.
     #[inline]
     pub fn trace_flags(&self) -> u8 {
         self.head.trace_flags
     }
 
-    /// Whether the trace is sampled. It is, but for a failure that a subscriber
-    /// [asked for](crate::Subscriber::wants_unsampled_failures).
+    /// Whether the trace is sampled. It is, unless the subscriber
+    /// [asked for more](crate::Subscriber::ignores_sampling).
     #[inline]
     pub fn is_sampled(&self) -> bool {
         self.head.trace_flags & SAMPLED != 0
@@ -344,6 +353,25 @@ impl Event<'_> {
         self
     }
 
+    /// A point event in the span of this start, with `fields` before the span's own.
+    pub(crate) fn point_event_after(&self, age: Duration, name: &'static str, fields: Payload) -> OwnedEvent {
+        let mut fields = fields.into_fields();
+        for (key, value) in self.payload().iter() {
+            if fields.get(key).is_none() {
+                fields.set(key.clone(), value.clone(), usize::MAX);
+            }
+        }
+        let time = self.head.timestamp.saturating_add(age.as_micros() as u64);
+        let head = Head::new(EventType::Event, self.trace_id(), time);
+        Event {
+            head: Head { span_id: self.span_id(), trace_flags: self.trace_flags(), ..head },
+            name: Cow::Owned(name.into()),
+            payload: Cow::Owned(fields),
+            relations: None,
+            ..self.to_owned()
+        }
+    }
+
     /// A copy to keep. Strings and the user context are shared, not copied.
     #[inline]
     pub fn to_owned(&self) -> OwnedEvent {
@@ -357,6 +385,7 @@ impl Event<'_> {
             context: self.context.as_deref().map(own),
             error: self.error.as_deref().map(own),
             relations: self.relations.as_deref().map(own),
+            source: own(&*self.source),
         }
     }
 

@@ -8,6 +8,7 @@ pub(crate) mod id;
 pub(crate) mod installed;
 pub(crate) mod limits;
 pub(crate) mod random;
+pub(crate) mod source;
 pub(crate) mod spares;
 pub(crate) mod text;
 pub(crate) mod words;

@@ -1,6 +1,7 @@
 //! What spanbus's other crates build on. **It is not for users:** any release may change it, so only crates of
 //! exactly this version use it.
 
+pub mod privacy;
 pub mod span;
 
 pub use crate::event::flat;
@@ -37,22 +38,51 @@ pub mod clock {
     }
 }
 
-/// The privacy pass's parts, for text that reaches the bus in other ways than as a field.
-pub mod privacy {
-    pub use crate::payload::to_value::HiddenText;
-    pub use crate::privacy::policy::{has_redaction_hooks, withholding_all};
-    pub use crate::privacy::scrub::{scrub_debug, without_queries};
-    pub use crate::span::quotes::{text_without_quotes, without_quotes};
-    use crate::value::class::{Class, classify};
+/// Whose traces these are, as a sink knows from its address and the tower layers must know to continue one.
+pub mod organization {
+    use crate::ground::installed::Installed;
 
-    /// Whether the built-in list takes a field of this name for content.
-    pub fn is_content_key(key: &str) -> bool {
-        classify(key) == Class::Content
+    static ID: Installed<String> = Installed::empty();
+
+    /// Names the organization, in the place of any other.
+    pub fn set(id: String) {
+        ID.replace(id);
     }
 
-    /// Whether the built-in list takes a field of this name for a credential.
-    pub fn is_credential_key(key: &str) -> bool {
-        classify(key) == Class::Credential
+    /// Whether an organization is named, and it is not `id`.
+    pub fn differs_from(id: &str) -> bool {
+        ID.with(|own| own.is_some_and(|own| own != id))
+    }
+}
+
+/// Sharing traces with the application's own OpenTelemetry tracer, which may export `tracing`'s spans too.
+pub mod other_tracer {
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+    use crate::{Context, Operation};
+
+    /// The field that is `true` on a span which that tracer exports, so that our OTLP sink must not.
+    pub const HAS_TWIN: &str = "spanbus.otel_twin";
+
+    static SHARES_TRACES: AtomicBool = AtomicBool::new(false);
+
+    /// For the adapter that joins the two.
+    #[inline]
+    pub fn note_shared_traces() {
+        if !shares_traces() {
+            SHARES_TRACES.store(true, Relaxed);
+        }
+    }
+
+    /// Whether that adapter has been asked for a context.
+    #[inline]
+    pub fn shares_traces() -> bool {
+        SHARES_TRACES.load(Relaxed)
+    }
+
+    /// `operation` with the ids of `twin`, which is that tracer's span for the same work.
+    pub fn with_ids_of(operation: Operation, twin: Context) -> Operation {
+        operation.with_options(|options| options.twin = Some(twin))
     }
 }
 

@@ -17,6 +17,7 @@ use serde::{Serialize, Serializer};
 
 use self::to_value::{Serde, ToValue};
 use crate::ground::limits::FIELDS;
+use crate::ground::source::Module;
 use crate::ground::spares::{self, Spares};
 use crate::privacy::policy::with_policy;
 use crate::privacy::quotes::Fingerprints;
@@ -51,10 +52,12 @@ fn spare_body() -> Box<Body> {
 ///
 /// Values go through the privacy pass as they are put in, so a secret is never copied.
 #[derive(Clone, Default)]
-pub struct Payload(
-    /// One word, so that the empty payload of a silent bus costs nothing to pass or drop.
-    Option<Box<Body>>,
-);
+pub struct Payload {
+    /// Behind a pointer, so that the empty payload of a silent bus costs nothing to pass or drop.
+    body: Option<Box<Body>>,
+    /// Where its `payload!` was written.
+    pub(crate) module: Option<&'static Module>,
+}
 
 /// Fields that go on every event made inside [`run_with_context`](crate::run_with_context). Make
 /// one with [`context!`](crate::context), or from a `serde_json::Value`, a map or a [`Serde`] struct.
@@ -65,7 +68,7 @@ impl Payload {
     /// No fields.
     #[inline]
     pub const fn new() -> Self {
-        Self(None)
+        Self { body: None, module: None }
     }
 
     /// Sets one field. `None` sets nothing.
@@ -74,26 +77,27 @@ impl Payload {
         if !key.is_literal {
             scrub::name(&mut key.text);
         }
-        let body = self.0.get_or_insert_with(spare_body);
+        let body = self.body.get_or_insert_with(spare_body);
         field::add(key, value, field::Shortcut::current(), body, field::Place::ByKey);
     }
 
     /// Adds all of `newer`, whose values win.
     #[inline]
     pub fn merge(&mut self, mut newer: Self) {
-        match (&mut self.0, &mut newer.0) {
+        self.module = self.module.or(newer.module);
+        match (&mut self.body, &mut newer.body) {
             (Some(older), Some(newer)) => {
                 older.fields.merge(&mut newer.fields, FIELDS.get());
                 older.fingerprints.extend(&newer.fingerprints);
             }
-            (None, _) => *self = newer,
+            (None, _) => self.body = newer.body.take(),
             (_, None) => {}
         }
     }
 
     /// Keeps only the fields for which `keep` is true.
     pub fn retain(&mut self, mut keep: impl FnMut(&str, &Value) -> bool) {
-        if let Some(body) = &mut self.0 {
+        if let Some(body) = &mut self.body {
             body.fields.entries.retain(|(key, value)| keep(key, value));
         }
     }
@@ -101,7 +105,7 @@ impl Payload {
     /// The same fields, with `namespace` and a dot before each key.
     #[must_use]
     pub fn under(mut self, namespace: &str) -> Self {
-        let Some(Body { fields, fingerprints }) = self.0.as_deref_mut() else { return self };
+        let Some(Body { fields, fingerprints }) = self.body.as_deref_mut() else { return self };
         with_policy(|policy| {
             for (key, value) in &mut fields.entries {
                 let longer = Key::from([namespace, ".", key].concat());
@@ -119,33 +123,38 @@ impl Payload {
     /// The fields as listeners will see them.
     #[inline]
     pub fn fields(&self) -> &Fields {
-        self.0.as_deref().map_or(&NO_FIELDS, |body| &body.fields)
+        self.body.as_deref().map_or(&NO_FIELDS, |body| &body.fields)
     }
 
     #[inline]
     pub(crate) fn fingerprints(&self) -> &Fingerprints {
-        self.0.as_deref().map_or(Fingerprints::none(), |body| &body.fingerprints)
+        self.body.as_deref().map_or(Fingerprints::none(), |body| &body.fingerprints)
     }
 
     #[inline]
     pub(crate) fn add_fingerprints(&mut self, fingerprints: &Fingerprints) {
-        self.0.get_or_insert_with(spare_body).fingerprints.extend(fingerprints);
+        self.body.get_or_insert_with(spare_body).fingerprints.extend(fingerprints);
+    }
+
+    /// Whether it has neither fields nor fingerprints.
+    pub(crate) fn is_blank(&self) -> bool {
+        self.fields().is_empty() && self.fingerprints().is_empty()
     }
 
     #[inline]
     fn of(body: Box<Body>) -> Self {
-        Self(Some(body))
+        Self { body: Some(body), module: None }
     }
 
     pub(crate) fn into_fields(mut self) -> Fields {
-        self.0.as_deref_mut().map(|body| std::mem::take(&mut body.fields)).unwrap_or_default()
+        self.body.as_deref_mut().map(|body| std::mem::take(&mut body.fields)).unwrap_or_default()
     }
 }
 
 impl Drop for Payload {
     #[inline]
     fn drop(&mut self) {
-        if let Some(body) = self.0.take() {
+        if let Some(body) = self.body.take() {
             recycle(body);
         }
     }

@@ -29,16 +29,19 @@ pub(super) fn choose(node: &mut Node, parent: &Context) -> bool {
 
 /// For subscribers who may not agree about the span, or did not about its parent.
 fn ask_each(node: &mut Node, above: Option<&Node>, capture: Option<&Capture>) -> bool {
-    let (mut is_wanted, mut newest) = (false, 0);
+    let (mut is_wanted, mut newest, mut views) = (false, 0, Vec::new());
     registry::for_each(capture, |entry| {
         let accepted = entry.wants(&node.name);
         let parent = above.map_or(Parent::default(), |above| above.as_parent_for(entry.id));
         if !accepted || parent != node.parent() {
-            node.extras_mut().views.push(View { subscriber: entry.id, accepted, parent });
+            views.push(View { subscriber: entry.id, accepted, parent });
         }
         is_wanted |= accepted;
         newest = entry.id;
     });
+    if !views.is_empty() {
+        node.extras_or_empty().views.get_or_init(|| views);
+    }
     node.audience = Audience::up_to(newest);
     is_wanted
 }
@@ -66,11 +69,11 @@ fn deliver_by_view(node: &Node, event: &mut Event<'_>, entry: &Entry, view: View
     }
 }
 
-/// Lends the `error` event of a span that is not sampled to those who asked for such.
-pub(super) fn deliver_unsampled_failure(event: &Event<'_>) {
-    registry::for_each(None, |entry| {
-        if entry.wants_unsampled_failures && entry.wants(event.name()) {
-            entry.deliver(event);
+/// Tells those who hear of `node` that it has begun to record.
+pub(super) fn tell_of_recording(node: &Node, capture: Option<&Capture>) {
+    registry::for_each(capture, |entry| {
+        if node.view(entry.id).accepted {
+            entry.note_recording(node.span_id, node.late());
         }
     });
 }
@@ -91,7 +94,7 @@ impl Node {
 
     #[inline]
     fn own_view(&self, subscriber: u64) -> Option<View> {
-        self.extras.as_ref()?.views.iter().find(|view| view.subscriber == subscriber).copied()
+        self.extras.get()?.views.get()?.iter().find(|view| view.subscriber == subscriber).copied()
     }
 
     pub(super) fn view(&self, subscriber: u64) -> View {
@@ -116,7 +119,7 @@ impl Node {
     /// What it is to its children, if that is the same for all subscribers up to the `newest`.
     #[inline]
     fn seen_by_all_as(&self, newest: u64) -> Option<ParentSeenAs> {
-        let has_views = self.extras.as_ref().is_some_and(|extras| !extras.views.is_empty());
+        let has_views = self.extras.get().is_some_and(|extras| extras.views.get().is_some());
         match self.recording {
             Recording::Remote => Some(ParentSeenAs::Remote),
             _ if has_views || !self.audience.has(newest) => None,

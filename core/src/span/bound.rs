@@ -55,7 +55,7 @@ impl<W> InContext<W> {
     fn step<R>(self: Pin<&mut Self>, step: impl FnOnce(Pin<&mut W>) -> R) -> R {
         let this = self.project();
         let work = this.work.as_pin_mut().expect("present until dropped");
-        this.context.enter(|| step(work))
+        this.context.run(|| step(work))
     }
 }
 
@@ -84,7 +84,7 @@ impl<W: Iterator> Iterator for InContext<W> {
     type Item = W::Item;
 
     fn next(&mut self) -> Option<W::Item> {
-        self.context.enter(|| self.work.as_mut()?.next())
+        self.context.run(|| self.work.as_mut()?.next())
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

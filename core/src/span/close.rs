@@ -6,18 +6,19 @@
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::mem::{ManuallyDrop, take};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
 use super::node::{Node, NodeRef, Recording};
-use super::{audience, extension, observer, quotes, start};
-use crate::event::{Foldable, Outcome};
+use super::{audience, extension, late, observer, quotes, start};
+use crate::event::{Foldable, Outcome, Relations};
 use crate::ground::callback::Inside;
 use crate::ground::clock;
-use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
+use crate::payload::{Payload, UserContext};
 
-/// Closes the context's span. An `error` wins over one that was recorded.
+/// Closes the context's span. An `error` wins over one that was recorded, unless it is poorer.
 pub(super) fn close(mut context: Context, outcome: Outcome, error: Option<ErrorInfo>) {
     if Inside::Subscriber.is_running() {
         return postpone(context, outcome, error);
@@ -25,19 +26,16 @@ pub(super) fn close(mut context: Context, outcome: Outcome, error: Option<ErrorI
     start::ensure_started(&context);
     extension::notify(&context, |extension| context.run(|| extension.before_close()));
 
-    let mut ending = Ending { outcome, error, merged: None, has_changed_fields: false };
-    let Some(node) = &mut context.node else { return };
-    // With other holders, only the lock can tell whether anything was recorded.
-    if NodeRef::get_mut(node).is_none_or(|node| node.late_mut().is_some()) {
-        ending.take_recorded(node);
+    let mut ending = Ending { outcome, error, changes: None };
+    // Another holder may record at any moment, and only the lock can tell whether it has.
+    if context.node.as_ref().is_some_and(|node| !node.is_unique() || node.late_if_any().is_some()) {
+        ending.take_recorded(&mut context);
     }
     let Some(node) = &context.node else { return };
     if ending.error.is_some() || node.has_content.load(Relaxed) {
         ending.remove_quotes(node, &context);
     }
-    if node.recording == Recording::Full
-        || (node.recording == Recording::FailureOnly && ending.error.is_some())
-    {
+    if node.recording == Recording::Full {
         announce(node, &context, &ending);
     }
     observer::closed(&context);
@@ -50,49 +48,78 @@ pub(super) fn close(mut context: Context, outcome: Outcome, error: Option<ErrorI
 struct Ending {
     outcome: Outcome,
     error: Option<ErrorInfo>,
+    /// `None` if the event has all that its start had, and at most more fields after those.
+    changes: Option<Box<Changes>>,
+}
+
+struct Changes {
     /// All the span's fields, if the recorded ones could not be put into its own payload.
-    merged: Option<Payload>,
-    /// Whether recorded fields have replaced any of the start's, and not just followed them.
-    has_changed_fields: bool,
+    payload: Option<Payload>,
+    /// All its relations, if links were recorded.
+    relations: Option<Arc<Relations>>,
 }
 
 impl Ending {
-    /// Takes the fields and the error that were recorded while the span was open.
-    fn take_recorded(&mut self, shared: &mut NodeRef) {
-        let taken = match NodeRef::get_mut(shared) {
-            Some(node) => {
-                node.late_mut().as_deref_mut().map(|late| (take(&mut late.recorded), late.error.take()))
-            }
-            None => shared.with_late(|late| {
-                late.has_closed = true;
-                let recorded = take(&mut late.recorded);
+    /// Takes what was recorded while the span was open.
+    fn take_recorded(&mut self, context: &mut Context) {
+        let Some(shared) = &mut context.node else { return };
+        let is_unique = shared.is_unique();
+        let (recorded, error, links, user) = shared.with_late(|late| {
+            late.has_closed = true;
+            let recorded = take(&mut late.recorded);
+            if !is_unique {
                 // Another holder may yet open a child, which takes these.
                 late.recorded.add_fingerprints(recorded.fingerprints());
-                Some((recorded, late.error.take()))
-            }),
-        };
-        let Some((recorded, error)) = taken else { return };
-        if self.error.is_none() && error.is_some() {
-            (self.outcome, self.error) = (Outcome::Error, error);
+            }
+            (
+                recorded,
+                late.error.take(),
+                take(&mut late.links),
+                late.user.as_ref().map(|user| user.added.clone()),
+            )
+        });
+        if let Some(recorded) = error
+            && self.outcome != Outcome::Panicked
+            && self.error.as_ref().is_none_or(|own| own.is_poorer_than(&recorded))
+        {
+            (self.outcome, self.error) = (Outcome::Error, Some(recorded));
         }
 
+        let relations = (!links.is_empty()).then(|| late::with_links(shared.relations(), &links));
         let count_if_all_are_new = shared.payload.fields().len() + recorded.fields().len();
+        let mut payload = None;
         let all = match NodeRef::get_mut(shared) {
             Some(node) => &mut node.payload,
+            None if recorded.is_blank() && relations.is_none() && user.is_none() => return,
             // While others hold the node, its payload cannot change.
-            None => self.merged.insert(shared.payload.clone()),
+            None => payload.insert(shared.payload.clone()),
         };
         all.merge(recorded);
-        self.has_changed_fields = all.fields().len() != count_if_all_are_new;
+        if all.fields().len() != count_if_all_are_new
+            || payload.is_some()
+            || relations.is_some()
+            || user.is_some()
+        {
+            self.changes = Some(Box::new(Changes { payload, relations }));
+        }
+        if let Some(user) = user {
+            *context = take(context).with_user(UserContext(user));
+        }
+    }
+
+    fn merged_payload(&self) -> Option<&Payload> {
+        self.changes.as_ref()?.payload.as_ref()
     }
 
     /// Takes quoted content out of the error, and tells the parent of content that its own error may quote.
     fn remove_quotes(&mut self, node: &Node, context: &Context) {
-        let fingerprints = self.merged.as_ref().unwrap_or(&node.payload).fingerprints();
-        if let Some(error) = &mut self.error {
+        let mut error = self.error.take();
+        let fingerprints = self.merged_payload().unwrap_or(&node.payload).fingerprints();
+        if let Some(error) = &mut error {
             quotes::strip_from(error, fingerprints, context);
         }
         quotes::hand_up(node, fingerprints);
+        self.error = error;
     }
 }
 
@@ -104,16 +131,17 @@ fn announce(node: &Node, context: &Context, ending: &Ending) {
     event.head.outcome = Some(ending.outcome);
     event.head.duration = ended - started;
     // If it only adds to the start, a sink may keep both events as one record.
-    event.head.foldable = Foldable(!ending.has_changed_fields && ending.error.is_none());
+    event.head.foldable = Foldable(ending.changes.is_none() && ending.error.is_none());
     event.error = ending.error.as_ref().map(Cow::Borrowed);
-    if let Some(merged) = &ending.merged {
-        event.payload = Cow::Borrowed(merged.fields());
+    if let Some(changes) = &ending.changes {
+        if let Some(payload) = &changes.payload {
+            event.payload = Cow::Borrowed(payload.fields());
+        }
+        if let Some(relations) = &changes.relations {
+            event.relations = Some(Cow::Borrowed(relations));
+        }
     }
-    if node.recording == Recording::FailureOnly {
-        audience::deliver_unsampled_failure(&event);
-    } else {
-        audience::deliver(node, &mut event, context.capture());
-    }
+    audience::deliver(node, &mut event, context.capture());
     close_postponed();
     extension::notify(context, |extension| extension.after_close(context, &event));
 }

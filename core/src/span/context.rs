@@ -6,8 +6,10 @@
 use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::node::NodeRef;
+use super::panics;
 use crate::bus::registry::Capture;
 use crate::event::user::SharedContext;
 use crate::ground::id::{SpanId, TraceId};
@@ -79,12 +81,12 @@ impl Context {
     /// Runs `f` in this context.
     #[inline]
     pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
-        self.enter(f)
+        panics::watch(self, || self.enter(f))
     }
 
     /// Wraps a closure, such as a thread's, so that it runs in this context.
     pub fn bind_once<R, F: FnOnce() -> R>(self, f: F) -> impl FnOnce() -> R {
-        move || self.enter(f)
+        move || self.run(f)
     }
 
     /// Wraps a callback so that each call runs in this context.
@@ -199,10 +201,31 @@ impl Context {
         self.node.as_ref().zip(other.node.as_ref()).is_some_and(|(own, other)| NodeRef::ptr_eq(own, other))
     }
 
-    /// Whether the sampler has left this trace out, in this process.
+    /// Its scope, with the user context that has been [added](Self::record_context) to its span.
     #[inline]
-    pub(super) fn is_sampled_out(&self) -> bool {
-        self.node.as_ref().is_some_and(|node| !node.is_remote() && !node.is_sampled())
+    pub(super) fn scope_inside(&self) -> Option<triomphe::Arc<Scope>> {
+        let extras = self.node.as_ref().and_then(|node| node.extras.get());
+        if extras.is_some_and(|extras| extras.has_added_user.load(Relaxed)) {
+            return self.scope_with_added_user();
+        }
+        self.scope.clone()
+    }
+
+    #[cold]
+    fn scope_with_added_user(&self) -> Option<triomphe::Arc<Scope>> {
+        let added = self.node.as_ref()?.with_late(|late| {
+            let user = late.user.as_ref()?;
+            let mut added = user.added.clone();
+            added.retain(|key, _| self.user().get(key).is_none_or(|own| Some(own) == user.before.get(key)));
+            Some(added)
+        });
+        self.clone().with_user(UserContext(added.unwrap_or_default())).scope
+    }
+
+    /// A copy that has the user context which has been added to its span.
+    #[inline]
+    pub(super) fn up_to_date(&self) -> Self {
+        Self { node: self.node.clone(), scope: self.scope_inside() }
     }
 
     fn with_scope(mut self, change: impl FnOnce(&mut Scope)) -> Self {
@@ -237,5 +260,5 @@ impl fmt::Debug for Context {
 
 /// Runs `f` with `context` merged over the current user context. The inner value wins.
 pub fn run_with_context<R>(context: impl Into<UserContext>, f: impl FnOnce() -> R) -> R {
-    Context::current().with_user(context).enter(f)
+    Context::current().with_user(context).run(f)
 }

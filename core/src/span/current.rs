@@ -21,7 +21,7 @@ impl Context {
     /// The context that the caller runs in.
     #[inline]
     pub fn current() -> Self {
-        let context = with_current(Self::clone);
+        let context = with_current(Self::up_to_date);
         if is_muted() { context.untraced() } else { context }
     }
 

@@ -9,7 +9,7 @@ use crate::ground::callback::catch;
 /// State that a typed layer, such as `spanbus-genai`, keeps with one span.
 ///
 /// Code inside the span finds it with [`Context::value`]. The methods are called only for spans
-/// of sampled traces, and a panic in one is caught and counted.
+/// that someone may hear, and a panic in one is caught and counted.
 pub trait Extension: Any + Send + Sync {
     /// Runs after the `start`, with the span's context. Since that holds the extension, a clone
     /// that is kept must be let go by [`after_close`](Self::after_close).

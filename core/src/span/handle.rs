@@ -3,7 +3,7 @@
 //! Contexts share a span's node, but exactly one [`Span`] owns it, and only that can close it.
 //! Closing turns the handle off, which is what makes a span close once.
 
-use std::fmt::{self, Display};
+use std::fmt;
 use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
@@ -13,6 +13,7 @@ use super::{close, observer, start};
 use crate::event::Outcome;
 use crate::ground::callback::is_muted;
 use crate::payload::error_info::ErrorInfo;
+use crate::payload::error_info::failure::Failure;
 
 /// What a handle still has to do.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -61,12 +62,12 @@ impl Span {
     /// Whether this span is open, in a trace that is recorded. When no one listens it is not, and its context is
     /// its parent's.
     pub fn is_recording(&self) -> bool {
-        self.is_open() && self.context.is_sampled()
+        self.is_open() && self.context.is_recording()
     }
 
     /// Runs `f` inside this span, which stays open.
     pub fn run<R>(&self, f: impl FnOnce() -> R) -> R {
-        self.context.run(f)
+        self.context.enter(f)
     }
 
     /// Closes the span as a success, unless an error was recorded.
@@ -76,8 +77,8 @@ impl Span {
     }
 
     /// Closes the span with `error`, named after its type.
-    pub fn fail<E: Display + ?Sized>(mut self, error: &E) {
-        let error = self.is_open().then(|| ErrorInfo::of(error));
+    pub fn fail<E: Failure<How> + ?Sized, How>(mut self, error: &E) {
+        let error = self.is_open().then(|| error.to_error_info());
         self.close(Outcome::Error, error);
     }
 

@@ -8,7 +8,7 @@
 //! | [`open`] | makes the span's [`node`] under the [`current`] context |
 //! | [`start`] | announces it: at once, or for a future at its first poll |
 //! | [`handle`] | `Span` makes its [`context`] current while the work runs; [`traced`] does so for each poll |
-//! | [`inside`] | the work adds fields and point events |
+//! | [`inside`] | the work records on the node's [`late`] part, and makes point events |
 //! | [`close`] | makes the closing event |
 //! | [`audience`] | hands each event to those who are to hear it |
 //!
@@ -23,10 +23,12 @@ pub(crate) mod current;
 pub(crate) mod extension;
 pub(crate) mod handle;
 pub(crate) mod inside;
+mod late;
 mod node;
 pub(crate) mod observer;
 mod open;
 pub(crate) mod operation;
+pub(crate) mod panics;
 pub(crate) mod quotes;
 pub(crate) mod sampler;
 mod start;

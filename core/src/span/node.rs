@@ -2,28 +2,29 @@
 //!
 //! A node is written freely while `open` alone holds it. After that only its atomics and its [`Late`] part
 //! change. It holds its parent's id and not its parent, so a child keeps no ancestor alive but the root.
-//! What few spans have is behind two boxes, which keeps an open span small.
+//! What few spans have is in its [`Extras`], which keeps an open span small.
 
-use std::any::Any;
 use std::borrow::Cow;
 use std::mem::ManuallyDrop;
+use std::panic::Location;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use once_cell::race::OnceBox;
 
 use super::context::Context;
 use super::extension::Extension;
+use super::late::Late;
 use super::start_time::StartTime;
-use super::strays::Strays;
 use super::view::{Audience, View};
 use crate::event::{Event, EventType, Foldable, Head, Relations, SAMPLED, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
 use crate::ground::lock;
+use crate::ground::source::Source;
 use crate::ground::spares::{self, Spares};
 use crate::ground::text::Text;
 use crate::payload::Payload;
-use crate::payload::error_info::ErrorInfo;
-use crate::privacy::quotes::Fingerprints;
 
 /// Without weak references, seeing that there is one holder takes a plain load.
 pub(super) type NodeRef = triomphe::Arc<Node>;
@@ -46,20 +47,19 @@ pub(super) struct Node {
     pub(super) payload: Payload,
     /// Whether it has content that an error could quote, of its own or from above.
     pub(super) has_content: AtomicBool,
-    pub(super) extras: Option<Box<Extras>>,
-    late: Mutex<Option<Box<Late>>>,
+    pub(super) location: Option<&'static Location<'static>>,
+    /// Set as it opens, or else made empty when it first needs a late part.
+    pub(super) extras: OnceBox<Extras>,
 }
 
 /// Which events a node makes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Recording {
-    /// All of them.
+    /// All of them. If its trace is not sampled, they go only to those who asked.
     Full,
     /// None, since every subscriber refused its name. What happens inside it is recorded.
     LeftOut,
-    /// Only an `error`. Its trace is not sampled, but someone wants to hear of failures.
-    FailureOnly,
-    /// None, since its trace is not sampled.
+    /// None, since its trace is not sampled and no one wants such.
     Unsampled,
     /// None. It stands for a span of another process or tracer.
     Remote,
@@ -74,46 +74,23 @@ pub(super) enum ParentSeenAs {
     Absent,
 }
 
-/// What is set when a span opens, and which most spans lack.
+/// What most spans lack.
 #[derive(Default)]
 pub(super) struct Extras {
     pub(super) kind: Option<SpanKind>,
     pub(super) relations: Option<Arc<Relations>>,
     pub(super) extension: Option<Arc<dyn Extension>>,
+    /// A bridge's word, in the place of the node's `location`.
+    pub(super) source: Option<Source>,
+    /// The line of a `tracing` attribute on the same function.
+    pub(super) instrumented_at: Option<u32>,
     /// The subscribers who refused this span, or who see another parent.
-    pub(super) views: Vec<View>,
+    pub(super) views: OnceLock<Vec<View>>,
     /// Whether it was opened under a future that had not been polled: see [`Late::unstarted_parent`].
     pub(super) waits_for_parent: bool,
-}
-
-/// What changes after a span has opened, when other threads may hold it.
-#[derive(Default)]
-pub(super) struct Late {
-    pub(super) recorded: Payload,
-    pub(super) error: Option<ErrorInfo>,
-    /// Set only if others held it as it closed.
-    pub(super) has_closed: bool,
-    /// How many point events it has had.
-    pub(super) point_events: usize,
-    pub(super) known: KnownContent,
-    /// See `Unstarted::keep`.
-    pub(super) kept: Vec<Box<dyn Any + Send>>,
-    /// A parent that has to start before this span does.
-    pub(super) unstarted_parent: Option<Context>,
-}
-
-/// The content that a span knows of beyond its own fields: see `quotes`.
-#[derive(Default)]
-pub(super) struct KnownContent {
-    pub(super) of_ancestors: Fingerprints,
-    /// Of its point events, and of the children that closed inside it. Later children do not take these.
-    pub(super) inside: Fingerprints,
-    /// In a root: that of the spans which could not hand theirs to an open parent.
-    pub(super) strays: Strays,
-    /// In a root: what errors anywhere in the trace have quoted.
-    pub(super) quoted: Fingerprints,
-    /// In a root: when an error in the trace was last withheld for want of fingerprints.
-    pub(super) withheld_at: Option<u64>,
+    /// Whether there is a [`Late::user`].
+    pub(super) has_added_user: AtomicBool,
+    pub(super) late: OnceLock<Arc<Mutex<Late>>>,
 }
 
 thread_local! {
@@ -136,15 +113,16 @@ impl Node {
             name: Text::default(),
             payload: Payload::new(),
             has_content: AtomicBool::new(false),
-            extras: None,
-            late: Mutex::new(None),
+            location: None,
+            extras: OnceBox::new(),
         }
     }
 
     pub(super) fn remote(trace_id: TraceId, span_id: SpanId, flags: u8, trace_state: Option<Text>) -> Self {
         let mut node = Self { trace_id, span_id, flags, recording: Recording::Remote, ..Self::blank() };
         if trace_state.is_some() {
-            node.extras_mut().relations = Some(Arc::new(Relations { links: Vec::new(), trace_state }));
+            let relations = Some(Arc::new(Relations { links: Vec::new(), trace_state }));
+            node.extras = OnceBox::with_value(Box::new(Extras { relations, ..Extras::default() }));
         }
         node
     }
@@ -161,9 +139,8 @@ impl Node {
         let Some(node) = NodeRef::get_mut(&mut shared) else { return };
         node.payload = Payload::new();
         node.root = None;
-        if node.extras.is_some() || node.late_mut().is_some() {
-            node.extras = None;
-            *node.late_mut() = None;
+        if node.extras.get().is_some() {
+            node.extras = OnceBox::new();
         }
         *node.has_content.get_mut() = false;
         spares::keep(&SPARE_NODES, shared);
@@ -179,7 +156,7 @@ impl Node {
         self.recording == Recording::Remote
     }
 
-    /// Whether this is a span of ours in a sampled trace, so that what happens inside it is recorded.
+    /// Whether this is a span of ours in a trace that someone hears, so that what happens inside it is recorded.
     #[inline]
     pub(super) fn is_in_recorded_trace(&self) -> bool {
         matches!(self.recording, Recording::Full | Recording::LeftOut)
@@ -191,45 +168,49 @@ impl Node {
         monotonic.wrapping_add(self.clock_offset.load(Relaxed)) / 1000
     }
 
-    pub(super) fn extras_mut(&mut self) -> &mut Extras {
-        self.extras.get_or_insert_default()
+    pub(super) fn extras_or_empty(&self) -> &Extras {
+        self.extras.get_or_init(Box::default)
     }
 
     #[inline]
     pub(super) fn kind(&self) -> Option<SpanKind> {
-        self.extras.as_ref()?.kind
+        self.extras.get()?.kind
     }
 
     #[inline]
     pub(super) fn relations(&self) -> Option<&Arc<Relations>> {
-        self.extras.as_ref()?.relations.as_ref()
+        self.extras.get()?.relations.as_ref()
     }
 
     #[inline]
     pub(super) fn extension(&self) -> Option<&dyn Extension> {
-        self.extras.as_ref()?.extension.as_deref()
+        self.extras.get()?.extension.as_deref()
     }
 
     #[inline]
     pub(super) fn waits_for_parent(&self) -> bool {
-        self.extras.as_ref().is_some_and(|extras| extras.waits_for_parent)
+        self.extras.get().is_some_and(|extras| extras.waits_for_parent)
     }
 
-    /// Lends `change` the late part, under its lock. It is made if there is none.
+    /// The late part. It is made if there is none.
+    pub(super) fn late(&self) -> &Arc<Mutex<Late>> {
+        self.extras_or_empty().late.get_or_init(Arc::default)
+    }
+
+    #[inline]
+    pub(super) fn late_if_any(&self) -> Option<&Arc<Mutex<Late>>> {
+        self.extras.get()?.late.get()
+    }
+
+    /// Lends `change` the [`late`](Self::late) part, under its lock.
     #[inline]
     pub(super) fn with_late<R>(&self, change: impl FnOnce(&mut Late) -> R) -> R {
-        change(lock(&self.late).get_or_insert_default())
+        change(&mut lock(self.late()))
     }
 
     /// The same, but if there is none, it makes none.
     pub(super) fn with_late_if_any<R>(&self, change: impl FnOnce(&mut Late) -> R) -> Option<R> {
-        lock(&self.late).as_deref_mut().map(change)
-    }
-
-    /// The late part, for the only holder, who needs no lock.
-    #[inline]
-    pub(super) fn late_mut(&mut self) -> &mut Option<Box<Late>> {
-        self.late.get_mut().unwrap_or_else(PoisonError::into_inner)
+        self.late_if_any().map(|late| change(&mut lock(late)))
     }
 
     /// An event of this span. It borrows all its parts, so there is nothing to drop.
@@ -240,11 +221,10 @@ impl Node {
         time: u64,
         context: &'a Context,
     ) -> ManuallyDrop<Event<'a>> {
-        ManuallyDrop::new(Event {
+        let mut event = ManuallyDrop::new(Event {
             head: Head {
                 span_id: Some(self.span_id),
                 parent: self.parent(),
-                kind: self.kind(),
                 trace_flags: self.flags,
                 foldable: Foldable(true),
                 ..Head::new(event_type, self.trace_id, time)
@@ -253,7 +233,16 @@ impl Node {
             payload: Cow::Borrowed(self.payload.fields()),
             context: context.shared_user().map(Cow::Borrowed),
             error: None,
-            relations: self.relations().map(Cow::Borrowed),
-        })
+            relations: None,
+            source: Cow::Owned(Source::of_call(self.location, self.payload.module)),
+        });
+        if let Some(extras) = self.extras.get() {
+            event.head.kind = extras.kind;
+            event.relations = extras.relations.as_ref().map(Cow::Borrowed);
+            if let Some(source) = &extras.source {
+                event.source = Cow::Borrowed(source);
+            }
+        }
+        event
     }
 }

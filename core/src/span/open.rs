@@ -1,16 +1,19 @@
 //! Opens a span: finds its parent, gives it ids, and asks who wants it.
 //!
 //! A span that no one could hear gets no node. It only passes its parent's context on. In a trace that is not
-//! sampled that is every span but the first, unless someone wants to hear of failures.
+//! sampled that is every span but the first, unless someone has asked for such traces.
 
+use std::panic::Location;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+
+use once_cell::race::OnceBox;
 
 use super::context::Context;
 use super::current::{with_current, with_held};
 use super::extension::Extension;
 use super::handle::{Span, State};
-use super::node::{Node, NodeRef, ParentSeenAs, Recording};
+use super::node::{Extras, Node, NodeRef, ParentSeenAs, Recording};
 use super::sampler::Sampler;
 use super::start_time::StartTime;
 use super::{adapter, audience, observer, quotes, start};
@@ -18,6 +21,7 @@ use crate::bus::registry;
 use crate::event::{Link, RANDOM, Relations, SAMPLED, SpanKind};
 use crate::ground::callback::is_muted;
 use crate::ground::random;
+use crate::ground::source::Source;
 use crate::ground::text::Text;
 use crate::payload::Payload;
 use crate::privacy::scrub;
@@ -26,30 +30,33 @@ use crate::privacy::scrub;
 pub(super) struct Description {
     pub(super) name: Text,
     pub(super) payload: Payload,
+    pub(super) location: Option<&'static Location<'static>>,
     pub(super) options: Option<Box<Options>>,
 }
 
 /// What few operations set. Boxed, so that the others stay cheap to move.
 #[derive(Default)]
-pub(super) struct Options {
+pub(crate) struct Options {
     pub(super) kind: Option<SpanKind>,
     pub(super) parent: Option<Context>,
     pub(super) links: Vec<Link>,
-    pub(super) extension: Option<Arc<dyn Extension>>,
+    pub(crate) extension: Option<Arc<dyn Extension>>,
+    pub(crate) source: Option<Source>,
+    pub(crate) instrumented_at: Option<u32>,
+    /// Another tracer's span for the same work, whose ids this one takes.
+    pub(crate) twin: Option<Context>,
 }
 
 /// Opens a span, and does not start it.
-pub(super) fn open(Description { mut name, mut payload, mut options }: Description) -> Span {
+pub(super) fn open(mut description: Description) -> Span {
     if is_muted() {
         return Span::passing_on(Context::current());
     }
-    let named_parent = options.as_mut().and_then(|options| options.parent.take());
-    let other_parent = match named_parent {
+    let other_parent = match description.options.as_mut().and_then(|options| options.parent.take()) {
         Some(parent) => Some(with_current(|current| parent.confined_as(current))),
         None => with_held(adapter::ambient),
     };
-    let span =
-        with_held(|held| open_under(other_parent.as_ref().unwrap_or(held), &mut name, &mut payload, options));
+    let span = with_held(|held| open_under(other_parent.as_ref().unwrap_or(held), &mut description));
     if span.is_open() {
         observer::opened(span.context());
     }
@@ -57,58 +64,47 @@ pub(super) fn open(Description { mut name, mut payload, mut options }: Descripti
 }
 
 #[inline]
-fn open_under(
-    parent: &Context,
-    name: &mut Text,
-    payload: &mut Payload,
-    options: Option<Box<Options>>,
-) -> Span {
+fn open_under(parent: &Context, description: &mut Description) -> Span {
+    let above = parent.node.as_deref();
     // `has_subscribers` is also true while only another thread's test capture listens.
     let is_heard = registry::has_any() || parent.capture().is_some();
-    if !is_heard || parent.is_untraced() || (parent.is_sampled_out() && !are_failures_wanted(parent)) {
+    if !is_heard || parent.is_untraced() || above.is_some_and(|above| above.recording == Recording::Unsampled)
+    {
         return Span::passing_on(parent.clone());
     }
-    let mut inside = Context { node: None, scope: parent.scope.clone() };
+    let mut inside = Context { node: None, scope: parent.scope_inside() };
     let mut shared = Node::spare();
     let node = NodeRef::get_mut(&mut shared).expect("a spare node has one holder");
     place_in_trace(node, parent);
-    node.recording = if node.is_sampled() {
-        Recording::Full
-    } else if are_failures_wanted(parent) {
-        Recording::FailureOnly
-    } else {
-        Recording::Unsampled
-    };
+    if description.options.is_some() || above.is_some_and(has_extras_to_pass_on) {
+        add_extras(description.options.take().unwrap_or_default(), node, parent, &mut inside);
+    }
 
-    if node.recording != Recording::Unsampled {
-        std::mem::swap(&mut node.name, name);
+    let mut state = State::PassingOn;
+    if is_recorded(node, parent) {
+        node.recording = Recording::Full;
+        node.location = description.location;
+        std::mem::swap(&mut node.name, &mut description.name);
         scrub::name(&mut node.name);
-        std::mem::swap(&mut node.payload, payload);
+        std::mem::swap(&mut node.payload, &mut description.payload);
         quotes::inherit(node, parent);
-        if let Some(options) = options {
-            apply_options(*options, node, &mut inside);
+        if !audience::choose(node, parent) {
+            note_refused(node, above);
         }
+        state = if node.recording == Recording::Full { State::Unstarted } else { State::Started };
+    } else {
+        node.recording = Recording::Unsampled;
     }
-    if node.recording == Recording::Full && !audience::choose(node, parent) {
-        note_refused(node, parent.node.as_deref());
-    }
-    let state = match node.recording {
-        Recording::Full => State::Unstarted,
-        Recording::LeftOut => State::Started,
-        Recording::FailureOnly => {
-            // It has no `start` event to take the time at.
-            node.start = StartTime::at(start::time_now(node));
-            State::Started
-        }
-        Recording::Unsampled | Recording::Remote => State::PassingOn,
-    };
     inside.node = Some(shared);
     Span::new(inside, state)
 }
 
-/// Whether anyone wants the failures in traces that are not sampled. A test capture never does.
-fn are_failures_wanted(parent: &Context) -> bool {
-    registry::wants_unsampled_failures() && parent.capture().is_none()
+/// Whether the node's trace is sampled, or wanted all the same. A test capture wants no other.
+#[inline]
+fn is_recorded(node: &Node, parent: &Context) -> bool {
+    node.is_sampled()
+        || node.parent_seen_as == ParentSeenAs::Local
+        || (registry::wants_unsampled() && parent.capture().is_none())
 }
 
 /// Gives the node its ids, its sampling decision and its clock.
@@ -123,17 +119,8 @@ fn place_in_trace(node: &mut Node, parent: &Context) {
             node.flags = above.flags;
             *node.clock_offset.get_mut() = above.clock_offset.load(Relaxed);
             node.start = StartTime::unstarted(above.start.earliest());
-            if above.start.get().is_none() && above.is_sampled() {
-                node.extras_mut().waits_for_parent = true;
-                node.with_late(|late| late.unstarted_parent = Some(parent.clone()));
-            }
         }
         _ => begin_local_trace(node, parent),
-    }
-    // A child takes on its parent's trace state, but not its links.
-    if let Some(trace_state) = above.and_then(|above| above.relations()?.trace_state.clone()) {
-        node.extras_mut().relations =
-            Some(Arc::new(Relations { links: Vec::new(), trace_state: Some(trace_state) }));
     }
     node.span_id = random::span_id();
 }
@@ -151,17 +138,34 @@ fn begin_local_trace(node: &mut Node, parent: &Context) {
     node.start = StartTime::unstarted(0);
 }
 
-fn apply_options(Options { kind, links, extension, .. }: Options, node: &mut Node, inside: &mut Context) {
-    if kind.is_some() {
-        node.extras_mut().kind = kind;
+#[inline]
+fn has_extras_to_pass_on(above: &Node) -> bool {
+    above.start.get().is_none() || above.relations().is_some()
+}
+
+fn add_extras(options: Box<Options>, node: &mut Node, parent: &Context, inside: &mut Context) {
+    let Options { kind, links, extension, source, instrumented_at, twin, parent: _ } = *options;
+    if let Some(twin) = twin.and_then(|twin| twin.node) {
+        (node.trace_id, node.span_id) = (twin.trace_id, twin.span_id);
+        if node.parent_seen_as != ParentSeenAs::Local {
+            node.flags = twin.flags;
+        }
     }
-    if !links.is_empty() {
-        let trace_state = node.relations().and_then(|relations| relations.trace_state.clone());
-        node.extras_mut().relations = Some(Arc::new(Relations { links, trace_state }));
+    let above = parent.node.as_deref();
+    // A child takes on its parent's trace state, but not its links.
+    let trace_state = above.and_then(|above| above.relations()?.trace_state.clone());
+    let relations =
+        (trace_state.is_some() || !links.is_empty()).then(|| Arc::new(Relations { links, trace_state }));
+    let waits_for_parent = above.is_some_and(|above| above.start.get().is_none() && !above.is_remote());
+    let extension = extension.filter(|_| is_recorded(node, parent));
+    if let Some(extension) = &extension {
+        *inside = std::mem::take(inside).with_erased(extension.clone());
     }
-    if let Some(extension) = extension.filter(|_| node.is_sampled()) {
-        node.extras_mut().extension = Some(extension.clone());
-        *inside = std::mem::take(inside).with_erased(extension);
+    let extras =
+        Extras { kind, relations, extension, source, instrumented_at, waits_for_parent, ..Extras::default() };
+    node.extras = OnceBox::with_value(Box::new(extras));
+    if waits_for_parent {
+        node.with_late(|late| late.unstarted_parent = Some(parent.clone()));
     }
 }
 

@@ -1,21 +1,24 @@
 //! A span's description, and the ways to run work in it. Each way opens the span, runs the work
 //! through its handle, and closes it or hands it to a [`Traced`].
 
-use std::fmt::{self, Display};
-use std::sync::Arc;
+use std::fmt;
+use std::panic::Location;
 
 use super::context::Context;
-use super::extension::Extension;
 use super::handle::{Span, State};
-use super::open::{Description, open};
+use super::open::{Description, Options, open};
 use super::traced::{Judge, Traced, fails_on_err, never_fails};
 use crate::bus::registry::has_subscribers;
-use crate::event::{Link, SpanKind};
-use crate::ground::counters::VALUES_CUT;
-use crate::ground::limits::{FIELDS, MAX_NAME};
+use crate::event::SpanKind;
+use crate::ground::limits::MAX_NAME;
 use crate::ground::text::Text;
 use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
+use crate::payload::error_info::failure::Failure;
+use crate::value::key::Key;
+
+/// The field that is `true` on a span whose failure should wake no one.
+pub const EXPECTED: &str = "error.expected";
 
 /// Describes a span and then runs work in it: the general form under
 /// [`trace_operation`](crate::trace_operation) and its kin.
@@ -37,8 +40,14 @@ pub struct Operation(pub(super) Description);
 impl Operation {
     /// An operation of this name, under the current context.
     #[inline]
+    #[track_caller]
     pub fn new(name: impl Into<Text>) -> Self {
-        Self(Description { name: name.into().within(MAX_NAME), payload: Payload::new(), options: None })
+        Self(Description {
+            name: name.into().within(MAX_NAME),
+            payload: Payload::new(),
+            location: Some(Location::caller()),
+            options: None,
+        })
     }
 
     /// Adds fields.
@@ -67,22 +76,28 @@ impl Operation {
     }
 
     /// Links to the span of `other`, if it has one.
-    pub fn link(mut self, other: &Context) -> Self {
-        if let Some((trace_id, span_id)) = other.trace_id().zip(other.span_id()) {
-            let links = &mut self.0.options.get_or_insert_default().links;
-            if links.len() < FIELDS.get() {
-                links.push(Link { trace_id, span_id });
-            } else {
-                VALUES_CUT.add();
-            }
+    pub fn link(self, other: &Context) -> Self {
+        self.with_options(|options| other.add_link_to(&mut options.links))
+    }
+
+    /// Says that this operation fails in the usual run of things, as a cache or a first attempt does. Its span still
+    /// fails, and has the field `error.expected`, but Sentry gets no event unless an operation above fails too.
+    pub fn expect_failures(self) -> Self {
+        let mut mark = Payload::new();
+        if has_subscribers() {
+            mark.insert(const { Key::from_static(EXPECTED) }, &true);
         }
+        self.payload(mark)
+    }
+
+    #[inline]
+    pub(crate) fn with_options(mut self, change: impl FnOnce(&mut Options)) -> Self {
+        change(self.0.options.get_or_insert_default());
         self
     }
 
-    /// Keeps `extension` with the span, in the place of any other.
-    #[inline]
-    pub(crate) fn extension(mut self, extension: Arc<impl Extension>) -> Self {
-        self.0.options.get_or_insert_default().extension = Some(extension);
+    pub(crate) fn without_location(mut self) -> Self {
+        self.0.location = None;
         self
     }
 
@@ -107,7 +122,7 @@ impl Operation {
 
     /// Runs `f` in the span, which fails if `f` does.
     #[inline]
-    pub fn try_run<T, E: Display>(self, f: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+    pub fn try_run<T, E: Failure<How>, How>(self, f: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
         self.run_judged(f, fails_on_err)
     }
 
@@ -119,10 +134,10 @@ impl Operation {
 
     /// Like [`run_async`](Self::run_async); the span fails if the future does.
     #[inline]
-    pub fn try_run_async<W, T, E>(self, f: impl FnOnce() -> W) -> Traced<W, Result<T, E>>
+    pub fn try_run_async<W, T, E, How>(self, f: impl FnOnce() -> W) -> Traced<W, Result<T, E>>
     where
         W: Future<Output = Result<T, E>>,
-        E: Display,
+        E: Failure<How>,
     {
         self.future_judged(f, fails_on_err)
     }
@@ -135,7 +150,7 @@ impl Operation {
     }
 
     /// Like [`run_each`](Self::run_each); the span fails if any item is an `Err`, with the last one.
-    pub fn try_run_each<W, T, E: Display>(self, f: impl FnOnce() -> W) -> Traced<W, Result<T, E>> {
+    pub fn try_run_each<W, T, E: Failure<How>, How>(self, f: impl FnOnce() -> W) -> Traced<W, Result<T, E>> {
         let (work, span) = self.run_open(f);
         Traced::new(span, work, fails_on_err)
     }

@@ -26,12 +26,12 @@ pub(super) fn inherit(child: &mut Node, parent: &Context) {
     child.root = Some(parent.root.as_ref().unwrap_or(parent).clone());
     if parent.has_content.load(Relaxed) {
         *child.has_content.get_mut() = true;
-        let inherited = &mut child.late_mut().get_or_insert_default().known.of_ancestors;
-        inherited.extend(parent.payload.fingerprints());
+        let mut inherited = parent.payload.fingerprints().clone();
         parent.with_late_if_any(|late| {
             inherited.extend(&late.known.of_ancestors);
             inherited.extend(late.recorded.fingerprints());
         });
+        child.with_late(|late| late.known.of_ancestors = inherited);
     }
 }
 

@@ -56,6 +56,11 @@ impl Sampler {
         trace_id.get() as u64 % RANDOM_RANGE >= self.threshold
     }
 
+    /// The share of traces that it keeps, from 0 to 1.
+    pub fn share(&self) -> f64 {
+        (RANDOM_RANGE - self.threshold) as f64 / RANDOM_RANGE as f64
+    }
+
     pub(crate) fn install(self) {
         SAMPLER.replace(self);
     }

@@ -1,7 +1,5 @@
 //! The four short forms of [`Operation`].
 
-use std::fmt::Display;
-
 use futures_core::Stream;
 
 use super::handle::Span;
@@ -10,8 +8,10 @@ use super::traced::{Traced, fails_on_err};
 use crate::bus::registry::has_subscribers;
 use crate::ground::text::Text;
 use crate::payload::Payload;
+use crate::payload::error_info::failure::Failure;
 
 #[inline]
+#[track_caller]
 fn operation(name: impl Into<Text>, payload: impl Into<Payload>) -> Operation {
     let mut operation = Operation::new(name);
     operation.0.payload = payload.into();
@@ -30,7 +30,8 @@ fn operation(name: impl Into<Text>, payload: impl Into<Payload>) -> Operation {
 /// # Errors
 /// Those of `f`.
 #[inline]
-pub fn trace_operation<T, E: Display>(
+#[track_caller]
+pub fn trace_operation<T, E: Failure<How>, How>(
     name: impl Into<Text>,
     payload: impl Into<Payload>,
     f: impl FnOnce() -> Result<T, E>,
@@ -48,14 +49,15 @@ pub fn trace_operation<T, E: Display>(
 /// The parent is the context of this call, wherever the future is polled later. The span starts at
 /// the first poll, so a future that is never polled emits nothing.
 #[inline]
-pub fn trace_operation_async<W, T, E>(
+#[track_caller]
+pub fn trace_operation_async<W, T, E, How>(
     name: impl Into<Text>,
     payload: impl Into<Payload>,
     f: impl FnOnce() -> W,
 ) -> Traced<W, Result<T, E>>
 where
     W: Future<Output = Result<T, E>>,
-    E: Display,
+    E: Failure<How>,
 {
     if has_subscribers() {
         return operation(name, payload).future_judged(f, fails_on_err);
@@ -67,27 +69,29 @@ where
 
 /// Traces the stream that `f` returns, from now until it is exhausted or dropped. An `Err` item
 /// makes the span end in `error`.
-pub fn trace_stream<W, T, E>(
+#[track_caller]
+pub fn trace_stream<W, T, E, How>(
     name: impl Into<Text>,
     payload: impl Into<Payload>,
     f: impl FnOnce() -> W,
 ) -> Traced<W, Result<T, E>>
 where
     W: Stream<Item = Result<T, E>>,
-    E: Display,
+    E: Failure<How>,
 {
     Operation::new(name).payload(payload).try_run_each(f)
 }
 
 /// [`trace_stream`] for an iterator.
-pub fn trace_iter<W, T, E>(
+#[track_caller]
+pub fn trace_iter<W, T, E, How>(
     name: impl Into<Text>,
     payload: impl Into<Payload>,
     f: impl FnOnce() -> W,
 ) -> Traced<W::IntoIter, Result<T, E>>
 where
     W: IntoIterator<Item = Result<T, E>>,
-    E: Display,
+    E: Failure<How>,
 {
     Operation::new(name).payload(payload).try_run_each(|| f().into_iter())
 }

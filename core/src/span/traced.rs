@@ -2,7 +2,7 @@
 //!
 //! Each poll or item runs in the span's context. The span closes when the work finishes or is dropped.
 
-use std::fmt::{self, Display};
+use std::fmt;
 use std::pin::Pin;
 use std::task::{self, Poll, ready};
 
@@ -13,6 +13,7 @@ use super::extension::notify;
 use super::handle::{Span, State};
 use crate::event::Outcome;
 use crate::payload::error_info::ErrorInfo;
+use crate::payload::error_info::failure::Failure;
 
 /// Says whether a result or item is a failure.
 pub(crate) type Judge<T> = fn(&T) -> Option<ErrorInfo>;
@@ -23,8 +24,8 @@ pub(crate) fn never_fails<T>(_: &T) -> Option<ErrorInfo> {
 }
 
 #[inline]
-pub(crate) fn fails_on_err<T, E: Display>(result: &Result<T, E>) -> Option<ErrorInfo> {
-    result.as_ref().err().map(ErrorInfo::of)
+pub(crate) fn fails_on_err<T, E: Failure<How>, How>(result: &Result<T, E>) -> Option<ErrorInfo> {
+    result.as_ref().err().map(E::to_error_info)
 }
 
 const HAS_WORK: &str = "the work is there until the drop";

@@ -164,7 +164,7 @@ fn a_policy_without_messages_drops_a_panics_place_too() {
     for (keeps_messages, place) in [(true, Some("a.rs:1:2")), (false, None)] {
         configure(Config::new().privacy(Privacy::new().error_messages(keeps_messages)));
         let work = || {
-            internal::span::note_panic("broke", "a.rs:1:2", "0: main");
+            internal::span::panic_began("broke", "a.rs:1:2", "0: main", false);
             std::panic::resume_unwind(Box::new("broke"))
         };
         let (_, heard) = testing::capture(|| std::panic::catch_unwind(|| Operation::new("op").run(work)));

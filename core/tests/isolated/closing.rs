@@ -174,6 +174,7 @@ mod panics {
                 panic!("display")
             }
         }
+        impl spanbus::Failure for Bomb {}
         impl serde::Serialize for Bomb {
             fn serialize<S: serde::Serializer>(&self, _: S) -> Result<S::Ok, S::Error> {
                 panic!("serialize")

@@ -71,7 +71,7 @@ fn every_event_reads_back_equal() {
 
 #[test]
 fn values_and_errors_pass_through_untouched() {
-    let boxed = Box::new(7);
+    let boxed = Box::new(std::io::Error::other("no"));
     let address = &raw const *boxed;
     let (result, _) = capture(|| trace_operation("op", payload! {}, || Err::<(), _>(boxed)));
     assert_eq!(&raw const *result.unwrap_err(), address);

@@ -14,7 +14,7 @@ const ROWS: [&str; 11] = [
     "sink",
     "evals",
     "json console otel sentry",
-    "traceloop splunk tracing tower wasm",
+    "traceloop splunk log tracing tower wasm",
     "instrument",
     "sdk",
     "cli",

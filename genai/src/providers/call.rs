@@ -3,13 +3,15 @@
 //! A call has a span of its own, or has *joined* the one that a framework opened for the same request.
 //! A joined call fills that span in, and leaves word of how it ended for whoever closes it.
 
-use std::fmt::{self, Display};
+use std::convert::identity;
+use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::Value as Json;
-use spanbus::{Context, ErrorInfo, Serde};
+use spanbus::internal::span::without_source;
+use spanbus::{Context, ErrorInfo, Failure, Operation, Serde};
 
 use super::{Api, Reader};
 use crate::capturing::Capturing;
@@ -42,12 +44,14 @@ fn to_json(value: &impl Serialize) -> Json {
 
 impl ModelCall {
     /// Starts the call under the current context.
+    #[track_caller]
     pub fn start(api: Api, request: &impl Serialize) -> Self {
         Self::start_with(api, request, |_| ())
     }
 
     /// [`start`](Self::start), with a chance to set first what the request does not say, and what
     /// cannot change later: the provider, the session, the name or the decision on capture.
+    #[track_caller]
     pub fn start_with(api: Api, request: &impl Serialize, prepare: impl FnOnce(&mut Invocation)) -> Self {
         let mut invocation = if spanbus::has_subscribers() {
             api.read_request(&to_json(request))
@@ -55,11 +59,17 @@ impl ModelCall {
             Invocation::default()
         };
         prepare(&mut invocation);
-        Self::with_own_span(api, invocation, Context::current())
+        Self::with_own_span(api, invocation, Context::current(), identity)
     }
 
-    fn with_own_span(api: Api, invocation: Invocation, parent: Context) -> Self {
-        let running = Running::start(invocation, parent);
+    #[track_caller]
+    fn with_own_span(
+        api: Api,
+        invocation: Invocation,
+        parent: Context,
+        adjust: fn(Operation) -> Operation,
+    ) -> Self {
+        let running = Running::start(invocation, parent, adjust);
         if let Some(state) = running.state() {
             layers::set_origin(state, Origin::Wire);
         }
@@ -89,8 +99,8 @@ impl ModelCall {
     ///
     /// # Errors
     /// Those of `result`.
-    pub fn check<T, E: Display>(&self, result: Result<T, E>) -> Result<T, E> {
-        result.inspect_err(|error| self.fail_later(ErrorInfo::of(error)))
+    pub fn check<T, E: Failure<How>, How>(&self, result: Result<T, E>) -> Result<T, E> {
+        result.inspect_err(|error| self.fail_later(error.to_error_info()))
     }
 
     /// Closes the call: as a success, unless an error or a failing status was seen.
@@ -112,8 +122,8 @@ impl ModelCall {
     }
 
     /// Closes the call with `error`.
-    pub fn fail<E: Display + ?Sized>(self, error: &E) {
-        fail_with(self, ErrorInfo::of(error));
+    pub fn fail<E: Failure<How> + ?Sized, How>(self, error: &E) {
+        fail_with(self, error.to_error_info());
     }
 
     fn fail_later(&self, error: ErrorInfo) {
@@ -136,10 +146,10 @@ impl ModelCall {
 /// The call for a request that an integration sees under `parent`, unless a layer above reads it already.
 pub fn start_unless_read(api: Api, invocation: Invocation, parent: Context) -> Option<ModelCall> {
     let Some(outer) = layers::call_around(&parent, invocation.kind()) else {
-        return Some(ModelCall::with_own_span(api, invocation, parent));
+        return Some(ModelCall::with_own_span(api, invocation, parent, without_source));
     };
     match layers::origin(&outer) {
-        Origin::Program => Some(ModelCall::with_own_span(api, invocation, parent)),
+        Origin::Program => Some(ModelCall::with_own_span(api, invocation, parent, without_source)),
         Origin::Wire => None,
         Origin::Framework => {
             layers::note_ending(&outer, Ending::Cancelled);

@@ -11,7 +11,8 @@ use crate::ConfigError;
 use crate::config::{Layer, unknown};
 
 /// The keys that every type has.
-pub(super) const SHARED_KEYS: [&str; 4] = ["filter", "queue.events", "queue.bytes", "queue.when_full"];
+pub(super) const SHARED_KEYS: [&str; 5] =
+    ["filter", "queue.events", "queue.bytes", "queue.when_full", "queue.still_running_after"];
 
 /// `None` is a backend that a setting has turned off.
 type Build = dyn Fn(&BackendConfig<'_>) -> Result<Option<Sink>, ConfigError> + Send + Sync;

@@ -57,8 +57,12 @@ impl BackendConfig<'_> {
         self.all.dry
     }
 
-    #[cfg(any(feature = "otlp", feature = "sentry"))]
-    pub(super) fn spool(&self) -> Result<Option<spanbus_sink::Spool>, ConfigError> {
+    /// The spool that is configured, if any, for a [`ReliableSink`](spanbus_sink::ReliableSink).
+    ///
+    /// # Errors
+    /// If its size is invalid, or its folder cannot be created.
+    #[cfg(feature = "spool")]
+    pub fn spool(&self) -> Result<Option<spanbus_sink::Spool>, ConfigError> {
         use crate::config::schema::{SPOOL_DIR, SPOOL_MAX_BYTES};
 
         let Some(folder) = self.all.config.get(&SPOOL_DIR).filter(|_| !self.all.dry) else { return Ok(None) };

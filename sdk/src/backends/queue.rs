@@ -1,5 +1,7 @@
 //! A backend's `queue` settings.
 
+use std::time::Duration;
+
 use spanbus_sink::{Options, TailSampling, WhenFull};
 
 use crate::config::size;
@@ -12,6 +14,7 @@ pub(super) struct Queue {
     pub(super) events: Option<usize>,
     bytes: Option<u64>,
     when_full: Option<WhenFull>,
+    still_running_after: Option<Duration>,
     tail: Option<TailSampling>,
 }
 
@@ -22,6 +25,10 @@ impl Queue {
             events: backend.get("queue.events").map(|events| events.count(1)).transpose()?,
             bytes: backend.get("queue.bytes").map(size).transpose()?,
             when_full: backend.get("queue.when_full").map(|choice| choice.one_of(&choices)).transpose()?,
+            still_running_after: backend
+                .get("queue.still_running_after")
+                .map(|age| age.duration(Duration::from_secs(1)))
+                .transpose()?,
             tail: policy.tail,
         })
     }
@@ -35,6 +42,9 @@ impl Queue {
         }
         if let Some(when_full) = self.when_full {
             options = options.when_full(when_full);
+        }
+        if let Some(age) = self.still_running_after {
+            options = options.still_running_after(Some(age).filter(|age| !age.is_zero()));
         }
         options.tail_sampling(self.tail)
     }

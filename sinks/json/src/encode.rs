@@ -6,6 +6,7 @@ use spanbus::internal::flat::{FlatError, FlatEvent, SharedContext};
 use spanbus_sink::internal::json::{
     write_fields, write_float, write_integer, write_list, write_quoted, write_text,
 };
+use spanbus_sink::internal::stage::PerSource;
 
 /// Below this many microseconds, milliseconds with three decimals are the shortest form of their float.
 const EXACT_MICROS: u64 = 4_000_000_000_000_000;
@@ -17,6 +18,7 @@ pub(crate) struct Encoder {
     /// The user context of an earlier event, which the next ones most often share.
     context: Option<Arc<SharedContext>>,
     context_json: Vec<u8>,
+    sources: PerSource<Vec<u8>>,
 }
 
 impl Encoder {
@@ -59,7 +61,14 @@ impl Encoder {
             out.extend_from_slice(br#","payload":"#);
             write_fields(out, payload);
         }
-        write_rare_parts(out, event);
+        write_content_keys_and_error(out, event);
+        if let Some(source) = event.source() {
+            out.extend_from_slice(br#","source":"#);
+            out.extend_from_slice(
+                self.sources.get(source, || serde_json::to_vec(source).expect("a source is JSON")),
+            );
+        }
+        write_relations_and_flags(out, event);
         out.extend_from_slice(b"}\n");
     }
 
@@ -73,7 +82,7 @@ impl Encoder {
     }
 }
 
-fn write_rare_parts(out: &mut Vec<u8>, event: FlatEvent<'_>) {
+fn write_content_keys_and_error(out: &mut Vec<u8>, event: FlatEvent<'_>) {
     let mut content_keys = event.context().content_keys().chain(event.payload().content_keys()).peekable();
     if content_keys.peek().is_some() {
         out.extend_from_slice(br#","contentKeys":"#);
@@ -83,6 +92,9 @@ fn write_rare_parts(out: &mut Vec<u8>, event: FlatEvent<'_>) {
         out.extend_from_slice(br#","error":"#);
         write_error(out, error);
     }
+}
+
+fn write_relations_and_flags(out: &mut Vec<u8>, event: FlatEvent<'_>) {
     if event.links().next().is_some() {
         out.extend_from_slice(br#","links":"#);
         write_list(out, event.links(), |out, link| {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use spanbus::internal::callback::isolate;
 use spanbus::internal::flat::Chunk;
+use spanbus_sink::internal::assembly::{Assembled, Holding, OpenSpans};
 use spanbus_sink::internal::stage::{Cause, Link, Stage};
 
 use crate::encode::Encoder;
@@ -13,6 +14,8 @@ pub(crate) struct Lines {
     link: Link,
     out: Box<dyn Write + Send>,
     encoder: Encoder,
+    /// Only to report those that are still running.
+    open: OpenSpans,
     buffer: Vec<u8>,
     /// How many lines the buffer holds.
     lines: u64,
@@ -22,7 +25,18 @@ pub(crate) struct Lines {
 
 impl Lines {
     pub(crate) fn new(link: Link, out: Box<dyn Write + Send>) -> Self {
-        Self { link, out, encoder: Encoder::default(), buffer: Vec::new(), lines: 0, is_torn: false }
+        let open = OpenSpans::new(&link, Holding::CopiesOfStarts);
+        Self { link, out, open, encoder: Encoder::default(), buffer: Vec::new(), lines: 0, is_torn: false }
+    }
+
+    /// Adds a line for each report that `give` makes.
+    fn add_reports(&mut self, give: impl FnOnce(&mut OpenSpans, &mut dyn FnMut(Assembled<'_>))) {
+        give(&mut self.open, &mut |assembled| {
+            if let Assembled::Loose(report) = assembled {
+                self.encoder.write_line(&mut self.buffer, report);
+                self.lines += 1;
+            }
+        });
     }
 
     /// Writes the buffer, and counts its lines.
@@ -74,6 +88,7 @@ impl Lines {
 
 impl Stage for Lines {
     fn take(&mut self, events: &Chunk, _: Duration) {
+        self.open.add(events, &mut |_| ());
         let full_lines = (self.link.batch_spans() as u64).saturating_mul(2);
         let full_bytes = self.link.batch_bytes();
         for event in events.events() {
@@ -86,16 +101,25 @@ impl Stage for Lines {
     }
 
     fn tick(&mut self, _: Duration) {
+        self.add_reports(|open, mut out| open.tick(&mut out));
         self.send();
     }
 
-    fn flush(&mut self, _: bool) -> bool {
+    fn due_in(&self) -> Option<Duration> {
+        self.open.due_in()
+    }
+
+    fn flush(&mut self, last: bool) -> bool {
+        if last {
+            self.add_reports(|open, mut out| open.report_recorded(&mut out));
+        }
         self.send();
         true
     }
 
     fn after_fork(&mut self, link: &Link) {
         self.link = link.clone();
+        self.open = OpenSpans::new(link, Holding::CopiesOfStarts);
         self.buffer.clear();
         self.lines = 0;
     }

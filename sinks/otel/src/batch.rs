@@ -2,13 +2,18 @@
 //!
 //! A [`Target`] is an OTLP receiver's [`Delivery`], or an exporter of the application's. A receiver
 //! can fall behind. Then failures get a batch of their own, so that they can be kept when the rest
-//! must go, and at last ordinary records are dropped before they are encoded.
+//! must go, and at last ordinary records are dropped before they are encoded. A request has one scope, so each
+//! library has batches of its own.
 
+use spanbus::Library;
 use spanbus_sink::internal::delivery::{Delivery, Pressure, Records, Request};
 use spanbus_sink::internal::stage::Link;
 
 use crate::own::OwnSpans;
 use crate::proto::envelope::Envelope;
+
+/// A log that is replayed can name any number.
+const MAX_LIBRARIES: usize = 64;
 
 pub(crate) enum Target {
     Otlp { delivery: Delivery, envelope: Envelope },
@@ -31,6 +36,7 @@ impl RecordCount {
 
 #[derive(Default)]
 struct Batch {
+    library: Option<Library>,
     /// Encoded records. The buffer is kept from request to request.
     bytes: Vec<u8>,
     count: RecordCount,
@@ -43,8 +49,8 @@ pub(crate) struct Batches {
     kind: Records,
     pub(crate) target: Target,
     pressure: Pressure,
-    ordinary: Batch,
-    failures: Batch,
+    /// For each library, the ordinary batch and that of failures. The first pair is for no library.
+    pairs: Vec<[Batch; 2]>,
     /// Dropped, and not yet in the sink's counts.
     unsent: RecordCount,
 }
@@ -56,8 +62,7 @@ impl Batches {
             kind,
             target,
             pressure: Pressure::Low,
-            ordinary: Batch::default(),
-            failures: Batch::default(),
+            pairs: vec![Default::default()],
             unsent: RecordCount::default(),
         }
     }
@@ -85,9 +90,15 @@ impl Batches {
 
     /// Adds the records that `write` appends.
     #[inline]
-    pub(crate) fn add(&mut self, is_failure: bool, write: impl FnOnce(&mut Vec<u8>) -> RecordCount) {
+    pub(crate) fn add(
+        &mut self,
+        library: Option<&Library>,
+        is_failure: bool,
+        write: impl FnOnce(&mut Vec<u8>) -> RecordCount,
+    ) {
         let is_apart = is_failure && self.pressure != Pressure::Low;
-        let batch = if is_apart { &mut self.failures } else { &mut self.ordinary };
+        let place = library.map_or(0, |library| self.place_of(library));
+        let batch = &mut self.pairs[place][usize::from(is_apart)];
         let earlier_bytes = batch.bytes.len();
         let added = write(&mut batch.bytes);
         if batch.bytes.len() > self.link.batch_bytes() {
@@ -102,10 +113,23 @@ impl Batches {
         }
     }
 
+    fn place_of(&mut self, library: &Library) -> usize {
+        if let Some(place) = self.pairs.iter().position(|[batch, _]| batch.library.as_ref() == Some(library))
+        {
+            return place;
+        }
+        if self.pairs.len() > MAX_LIBRARIES {
+            self.send_all();
+        }
+        self.pairs.push([(); 2].map(|()| Batch { library: Some(library.clone()), ..Batch::default() }));
+        self.pairs.len() - 1
+    }
+
     pub(crate) fn send_all(&mut self) {
-        for batch in [&mut self.failures, &mut self.ordinary] {
+        for batch in self.pairs.iter_mut().flatten().rev() {
             batch.send(batch.bytes.len(), self.kind, &self.target, &self.link);
         }
+        self.pairs.truncate(1);
         self.check_pressure();
     }
 }
@@ -120,11 +144,13 @@ impl Batch {
         let RecordCount { records, events } = std::mem::take(&mut self.count);
         let is_urgent = std::mem::take(&mut self.has_failure);
         let request = Request { kind, body: Vec::new(), records, events, is_urgent };
+        let scope = crate::scope_of(self.library.as_ref());
         match target {
             Target::Otlp { delivery, envelope } => {
-                delivery.submit(Request { body: envelope.wrap(&self.bytes[..length]), ..request });
+                delivery
+                    .submit(Request { body: envelope.under(&scope).wrap(&self.bytes[..length]), ..request });
             }
-            Target::Own(own) => own.send(&self.bytes[..length], &request, link),
+            Target::Own(own) => own.send(&self.bytes[..length], &scope, &request, link),
         }
         self.bytes.drain(..length);
         // One huge span must not keep its memory for good.

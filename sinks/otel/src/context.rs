@@ -4,6 +4,7 @@
 //! that is, spanbus leaves an [`Entered`] in OpenTelemetry's context whenever it enters its own.
 
 use opentelemetry::trace::{SpanContext, TraceContextExt, TraceFlags};
+use spanbus::internal::other_tracer;
 use spanbus::{Context, ContextAdapter};
 
 use crate::map::ids::{span_id, trace_id, trace_state};
@@ -25,6 +26,7 @@ struct Entered(SpanContext);
 
 impl ContextAdapter for OtelContextAdapter {
     fn current(&self, held: &Context) -> Option<Context> {
+        other_tracer::note_shared_traces();
         let active = opentelemetry::Context::map_current(|otel| {
             let active = otel.span().span_context().clone();
             let is_ours =

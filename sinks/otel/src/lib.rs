@@ -45,9 +45,15 @@ pub use crate::otlp::{Otlp, Protocol};
 
 use spanbus::internal::sync::lock;
 
-/// What a backend is told made the telemetry.
+/// What a backend is told made the telemetry, unless a library has stated its name.
 fn scope() -> opentelemetry::InstrumentationScope {
     opentelemetry::InstrumentationScope::builder("spanbus").with_version(env!("CARGO_PKG_VERSION")).build()
+}
+
+fn scope_of(library: Option<&spanbus::Library>) -> opentelemetry::InstrumentationScope {
+    let Some(library) = library else { return scope() };
+    let scope = opentelemetry::InstrumentationScope::builder(library.name.to_string());
+    scope.with_version(library.version.to_string()).build()
 }
 
 /// For a value that another SDK in the same environment may know, which the OpenTelemetry specification says to pass over.

@@ -92,7 +92,6 @@ impl<P: SpanProcessor> Destination<SpanData> for Processes<P> {
 /// A destination, which is shut down when this is dropped.
 pub(crate) struct Own<T> {
     destination: Box<dyn Destination<T>>,
-    scope: InstrumentationScope,
 }
 
 pub(crate) type OwnSpans = Own<SpanData>;
@@ -101,7 +100,7 @@ pub(crate) type OwnLogs = Own<SdkLogRecord>;
 impl<T> Own<T> {
     pub(crate) fn new(mut destination: Box<dyn Destination<T>>, resource: &Resource) -> Self {
         destination.describe(resource);
-        Self { destination, scope: crate::scope() }
+        Self { destination }
     }
 
     /// Says whether it went well.
@@ -114,12 +113,12 @@ impl<T> Own<T> {
     }
 
     /// Hands `items` over, and counts them as `request` says.
-    fn export(&self, items: Vec<T>, request: &Request, link: &Link) {
+    fn export(&self, items: Vec<T>, scope: &InstrumentationScope, request: &Request, link: &Link) {
         if link.is_abandoned() {
             return;
         }
         link.count(|counts| counts.in_flight += request.events);
-        let sent = guarded(|| self.destination.send(items, &self.scope));
+        let sent = guarded(|| self.destination.send(items, scope));
         link.count(|counts| counts.in_flight -= request.events);
         settle(
             link,
@@ -130,19 +129,26 @@ impl<T> Own<T> {
 }
 
 impl OwnSpans {
-    pub(crate) fn send(&self, records: &[u8], request: &Request, link: &Link) {
-        match self.destination.decode(records, &self.scope) {
-            Ok(spans) => self.export(spans, request, link),
+    pub(crate) fn send(&self, records: &[u8], scope: &InstrumentationScope, request: &Request, link: &Link) {
+        match self.destination.decode(records, scope) {
+            Ok(spans) => self.export(spans, scope, request, link),
             Err(error) => settle(link, request, &Verdict::Refused(Cause::of_error(&error))),
         }
     }
 }
 
 impl OwnLogs {
-    pub(crate) fn send(&self, logs: Vec<SdkLogRecord>, events: u64, link: &Link) {
+    pub(crate) fn send(
+        &self,
+        logs: Vec<SdkLogRecord>,
+        scope: &InstrumentationScope,
+        events: u64,
+        link: &Link,
+    ) {
         let records = logs.len() as u64;
         self.export(
             logs,
+            scope,
             &Request { kind: Records::Logs, body: Vec::new(), records, events, is_urgent: false },
             link,
         );

@@ -3,10 +3,11 @@
 //! Every event that comes in is answered for once. It goes with the record that stands for it, or
 //! counts as skipped where there is none.
 
+use spanbus::Library;
 use spanbus::internal::flat::FlatEvent;
 use spanbus_genai::keys;
 use spanbus_sink::internal::assembly::{Assembled, FlatSpan};
-use spanbus_sink::internal::stage::Link;
+use spanbus_sink::internal::stage::{Link, PerSource};
 
 use crate::batch::{Batches, RecordCount, Target};
 use crate::emit::{Chain, Results};
@@ -22,6 +23,7 @@ pub(crate) struct Pipeline {
     pub(crate) logs: Logs,
     pub(crate) meters: Meters,
     pub(crate) results: Results,
+    pub(crate) libraries: PerSource<Option<Library>>,
     /// For a backend that takes results by an API of its own, and not as logs.
     pub(crate) scores: Option<Scores>,
     /// Events that no record stands for, which are not yet in the sink's counts.
@@ -46,6 +48,11 @@ impl Pipeline {
 
     fn span(&mut self, span: &FlatSpan<'_>) {
         let (survey, is_failure) = (&Survey::of(span.event), span.event.error().is_some());
+        if survey.has_twin {
+            // The application's tracer exports this span, and knows nothing of the bus's point events.
+            self.skipped += span.event_count - span.points.clone().count() as u64;
+            return span.points.clone().for_each(|point| self.loose(point));
+        }
         let draft = self.chain.end(span, survey);
         let mut events = span.event_count;
         if self.chain.has_logs() {
@@ -57,7 +64,7 @@ impl Pipeline {
         match &mut self.spans {
             Some(batches) if draft.has_spans() => {
                 if batches.admits(is_failure, events) {
-                    batches.add(is_failure, |out| RecordCount {
+                    batches.add(library_of(span.event, &mut self.libraries), is_failure, |out| RecordCount {
                         records: self.chain.write(out, span, survey, &draft),
                         events,
                     });
@@ -74,7 +81,8 @@ impl Pipeline {
         if is_result(event) {
             self.results.add(event, 1);
         } else if self.logs.are_sent() {
-            self.logs.add(self.chain.loose(&event.to_owned()), 1, &self.link);
+            let library = library_of(event, &mut self.libraries);
+            self.logs.add(self.chain.loose(&event.to_owned()), library, 1, &self.link);
         } else {
             self.skipped += 1;
         }
@@ -83,7 +91,7 @@ impl Pipeline {
     /// Passes on the logs that the emitters have made. The first stands for `events` of the bus's.
     fn pass_on_logs(&mut self, mut events: u64) {
         for record in self.chain.take_logs() {
-            self.logs.add(record, std::mem::take(&mut events), &self.link);
+            self.logs.add(record, None, std::mem::take(&mut events), &self.link);
         }
         self.skipped += events;
     }
@@ -144,4 +152,10 @@ impl Pipeline {
 
 fn is_result(event: FlatEvent<'_>) -> bool {
     event.name() == keys::EVALUATION_EVENT.as_bytes()
+}
+
+#[inline]
+fn library_of<'a>(event: FlatEvent<'_>, known: &'a mut PerSource<Option<Library>>) -> Option<&'a Library> {
+    let source = event.source()?;
+    known.get(source, || source.library()).as_ref()
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use opentelemetry::KeyValue;
 use opentelemetry_sdk::metrics::Temporality;
-use spanbus::internal::flat::Chunk;
-use spanbus_sink::internal::assembly::{Assembled, OpenSpans};
+use spanbus::internal::flat::{Chunk, FlatEvent};
+use spanbus_sink::internal::assembly::{Assembled, Holding, OpenSpans};
 use spanbus_sink::internal::delivery::Records;
 use spanbus_sink::internal::stage::{Link, Stage};
 
@@ -56,7 +56,7 @@ impl Recipe {
     fn pipeline(&self, own: OwnParts, link: &Link) -> Result<Pipeline, ConfigError> {
         let resource = resource::build(&self.resource);
         let service = resource.get(&"service.name".into()).map(|name| name.to_string()).unwrap_or_default();
-        let envelope = Envelope::new(&resource, &crate::scope());
+        let envelope = Envelope::new(&resource);
         let deliveries = match &self.otlp {
             Some(otlp) => otlp.connect(link, self.spool.as_ref(), &service)?,
             None => Deliveries::default(),
@@ -81,6 +81,7 @@ impl Recipe {
             logs,
             meters,
             results: Results::default(),
+            libraries: Default::default(),
             skipped: 0,
         })
     }
@@ -90,6 +91,8 @@ pub(crate) struct OtelStage {
     link: Link,
     recipe: Recipe,
     open: OpenSpans,
+    /// Whether it began with metrics, which must count every operation.
+    ignores_sampling: bool,
     /// `None` only in a forked child that could not make its own.
     pipeline: Option<Pipeline>,
 }
@@ -97,9 +100,26 @@ pub(crate) struct OtelStage {
 impl OtelStage {
     pub(crate) fn new(recipe: Recipe, own: OwnParts, link: &Link) -> Result<Self, ConfigError> {
         let pipeline = recipe.pipeline(own, link)?;
-        let open = OpenSpans::new(link).with_logs(pipeline.logs.are_sent());
-        Ok(Self { link: link.clone(), recipe, open, pipeline: Some(pipeline) })
+        let open = open_spans(link, &pipeline);
+        let ignores_sampling = pipeline.chain.has_metrics();
+        Ok(Self { link: link.clone(), recipe, open, ignores_sampling, pipeline: Some(pipeline) })
     }
+}
+
+fn open_spans(link: &Link, pipeline: &Pipeline) -> OpenSpans {
+    OpenSpans::new(
+        link,
+        if pipeline.logs.are_sent() { Holding::PointsBriefly } else { Holding::PointsForGood },
+    )
+}
+
+/// The events that are sampled, and the others.
+fn by_sampling(events: &Chunk) -> [Chunk; 2] {
+    let mut parts = <[Chunk; 2]>::default();
+    for event in events.events() {
+        parts[usize::from(!event.is_sampled())].push_flat(event);
+    }
+    parts
 }
 
 impl Stage for OtelStage {
@@ -108,7 +128,14 @@ impl Stage for OtelStage {
             return self.link.count(|counts| counts.dropped += events.len() as u64);
         };
         pipeline.chain.refresh();
-        self.open.add(events, &mut |assembled| pipeline.add(assembled));
+        let parts = (self.ignores_sampling && !events.records().all(FlatEvent::is_sampled))
+            .then(|| by_sampling(events));
+        if let Some([_, unsampled]) = &parts {
+            pipeline.chain.measure_only(unsampled);
+            pipeline.skipped += unsampled.len() as u64;
+        }
+        let sampled = parts.as_ref().map_or(events, |[sampled, _]| sampled);
+        self.open.add(sampled, &mut |assembled| pipeline.add(assembled));
         pipeline.catch_up();
     }
 
@@ -122,14 +149,26 @@ impl Stage for OtelStage {
 
     fn tick(&mut self, _: Duration) {
         if let Some(pipeline) = &mut self.pipeline {
+            self.open.tick(&mut |assembled| pipeline.add(assembled));
             pipeline.send_all();
         }
     }
 
+    fn due_in(&self) -> Option<Duration> {
+        self.open.due_in()
+    }
+
+    fn ignores_sampling(&self) -> bool {
+        self.ignores_sampling
+    }
+
     fn flush(&mut self, last: bool) -> bool {
         let Some(pipeline) = &mut self.pipeline else { return true };
+        let out = &mut |assembled: Assembled<'_>| pipeline.add(assembled);
         if last {
-            self.open.finish(&mut |assembled: Assembled<'_>| pipeline.add(assembled));
+            self.open.finish(out)
+        } else {
+            self.open.flush(out)
         }
         pipeline.flush(last)
     }
@@ -137,7 +176,7 @@ impl Stage for OtelStage {
     fn after_fork(&mut self, link: &Link) {
         self.link = link.clone();
         let Some(inherited) = self.pipeline.take() else { return };
-        self.open = OpenSpans::new(link).with_logs(inherited.logs.are_sent());
+        self.open = open_spans(link, &inherited);
         match self.recipe.pipeline(salvage(inherited), link) {
             Ok(pipeline) => self.pipeline = Some(pipeline),
             Err(error) => link.warn(&format!("this forked child's events are dropped: {error}")),

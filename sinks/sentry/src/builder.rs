@@ -4,15 +4,17 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use sentry::types::Dsn;
 use sentry::{Client, ClientOptions};
 use spanbus::Sampler;
-use spanbus_sink::internal::spool;
+use spanbus::internal::organization;
 use spanbus_sink::internal::stage::{link, start};
+use spanbus_sink::internal::{panics, spool};
 
 use crate::destination::Address;
 use crate::settings::Settings;
 use crate::stage::SentryStage;
-use crate::{ConfigError, Options, Setting, Sink, Spool, panics};
+use crate::{ConfigError, Options, Setting, Sink, Spool, hub};
 
 enum Receiver {
     Dsn(Setting),
@@ -73,7 +75,7 @@ impl SentrySink {
     }
 
     /// Sends transactions only for the share that `sampler` keeps of the traces that reach this sink.
-    /// Errors are always sent.
+    /// Errors are always sent, and a caller's decision in `sentry-trace` stands.
     pub fn traces_sampler(self, sampler: Sampler) -> Self {
         Self { sampler: Some(sampler), ..self }
     }
@@ -94,7 +96,8 @@ impl SentrySink {
         Self { spool: Some(spool), ..self }
     }
 
-    /// Starts the sink. It does not contact Sentry. It adds to the panic hook, to learn where panics begin.
+    /// Starts the sink. It does not contact Sentry. It adds to the panic hook, and a processor to the scope of
+    /// Sentry's hub, so that what the program captures itself is in the same traces.
     ///
     /// # Errors
     /// If the DSN is invalid, the client is disabled, the spool's folder cannot be created, or Sentry
@@ -118,13 +121,20 @@ impl SentrySink {
                 (Arc::new(Client::with_options(ClientOptions::new())), address)
             }
         };
+        let dsn = if let Address::Dsn { dsn, .. } = &address { Some(&**dsn) } else { client.dsn() };
+        let organization = dsn.and_then(Dsn::org_id).map(|id| id.to_string());
+        if let Some(id) = &organization {
+            organization::set(id.clone());
+        }
         let settings = Settings {
+            _project: hub::join(dsn),
+            organization,
             release: self.release.map(Into::into).or(client.options().release.clone()),
             environment: self.environment.map(Into::into).or(client.options().environment.clone()),
             sampler: self.sampler,
             client,
         };
-        panics::watch();
+        panics::watch_with_stacks();
         let link = link("sentry", self.options);
         let stage = SentryStage::new(address, self.timeout, settings, &link);
         Ok(start(link, stage))

@@ -81,16 +81,16 @@ impl Destination {
         Self { link: link.clone(), way }
     }
 
-    /// Whether a transaction that stands for `events` is worth making. If not, it counts as dropped.
-    pub(crate) fn admits_transaction(&self, events: u64) -> bool {
+    /// Whether a transaction of this many `spans` and `events` is worth making. If not, it counts as dropped.
+    pub(crate) fn admits_transaction(&self, spans: u64, events: u64) -> bool {
         let Way::Direct { delivery, standing } = &self.way else { return true };
         let kind = Records::Transactions;
         if let Some(verdict @ Verdict::Limited(_)) = standing.limits.verdict(kind, monotonic()) {
-            standing.losses.add(Reason::RateLimit, kind, 1);
+            standing.losses.add_transaction(Reason::RateLimit, spans);
             let request = Request { kind, body: Vec::new(), records: 1, events, is_urgent: false };
             settle(&self.link, &request, &verdict);
         } else if delivery.pressure() == Pressure::Full {
-            standing.losses.add(Reason::Overflow, kind, 1);
+            standing.losses.add_transaction(Reason::Overflow, spans);
             delivery.drop_unsent(kind, 1, events);
         } else {
             return true;
@@ -98,9 +98,9 @@ impl Destination {
         false
     }
 
-    pub(crate) fn note_sampled_out(&self) {
+    pub(crate) fn note_sampled_out(&self, spans: u64) {
         if let Way::Direct { standing, .. } = &self.way {
-            standing.losses.add(Reason::SampleRate, Records::Transactions, 1);
+            standing.losses.add_transaction(Reason::SampleRate, spans);
         }
     }
 

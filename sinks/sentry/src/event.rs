@@ -2,44 +2,86 @@
 
 use std::collections::HashSet;
 
-use sentry::protocol::{Breadcrumb, Event, Exception, Level, Mechanism, Span};
-use spanbus::{Outcome, OwnedEvent};
-use spanbus_sink::{Trace, WholeSpan, user_id};
+use sentry::protocol::{Breadcrumb, Event, Exception, Level, Mechanism, TraceContext};
+use spanbus::{Fields, OwnedEvent, Text, UserContext, Value};
 
-use crate::failure::Failure;
+use crate::failures::{Alert, Fault};
 use crate::span::CALLERS_SAMPLING_CONTEXT;
-use crate::{blank, fit, grouping, panics, span, user};
+use crate::{blank, fit, grouping, span, stacktrace, user};
 
 const MAX_EXCEPTIONS: usize = 10;
-const MAX_BREADCRUMBS: usize = 100;
-/// How many point events back to look for a user's own.
-const SEARCHED: usize = 1000;
 
-pub(crate) fn of(failure: &Failure<'_>, breadcrumbs: Vec<Breadcrumb>) -> Event<'static> {
-    let origin = failure.origin.event();
-    let has_panicked = origin.outcome() == Some(Outcome::Panicked);
-    let span = Span { data: Default::default(), ..span::convert(failure.origin) };
-    let name = span.description.clone().unwrap_or_default();
+pub(crate) fn of(alert: &Alert, max_breadcrumbs: usize) -> Event<'static> {
+    let Alert { failure, breadcrumbs } = alert;
+    let origin = &*failure.origin;
+    // For a log line, the span that it is in.
+    let spans = failure.ancestors.iter().map(|span| &**span);
+    let own_span =
+        std::iter::once(origin).chain(spans).find(|event| event.event_type() != spanbus::EventType::Event);
+    let name = own_span.map(span::description);
+    let mut fingerprint = grouping::fingerprint(name.as_deref().unwrap_or_default(), &failure.faults[0]);
+    let level = if failure.is_panic() {
+        Level::Fatal
+    } else if failure.is_warning() {
+        // An issue of warnings may be archived, and must not take with it the times that this is fatal.
+        fingerprint.push("survived".into());
+        Level::Warning
+    } else {
+        Level::Error
+    };
+    let trace = own_span.map_or_else(
+        || TraceContext { trace_id: span::trace_id(origin.trace_id()), ..TraceContext::default() },
+        span::trace_context_without_data,
+    );
+    let context = user_context(alert);
+    let fields = fields(alert);
+    let recent = &breadcrumbs[breadcrumbs.len().saturating_sub(max_breadcrumbs)..];
     Event {
-        level: if has_panicked { Level::Fatal } else { Level::Error },
-        timestamp: span::time(failure.origin.end_time()),
-        fingerprint: grouping::fingerprint(&name, failure.errors[0]).into_iter().map(Into::into).collect(),
-        transaction: Some(name),
-        exception: exceptions(failure, has_panicked).into(),
-        breadcrumbs: breadcrumbs.into(),
-        user: user::user(origin.context()),
-        tags: user::tags(origin.context()),
-        extra: fit::data(
-            origin.payload().iter().filter(|(key, _)| key.as_str() != CALLERS_SAMPLING_CONTEXT),
-            16_000,
-        ),
-        contexts: user::contexts(span::trace_context(span), origin.context()),
+        level,
+        timestamp: span::time(origin.timestamp()),
+        fingerprint: fingerprint.into_iter().map(Into::into).collect(),
+        transaction: name,
+        exception: exceptions(&failure.faults).into(),
+        breadcrumbs: recent.iter().map(|crumb| breadcrumb(crumb)).collect::<Vec<_>>().into(),
+        user: user::user(&context),
+        tags: user::tags(&context),
+        extra: fit::data(fields.iter().map(|(key, value)| (key, *value)), 16_000),
+        contexts: user::contexts(trace, &context),
         ..blank::event()
     }
 }
 
+/// The origin's, over what its ancestors learned later.
+fn user_context(Alert { failure, .. }: &Alert) -> Fields {
+    let mut merged = spanbus::Context::default();
+    for event in failure.ancestors.iter().rev().chain([&failure.origin]) {
+        merged = merged.with_user(UserContext::from(event.context().clone()));
+    }
+    merged.user().clone()
+}
+
+/// The origin's fields, and its ancestors'. One whose key is taken has its span's name before that.
+fn fields(Alert { failure, .. }: &Alert) -> Vec<(Text, &Value)> {
+    let mut fields: Vec<(Text, &Value)> = Vec::new();
+    for event in std::iter::once(&failure.origin).chain(&failure.ancestors) {
+        // A panic's stack is in its exception.
+        let is_shown = |key: &str| key != CALLERS_SAMPLING_CONTEXT && !(failure.is_panic() && key == "stack");
+        for (key, value) in event.payload().iter().filter(|(key, _)| is_shown(key)) {
+            match fields.iter().find(|(known, _)| known == key) {
+                None => fields.push((key.clone(), value)),
+                Some((_, known)) if *known == value => {}
+                Some(_) => fields.push((Text::joined(&[event.name(), ".", key]), value)),
+            }
+        }
+    }
+    // Of two with one key the last stands, and that is to be the nearer.
+    fields.reverse();
+    fields
+}
+
 /// From what went wrong first to the outermost error, each once. Sentry takes the last for the title.
-fn exceptions(failure: &Failure<'_>, has_panicked: bool) -> Vec<Exception> {
+fn exceptions(faults: &[Fault]) -> Vec<Exception> {
+    let has_panicked = faults[0].is_panic;
     let mechanism = Mechanism {
         ty: if has_panicked { "panic" } else { "spanbus" }.into(),
         handled: Some(!has_panicked),
@@ -51,18 +93,23 @@ fn exceptions(failure: &Failure<'_>, has_panicked: bool) -> Vec<Exception> {
         mechanism: Some(mechanism.clone()),
         ..Exception::default()
     };
-    let mut errors = failure.errors.clone();
-    errors.dedup();
+    let mut faults: Vec<_> = faults.iter().collect();
+    faults.dedup_by(|outer, inner| outer.is_same_as(inner));
+    // A server's 500 would be the title of every issue.
+    if faults.len() > 1 {
+        faults.pop_if(|outermost| outermost.is_mute && !outermost.message.is_empty());
+    }
     let mut messages_seen = HashSet::new();
     let mut exceptions = Vec::new();
-    for error in errors {
-        for cause in error.causes().rev().filter(|cause| messages_seen.insert(*cause)) {
+    for fault in faults {
+        for cause in fault.causes.iter().rev().filter(|cause| messages_seen.insert(*cause)) {
             exceptions.push(exception("cause", cause));
         }
-        messages_seen.insert(error.message());
+        messages_seen.insert(&fault.message);
         exceptions.push(Exception {
-            stacktrace: panics::stacktrace(error),
-            ..exception(error.name(), error.message())
+            module: fault.source.as_ref().and_then(|source| Some(fit::line(&source.module()?, 256))),
+            stacktrace: stacktrace::of(fault),
+            ..exception(&fault.name, &fault.message)
         });
     }
     // The two ends say the most.
@@ -72,57 +119,23 @@ fn exceptions(failure: &Failure<'_>, has_panicked: bool) -> Vec<Exception> {
     exceptions
 }
 
-/// A trace's point events, as breadcrumbs for its errors.
-pub(crate) struct Breadcrumbs<'a> {
-    trace: &'a Trace,
-    most: usize,
-    /// Sorted when they are first needed.
-    by_time: Option<Vec<&'a OwnedEvent>>,
-    /// The places there of those that an error has carried.
-    carried: HashSet<usize>,
-}
-
-impl<'a> Breadcrumbs<'a> {
-    pub(crate) fn new(trace: &'a Trace, most: usize) -> Self {
-        Self { trace, most: most.min(MAX_BREADCRUMBS), by_time: None, carried: HashSet::new() }
-    }
-
-    /// Those from before the failure and of the same user, and how many of them no error has had yet.
-    pub(crate) fn before(&mut self, failed: &WholeSpan) -> (Vec<Breadcrumb>, u64) {
-        let points = self.by_time.get_or_insert_with(|| by_time(self.trace));
-        let end = points.partition_point(|point| point.timestamp() <= failed.end_time());
-        let (context, user) = (failed.event().context(), user_id(failed.event().context()));
-        // Without a user id, only a context that the failed span's own includes is surely the same user's.
-        let is_own = |point: &OwnedEvent| {
-            point.context().iter().all(|(key, value)| context.get(key) == Some(value))
-                || (user.is_some() && user_id(point.context()) == user)
-        };
-        let mut crumbs = Vec::new();
-        let mut first_carried = 0;
-        for index in (0..end).rev().take(SEARCHED).filter(|index| is_own(points[*index])).take(self.most) {
-            crumbs.push(breadcrumb(points[index]));
-            first_carried += u64::from(self.carried.insert(index));
-        }
-        crumbs.reverse();
-        (crumbs, first_carried)
-    }
-}
-
-fn by_time(trace: &Trace) -> Vec<&OwnedEvent> {
-    let points = trace.spans().iter().flat_map(WholeSpan::point_events);
-    let mut points: Vec<_> =
-        points.filter(|point| point.name() != spanbus_genai::keys::CHUNK_EVENT).collect();
-    points.sort_by_key(|point| point.timestamp());
-    points
-}
-
-fn breadcrumb(point: &OwnedEvent) -> Breadcrumb {
-    let message = point.payload().get("message").and_then(|message| message.as_str());
+/// That of a point event, or of a span that has failed.
+fn breadcrumb(event: &OwnedEvent) -> Breadcrumb {
+    let logged = event.payload().get("message").and_then(Value::as_str).map(String::from);
+    let level = match spanbus_sink::Level::of(event) {
+        _ if event.error().is_some() => Level::Error,
+        Some(spanbus_sink::Level::Trace | spanbus_sink::Level::Debug) => Level::Debug,
+        Some(spanbus_sink::Level::Info) | None => Level::Info,
+        Some(spanbus_sink::Level::Warn) => Level::Warning,
+        Some(spanbus_sink::Level::Error) => Level::Error,
+    };
+    let data = event.payload().iter().filter(|(key, _)| !matches!(key.as_str(), "level" | "message"));
     Breadcrumb {
-        timestamp: span::time(point.timestamp()),
-        category: Some(fit::line(point.name(), 128)),
-        message: message.map(|message| fit::text(message, 500)),
-        data: fit::data(point.payload().iter(), 1500),
+        timestamp: span::time(event.timestamp()),
+        category: Some(fit::line(event.name(), 128)),
+        level,
+        message: event.error().map(|error| format!("{error:#}")).or(logged).map(|text| fit::text(&text, 500)),
+        data: fit::data(data, 1500),
         ..blank::breadcrumb()
     }
 }

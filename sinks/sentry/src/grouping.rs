@@ -3,18 +3,17 @@
 //! A panic is known by where it began. Any other error is known by its operation, its name, and the
 //! shape of its message and first cause: ids, counts and addresses differ from one time to the next.
 
-use spanbus::ErrorInfo;
-
+use crate::failures::Fault;
 use crate::fit;
 
 const MAX_SHAPE_LETTERS: usize = 200;
 
-pub(crate) fn fingerprint(operation: &str, error: &ErrorInfo) -> Vec<String> {
-    if let Some(location) = error.location() {
-        return vec!["panic".into(), location.into()];
+pub(crate) fn fingerprint(operation: &str, fault: &Fault) -> Vec<String> {
+    if let Some(location) = &fault.location {
+        return vec!["panic".into(), location.clone()];
     }
-    let mut parts = vec![shape(operation), fit::line(error.name(), 128), shape(error.message())];
-    parts.extend(error.causes().next_back().map(shape));
+    let mut parts = vec![shape(operation), fit::line(&fault.name, 128), shape(&fault.message)];
+    parts.extend(fault.causes.last().map(|cause| shape(cause)));
     parts.retain(|part| !part.is_empty());
     parts
 }

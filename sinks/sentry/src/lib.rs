@@ -1,5 +1,5 @@
-//! Sends spanbus traces to Sentry: each local root as a transaction, and each failure as one error
-//! event. It never touches Sentry's hub or scope.
+//! Sends spanbus traces to Sentry: each local root as a transaction, each failure that matters as
+//! one error event, and point events as logs.
 //!
 //! ```no_run
 //! use spanbus_sentry::SentrySink;
@@ -13,13 +13,14 @@ mod blank;
 mod builder;
 mod destination;
 mod event;
-mod failure;
+mod failures;
 mod fit;
 mod grouping;
+mod hub;
 mod log;
-mod panics;
 mod settings;
 mod span;
+mod stacktrace;
 mod stage;
 mod transaction;
 mod transport;

@@ -1,4 +1,6 @@
-//! Point events that no span can carry, such as evaluation results, as Sentry's logs.
+//! Point events as Sentry's logs.
+
+use std::sync::Arc;
 
 use sentry::Envelope;
 use sentry::protocol::{Log, LogLevel};
@@ -12,8 +14,8 @@ use crate::{fit, span};
 pub(crate) const PER_ENVELOPE: usize = 100;
 const MAX_FIELD_BYTES: usize = 4000;
 
-pub(crate) fn envelope(events: &[OwnedEvent], settings: &Settings) -> Envelope {
-    let log = |event: &OwnedEvent| {
+pub(crate) fn envelope(events: &[Arc<OwnedEvent>], settings: &Settings) -> Envelope {
+    let log = |event: &Arc<OwnedEvent>| {
         let text = |key| event.payload().get(key).and_then(|value| value.as_str());
         let parent = event.span_id().map(|id| id.to_string());
         let own = [
@@ -22,13 +24,19 @@ pub(crate) fn envelope(events: &[OwnedEvent], settings: &Settings) -> Envelope {
             ("sentry.trace.parent_span_id", parent.as_deref()),
         ];
         let own = own.into_iter().filter_map(|(key, text)| Some((key.to_owned(), text?.into())));
-        let fields = fit::data(event.context().iter().chain(event.payload().iter()), MAX_FIELD_BYTES);
+        let mut fields = fit::data(event.context().iter().chain(event.payload().iter()), MAX_FIELD_BYTES);
+        span::add_source(event, &mut fields);
         Log {
             level: match Level::of(event) {
                 Some(Level::Trace) => LogLevel::Trace,
                 Some(Level::Debug) => LogLevel::Debug,
                 Some(Level::Info) | None => LogLevel::Info,
                 Some(Level::Warn) => LogLevel::Warn,
+                Some(Level::Error)
+                    if text("level").is_some_and(|name| !name.eq_ignore_ascii_case("error")) =>
+                {
+                    LogLevel::Fatal
+                }
                 Some(Level::Error) => LogLevel::Error,
             },
             body: fit::text(text("message").unwrap_or(event.name()), 500),

@@ -8,7 +8,7 @@ use sentry::{Client, TracesSamplingStrategy, TransactionContext};
 use serde_json::{Map, Value};
 use spanbus::internal::callback::isolate;
 use spanbus::internal::sampling::{Share, keeps_share};
-use spanbus::{OwnedEvent, Sampler};
+use spanbus::{EventType, OwnedEvent, Sampler};
 
 use crate::span::{self, CALLERS_SAMPLING_CONTEXT};
 
@@ -18,23 +18,36 @@ pub(crate) struct Settings {
     pub(crate) release: Option<Cow<'static, str>>,
     pub(crate) environment: Option<Cow<'static, str>>,
     pub(crate) sampler: Option<Sampler>,
+    /// The id in the DSN's host.
+    pub(crate) organization: Option<String>,
+    /// See `hub::join`.
+    pub(crate) _project: Arc<str>,
 }
 
 impl Settings {
-    /// Whether the trace under `top` gets transactions. It goes by trace id, so that all parts of a
-    /// trace, and all services, agree.
-    pub(crate) fn keeps(&self, top: &OwnedEvent) -> bool {
+    /// Whether the trace under `top` gets transactions. As in Sentry's SDKs, a client's own function has the
+    /// last word, and otherwise the `callers` decision. A rate goes by trace id, so that all parts of a trace agree.
+    pub(crate) fn keeps(&self, top: &OwnedEvent, callers: Option<bool>) -> bool {
+        let strategy = &self.client.options().traces_sampling_strategy;
+        let has_function = self.sampler.is_none() && matches!(strategy, TracesSamplingStrategy::Function(_));
+        match callers {
+            Some(decision) if !has_function => decision,
+            _ => keeps_share(&self.sampler_for(top, callers), top.trace_id(), Share::Sentry),
+        }
+    }
+
+    fn sampler_for(&self, top: &OwnedEvent, callers: Option<bool>) -> Sampler {
         let rate_of_client = || match &self.client.options().traces_sampling_strategy {
             TracesSamplingStrategy::FixedRate(rate) => Some(*rate),
             TracesSamplingStrategy::Function(rate) => {
-                let context =
+                let mut context =
                     TransactionContext::new_with_trace_id(top.name(), "", span::trace_id(top.trace_id()));
+                context.set_sampled(callers);
                 isolate("a Sentry sampler", || rate(&context))
             }
             _ => None,
         };
-        let sampler = self.sampler.or_else(|| Sampler::ratio(rate_of_client()?.into()).ok());
-        keeps_share(&sampler.unwrap_or_default(), top.trace_id(), Share::Sentry)
+        self.sampler.or_else(|| Sampler::ratio(rate_of_client()?.into()).ok()).unwrap_or_default()
     }
 
     /// The event as it is to be sent, unless the client's sample rate or `before_send` drops it.
@@ -67,12 +80,17 @@ impl Settings {
                 callers.iter().filter_map(|(key, value)| Some((key.to_string(), value.as_str()?.into()))),
             );
         } else {
-            let is_sampled = top.is_sampled() && self.keeps(top);
-            let is_root = top.parent_span_id().is_none();
+            let is_sampled = top.is_sampled() && self.keeps(top, None);
+            let is_root = top.parent_span_id().is_none() && top.event_type() != EventType::Event;
+            // Sentry scales its counts up by this.
+            let rate =
+                ((Sampler::current().share() * self.sampler_for(top, None).share()) as f32).to_string();
             let texts = [
                 ("release", self.release.as_deref()),
                 ("environment", self.environment.as_deref()),
                 ("transaction", is_root.then_some(top.name())),
+                ("org_id", self.organization.as_deref()),
+                ("sample_rate", Some(&rate)),
                 ("sampled", Some(if is_sampled { "true" } else { "false" })),
             ];
             context.extend(texts.into_iter().filter_map(|(key, text)| Some((key.to_owned(), text?.into()))));

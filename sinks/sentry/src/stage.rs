@@ -1,199 +1,239 @@
-//! The worker's side: each trace to envelopes, its errors first.
+//! The worker's side: failures to error events, point events to logs, and traces to transactions.
 //!
-//! Every event is counted once. An error stands for its span's closing event and for the point events
-//! that it is the first to carry, and a transaction for the other starts and ends. The rest are skipped.
-//! In a trace that stays open, an error is sent ahead, and its transaction follows when the root closes.
+//! It hears every trace, since whether a failure matters is told by the spans around it. Every event is counted once:
+//! a log stands for its point event, and a transaction for its spans' starts and ends. Those of a trace that is not
+//! sampled are skipped. An error event stands for none, and shows among the counts of records.
 
-use std::collections::HashSet;
+use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
-use spanbus::internal::flat::Chunk;
-use spanbus::{OwnedEvent, SpanId};
+use spanbus::internal::flat::{Chunk, FlatEvent, FlatValue};
+use spanbus::{OwnedEvent, TraceId};
 use spanbus_genai::keys::CHUNK_EVENT;
-use spanbus_sink::internal::assembly::{Assembler, Traces};
+use spanbus_sink::internal::assembly::{Assembled, Holding, OpenSpans, Parts};
 use spanbus_sink::internal::delivery::Records;
 use spanbus_sink::internal::stage::{Link, Stage};
-use spanbus_sink::{Item, Trace, WholeSpan};
+use spanbus_sink::{Trace, WholeSpan};
 
 use crate::destination::{Address, Destination, Parcel};
-use crate::failure::{self, Reported};
+use crate::failures::{Alert, Failures, MAX_ANCESTORS};
 use crate::settings::Settings;
+use crate::span::CALLERS_SAMPLING_CONTEXT;
 use crate::{event, log, transaction};
 
 const REPORT_LOSSES_EVERY: Duration = Duration::from_secs(30);
+const REMEMBERED_DECISIONS: usize = 1000;
 
 pub(crate) struct SentryStage {
     address: Address,
     timeout: Duration,
-    traces: Traces,
-    sender: Sender,
-    next_loss_report: Duration,
-}
-
-struct Sender {
     link: Link,
     settings: Settings,
     destination: Destination,
-    reported: Reported,
-    /// The spans whose closing events have gone with an error, and whose transactions have not.
-    sent_as_errors: HashSet<SpanId>,
-    logs: Vec<OwnedEvent>,
+    open: OpenSpans,
+    sorted: Sorted,
+    next_loss_report: Duration,
 }
 
-impl SentryStage {
-    pub(crate) fn new(address: Address, timeout: Duration, settings: Settings, link: &Link) -> Self {
-        let sender = Sender {
-            link: link.clone(),
-            settings,
-            destination: Destination::new(&address, timeout, link),
-            reported: Reported::default(),
-            sent_as_errors: HashSet::new(),
+/// What the assembled events have come to.
+struct Sorted {
+    failures: Failures,
+    parts: Parts,
+    traces: Vec<Trace>,
+    logs: Vec<Arc<OwnedEvent>>,
+    skipped: u64,
+    /// What callers have decided, for the parts of their traces that leave apart from the server's span.
+    decisions: VecDeque<(TraceId, bool)>,
+}
+
+impl Sorted {
+    fn new(link: &Link) -> Self {
+        Self {
+            failures: Failures::default(),
+            parts: Parts::new(link),
+            traces: Vec::new(),
             logs: Vec::new(),
-        };
-        Self { address, timeout, traces: Traces::new(link), sender, next_loss_report: REPORT_LOSSES_EVERY }
+            skipped: 0,
+            decisions: VecDeque::new(),
+        }
     }
+
+    fn add(&mut self, assembled: Assembled<'_>, now: Duration) {
+        match &assembled {
+            Assembled::Loose(point) if point.name() == CHUNK_EVENT.as_bytes() => return self.skipped += 1,
+            Assembled::Loose(point) => {
+                let point = Arc::new(FlatEvent::to_owned(*point));
+                self.failures.point(&point, now);
+                return if point.is_sampled() { self.logs.push(point) } else { self.skipped += 1 };
+            }
+            Assembled::Started(start) => {
+                self.failures.started(*start);
+                if !start.is_sampled() {
+                    return;
+                }
+                if let Some(decision) = callers_decision(*start) {
+                    self.decisions.push_front((start.trace_id(), decision));
+                    self.decisions.truncate(REMEMBERED_DECISIONS);
+                }
+            }
+            Assembled::Span(span) => {
+                self.failures.closed(span, now);
+                if !span.event.is_sampled() {
+                    return self.skipped += span.event_count;
+                }
+            }
+            Assembled::Forgotten((trace_id, _)) => self.failures.forgotten(*trace_id),
+        }
+        self.parts.add(assembled, now, &mut self.traces);
+    }
+
+    fn decision_on(&self, top: &OwnedEvent) -> Option<bool> {
+        if top.parent_span_id().is_none() || top.has_remote_parent() {
+            return top.payload().get(CALLERS_SAMPLING_CONTEXT)?.get("sampled")?.as_str()?.parse().ok();
+        }
+        self.decisions.iter().find(|(trace_id, _)| *trace_id == top.trace_id()).map(|(_, decision)| *decision)
+    }
+}
+
+fn callers_decision(start: FlatEvent<'_>) -> Option<bool> {
+    let context = start.has_remote_parent().then(|| start.payload().get(CALLERS_SAMPLING_CONTEXT))??;
+    let FlatValue::Map(context) = context else { return None };
+    context.get("sampled")?.as_str()?.parse().ok()
 }
 
 impl Stage for SentryStage {
     fn take(&mut self, events: &Chunk, now: Duration) {
-        let mut ready = Vec::new();
-        self.traces.add(events, now, &mut ready);
-        self.sender.send_traces(&ready);
+        self.open.add(events, &mut |assembled| self.sorted.add(assembled, now));
+        self.send(false);
     }
 
     fn tick(&mut self, now: Duration) {
-        let mut ready = Vec::new();
-        self.traces.tick(now, &mut ready, &mut |open| {
-            self.sender.send_errors(open, &open.parents(), false);
-        });
-        self.sender.send_traces(&ready);
-        self.sender.end_batch();
+        self.open.tick(&mut |assembled| self.sorted.add(assembled, now));
+        self.sorted.failures.tick(now);
+        self.sorted.parts.let_go_until(now, &mut self.sorted.traces);
+        self.send(true);
         if now >= self.next_loss_report {
             self.next_loss_report = now + REPORT_LOSSES_EVERY;
-            self.sender.destination.report_losses(false);
+            self.destination.report_losses(false);
         }
     }
 
     fn is_waiting(&self) -> bool {
-        self.traces.is_waiting() || self.sender.destination.has_losses()
+        self.sorted.failures.is_waiting() || self.sorted.parts.is_waiting() || self.destination.has_losses()
+    }
+
+    fn due_in(&self) -> Option<Duration> {
+        self.open.due_in()
     }
 
     fn flush(&mut self, last: bool) -> bool {
-        let mut ready = Vec::new();
-        self.traces.release(last, &mut ready);
-        self.sender.send_traces(&ready);
-        self.sender.end_batch();
-        self.sender.destination.report_losses(last);
+        // Now, while their ancestors are open, and so cannot seem to have survived them.
+        self.sorted.failures.tick(Duration::MAX);
+        self.send_errors();
+        if last {
+            self.open.finish(&mut |assembled| self.sorted.add(assembled, Duration::ZERO));
+        }
+        self.sorted.parts.let_go_until(Duration::MAX, &mut self.sorted.traces);
+        self.send(true);
+        self.destination.report_losses(last);
         true
     }
 
-    fn wants_unsampled_failures(&self) -> bool {
+    fn ignores_sampling(&self) -> bool {
         true
     }
 
     fn after_fork(&mut self, link: &Link) {
-        self.traces = Traces::new(link);
         let destination = Destination::new(&self.address, self.timeout, link);
-        std::mem::forget(std::mem::replace(&mut self.sender.destination, destination));
-        self.sender.link = link.clone();
-        self.sender.sent_as_errors.clear();
-        self.sender.logs.clear();
+        std::mem::forget(std::mem::replace(&mut self.destination, destination));
+        self.link = link.clone();
+        self.open = OpenSpans::new(link, Holding::Starts);
+        self.sorted = Sorted::new(link);
     }
 }
 
-impl Sender {
-    fn send_traces(&mut self, traces: &[Trace]) {
-        for trace in traces {
-            let parents = trace.parents();
-            let mut counted = self.send_errors(trace, &parents, true);
-            for tree in transaction::trees(trace, &parents) {
-                counted += self.send_transactions(&tree);
-            }
-            for span in trace.spans() {
-                counted += u64::from(self.sent_as_errors.remove(&span.span_id()));
-            }
-            for event in trace.loose_events().iter().filter(|event| event.name() != CHUNK_EVENT) {
-                self.add_log(event);
-                counted += 1;
-            }
-            self.link.count(|counts| counts.skipped += trace.event_count().saturating_sub(counted));
+impl SentryStage {
+    pub(crate) fn new(address: Address, timeout: Duration, settings: Settings, link: &Link) -> Self {
+        Self {
+            destination: Destination::new(&address, timeout, link),
+            address,
+            timeout,
+            link: link.clone(),
+            settings,
+            open: OpenSpans::new(link, Holding::Starts),
+            sorted: Sorted::new(link),
+            next_loss_report: REPORT_LOSSES_EVERY,
         }
     }
 
-    /// Returns how many point events the errors stand for, which is none until the part `is_final`.
-    fn send_errors(&mut self, trace: &Trace, parents: &[Option<usize>], is_final: bool) -> u64 {
-        let mut breadcrumbs = event::Breadcrumbs::new(trace, self.settings.client.options().max_breadcrumbs);
-        let mut points_carried = 0;
-        for failure in failure::find(trace, parents, &mut self.reported) {
-            let (crumbs, first_carried) = breadcrumbs.before(failure.origin);
-            let Some(error) = self.settings.prepare_error(event::of(&failure, crumbs)) else { continue };
-            let own_points = if is_final { first_carried } else { 0 };
-            // A log that was read twice can close a span twice.
-            let own_end = u64::from(self.sent_as_errors.insert(failure.origin.span_id()));
-            points_carried += own_points;
+    /// Sends the errors and the whole traces. Logs wait to fill an envelope, unless this `ends_the_batch`.
+    fn send(&mut self, ends_the_batch: bool) {
+        self.send_errors();
+        for trace in std::mem::take(&mut self.sorted.traces) {
+            for tree in transaction::trees(&trace, &trace.parents()) {
+                self.send_transactions(&tree);
+            }
+        }
+        let logs = &mut self.sorted.logs;
+        let ready = if ends_the_batch { logs.len() } else { logs.len() - logs.len() % log::PER_ENVELOPE };
+        for batch in logs[..ready].chunks(log::PER_ENVELOPE) {
             self.destination.send(Parcel {
-                envelope: error.into(),
-                sampling_context: self.settings.sampling_context(failure.top.event()),
-                kind: Records::Errors,
-                records: 1,
-                events: own_end + own_points,
+                envelope: log::envelope(batch, &self.settings),
+                sampling_context: Default::default(),
+                kind: Records::Logs,
+                records: batch.len() as u64,
+                events: batch.len() as u64,
             });
         }
-        points_carried
+        logs.drain(..ready);
+        self.link.count(|counts| counts.skipped += std::mem::take(&mut self.sorted.skipped));
+        if ends_the_batch {
+            self.destination.end_batch();
+        }
     }
 
-    /// Returns how many events were sent or dropped with them.
-    fn send_transactions(&mut self, tree: &[&WholeSpan]) -> u64 {
+    fn send_errors(&mut self) {
+        let mut so_far = None;
+        for mut alert in std::mem::take(&mut self.sorted.failures.alerts) {
+            let Alert { failure, .. } = &mut alert;
+            let trace_id = failure.origin.trace_id();
+            while failure.ancestors.len() < MAX_ANCESTORS
+                && let Some(start) = failure.under.and_then(|span_id| self.open.start_of((trace_id, span_id)))
+            {
+                let so_far = so_far.get_or_insert_with(|| self.link.recordings().so_far());
+                failure.ancestors.push(Arc::new(so_far(start.to_owned())));
+                failure.under = start.parent_span_id();
+            }
+            let error = event::of(&alert, self.settings.client.options().max_breadcrumbs);
+            let Some(error) = self.settings.prepare_error(error) else { continue };
+            let top = alert.failure.ancestors.last().unwrap_or(&alert.failure.origin);
+            self.destination.send(Parcel {
+                envelope: error.into(),
+                sampling_context: self.settings.sampling_context(top),
+                kind: Records::Errors,
+                records: 1,
+                events: 0,
+            });
+        }
+    }
+
+    fn send_transactions(&mut self, tree: &[&WholeSpan]) {
+        let events_of = |spans: &[&WholeSpan]| spans.iter().map(|span| span.event_count()).sum::<u64>();
         let top = tree[0].event();
-        if !top.is_sampled() {
-            return 0;
-        }
-        if !self.settings.keeps(top) {
-            self.destination.note_sampled_out();
-            return 0;
-        }
-        // A span in Sentry has no place for point events.
-        let events_of = |span: &&WholeSpan| {
-            let closing_has_gone = self.sent_as_errors.contains(&span.span_id());
-            span.event_count() - span.point_events().len() as u64 - u64::from(closing_has_gone)
-        };
-        let events = tree.iter().map(events_of).sum();
-        if self.destination.admits_transaction(events) {
+        if !self.settings.keeps(top, self.sorted.decision_on(top)) {
+            self.destination.note_sampled_out(tree.len() as u64);
+            self.sorted.skipped += events_of(tree);
+        } else if self.destination.admits_transaction(tree.len() as u64, events_of(tree)) {
             for part in transaction::split(tree) {
                 self.destination.send(Parcel {
-                    envelope: self.settings.prepare_transaction(part.transaction).into(),
+                    envelope: transaction::envelope(self.settings.prepare_transaction(part.transaction)),
                     sampling_context: self.settings.sampling_context(top),
                     kind: Records::Transactions,
                     records: 1,
-                    events: part.covers.iter().map(events_of).sum(),
+                    events: events_of(part.covers),
                 });
             }
         }
-        events
-    }
-
-    fn add_log(&mut self, event: &OwnedEvent) {
-        self.logs.push(event.clone());
-        if self.logs.len() == log::PER_ENVELOPE {
-            self.send_logs();
-        }
-    }
-
-    fn send_logs(&mut self) {
-        let logs = std::mem::take(&mut self.logs);
-        if !logs.is_empty() {
-            self.destination.send(Parcel {
-                envelope: log::envelope(&logs, &self.settings),
-                sampling_context: Default::default(),
-                kind: Records::Logs,
-                records: logs.len() as u64,
-                events: logs.len() as u64,
-            });
-        }
-    }
-
-    fn end_batch(&mut self) {
-        self.send_logs();
-        self.destination.end_batch();
     }
 }

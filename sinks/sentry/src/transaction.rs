@@ -1,13 +1,15 @@
 //! A tree of spans as one transaction, or as several where one would be too large.
 
+use sentry::Envelope;
 use sentry::protocol::{Span, SpanStatus, Transaction};
+use serde_json::{Value, json};
 use spanbus_sink::{Trace, WholeSpan};
 
 use crate::{blank, fit, span, user};
 
 const MAX_SPANS: usize = 1000;
-/// Of an item's 1 MiB, this leaves room for the user, tags and contexts.
-const MAX_BYTES: usize = 900 << 10;
+/// Relay drops the spans past 819,200 bytes, by an estimate of its own.
+const MAX_BYTES: usize = 780 << 10;
 
 /// The trace's spans by the one at their top, which comes first.
 pub(crate) fn trees<'a>(trace: &'a Trace, parents: &[Option<usize>]) -> Vec<Vec<&'a WholeSpan>> {
@@ -78,4 +80,31 @@ fn stand_in(head: &Span, spans: &[Span]) -> Span {
         status: Some(SpanStatus::Ok),
         ..blank::span()
     }
+}
+
+/// The `sentry` crate's spans have no `links`, so a transaction with any is written here.
+pub(crate) fn envelope(transaction: Transaction<'static>) -> Envelope {
+    let own_data = match transaction.contexts.get("trace") {
+        Some(sentry::protocol::Context::Trace(trace)) => Some(&trace.data),
+        _ => None,
+    };
+    let mut all_data = transaction.spans.iter().map(|span| &span.data).chain(own_data);
+    if !all_data.any(|data| data.contains_key(span::LINKS)) {
+        return transaction.into();
+    }
+    let move_links = |span: &mut Value| {
+        let text = span.get_mut("data").and_then(|data| data.as_object_mut()?.remove(span::LINKS));
+        if let Some(links) = text.and_then(|text| serde_json::from_str(text.as_str()?).ok()) {
+            span["links"] = links;
+        }
+    };
+    let mut item = json!(transaction);
+    move_links(&mut item["contexts"]["trace"]);
+    item["spans"].as_array_mut().into_iter().flatten().for_each(move_links);
+    let lines = format!(
+        "{}\n{}\n{item}\n",
+        json!({ "event_id": item["event_id"] }),
+        json!({ "type": "transaction" })
+    );
+    Envelope::from_bytes_raw(lines.into_bytes()).unwrap_or_else(|_| transaction.into())
 }

@@ -22,7 +22,7 @@ pub trait Exporter: Send + 'static {
     /// [`Batch::skip`] were told of.
     ///
     /// # Errors
-    /// If the batch did not arrive. It is counted as failed, and not tried again.
+    /// If the batch did not arrive. It is counted as failed, and not tried again: a `Destination` is.
     fn export(&mut self, batch: &mut Batch<'_, Self::Item>) -> Result<(), ExportError>;
 
     /// For an exporter of traces: sees the finished spans of one that has a failure and stays open. They come

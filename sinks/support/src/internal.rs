@@ -5,16 +5,17 @@
 pub mod stage {
     pub use crate::cause::Cause;
     pub use crate::sink::{link, start};
+    pub use crate::sources::PerSource;
     pub use crate::stage::{Link, Stage};
     pub use crate::waiter::flush_by;
 }
 
 /// Putting events together as spans and traces.
 pub mod assembly {
-    pub use crate::assembly::open::{Assembled, FlatSpan, OpenSpans};
-    pub use crate::assembly::sealed::Assembler;
+    pub use crate::assembly::open::{Assembled, FlatSpan, Holding, OpenSpans};
+    pub use crate::assembly::overdue::STILL_RUNNING;
     pub use crate::assembly::span::span_from_log;
-    pub use crate::assembly::trace::{Traces, trace_from_log, was_shown};
+    pub use crate::assembly::trace::{Parts, trace_from_log, was_shown};
 }
 
 /// Sending encoded requests, with retries.
@@ -53,6 +54,11 @@ pub mod http {
 /// Writing flat values as JSON.
 pub mod json {
     pub use crate::json::*;
+}
+
+/// The panic hook.
+pub mod panics {
+    pub use crate::panics::{function_in, insist_on_a_report, watch_with_stacks};
 }
 
 /// The process's threads, and randomness that a forked child does not share.

@@ -1,5 +1,6 @@
 //! What spanbus sinks share. Write an [`Exporter`], and [`Sink`] adds a bounded queue, a worker
-//! thread, batches, span assembly, deadlines and true counts.
+//! thread, batches, span assembly, deadlines and true counts. For a place that can be down, write a `Destination`,
+//! which also gets retries and the spool.
 //!
 //! ```
 //! use spanbus_sink::{Batch, ExportError, Exporter, Options, Record, Sink};
@@ -33,6 +34,8 @@ pub mod conformance;
 #[cfg(feature = "http")]
 #[allow(missing_debug_implementations, reason = "only `internal` exports these")]
 mod delivery;
+#[cfg(all(feature = "http", not(target_family = "wasm")))]
+mod destination;
 #[cfg(any(unix, windows))]
 mod exit;
 mod exporter;
@@ -45,14 +48,16 @@ pub mod http;
 pub mod internal;
 mod json;
 mod ledger;
-mod level;
 mod nap;
 mod options;
+mod panics;
 mod queue;
 #[cfg(feature = "http")]
 mod seed;
 pub mod settings;
 mod sink;
+#[allow(missing_debug_implementations, reason = "only `internal` exports these")]
+mod sources;
 #[allow(missing_debug_implementations, reason = "only `internal` exports these")]
 mod stage;
 mod streams;
@@ -65,15 +70,18 @@ mod waiter;
 mod warnings;
 mod worker;
 
+pub use spanbus::Level;
+
 pub use crate::assembly::Item;
 pub use crate::assembly::span::{Record, WholeSpan};
 pub use crate::assembly::trace::Trace;
 #[cfg(feature = "http")]
 pub use crate::delivery::spool::Spool;
+#[cfg(all(feature = "http", not(target_family = "wasm")))]
+pub use crate::destination::{Answer, Destination, ReliableSink};
 #[cfg(any(unix, windows))]
 pub use crate::exit::AtExit;
 pub use crate::exporter::{Batch, ExportError, Exporter};
-pub use crate::level::Level;
 pub use crate::options::{Options, WhenFull};
 pub use crate::sink::Sink;
 pub use crate::streams::{Stream, stderr, stdout};

@@ -28,6 +28,7 @@ pub struct Options {
     pub(crate) batch_spans: usize,
     pub(crate) batch_delay: Duration,
     pub(crate) open_spans: usize,
+    pub(crate) still_running_after: Option<Duration>,
     pub(crate) tail_sampling: Option<crate::TailSampling>,
     pub(crate) worker_thread: bool,
 }
@@ -42,6 +43,7 @@ impl Options {
             batch_spans: 512,
             batch_delay: Duration::from_secs(5),
             open_spans: 100_000,
+            still_running_after: Some(Duration::from_secs(60)),
             tail_sampling: None,
             worker_thread: true,
         }
@@ -77,6 +79,12 @@ impl Options {
     /// come out as unfinished, but are still exported when they close. Default 100,000.
     pub const fn open_spans(self, open_spans: usize) -> Self {
         Self { open_spans, ..self }
+    }
+
+    /// The age at which an open span is reported as still running, and again each time that its age has doubled.
+    /// Default: a minute. With `None` it never is.
+    pub const fn still_running_after(self, still_running_after: Option<Duration>) -> Self {
+        Self { still_running_after, ..self }
     }
 
     /// Keeps only the traces that failed, were slow, or fall in a ratio. Default: keeps all.

@@ -5,15 +5,16 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use spanbus::internal::callback::isolate;
-use spanbus::{Event, EventType, Flush, SinkReport, Subscriber};
+use spanbus::{Event, Flush, Recordings, SinkReport, Subscriber};
 
-use crate::batcher::Batcher;
+use crate::assembly::is_failure;
+use crate::batcher::{Batcher, Exporting};
 use crate::ledger::LAST_TICKET;
 use crate::queue::Pushed;
 use crate::stage::{Link, Stage};
 use crate::waiter::{Deadline, flush_by};
 use crate::worker::{self, Slot, Worker};
-use crate::{Exporter, Level, Options, fork, thread};
+use crate::{Exporter, Options, fork, thread};
 
 const DROP_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -23,8 +24,8 @@ const DROP_TIMEOUT: Duration = Duration::from_secs(5);
 /// the bus. When a shutdown misses its deadline, what was being sent counts as failed and the rest as dropped.
 pub struct Sink {
     first: Life,
-    /// Whether it asks for the failures in traces that head sampling left out.
-    wants_unsampled_failures: bool,
+    /// Whether it asks for the traces that head sampling left out.
+    ignores_sampling: bool,
 }
 
 /// A sink in one process. A forked child starts a life of its own, and never touches its parent's
@@ -43,7 +44,7 @@ impl Sink {
     /// Starts a sink. Reports and diagnostics call it `name`.
     pub fn new(name: impl Into<String>, exporter: impl Exporter, options: Options) -> Self {
         let link = link(name, options);
-        let stage = Batcher::new(exporter, &link);
+        let stage = Batcher::new(Exporting(exporter), &link);
         start(link, stage)
     }
 
@@ -66,10 +67,7 @@ pub fn link(name: impl Into<String>, mut options: Options) -> Link {
 
 /// Starts the sink that `link` was made for.
 pub fn start(link: Link, stage: impl Stage) -> Sink {
-    Sink {
-        wants_unsampled_failures: stage.wants_unsampled_failures(),
-        first: Life::start(link, Box::new(stage)),
-    }
+    Sink { ignores_sampling: stage.ignores_sampling(), first: Life::start(link, Box::new(stage)) }
 }
 
 impl Life {
@@ -181,13 +179,6 @@ impl Life {
     }
 }
 
-/// A span that failed, or a log line at the level of an error.
-#[inline]
-fn is_failure(event: &Event<'_>) -> bool {
-    event.error().is_some()
-        || (event.event_type() == EventType::Event && Level::of(event) == Some(Level::Error))
-}
-
 impl Subscriber for Sink {
     #[inline]
     fn on_event(&self, event: &Event<'_>) {
@@ -219,8 +210,12 @@ impl Subscriber for Sink {
         Some(life.link.report())
     }
 
-    fn wants_unsampled_failures(&self) -> bool {
-        self.wants_unsampled_failures
+    fn ignores_sampling(&self) -> bool {
+        self.ignores_sampling
+    }
+
+    fn recordings(&self) -> Option<&Recordings> {
+        Some(&self.life().link.0.recordings)
     }
 
     fn is_always_enabled(&self) -> bool {

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use spanbus::internal::flat::Chunk;
-use spanbus::{DiagnosticKind, SinkReport};
+use spanbus::{DiagnosticKind, Recordings, SinkReport};
 
 use crate::cause::Cause;
 use crate::ledger::{Counts, Ledger, Ticket};
@@ -34,11 +34,16 @@ pub trait Stage: Send + 'static {
         false
     }
 
+    /// If it is not waiting: how long until a tick is called for all the same. It keeps no JavaScript host awake.
+    fn due_in(&self) -> Option<Duration> {
+        None
+    }
+
     /// Sends all finished spans, and the `last` time the unfinished too. Says whether that went well.
     fn flush(&mut self, last: bool) -> bool;
 
-    /// See [`spanbus::Subscriber::wants_unsampled_failures`].
-    fn wants_unsampled_failures(&self) -> bool {
+    /// See [`spanbus::Subscriber::ignores_sampling`].
+    fn ignores_sampling(&self) -> bool {
         false
     }
 
@@ -94,6 +99,7 @@ pub(crate) struct Shared {
     pub(crate) nap: Nap,
     pub(crate) ledger: Ledger,
     pub(crate) warnings: Warnings,
+    pub(crate) recordings: Recordings,
     /// The stage owns them.
     pub(crate) outlets: Mutex<Vec<Weak<dyn Outlet>>>,
     #[cfg(all(feature = "http", target_family = "wasm"))]
@@ -112,6 +118,7 @@ impl Link {
             options,
             ledger: Ledger::new(),
             warnings: Warnings::new(name),
+            recordings: Recordings::default(),
             outlets: Mutex::default(),
             #[cfg(all(feature = "http", target_family = "wasm"))]
             has_timekeeper: false.into(),
@@ -128,6 +135,11 @@ impl Link {
     #[inline]
     pub fn batch_bytes(&self) -> usize {
         (self.0.options.queue_bytes / 8).min(2 << 20)
+    }
+
+    /// What the open spans have recorded.
+    pub fn recordings(&self) -> &Recordings {
+        &self.0.recordings
     }
 
     /// Says what became of events.

@@ -11,14 +11,14 @@ use spanbus::internal::flat::{Chunk, FlatEvent};
 use spanbus::internal::sampling::{Share, keeps_share};
 use spanbus::{EventType, Sampler, TraceId};
 
-use crate::Options;
+use crate::{Level, Options};
 
 /// How long a trace with no open span waits before it is left out.
 const GRACE: Duration = Duration::from_secs(5);
 /// Decided traces that are remembered, for their late spans and evaluations.
 const REMEMBERED: usize = 50_000;
 
-/// Keeps a trace if any of its spans in this process failed or was slow, and otherwise by a ratio.
+/// Keeps a trace if any of its spans in this process failed, logged an error or was slow, and otherwise by a ratio.
 /// A trace is left out five seconds after its last span closed, and then counts as skipped.
 ///
 /// Undecided traces wait in memory, up to the sink's `queue_bytes`. Past that, and at shutdown,
@@ -94,6 +94,8 @@ pub(crate) struct Tail {
     kept: Recent,
     bytes: usize,
     max_bytes: usize,
+    /// A trace that has been open this long is kept, so that it can be seen while it hangs.
+    max_open: Duration,
 }
 
 impl Tail {
@@ -107,6 +109,7 @@ impl Tail {
             kept: Recent::default(),
             bytes: 0,
             max_bytes: options.queue_bytes,
+            max_open: options.still_running_after.unwrap_or(Duration::MAX),
         }
     }
 
@@ -114,8 +117,9 @@ impl Tail {
         let mut decided = self.tick(now);
         for event in events.events() {
             let trace_id = event.trace_id();
-            // An event outside any span is a log line, not a trace.
+            // An event outside any span is a log line, not a trace. One that is not sampled is sent by no stage.
             if event.span_id().is_none()
+                || !event.is_sampled()
                 || keeps_share(&self.sampling.rest, trace_id, Share::Tail)
                 || self.kept.members.contains(&trace_id)
             {
@@ -125,7 +129,8 @@ impl Tail {
             self.hold(event, now);
             let is_slow =
                 event.outcome().is_some() && Duration::from_micros(event.duration()) >= self.sampling.slow;
-            if is_slow || event.error().is_some() {
+            let is_error_line = event.event_type() == EventType::Event && event.level() == Some(Level::Error);
+            if is_slow || is_error_line || event.error().is_some() {
                 self.keep(trace_id, &mut decided);
             }
             while self.bytes > self.max_bytes && self.decide_oldest(&mut decided) {}
@@ -133,7 +138,7 @@ impl Tail {
         decided
     }
 
-    /// Leaves out the closed traces whose grace is over.
+    /// Leaves out the closed traces whose grace is over, and keeps those that have stayed open.
     pub(crate) fn tick(&mut self, now: Duration) -> Decided {
         let mut decided = Decided::default();
         while let Some((&(since, _), &trace_id)) = self.closed.first_key_value()
@@ -141,7 +146,18 @@ impl Tail {
         {
             self.release(trace_id, &mut decided.left_out);
         }
+        while let Some((_, &trace_id)) = self.open.first_key_value()
+            && self.due_in(now) == Some(Duration::ZERO)
+        {
+            self.keep(trace_id, &mut decided);
+        }
         decided
+    }
+
+    /// How long until the oldest open trace is kept.
+    pub(crate) fn due_in(&self, now: Duration) -> Option<Duration> {
+        let ((since, _), _) = self.open.first_key_value()?;
+        Some(since.checked_add(self.max_open)?.saturating_sub(now))
     }
 
     pub(crate) fn is_waiting(&self) -> bool {

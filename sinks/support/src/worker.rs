@@ -46,10 +46,10 @@ enum Timer {
 /// The worker thread's whole life.
 pub(crate) fn run(link: &Link, slot: &Slot) {
     let origin = Instant::now();
-    let mut timer = Timer::Stopped;
+    let (mut timer, mut longest_sleep) = (Timer::Stopped, None);
     loop {
         let job = match timer {
-            Timer::Stopped => link.0.queue.next_after_idling(),
+            Timer::Stopped => link.0.queue.next_after_idling(longest_sleep),
             Timer::Until(due) => {
                 link.0.queue.next_within(due.saturating_sub(origin.elapsed()).max(Duration::from_millis(1)))
             }
@@ -71,12 +71,12 @@ pub(crate) fn run(link: &Link, slot: &Slot) {
                 worker.perform(job);
             }
             worker.ring_if_due();
-            let timer = worker.timer;
+            let next = (worker.timer, worker.longest_sleep());
             *lock(slot) = Some(worker);
-            Some(timer)
+            Some(next)
         });
         let Some(next) = next else { return };
-        timer = next;
+        (timer, longest_sleep) = next;
         if is_busy {
             link.0.nap.take_unless(|| link.0.queue.has_jobs());
         }
@@ -136,6 +136,16 @@ impl Worker {
             Timer::Until(earlier) => Timer::Until(earlier.min(due)),
             Timer::Rung => Timer::Rung,
         };
+    }
+
+    /// How long the timer may stay stopped. A tick comes one batch delay after that.
+    fn longest_sleep(&self) -> Option<Duration> {
+        if self.timer != Timer::Stopped {
+            return None;
+        }
+        let of_tail = self.tail.as_ref().and_then(|tail| tail.due_in(self.now));
+        let soonest = self.stage.due_in().into_iter().chain(of_tail).min()?;
+        Some(soonest.saturating_sub(self.link.0.options.batch_delay).max(Duration::from_millis(10)))
     }
 
     fn ring_if_due(&mut self) {

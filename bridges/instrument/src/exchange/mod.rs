@@ -185,7 +185,8 @@ fn plain_operation(method: &Method, url: &Uri) -> Operation {
     let known = METHODS.into_iter().find(|known| known == method);
     let host =
         url.authority().and_then(|authority| authority.as_str().rsplit('@').next()).unwrap_or_default();
-    Operation::new(known.unwrap_or("HTTP")).kind(SpanKind::Client).payload(payload! {
+    let operation = spanbus::internal::span::without_source(Operation::new(known.unwrap_or("HTTP")));
+    operation.kind(SpanKind::Client).payload(payload! {
         "http.request.method" => known.unwrap_or("_OTHER"),
         "server.address" => route::host(url),
         "server.port" => route::port(url),

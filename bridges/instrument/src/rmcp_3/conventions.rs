@@ -39,7 +39,7 @@ pub(super) fn operation(method: &str, subject: Subject<'_>, kind: SpanKind, pare
         Subject::Prompt(name) => Operation::new(format!("{method} {name}")).parent(parent),
         Subject::Nothing | Subject::Resource(_) => Operation::new(method.to_owned()).parent(parent),
     };
-    operation.kind(kind).payload(fields(method, subject))
+    spanbus::internal::span::without_source(operation).kind(kind).payload(fields(method, subject))
 }
 
 /// Makes `span` the parent of the server's span for the request that has this `_meta`.

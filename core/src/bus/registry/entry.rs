@@ -8,9 +8,11 @@ use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
 use crate::bus::filter::Filter;
-use crate::bus::subscriber::{Listener, Subscriber};
+use crate::bus::recordings::Recorded;
+use crate::bus::subscriber::{Subscriber, listener};
 use crate::event::Event;
 use crate::ground::callback::{Inside, catch, is_muted, isolate};
+use crate::ground::id::SpanId;
 use crate::ground::lock;
 
 /// Ids rise along the list, so a span knows who was present at its start by the last one.
@@ -23,7 +25,15 @@ pub(crate) struct Entry {
     pub(super) has_custom_filter: bool,
     /// What its subscription was given, unless that keeps all names.
     pub(super) filter: Option<Arc<Filter>>,
-    pub(crate) wants_unsampled_failures: bool,
+    pub(super) when_unsampled: WhenUnsampled,
+}
+
+/// What a subscriber gets of a trace that is not sampled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum WhenUnsampled {
+    Nothing,
+    Failures,
+    Everything,
 }
 
 struct Membership {
@@ -52,7 +62,7 @@ pub(crate) struct Isolated(pub(crate) Box<dyn Subscriber>);
 
 impl Drop for Isolated {
     fn drop(&mut self) {
-        let subscriber = std::mem::replace(&mut self.0, Box::new(Listener(|_: &Event<'_>| ())));
+        let subscriber = std::mem::replace(&mut self.0, Box::new(listener(|_: &Event<'_>| ())));
         isolate("a subscriber's drop", || drop(subscriber));
     }
 }
@@ -61,12 +71,19 @@ impl Entry {
     pub(crate) fn new(id: u64, subscriber: Box<dyn Subscriber>) -> (Self, Departure) {
         let (_in_use, released) = mpsc::channel();
         let ask = |question: fn(&dyn Subscriber) -> bool| isolate("a subscriber", || question(&*subscriber));
+        let when_unsampled = if ask(|subscriber| subscriber.ignores_sampling()) == Some(true) {
+            WhenUnsampled::Everything
+        } else if ask(|subscriber| subscriber.wants_unsampled_failures()) == Some(true) {
+            WhenUnsampled::Failures
+        } else {
+            WhenUnsampled::Nothing
+        };
         let entry = Self {
             id,
             membership: Arc::new(Membership { has_left: false.into(), _in_use }),
             has_custom_filter: ask(|subscriber| subscriber.is_always_enabled()) != Some(true),
             filter: None,
-            wants_unsampled_failures: ask(|subscriber| subscriber.wants_unsampled_failures()) == Some(true),
+            when_unsampled,
             subscriber: Arc::new(Isolated(subscriber)),
         };
         (entry, Departure(Mutex::new(released)))
@@ -75,8 +92,23 @@ impl Entry {
     /// Gives the subscriber an event, unless it has left since the delivery began.
     #[inline]
     pub(crate) fn deliver(&self, event: &Event<'_>) {
-        if !self.membership.has_left.load(Relaxed) {
+        if !self.membership.has_left.load(Relaxed) && (event.is_sampled() || self.takes_unsampled(event)) {
             Inside::Subscriber.run(|| catch("a subscriber", || self.subscriber.0.on_event(event)));
+        }
+    }
+
+    fn takes_unsampled(&self, event: &Event<'_>) -> bool {
+        match self.when_unsampled {
+            WhenUnsampled::Nothing => false,
+            WhenUnsampled::Failures => event.error().is_some(),
+            WhenUnsampled::Everything => true,
+        }
+    }
+
+    /// Tells the subscriber, if it cares, of a span that has begun to record.
+    pub(crate) fn note_recording(&self, span_id: SpanId, recorded: &Arc<impl Recorded + 'static>) {
+        if let Some(Some(recordings)) = isolate("a subscriber", || self.subscriber.0.recordings()) {
+            recordings.add(span_id, Arc::downgrade(recorded) as _);
         }
     }
 

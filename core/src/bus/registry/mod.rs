@@ -10,6 +10,7 @@ use std::sync::{Arc, PoisonError};
 #[cfg(not(all(test, spanbus_heavy_tests)))]
 use std::sync::{Mutex, atomic::AtomicBool, atomic::AtomicU64, atomic::AtomicUsize};
 
+use self::entry::WhenUnsampled;
 pub(crate) use self::entry::{Departure, Entry, SharedSubscriber};
 pub(crate) use self::interest::shared_interest;
 #[cfg(all(test, spanbus_heavy_tests))]
@@ -32,8 +33,8 @@ struct Registry {
     newest_if_unfiltered: AtomicU64,
     /// How many subscribers there are.
     subscribers: AtomicUsize,
-    /// How many subscribers want the failures in traces that are not sampled.
-    wanting_failures: AtomicUsize,
+    /// How many subscribers want anything of traces that are not sampled.
+    wanting_unsampled: AtomicUsize,
 }
 
 struct State {
@@ -77,10 +78,10 @@ pub(crate) fn has_any() -> bool {
     BUS.subscribers.load(Relaxed) != 0
 }
 
-/// Whether any subscriber on the global bus wants the failures in traces that are not sampled.
+/// Whether any subscriber on the global bus wants anything of traces that are not sampled.
 #[inline]
-pub(crate) fn wants_unsampled_failures() -> bool {
-    BUS.wanting_failures.load(Relaxed) != 0
+pub(crate) fn wants_unsampled() -> bool {
+    BUS.wanting_unsampled.load(Relaxed) != 0
 }
 
 /// Calls `each` with those who listen: a test capture, or else the global bus.
@@ -128,7 +129,7 @@ impl Registry {
             version: AtomicU64::new(1),
             newest_if_unfiltered: AtomicU64::new(0),
             subscribers: AtomicUsize::new(0),
-            wanting_failures: AtomicUsize::new(0),
+            wanting_unsampled: AtomicUsize::new(0),
         }
     }
 
@@ -149,8 +150,10 @@ impl Registry {
     fn publish(&self, state: &mut State, entries: Vec<Entry>) {
         let is_filtered = entries.iter().any(|entry| entry.has_custom_filter || entry.filter.is_some());
         let newest = entries.last().filter(|_| !is_filtered).map_or(0, |entry| entry.id);
-        self.wanting_failures
-            .store(entries.iter().filter(|entry| entry.wants_unsampled_failures).count(), Relaxed);
+        self.wanting_unsampled.store(
+            entries.iter().filter(|entry| entry.when_unsampled != WhenUnsampled::Nothing).count(),
+            Relaxed,
+        );
         self.subscribers.store(entries.len(), Relaxed);
         self.is_silent.store(entries.is_empty() && state.captures == 0, Relaxed);
         state.list = Some(entries.into());

@@ -8,7 +8,7 @@ pub(super) use shuttle::sync::{Mutex, atomic::AtomicBool, atomic::AtomicU64, ato
 use shuttle::{Runner, thread};
 
 use super::Registry;
-use crate::bus::subscriber::Listener;
+use crate::bus::subscriber::listener;
 
 #[test]
 fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
@@ -17,7 +17,7 @@ fn subscribing_unsubscribing_and_shutdown_agree_with_emitters_in_any_order() {
         let visitor = |_| {
             let (registry, held) = (registry.clone(), alive.clone());
             thread::spawn(move || {
-                let listener = Listener(move |_: &crate::event::Event<'_>| drop(held.clone()));
+                let listener = listener(move |_: &crate::event::Event<'_>| drop(held.clone()));
                 let (id, _) = registry.add(Box::new(listener), Default::default());
                 let (is_silent, ids) = (
                     registry.is_silent.load(Relaxed),

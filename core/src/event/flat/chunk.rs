@@ -7,6 +7,7 @@ use super::write::{fold_into_start, max_record_size, put, unfold, write_fields, 
 use super::{HEADER_BYTES, SharedContext, at};
 use crate::event::{Event, EventType};
 use crate::ground::id::SpanId;
+use crate::ground::source::{Source, identity};
 
 /// How far back to look for a context. Interleaved tasks come back to theirs soon, or not at all.
 const RECENT_CONTEXTS: usize = 4;
@@ -20,6 +21,7 @@ pub struct Chunk {
     used: usize,
     contexts: Vec<Arc<SharedContext>>,
     context_bytes: usize,
+    sources: Vec<Source>,
     events: usize,
     last_start: Option<Start>,
 }
@@ -79,11 +81,19 @@ impl Chunk {
         let context_bytes = new_context.map_or(0, |context| context.size());
         let size = write_record(self.room_up_to(max_bytes.checked_sub(context_bytes)?), event, number)?;
         self.share(new_context);
+        self.share_source(&event.source);
         let is_start = event.head.foldable.0 && event.event_type() == EventType::Start;
         let start = Start { span_id: event.span_id(), begin: self.used, field_count: event.payload().len() };
         self.last_start = is_start.then_some(start);
         self.used += size;
         Some(size + context_bytes)
+    }
+
+    /// A chunk of this one event.
+    pub fn of(event: &Event<'_>) -> Self {
+        let mut chunk = Self::with_room(Self::max_cost(event));
+        chunk.try_push(event, usize::MAX).expect("it has room for the most that the event can cost");
+        chunk
     }
 
     /// Appends a copy of a record from another chunk, and grows if it must.
@@ -92,6 +102,7 @@ impl Chunk {
         self.share(new_context);
         self.bytes.truncate(self.used);
         self.bytes.extend_from_slice(event.as_bytes());
+        self.share_source(event.source().unwrap_or(&Source::UNKNOWN));
         let record = &mut self.bytes[self.used..];
         put(record, at::CONTEXT, number.to_le_bytes());
         unfold(record, event);
@@ -109,7 +120,7 @@ impl Chunk {
     /// The same without the starts that a closing record [implies](FlatEvent::implied_start).
     #[inline]
     pub fn records(&self) -> Records<'_> {
-        Records { rest: &self.bytes[..self.used], contexts: &self.contexts }
+        Records { rest: &self.bytes[..self.used], contexts: &self.contexts, sources: &self.sources }
     }
 
     /// How many events it holds.
@@ -139,7 +150,7 @@ impl Chunk {
     /// About how many bytes it keeps alive: its capacity, and its user contexts in full.
     #[inline]
     pub fn memory(&self) -> usize {
-        self.bytes.capacity() + self.context_bytes
+        self.bytes.capacity() + self.context_bytes + size_of_val(&self.sources[..])
     }
 
     /// Empties it, and keeps its capacity.
@@ -147,6 +158,7 @@ impl Chunk {
     pub fn clear(&mut self) {
         self.used = 0;
         self.contexts.clear();
+        self.sources.clear();
         self.context_bytes = 0;
         self.events = 0;
         self.last_start = None;
@@ -174,6 +186,15 @@ impl Chunk {
         }
     }
 
+    /// Gives its source to the record that has just been written, and is not yet counted as used.
+    #[inline]
+    fn share_source(&mut self, source: &Source) {
+        if self.sources.last().is_none_or(|last| identity(last) != identity(source)) {
+            self.sources.push(source.clone());
+        }
+        put(&mut self.bytes, self.used + at::SOURCE, (self.sources.len() as u32 - 1).to_le_bytes());
+    }
+
     #[inline]
     fn share(&mut self, new_context: Option<&Arc<SharedContext>>) {
         if let Some(context) = new_context {
@@ -186,7 +207,8 @@ impl Chunk {
 /// A copy has the records, and no room.
 impl Clone for Chunk {
     fn clone(&self) -> Self {
-        Self { bytes: self.bytes[..self.used].to_vec(), contexts: self.contexts.clone(), ..*self }
+        let (contexts, sources) = (self.contexts.clone(), self.sources.clone());
+        Self { bytes: self.bytes[..self.used].to_vec(), contexts, sources, ..*self }
     }
 }
 
@@ -201,7 +223,7 @@ pub struct Events<'a> {
 impl<'a> Events<'a> {
     /// Reads any bytes as records with no user context.
     pub fn from_bytes(bytes: &'a [u8]) -> Self {
-        Self { records: Records { rest: bytes, contexts: &[] }, closing: None }
+        Self { records: Records { rest: bytes, ..Records::default() }, closing: None }
     }
 }
 
@@ -225,6 +247,7 @@ impl<'a> Iterator for Events<'a> {
 pub struct Records<'a> {
     rest: &'a [u8],
     contexts: &'a [Arc<SharedContext>],
+    sources: &'a [Source],
 }
 
 impl<'a> Iterator for Records<'a> {
@@ -236,7 +259,8 @@ impl<'a> Iterator for Records<'a> {
         let length = u32::from_le_bytes(super::read::get(header, at::LENGTH));
         let (record, rest) = self.rest.split_at_checked(length as usize)?;
         let number = u32::from_le_bytes(super::read::get(header, at::CONTEXT));
-        let event = FlatEvent::new(record, self.contexts.get((number as usize).wrapping_sub(1)))?;
+        let source = self.sources.get(u32::from_le_bytes(super::read::get(header, at::SOURCE)) as usize);
+        let event = FlatEvent::new(record, self.contexts.get((number as usize).wrapping_sub(1)), source)?;
         self.rest = rest;
         Some(event)
     }

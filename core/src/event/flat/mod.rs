@@ -6,7 +6,7 @@
 //!
 //! ```text
 //! record   header, name, [error], [relations], fields
-//! header   64 bytes, laid out by `at`
+//! header   68 bytes, laid out by `at`
 //! error    name, message, location, stack, causes (a list)
 //! relations  count, (trace id, span id)…, has trace state, [trace state]
 //! fields   (key, [content mark], value)…, to the end of the record
@@ -18,8 +18,8 @@
 //! Most spans close straight after they start, and have gained nothing but more fields. The start's record then
 //! takes those at its end, and stands for both events. [`Chunk::events`] gives the two back.
 //!
-//! Numbers are little-endian. A user context is not copied: the chunk shares it, and the header has
-//! its index. The reader trusts no byte, so a damaged record gives wrong values but never a panic.
+//! Numbers are little-endian. A user context and a source are not copied: the chunk shares them, and the header
+//! has their indexes. The reader trusts no byte, so a damaged record gives wrong values but never a panic.
 #![allow(missing_docs, reason = "not part of the API; each item mirrors one of `Event` or `Value`")]
 
 mod chunk;
@@ -38,7 +38,7 @@ pub fn events_per_span() -> usize {
     crate::ground::limits::EVENTS_PER_SPAN.get()
 }
 
-const HEADER_BYTES: usize = 64;
+const HEADER_BYTES: usize = 68;
 /// A count from this up takes five bytes.
 const LONG_COUNT: u8 = u8::MAX;
 
@@ -62,6 +62,7 @@ mod at {
     pub(super) const PARENT_ID: usize = 40;
     pub(super) const TIMESTAMP: usize = 48;
     pub(super) const DURATION: usize = 56;
+    pub(super) const SOURCE: usize = 64;
 }
 
 /// The bits of the header's flags.
@@ -72,6 +73,7 @@ mod flag {
     pub(super) const HAS_RELATIONS: u8 = 16;
     /// A closing record that stands for its start too.
     pub(super) const HAS_START: u8 = 32;
+    pub(super) const IS_LIVE: u8 = 64;
 }
 
 /// The first byte of a value. The reader tests for ranges: those with nothing after them come first, and the

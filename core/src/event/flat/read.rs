@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use super::values::{Cursor, FlatFields, FlatList, to_text};
 use super::{HEADER_BYTES, SharedContext, at, flag};
-use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind};
+use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SAMPLED, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
+use crate::ground::source::Source;
 use crate::ground::text::Text;
 use crate::payload::error_info::{ErrorInfo, Parts};
 
@@ -20,6 +21,7 @@ pub struct FlatEvent<'a> {
     /// At least a header long.
     record: &'a [u8],
     context: Option<&'a Arc<SharedContext>>,
+    source: Option<&'a Source>,
     /// Whether this is the start that a closing record stands for.
     is_implied_start: bool,
 }
@@ -69,8 +71,12 @@ pub(super) fn get<const N: usize>(header: &[u8], at: usize) -> [u8; N] {
 
 impl<'a> FlatEvent<'a> {
     #[inline]
-    pub(super) fn new(record: &'a [u8], context: Option<&'a Arc<SharedContext>>) -> Option<Self> {
-        (record.len() >= HEADER_BYTES).then_some(Self { record, context, is_implied_start: false })
+    pub(super) fn new(
+        record: &'a [u8],
+        context: Option<&'a Arc<SharedContext>>,
+        source: Option<&'a Source>,
+    ) -> Option<Self> {
+        (record.len() >= HEADER_BYTES).then_some(Self { record, context, source, is_implied_start: false })
     }
 
     /// The span's start, if this closing record stands for that too.
@@ -190,6 +196,22 @@ impl<'a> FlatEvent<'a> {
         self.context
     }
 
+    #[inline]
+    pub fn source(self) -> Option<&'a Source> {
+        self.source?.known()
+    }
+
+    #[inline]
+    pub fn is_sampled(self) -> bool {
+        self.trace_flags() & SAMPLED != 0
+    }
+
+    /// For a start: whether it came straight from its span, and not from a log or a copy.
+    #[inline]
+    pub fn is_live(self) -> bool {
+        self.has(flag::IS_LIVE)
+    }
+
     /// The event that this was made from.
     pub fn to_owned(self) -> OwnedEvent {
         let body = self.body();
@@ -218,6 +240,7 @@ impl<'a> FlatEvent<'a> {
             context: self.context.cloned().map(Cow::Owned),
             error: error.map(Cow::Owned),
             relations: relations.map(Cow::Owned),
+            source: Cow::Owned(self.source.cloned().unwrap_or_default()),
         }
     }
 

@@ -87,13 +87,16 @@ pub(super) fn put<const N: usize>(record: &mut [u8], at: usize, bytes: [u8; N]) 
     record[at..at + N].copy_from_slice(&bytes);
 }
 
-/// All of it but the length, and the flags of the error and the relations.
+/// All of it but the length, the source, and the flags of the error and the relations.
 #[inline]
 fn write_header(header: &mut [u8], event: &Event<'_>, context: u32) {
     let head = &event.head;
     let mut flags = head.trace_flags & flag::TRACE_FLAGS;
     if head.parent.remote {
         flags |= flag::REMOTE_PARENT;
+    }
+    if head.foldable.0 {
+        flags |= flag::IS_LIVE;
     }
     header[at::EVENT_TYPE] = head.event_type as u8;
     header[at::OUTCOME] = outcome_byte(head.outcome);

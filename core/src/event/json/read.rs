@@ -11,6 +11,7 @@ use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor}
 use super::*;
 use crate::event::user::SharedContext;
 use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind, USUAL_FLAGS};
+use crate::ground::source::{self, Library, Source};
 use crate::ground::text::Text;
 use crate::payload::error_info::{ErrorInfo, Parts};
 use crate::value::fields::Fields;
@@ -137,6 +138,8 @@ impl Object {
             context: context.map(|context| Cow::Owned(Arc::new(SharedContext::new(context)))),
             error: error.filter(|_| head.event_type == EventType::Error).map(Cow::Owned),
             relations: (relations != Relations::default()).then(|| Cow::Owned(Arc::new(relations))),
+            // A log shipper may have added a `source` of its own, which is no reason to lose the event.
+            source: Cow::Owned(self.0.get(SOURCE).and_then(source).unwrap_or_default()),
         })
     }
 
@@ -223,6 +226,16 @@ fn error(value: Value) -> Option<ErrorInfo> {
         causes,
         location: part(LOCATION).unwrap_or_default(),
         stack: part(STACK).unwrap_or_default(),
+    }))
+}
+
+fn source(value: &Value) -> Option<Source> {
+    let part = |key| value.get(key).cloned().and_then(text);
+    Some(Source::of_parts(source::Parts {
+        module: part(MODULE),
+        file: part(FILE)?,
+        line: value.get(LINE)?.as_f64()? as u32,
+        library: part(LIBRARY).map(|name| Library { name, version: part(VERSION).unwrap_or_default() }),
     }))
 }
 

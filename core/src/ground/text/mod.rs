@@ -51,8 +51,6 @@ impl PartialEq for Form {
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Short(own), Self::Short(other)) => own == other,
-            (Self::Short(_), Self::Static(_)) | (Self::Static(_), Self::Short(_)) => false,
-            (Self::Static(own), Self::Static(other)) => own == other,
             _ => self.as_str() == other.as_str(),
         }
     }

@@ -1,13 +1,15 @@
 //! An error as an event holds it: text only, with no reference to the error itself.
 //!
-//! [`name`] makes a name of its type, [`causes`] finds the errors behind it, and [`panic`] knows where
+//! [`failure`] says which types are errors, [`name`] makes a name of a type, [`causes`] finds the errors behind it, and [`panic`] knows where
 //! a panic began.
 
 mod causes;
+pub(crate) mod failure;
 pub(crate) mod name;
 pub(crate) mod panic;
 
 use std::any::type_name;
+use std::cmp::Ordering;
 use std::error::Error;
 use std::fmt::{self, Display};
 
@@ -106,13 +108,13 @@ impl ErrorInfo {
         self.0.causes.iter().map(Text::as_str)
     }
 
-    /// Where a panic began, as `file:line:column`. It is known while a Sentry sink watches for panics.
+    /// Where a panic began, as `file:line:column`. It is known once a sink has started.
     pub fn location(&self) -> Option<&str> {
         Some(self.0.location.as_str()).filter(|location| !location.is_empty())
     }
 
     /// The calls that led to a panic, innermost first, as `std::backtrace` prints them. It is known
-    /// when the [`location`](Self::location) is, if the platform can tell.
+    /// once a Sentry sink has started, if the platform can tell.
     pub fn stack(&self) -> Option<&str> {
         Some(self.0.stack.as_str()).filter(|stack| !stack.is_empty())
     }
@@ -125,6 +127,15 @@ impl ErrorInfo {
     pub(crate) fn with_privacy_applied(&self) -> Self {
         let made = Self::make(self.name(), &self.message(), |_, _| self.causes().map(String::from).collect());
         Self::from_parts(Parts { location: self.0.location.clone(), stack: self.0.stack.clone(), ..*made.0 })
+    }
+
+    /// Whether it says less than `other`: it has fewer causes, is a bare string, or only repeats a part.
+    pub(crate) fn is_poorer_than(&self, other: &Self) -> bool {
+        let is_text = matches!(self.name(), "str" | "String" | "Cow" | "Arguments");
+        match self.causes().len().cmp(&other.causes().len()) {
+            Ordering::Equal => is_text || other.message().contains(self.message()),
+            by_causes => by_causes.is_lt(),
+        }
     }
 
     pub(crate) fn text_bytes(&self) -> usize {

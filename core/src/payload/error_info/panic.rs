@@ -1,32 +1,55 @@
 //! A panic as an error.
 //!
 //! What unwinds is only the panic's message. Where it began is told to the panic hook alone, which
-//! this crate leaves untouched. A sink that has a hook leaves a [`note`] for the spans on the way up.
+//! this crate leaves untouched. The sinks' hook leaves a [`note`] for the spans on the way up.
 
 use std::any::Any;
-use std::cell::Cell;
+use std::cell::RefCell;
 
 use super::ErrorInfo;
 use crate::ground::limits::MAX_NAME;
+use crate::ground::source::without_build_folders;
 use crate::ground::text::Text;
 use crate::privacy::policy::with_policy;
 
 const MAX_STACK_BYTES: usize = 16 << 10;
 
+struct Note {
+    error: ErrorInfo,
+    /// Whether any event has told of it.
+    is_reported: bool,
+}
+
 thread_local! {
     /// This thread's last panic that was noted.
-    static LAST: Cell<Option<ErrorInfo>> = const { Cell::new(None) };
+    static LAST: RefCell<Option<Note>> = const { RefCell::new(None) };
 }
 
 /// Notes the panic that this thread is beginning. A policy that drops messages leaves only the name.
-pub fn note(message: &str, location: &str, stack: &str) {
+pub(crate) fn note(message: &str, location: &str, stack: &str) {
     let mut error = ErrorInfo::new("panic", message);
     if with_policy(|policy| policy.error_messages) {
-        error.0.location = Text::bounded(location, MAX_NAME);
+        error.0.location = Text::bounded(without_build_folders(location), MAX_NAME);
         error.0.stack = Text::bounded(stack, MAX_STACK_BYTES);
     }
     // A thread that is ending has no span left to tell.
-    let _ = LAST.try_with(|last| last.set(Some(error)));
+    let _ = LAST.try_with(|last| last.replace(Some(Note { error, is_reported: false })));
+}
+
+/// The noted panic, if it `fits`. It then counts as reported.
+fn report_if(fits: impl FnOnce(&Note) -> bool) -> Option<ErrorInfo> {
+    let report = |last: &RefCell<Option<Note>>| {
+        let mut last = last.borrow_mut();
+        let note = last.as_mut().filter(|note| fits(note))?;
+        note.is_reported = true;
+        Some(note.error.clone())
+    };
+    LAST.try_with(report).ok()?
+}
+
+/// The noted panic, unless an event has told of it.
+pub(crate) fn take_unreported() -> Option<ErrorInfo> {
+    report_if(|note| !note.is_reported)
 }
 
 impl ErrorInfo {
@@ -34,13 +57,8 @@ impl ErrorInfo {
     #[cold]
     pub(crate) fn panic(payload: Option<&(dyn Any + Send)>) -> Self {
         let error = Self::new("panic", payload.and_then(message).unwrap_or_default());
-        let noted = LAST.try_with(|last| {
-            let noted = last.take();
-            last.set(noted.clone());
-            noted
-        });
         // `resume_unwind` calls no hook, so the note can be of an earlier panic.
-        noted.ok().flatten().filter(|noted| payload.is_none() || *noted == error).unwrap_or(error)
+        report_if(|note| payload.is_none() || note.error == error).unwrap_or(error)
     }
 }
 

@@ -115,6 +115,10 @@ impl Chain {
         self.needs.starts
     }
 
+    pub(crate) fn has_metrics(&self) -> bool {
+        self.needs.metrics
+    }
+
     #[inline]
     pub(crate) fn has_logs(&self) -> bool {
         !self.output.logs.is_empty()

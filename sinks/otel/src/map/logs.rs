@@ -7,6 +7,7 @@ use opentelemetry_sdk::logs::{SdkLogRecord, SdkLogger, SdkLoggerProvider};
 use spanbus::OwnedEvent;
 use spanbus_sink::Level;
 
+use super::code;
 use super::content::Hidden;
 use super::ids::{span_id, time, trace_id};
 use super::values::{fields, log_attributes};
@@ -63,7 +64,10 @@ impl LogMaker {
     /// A point event that no span will carry. Its `message` is the body, and its `level` the severity.
     pub(crate) fn loose(&self, event: &OwnedEvent, hidden: Hidden) -> SdkLogRecord {
         let fields = fields(event).filter(|(key, _)| key.as_str() != EVENT_NAME);
-        let mut record = self.record(event, event.name(), log_attributes(fields, hidden));
+        let mut code = event.source().map(code::for_a_log).unwrap_or_default();
+        code.retain(|(key, _)| event.payload().get(key.as_str()).is_none());
+        let mut record =
+            self.record(event, event.name(), log_attributes(fields, hidden).into_iter().chain(code));
         let text = |key| event.payload().get(key).and_then(|value| value.as_str());
         record.set_body(AnyValue::from(text("message").unwrap_or(event.name()).to_owned()));
         if let Some(level) = Level::of(event).map(severity) {

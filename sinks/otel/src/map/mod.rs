@@ -4,6 +4,7 @@
 //! fields. Where an exporter of the application's wants `SpanData`, [`decode`] reads those same
 //! bytes back, so the two cannot differ. [`logs`] and [`values`] work on owned events.
 
+mod code;
 pub(crate) mod content;
 mod context;
 pub(crate) mod decode;

@@ -7,10 +7,13 @@
 use std::sync::Arc;
 
 use spanbus::internal::flat::{FlatError, FlatEvent, FlatValue};
+use spanbus::internal::other_tracer::HAS_TWIN;
 use spanbus::{Key, Outcome, SpanKind};
 use spanbus_genai::{ContentPlace, keys};
 use spanbus_sink::internal::assembly::FlatSpan;
+use spanbus_sink::internal::stage::PerSource;
 
+use super::code;
 use super::content::Hidden;
 use super::context::{EncodedContext, KeyBits, add_unshared};
 use super::flatten::Flattener;
@@ -99,6 +102,8 @@ pub(crate) struct Survey<'a> {
     pub(crate) request_model: Option<&'a [u8]>,
     /// Whether it has captured content under the conventions' keys.
     pub(crate) has_content: bool,
+    /// Whether the application's own tracer has a span with its ids.
+    pub(crate) has_twin: bool,
     keys: KeyBits,
 }
 
@@ -109,6 +114,7 @@ impl<'a> Survey<'a> {
         for (key, value) in event.payload() {
             survey.keys.add(key);
             if !key.starts_with(b"gen_ai.") {
+                survey.has_twin |= key == HAS_TWIN.as_bytes();
                 continue;
             }
             if key == keys::OPERATION.as_bytes() {
@@ -139,6 +145,7 @@ pub(crate) struct SpanWriter {
     event_attributes: Attributes,
     flattener: Flattener,
     context: EncodedContext,
+    sources: PerSource<Attributes>,
 }
 
 impl SpanWriter {
@@ -150,6 +157,7 @@ impl SpanWriter {
             context: EncodedContext::new(attributes.sibling()),
             attributes,
             flattener: Flattener::default(),
+            sources: PerSource::default(),
             limits,
         }
     }
@@ -194,6 +202,11 @@ impl SpanWriter {
     #[inline]
     pub(crate) fn write(&mut self, out: &mut Vec<u8>, whole: &FlatSpan<'_>, shape: Shape<'_>) {
         let event = whole.event;
+        // Last, so that a limit drops these first.
+        if let Some(source) = event.source() {
+            let code = self.sources.get(source, || code::encoded(source, self.attributes.sibling()));
+            self.attributes.append(code);
+        }
         put_message(out, RECORD, |out| {
             write_head(out, whole, shape);
             let dropped_attributes = self.attributes.write(out, self.limits.attributes);
@@ -245,6 +258,9 @@ impl SpanWriter {
                 }
                 for (key, value) in point.payload() {
                     self.flattener.put(attributes, key, value, hidden);
+                }
+                if let Some(source) = point.source() {
+                    attributes.append(&code::encoded(source, attributes.sibling()));
                 }
                 point.name()
             }

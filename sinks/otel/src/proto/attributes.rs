@@ -93,7 +93,7 @@ impl Scalar<'_> {
     }
 }
 
-/// Who set an attribute. Of two with one key the later stands, unless the first is `Status`.
+/// Who set an attribute. Of two with one key the later stands, unless the first is `Status` or the later `Fallback`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Source {
     /// How the span ended, which no field may contradict.
@@ -102,6 +102,8 @@ pub(crate) enum Source {
     Field,
     /// The mapping or an emitter.
     Added,
+    /// The mapping, where the program has not.
+    Fallback,
 }
 
 /// From 4 to 32 bytes, a key is read as words that overlap, with no loop. Equal hashes cost only time.
@@ -350,7 +352,7 @@ impl Attributes {
             let key = get_bytes(get_bytes(&self.bytes[entry.bytes.clone()], self.field), KEY);
             let holder = standing.entry(key).or_insert(index);
             match (self.entries[*holder].source, entry.source) {
-                (Source::Status, Source::Field) => continue,
+                (Source::Status, Source::Field) | (_, Source::Fallback) => continue,
                 (Source::Field, Source::Field) if *holder != index => dropped += 1,
                 _ => {}
             }

@@ -20,7 +20,7 @@ const HEAD: u32 = 1;
 const GROUP: u32 = 2;
 const RESOURCE_GROUP: u32 = 1;
 
-/// A resource and a scope, encoded once.
+/// A resource and a scope, encoded.
 #[derive(Clone)]
 pub(crate) struct Envelope {
     resource: Vec<u8>,
@@ -28,12 +28,17 @@ pub(crate) struct Envelope {
 }
 
 impl Envelope {
-    pub(crate) fn new(resource: &Resource, scope: &InstrumentationScope) -> Self {
+    /// One with no scope yet.
+    pub(crate) fn new(resource: &Resource) -> Self {
         let attributes = resource.iter().map(Into::into).collect();
         Self {
             resource: resource::Resource { attributes, ..Default::default() }.encode_to_vec(),
-            scope: common::InstrumentationScope::from((scope, None)).encode_to_vec(),
+            scope: Vec::new(),
         }
+    }
+
+    pub(crate) fn under(&self, scope: &InstrumentationScope) -> Self {
+        Self { scope: common::InstrumentationScope::from((scope, None)).encode_to_vec(), ..self.clone() }
     }
 
     /// The request for `records`, which are [`RECORD`] fields.

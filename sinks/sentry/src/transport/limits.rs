@@ -16,17 +16,13 @@ const DEFAULT_PAUSE: Duration = Duration::from_secs(60);
 const BRIEF: Duration = Duration::from_secs(30);
 const MAX_PAUSE: Duration = Duration::from_secs(86_400);
 
-/// Each kind of envelope, and Sentry's name for its category.
-const CATEGORIES: [(Records, &str); 4] = [
-    (Records::Errors, "error"),
-    (Records::Transactions, "transaction"),
-    (Records::Logs, "log_item"),
-    (Records::LossReport, "internal"),
+/// Each kind of envelope, and Sentry's categories for what it holds. A limit on any of them covers it.
+const CATEGORIES: [(Records, &[&str]); 4] = [
+    (Records::Errors, &["error"]),
+    (Records::Transactions, &["transaction", "span"]),
+    (Records::Logs, &["log_item", "log_byte"]),
+    (Records::LossReport, &["internal"]),
 ];
-
-pub(super) fn category(kind: Records) -> &'static str {
-    CATEGORIES.iter().find(|(known, _)| *known == kind).map_or("default", |(_, name)| name)
-}
 
 #[derive(Clone, Copy, Default)]
 struct Limit {
@@ -88,8 +84,9 @@ impl RateLimits {
     /// No category means all.
     fn pause(&self, categories: &str, pause: Duration, now: Duration) {
         let end = now + pause.min(MAX_PAUSE);
-        for ((_, name), limit) in CATEGORIES.iter().zip(&mut *lock(&self.limits)) {
-            let is_named = categories.is_empty() || categories.split(';').any(|named| named.trim() == *name);
+        for ((_, names), limit) in CATEGORIES.iter().zip(&mut *lock(&self.limits)) {
+            let is_named =
+                categories.is_empty() || categories.split(';').any(|named| names.contains(&named.trim()));
             if is_named && end > limit.end {
                 *limit = Limit { end, length: pause };
             }

@@ -3,12 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
-use serde_json::json;
+use serde_json::{Value, json};
 use spanbus::internal::clock;
 use spanbus::internal::sync::lock;
 use spanbus_sink::internal::delivery::{Records, Request};
-
-use super::limits::category;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Reason {
@@ -34,10 +32,31 @@ impl Reason {
 pub(crate) struct Losses(Mutex<BTreeMap<(&'static str, &'static str), u64>>);
 
 impl Losses {
-    pub(crate) fn add(&self, reason: Reason, kind: Records, records: u64) {
-        if kind != Records::LossReport {
-            *lock(&self.0).entry((reason.name(), category(kind))).or_default() += records;
+    pub(crate) fn add(&self, reason: Reason, request: &Request) {
+        // An envelope's one item is on its third line.
+        let item = request.body.splitn(3, |byte| *byte == b'\n').nth(2).unwrap_or_default();
+        match request.kind {
+            Records::Errors => self.count(reason, "error", request.records),
+            Records::Transactions => {
+                let transaction: Value = serde_json::from_slice(item).unwrap_or_default();
+                self.add_transaction(reason, 1 + transaction["spans"].as_array().map_or(0, Vec::len) as u64);
+            }
+            Records::Logs => {
+                self.count(reason, "log_item", request.records);
+                self.count(reason, "log_byte", item.len() as u64);
+            }
+            _ => {}
         }
+    }
+
+    /// The transaction itself is one of its `spans`.
+    pub(crate) fn add_transaction(&self, reason: Reason, spans: u64) {
+        self.count(reason, "transaction", 1);
+        self.count(reason, "span", spans);
+    }
+
+    fn count(&self, reason: Reason, category: &'static str, quantity: u64) {
+        *lock(&self.0).entry((reason.name(), category)).or_default() += quantity;
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -86,7 +86,7 @@ impl Transport for Poster {
         Box::pin(async move {
             if let Some(verdict) = self.standing.limits.verdict(request.kind, clock::monotonic()) {
                 if matches!(verdict, Verdict::Limited(_)) {
-                    self.standing.losses.add(Reason::RateLimit, request.kind, request.records);
+                    self.standing.losses.add(Reason::RateLimit, request);
                 }
                 return verdict;
             }
@@ -96,7 +96,7 @@ impl Transport for Poster {
                 verdict,
                 Verdict::Refused(_) | Verdict::TooLarge(_) | Verdict::Down(Fault::Path | Fault::Server, _)
             ) {
-                self.standing.losses.add(Reason::Refused, request.kind, request.records);
+                self.standing.losses.add(Reason::Refused, request);
             }
             verdict
         })
@@ -112,7 +112,7 @@ impl Transport for Poster {
     }
 
     fn overflowed(&self, request: &Request) {
-        self.standing.losses.add(Reason::Overflow, request.kind, request.records);
+        self.standing.losses.add(Reason::Overflow, request);
     }
 }
 

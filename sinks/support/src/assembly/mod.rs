@@ -1,16 +1,18 @@
 //! Turning events into what an exporter takes.
 //!
-//! [`open`] pairs each closing event with its start and point events, on flat records. [`span`] makes
+//! [`open`] pairs each closing event with its start and point events, on flat records, and [`overdue`]
+//! looks after those that stay open. [`span`] makes
 //! owned values of those spans, and [`trace`] holds them until their root has closed.
 
 pub(crate) mod open;
+pub(crate) mod overdue;
 pub(crate) mod span;
 pub(crate) mod trace;
 
 use std::time::Duration;
 
-use spanbus::OwnedEvent;
 use spanbus::internal::flat::Chunk;
+use spanbus::{Event, EventType, Level, OwnedEvent};
 
 use self::sealed::{Assembler, Assembly};
 use crate::stage::Link;
@@ -34,6 +36,8 @@ pub(crate) mod sealed {
         fn batch_weight(&self) -> usize;
 
         fn bytes(&self) -> usize;
+
+        fn has_failure(&self) -> bool;
     }
 
     /// Each method appends to `ready` what it lets go of.
@@ -51,6 +55,11 @@ pub(crate) mod sealed {
         /// Whether a later tick could let go of anything.
         fn is_waiting(&self) -> bool {
             false
+        }
+
+        /// How long until a tick is called for, if it is not waiting.
+        fn due_in(&self) -> Option<Duration> {
+            None
         }
 
         /// Lets go of all finished spans, and if it is the `last` time, of the unfinished too.
@@ -74,6 +83,10 @@ impl Assembly for OwnedEvent {
     fn bytes(&self) -> usize {
         self.approximate_size()
     }
+
+    fn has_failure(&self) -> bool {
+        is_failure(self)
+    }
 }
 
 impl Assembler<OwnedEvent> for () {
@@ -82,4 +95,11 @@ impl Assembler<OwnedEvent> for () {
     fn add(&mut self, events: &Chunk, _: Duration, ready: &mut Vec<OwnedEvent>) {
         ready.extend(events.events().map(|event| event.to_owned()));
     }
+}
+
+/// A span that failed, or a log line at the level of an error.
+#[inline]
+pub(crate) fn is_failure(event: &Event<'_>) -> bool {
+    event.error().is_some()
+        || (event.event_type() == EventType::Event && Level::of(event) == Some(Level::Error))
 }

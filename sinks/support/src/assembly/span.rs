@@ -2,15 +2,19 @@
 
 use std::time::Duration;
 
+use serde::ser::{Serialize, SerializeMap, Serializer};
 use spanbus::internal::flat::Chunk;
+use spanbus::internal::span::serialize_fields;
 use spanbus::{OwnedEvent, SpanId};
 
 use super::Item;
-use super::open::{Assembled, FlatSpan, OpenSpans};
+use super::open::{Assembled, FlatSpan, Holding, OpenSpans};
 use super::sealed::{Assembler, Assembly};
+use crate::Trace;
 use crate::stage::Link;
 
-/// A span with its point events.
+/// A span with its point events. It serializes as its [`event`](Self::event) does, with those under `events`. One
+/// that is unfinished has `"unfinished": true`, and its age as `durationMs`.
 #[derive(Clone, Debug)]
 pub struct WholeSpan {
     event: OwnedEvent,
@@ -31,7 +35,7 @@ pub struct WholeSpan {
 pub enum Record {
     /// A span that closed, or was still open at shutdown.
     Span(WholeSpan),
-    /// A point event outside any span, after its span closed, or past what is held for its span.
+    /// A point event outside any span, after its span closed, or that did not wait for a span that stayed open.
     Event(OwnedEvent),
 }
 
@@ -56,12 +60,13 @@ impl WholeSpan {
             points,
             end: Duration::from_micros(span.end_time),
             sequence: span.sequence,
-            had_start: span.had_start,
+            had_start: span.start.is_some(),
             was_shown: false,
         }
     }
 
-    /// The event that describes the span: its closing one, or its `start` if it is unfinished.
+    /// The event that describes the span: its closing one, or if it is unfinished, its `start` with all
+    /// that it had recorded.
     pub fn event(&self) -> &OwnedEvent {
         &self.event
     }
@@ -86,7 +91,7 @@ impl WholeSpan {
         self.event.timestamp().saturating_sub(self.event.duration().unwrap_or_default())
     }
 
-    /// When it closed. For an unfinished span, the time of the last event that the sink saw.
+    /// When it closed. For an unfinished span, the time of the shutdown.
     pub fn end_time(&self) -> Duration {
         self.end
     }
@@ -99,6 +104,30 @@ impl WholeSpan {
     /// How many of the bus's events went into this.
     pub fn event_count(&self) -> u64 {
         u64::from(self.had_start) + u64::from(!self.is_unfinished()) + self.points.len() as u64
+    }
+}
+
+impl Serialize for WholeSpan {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let mut map = out.serialize_map(None)?;
+        serialize_fields(&self.event, &mut map)?;
+        if self.is_unfinished() {
+            map.serialize_entry("unfinished", &true)?;
+            map.serialize_entry("durationMs", &(self.duration().as_micros() as f64 / 1000.0))?;
+        }
+        if !self.points.is_empty() {
+            map.serialize_entry("events", &self.points)?;
+        }
+        map.end()
+    }
+}
+
+impl Serialize for Record {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Span(span) => span.serialize(out),
+            Self::Event(event) => event.serialize(out),
+        }
     }
 }
 
@@ -128,21 +157,35 @@ impl Assembly for Record {
             Self::Event(event) => event.approximate_size(),
         }
     }
+
+    fn has_failure(&self) -> bool {
+        match self {
+            Self::Span(span) => span.event.has_failure(),
+            Self::Event(event) => event.has_failure(),
+        }
+    }
 }
 
 impl Assembler<Record> for OpenSpans {
     fn new(link: &Link) -> Self {
-        Self::new(link)
+        Self::new(link, Holding::PointsBriefly)
     }
 
     fn add(&mut self, events: &Chunk, _: Duration, ready: &mut Vec<Record>) {
         self.add(events, &mut |assembled| ready.extend(record(assembled)));
     }
 
+    fn tick(&mut self, _: Duration, ready: &mut Vec<Record>, _: &mut dyn FnMut(&Trace)) {
+        self.tick(&mut |assembled| ready.extend(record(assembled)));
+    }
+
+    fn due_in(&self) -> Option<Duration> {
+        self.due_in()
+    }
+
     fn release(&mut self, last: bool, ready: &mut Vec<Record>) {
-        if last {
-            self.finish(&mut |assembled| ready.extend(record(assembled)));
-        }
+        let out = &mut |assembled: Assembled<'_>| ready.extend(record(assembled));
+        if last { self.finish(out) } else { self.flush(out) }
     }
 }
 

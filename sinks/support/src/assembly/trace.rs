@@ -8,11 +8,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
+use serde::ser::{Serialize, SerializeMap, Serializer};
 use spanbus::internal::flat::{Chunk, FlatEvent};
 use spanbus::{OwnedEvent, SpanId, TraceId};
 
 use super::Item;
-use super::open::{Assembled, OpenSpans, SpanKey};
+use super::open::{Assembled, Holding, OpenSpans, SpanKey};
 use super::sealed::{Assembler, Assembly};
 use super::span::WholeSpan;
 use crate::stage::Link;
@@ -27,7 +28,7 @@ pub(crate) const FAILURE_WAIT: Duration = Duration::from_secs(1);
 ///
 /// A trace comes out when its local root closes. One that stays open comes out in parts: on a
 /// flush, at 10,000 spans, after five minutes, or when the sink's memory is full. Spans that
-/// outlive their root follow in a part of their own.
+/// outlive their root follow in a part of their own. It serializes as `traceId`, `spans` and `events`.
 #[derive(Clone, Debug)]
 pub struct Trace {
     trace_id: TraceId,
@@ -65,7 +66,7 @@ impl Trace {
         &self.spans
     }
 
-    /// Its point events that came outside any span, after their span closed, or past what is held for it.
+    /// Its point events that came outside any span, after their span closed, or that did not wait for it.
     pub fn loose_events(&self) -> &[OwnedEvent] {
         &self.loose
     }
@@ -79,6 +80,16 @@ impl Trace {
             parent
         };
         self.spans.iter().enumerate().map(parent).collect()
+    }
+}
+
+impl Serialize for Trace {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let mut map = out.serialize_map(Some(3))?;
+        map.serialize_entry("traceId", &self.trace_id)?;
+        map.serialize_entry("spans", &self.spans)?;
+        map.serialize_entry("events", &self.loose)?;
+        map.end()
     }
 }
 
@@ -97,6 +108,10 @@ impl Assembly for Trace {
 
     fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    fn has_failure(&self) -> bool {
+        self.spans.iter().map(WholeSpan::event).chain(&self.loose).any(Assembly::has_failure)
     }
 }
 
@@ -117,8 +132,9 @@ pub struct Traces {
     parts: Parts,
 }
 
+/// The finished spans that wait for their tops.
 #[derive(Default)]
-struct Parts {
+pub struct Parts {
     /// The top of each open span.
     tops: FxHashMap<SpanKey, SpanId>,
     by_top: FxHashMap<SpanKey, Part>,
@@ -130,7 +146,18 @@ struct Parts {
 }
 
 impl Parts {
-    fn add(&mut self, assembled: Assembled<'_>, now: Duration, ready: &mut Vec<Trace>) {
+    /// With none.
+    pub fn new(link: &Link) -> Self {
+        Self { max_bytes: link.0.options.queue_bytes, ..Self::default() }
+    }
+
+    /// Whether any spans wait.
+    pub fn is_waiting(&self) -> bool {
+        !self.by_top.is_empty()
+    }
+
+    /// Takes what [`OpenSpans`] has made, and appends to `ready` the traces that are then whole.
+    pub fn add(&mut self, assembled: Assembled<'_>, now: Duration, ready: &mut Vec<Trace>) {
         match assembled {
             Assembled::Started(event) => {
                 if let Some(span_id) = event.span_id() {
@@ -205,7 +232,7 @@ impl Parts {
     }
 
     /// Lets go of the parts that expire by `time`, oldest first.
-    fn let_go_until(&mut self, time: Duration, ready: &mut Vec<Trace>) {
+    pub fn let_go_until(&mut self, time: Duration, ready: &mut Vec<Trace>) {
         while let Some(key) = pop_due(&mut self.expiries, time) {
             self.let_go(key, ready);
         }
@@ -232,8 +259,7 @@ fn pop_due(timers: &mut BTreeMap<Timer, SpanKey>, now: Duration) -> Option<SpanK
 
 impl Assembler<Trace> for Traces {
     fn new(link: &Link) -> Self {
-        let parts = Parts { max_bytes: link.0.options.queue_bytes, ..Parts::default() };
-        Self { spans: OpenSpans::new(link), parts }
+        Self { spans: OpenSpans::new(link, Holding::PointsBriefly), parts: Parts::new(link) }
     }
 
     fn add(&mut self, events: &Chunk, now: Duration, ready: &mut Vec<Trace>) {
@@ -241,17 +267,25 @@ impl Assembler<Trace> for Traces {
     }
 
     fn tick(&mut self, now: Duration, ready: &mut Vec<Trace>, failed: &mut dyn FnMut(&Trace)) {
+        self.spans.tick(&mut |assembled| self.parts.add(assembled, now, ready));
         self.parts.let_go_until(now, ready);
         self.parts.show_failures(now, failed);
     }
 
     fn is_waiting(&self) -> bool {
-        !self.parts.by_top.is_empty()
+        self.parts.is_waiting()
+    }
+
+    fn due_in(&self) -> Option<Duration> {
+        self.spans.due_in()
     }
 
     fn release(&mut self, last: bool, ready: &mut Vec<Trace>) {
+        let out = &mut |assembled: Assembled<'_>| self.parts.add(assembled, Duration::ZERO, ready);
         if last {
-            self.spans.finish(&mut |assembled| self.parts.add(assembled, Duration::ZERO, ready));
+            self.spans.finish(out)
+        } else {
+            self.spans.flush(out)
         }
         self.parts.let_go_until(Duration::MAX, ready);
     }

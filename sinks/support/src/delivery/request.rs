@@ -22,10 +22,12 @@ pub enum Records {
     LossReport = 6,
     /// Evaluation results, for a backend's own API.
     Scores = 7,
+    /// The items of a user's `Destination`.
+    Items = 8,
 }
 
 impl Records {
-    const NAMES: [(Self, &str); 7] = [
+    const NAMES: [(Self, &str); 8] = [
         (Self::Spans, "spans"),
         (Self::Logs, "logs"),
         (Self::Metrics, "metrics"),
@@ -33,6 +35,7 @@ impl Records {
         (Self::Transactions, "transactions"),
         (Self::LossReport, "loss reports"),
         (Self::Scores, "scores"),
+        (Self::Items, "items"),
     ];
 
     /// What reports call it.

@@ -12,8 +12,6 @@ mod windows;
 use std::sync::{Arc, Mutex, Once, Weak, mpsc};
 use std::time::Duration;
 
-use spanbus::{ErrorInfo, emit, payload};
-
 #[cfg(unix)]
 use self::unix as system;
 #[cfg(unix)]
@@ -81,6 +79,8 @@ impl Default for AtExit {
 /// Notes a sink that is starting, and installs the hooks that are missing.
 pub(crate) fn watch(link: &Link) {
     static HOOKS: Once = Once::new();
+    // First, so that a panic is an event before the flush.
+    crate::panics::watch();
     HOOKS.call_once(|| {
         flush_on_abort();
         system::flush_on_exit();
@@ -132,7 +132,7 @@ extern "C" fn at_exit() {
     let _ = std::panic::catch_unwind(|| within(AtExit::current().timeout, shut_down));
 }
 
-/// Adds to the panic hook. Where panics unwind there is no need, and the hook is left alone.
+/// Adds to the panic hook. Where panics unwind there is no need.
 fn flush_on_abort() {
     if !cfg!(panic = "abort") {
         return;
@@ -140,10 +140,6 @@ fn flush_on_abort() {
     let earlier = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         earlier(panic);
-        let error = ErrorInfo::new("panic", panic.payload_as_str().unwrap_or_default());
-        let error = spanbus::internal::privacy::without_quotes(&error, &spanbus::Context::current());
-        let location = panic.location().map(ToString::to_string);
-        emit("panic", payload! { "level" => "error", "message" => error.message(), "location" => location });
         within(AtExit::current().timeout, shut_down);
     }));
 }

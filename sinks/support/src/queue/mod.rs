@@ -186,13 +186,16 @@ impl Queue {
         self.receiver.recv_timeout(timeout).ok().map(|job| self.taken(job))
     }
 
-    /// Sleeps until there is anything at all, even one event in an open chunk.
-    pub(crate) fn next_after_idling(&self) -> Option<Job> {
+    /// Sleeps until there is anything at all, even one event in an open chunk, or else for `longest`.
+    pub(crate) fn next_after_idling(&self, longest: Option<Duration>) -> Option<Job> {
         self.worker_is_idle.store(true, SeqCst);
         if self.shards.each().any(|shard| !shard.chunk.is_empty()) {
             return Some(Job::Wake);
         }
-        self.receiver.recv().ok().map(|job| self.taken(job))
+        match longest {
+            Some(longest) => self.next_within(longest).or(Some(Job::Wake)),
+            None => self.receiver.recv().ok().map(|job| self.taken(job)),
+        }
     }
 
     fn taken(&self, job: Job) -> Job {
@@ -201,6 +204,13 @@ impl Queue {
             self.release_bytes(chunk.memory() + CHUNK_OVERHEAD);
         }
         job
+    }
+
+    /// Counts an event that the worker has made, as if it had been queued.
+    pub(crate) fn count_made_event(&self) {
+        if let Some(mut shard) = self.shards.each().next() {
+            shard.intake.queued += 1;
+        }
     }
 
     pub(crate) fn has_jobs(&self) -> bool {

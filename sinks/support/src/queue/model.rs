@@ -79,8 +79,11 @@ impl Model {
     fn work(&self, idles: bool, enough: usize) -> Vec<OwnedEvent> {
         let mut seen = Vec::new();
         while seen.len() < enough {
-            let job =
-                if idles { self.queue.next_after_idling() } else { self.queue.next_within(Duration::MAX) };
+            let job = if idles {
+                self.queue.next_after_idling(None)
+            } else {
+                self.queue.next_within(Duration::MAX)
+            };
             match job.unwrap() {
                 Job::Events(chunk) => {
                     self.ledger.count(|counts| counts.delivered += chunk.len() as u64);

@@ -1,6 +1,7 @@
 //! The level of a log line, which is a point event with a `level` field.
 
-use spanbus::Event;
+use super::Event;
+use super::flat::FlatEvent;
 
 /// How much a point event matters, from least to most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -25,14 +26,21 @@ const NAMES: [(&str, Level); 8] = [
 ];
 
 impl Level {
-    pub(crate) const KEY: &str = "level";
+    const KEY: &str = "level";
 
     /// The level that the event's `level` field names, in any letter case.
     pub fn of(event: &Event<'_>) -> Option<Self> {
         Self::named(event.payload().get(Self::KEY)?.as_str()?)
     }
 
-    pub(crate) fn named(name: &str) -> Option<Self> {
+    fn named(name: &str) -> Option<Self> {
         NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, level)| *level)
+    }
+}
+
+impl FlatEvent<'_> {
+    /// As [`Level::of`].
+    pub fn level(self) -> Option<Level> {
+        Level::named(self.payload().get(Level::KEY)?.as_str()?)
     }
 }
