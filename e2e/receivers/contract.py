@@ -55,9 +55,10 @@ def check_shape(event: Event) -> None:
 def check_span(own: list[Event], spans: dict[str, list[Event]]) -> None:
     require([event["type"] == "start" for event in own] == [True, False], "a span starts once and then closes once", own[0])
     start, close = own
-    for field in ("name", "traceId", "parentSpanId", "context", "kind"):
+    for field in ("name", "traceId", "parentSpanId", "kind", "source"):
         require(start.get(field) == close.get(field), f"the closing event repeats `{field}`", close)
-    require(all(key in close.get("payload", {}) for key in start.get("payload", {})), "the closing event has all the fields", close)
+    for field in ("payload", "context", "links"):
+        require(all(key in close.get(field, ()) for key in start.get(field, ())), f"the closing event has all of `{field}`", close)
     elapsed = close["timestamp"] - start["timestamp"]
     require(close["durationMs"] >= 0 and abs(elapsed - close["durationMs"]) <= TOLERANCE_MS, "the duration spans the two times", close)
     if "parentSpanId" in start and not start.get("remoteParent"):

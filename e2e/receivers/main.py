@@ -8,6 +8,7 @@ import tempfile
 import traceback
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from bugsink import Bugsink
 from clients import langfuse_gets_what_its_own_sdk_sends, the_rig_examples_trace_and_score_are_read_back
@@ -171,6 +172,34 @@ def bugsink_groups_failures_into_issues_with_users_and_tags(servers: Servers) ->
                 assert any("awkward.rs" in frame.get("filename", "") for frame in frames), frames
 
 
+def bugsink_shows_someone_on_call_what_they_should_see(servers: Servers) -> None:
+    bugsink = Bugsink(servers)
+    expected = {
+        "recovers": [],
+        "gives-up": [["error: could not send mail"]],
+        "checkout-fails": [["error: card declined"], ["error: database is down"]],
+        "survives": [["warning: cache miss"]],
+        "expects": [],
+        "logs": [["error: ledger out of balance"]],
+        "thread-panics": [["fatal: the cleaner died"]],
+        "job-panics --own-sentry": [["fatal: no such column"]],
+        "captures --own-sentry": [["error: no such payment"]],
+    }
+    dsn = bugsink.new_project("jobs")
+    for incident in expected:
+        variables = {"SENTRY_DSN": dsn, "SENTRY_ENVIRONMENT": incident.split()[0]}
+        run(servers, "jobs-incidents", incident.split(), variables, may_warn=True)
+
+    def headline(event: dict[str, Any]) -> str:
+        return f"{event.get('level', 'error')}: {event['exception']['values'][-1]['value']}"
+
+    issues = bugsink.issues("jobs")
+    for incident, wanted in expected.items():
+        own = [issue for issue in issues if f"environment={incident.split()[0]}" in issue["tags"]]
+        assert sorted([headline(event) for event in issue["events"]] for issue in own) == wanted, (incident, own)
+    assert len(issues) == sum(map(len, expected.values()))
+
+
 def every_kind_of_operation_is_known_to_phoenix_and_mlflow(servers: Servers) -> None:
     variables = {"SPANBUS_PHOENIX_ENDPOINT": servers.phoenix, "SPANBUS_MLFLOW_ENDPOINT": servers.mlflow, "SPANBUS_JSON_PATH": "kinds.jsonl"}
     assert run(servers, "awkward", ["--kinds"], variables).count(" 0 dropped, 0 failed") == 3
@@ -195,6 +224,7 @@ CHECKS: list[Callable[[Servers], None]] = [
     two_services_make_one_trace,
     awkward_traces_pass_sentrys_validation,
     bugsink_groups_failures_into_issues_with_users_and_tags,
+    bugsink_shows_someone_on_call_what_they_should_see,
     every_kind_of_operation_is_known_to_phoenix_and_mlflow,
     the_examples_without_the_sdk_deliver,
     the_rig_examples_trace_and_score_are_read_back,

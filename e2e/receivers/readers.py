@@ -67,7 +67,7 @@ def from_sentry(envelopes: list[bytes]) -> tuple[list[Span], list[dict[str, Any]
             continue  # The library validates only errors and transactions.
         item = {**json.loads(payload), "type": json.loads(header)["type"].replace("event", "error")}
         assert len(payload) <= 1 << 20, f"an item of {len(payload)} bytes"
-        normal = StoreNormalizer(project_id=1).normalize_event(item)
+        normal = StoreNormalizer(project_id=1, enable_trimming=True).normalize_event(item)
         assert not normal.get("errors") and not normal.get("_meta"), str([normal.get("errors"), normal.get("_meta")])[:2000]
         if item["type"] == "error":
             errors.append(item)

@@ -17,12 +17,16 @@ pub(crate) fn with_levels(bridge: Bridge, env: &Env) -> Result<Bridge, ConfigErr
     let Some(setting) = env.get("RUST_LOG").filter(|_| log::max_level() == LevelFilter::Off) else {
         return Ok(bridge);
     };
-    // A directive with a span in it is `tracing`'s.
-    let directives: Vec<&str> = setting.value().split(',').filter(|one| !one.contains(['[', ']'])).collect();
-    let filter = env_filter::Builder::new()
-        .try_parse(&directives.join(","))
-        .map_err(|problem| setting.error(format_args!("expected levels such as info,hyper=warn: {problem}")))?
-        .build();
+    let mut filter = env_filter::Builder::new();
+    // A directive with a span in it is `tracing`'s. With that feature, it also judges the rest.
+    for directive in setting.value().split(',').filter(|one| !one.contains(['[', ']'])) {
+        if let Err(problem) = filter.try_parse(directive)
+            && cfg!(not(feature = "tracing"))
+        {
+            return Err(setting.error(format_args!("expected levels such as info,hyper=warn: {problem}")));
+        }
+    }
+    let filter = filter.build();
     Ok(bridge.level(filter.filter()).filter(move |about| filter.enabled(about)))
 }
 

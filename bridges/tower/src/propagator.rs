@@ -101,10 +101,14 @@ impl Propagator {
         let by_w3c = only(headers, TRACEPARENT)
             .and_then(|parent| context.with_traceparent(parent, tracestate_in(headers).as_deref()).ok());
         let by_sentry = || sentry::continue_trace(&context, only(headers, sentry::HEADER)?);
+        let speaks_w3c = by_w3c.is_some();
         match by_w3c.or_else(by_sentry) {
-            Some(continued) => {
-                sentry::with_baggage(continued, baggage_in(headers), only(headers, sentry::HEADER))
-            }
+            Some(continued) => sentry::with_baggage(
+                continued,
+                baggage_in(headers),
+                only(headers, sentry::HEADER),
+                speaks_w3c,
+            ),
             None => context,
         }
     }

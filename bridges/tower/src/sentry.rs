@@ -63,6 +63,7 @@ pub(crate) fn with_baggage<'a>(
     context: Context,
     headers: impl Iterator<Item = &'a [u8]>,
     own_header: Option<&str>,
+    speaks_w3c: bool,
 ) -> Context {
     let members: Vec<String> =
         baggage::members(headers).filter(|member| is_member(member)).map(Into::into).collect();
@@ -70,11 +71,13 @@ pub(crate) fn with_baggage<'a>(
     if pairs.any(|(key, id)| key == "sentry-org_id" && organization::differs_from(id)) {
         return context.without_span();
     }
-    let decision = own_header.and_then(|header| match header.trim().splitn(3, '-').nth(2)? {
-        "1" => Some(true),
-        "0" => Some(false),
+    // Our own client repeats W3C's flag in Sentry's header, which says nothing of its Sentry sink's rate.
+    let is_sentrys = !speaks_w3c || !members.is_empty();
+    let decision = match own_header.and_then(|header| header.trim().splitn(3, '-').nth(2)) {
+        Some("1") if is_sentrys => Some(true),
+        Some("0") if is_sentrys => Some(false),
         _ => None,
-    });
+    };
     match context.trace_id() {
         Some(trace_id) if own_header.is_some() || !members.is_empty() => {
             context.with_value(Arc::new(SamplingContext { trace_id, members, decision }))

@@ -55,6 +55,11 @@ impl Ancestors {
         })
     }
 
+    /// The context of the nearest operation that is mirrored at or above the thread's current span.
+    pub(crate) fn mirrored_around_current(&self) -> Option<Context> {
+        self.with_registry(|registry| nearest_mirrored(&registry.span(registry.current_span().id()?)?))
+    }
+
     pub(crate) fn dispatch(&self) -> Option<Dispatch> {
         self.dispatch.get()?.upgrade()
     }

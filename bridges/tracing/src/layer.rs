@@ -116,10 +116,14 @@ impl BusLayer {
         S: Subscriber + for<'a> LookupSpan<'a>,
     {
         let current = Context::current();
-        match explicit.and_then(|id| self.context_of(&spans.span(id)?).or_else(|| self.ancestors.nearest(id)))
-        {
+        let own_context = |id| self.context_of(&spans.span(id)?);
+        match explicit.and_then(|id| own_context(id).or_else(|| self.ancestors.nearest(id))) {
             Some(explicit) if !current.is_untraced() => explicit,
             _ if is_root => current.without_span(),
+            // The mirror's adapter cannot find this while a subscriber that is not global is being called.
+            _ if current.span_id().is_none() && !mirror::is_in_a_context() => {
+                self.ancestors.mirrored_around_current().unwrap_or(current)
+            }
             _ => current,
         }
     }

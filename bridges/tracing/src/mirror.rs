@@ -47,6 +47,11 @@ pub(crate) fn from_tracing<R>(f: impl FnOnce() -> R) -> R {
     result
 }
 
+/// Whether spanbus has entered a context on this thread, which then decides.
+pub(crate) fn is_in_a_context() -> bool {
+    ENTERED.get().is_some()
+}
+
 /// A subscriber that shows operations to `tracing`.
 ///
 /// This call also installs the adapter that enters an operation's `tracing` span while it runs, so
@@ -216,7 +221,7 @@ impl Adapter {
 
 impl ContextAdapter for Adapter {
     fn current(&self, held: &Context) -> Option<Context> {
-        if held.span_id().is_some() || ENTERED.get().is_some() || self.0.strong_count() == 0 {
+        if held.span_id().is_some() || is_in_a_context() || self.0.strong_count() == 0 {
             return None;
         }
         Span::current().with_subscriber(|(id, dispatch)| {

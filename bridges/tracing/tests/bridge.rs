@@ -65,7 +65,7 @@ fn nesting_is_right_both_ways_and_nothing_doubles() {
         tree,
         "top\n  outer\n    middle k=2\n      inner\n        · bridge message=theirs level=INFO\n        · ours n=1\n"
     );
-    let path = "top:operation{otel.name=outer}:middle{k=2}:operation{otel.name=inner}:";
+    let path = "top:operation{otel.name=outer sentry.name=outer}:middle{k=2}:operation{otel.name=inner sentry.name=inner}:";
     assert_eq!(printed, format!("{path} theirs\n{path} name=ours payload={{n:1}}\n"));
 }
 
@@ -89,7 +89,7 @@ fn nesting_holds_across_awaits_for_interleaved_users() {
     );
     let line = |user| {
         format!(
-            "operation{{otel.name=request context={{user:{user}}}}}:library:operation{{otel.name=leaf context={{user:{user}}}}}: done\n"
+            "operation{{otel.name=request sentry.name=request context={{user:{user}}}}}:library:operation{{otel.name=leaf sentry.name=leaf context={{user:{user}}}}}: done\n"
         )
     };
     assert_eq!(printed, ["a", "b"].map(line).concat());
@@ -119,7 +119,7 @@ fn a_failed_operation_is_an_error_event_for_tracing() {
     let (_, printed) = heard(|| Operation::new("op").payload(payload! { "n" => 1 }).start().fail("why"));
     assert_eq!(
         printed,
-        "operation{otel.name=op payload={n:1} outcome=error otel.status_code=ERROR}: error=str: why\n"
+        "operation{otel.name=op sentry.name=op payload={n:1} outcome=error otel.status_code=ERROR}: error=str: why\n"
     );
 }
 
@@ -183,7 +183,7 @@ fn a_tracing_span_made_in_an_async_operations_closure_has_it_as_parent_on_both_s
         );
     });
     assert!(tree.starts_with("outer\n  inner\n    · "), "{tree}");
-    assert!(printed.starts_with("operation{otel.name=outer}:inner: hello"), "{printed}");
+    assert!(printed.starts_with("operation{otel.name=outer sentry.name=outer}:inner: hello"), "{printed}");
 }
 
 #[test]

@@ -169,8 +169,7 @@ pub(crate) fn without_build_folders(file: &str) -> &str {
 }
 
 fn library_of(file: &str) -> Option<&'static StatedLibrary> {
-    let around =
-        inventory::iter::<StatedLibrary>().filter(|library| Path::new(file).starts_with(library.folder()));
+    let around = inventory::iter::<StatedLibrary>().filter(|library| library.path_of(file).is_some());
     around.max_by_key(|library| library.folder().as_os_str().len())
 }
 
@@ -183,15 +182,19 @@ impl StatedLibrary {
         Path::new(self.root.file).parent().unwrap_or(Path::new(self.root.file))
     }
 
-    /// The module that Cargo's layout gives one of its files. A binary's files are of another crate.
+    /// Where `file` is in its folder. A binary's files there are of another crate.
+    fn path_of<'a>(&self, file: &'a str) -> Option<&'a Path> {
+        let inside = Path::new(file).strip_prefix(self.folder()).ok()?;
+        let is_a_binarys = inside.starts_with("bin") || inside == Path::new("main.rs");
+        (file == self.root.file || !is_a_binarys).then_some(inside)
+    }
+
+    /// The module that Cargo's layout gives one of its files.
     fn module_of(&self, file: &str) -> Option<Text> {
         if file == self.root.file {
             return Some(self.root.path.into());
         }
-        let inside = Path::new(file).strip_prefix(self.folder()).ok()?.with_extension("");
-        if inside.starts_with("bin") || inside == Path::new("main") {
-            return None;
-        }
+        let inside = self.path_of(file)?.with_extension("");
         let mut module = String::from(self.root.path);
         for part in inside.iter().filter(|part| *part != "mod") {
             module = module + "::" + part.to_str()?;

@@ -3,6 +3,7 @@
 mod adapters;
 mod filters;
 mod flat;
+mod open;
 mod policy;
 mod subscribers;
 #[cfg(not(target_family = "wasm"))]

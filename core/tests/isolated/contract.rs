@@ -31,9 +31,12 @@ fn events_have_the_contracts_fields_and_no_others() {
             .collect::<Vec<_>>()
             .join(" ")
     };
-    assert_eq!(keys(0), "context name payload spanId timestamp traceId type");
-    assert_eq!(keys(1), "context name spanId timestamp traceId type");
-    assert_eq!(keys(3), "context durationMs error name outcome parentSpanId spanId timestamp traceId type");
+    assert_eq!(keys(0), "context name payload source spanId timestamp traceId type");
+    assert_eq!(keys(1), "context name source spanId timestamp traceId type");
+    assert_eq!(
+        keys(3),
+        "context durationMs error name outcome parentSpanId source spanId timestamp traceId type"
+    );
     assert_eq!(
         events[3]["error"],
         json!({ "name": "ParseIntError", "message": "invalid digit found in string" })

@@ -91,3 +91,46 @@ fn a_type_called_error_is_named_with_its_module() {
         ["io::Error", "fmt::Error", "serde_json::Error", "SaveError"]
     );
 }
+
+#[test]
+fn every_form_of_operation_keeps_the_chain_of_every_usual_error() {
+    use std::error::Error;
+
+    use futures::{FutureExt, StreamExt, stream};
+
+    fn each_form<E: spanbus::Failure<How>, How>(error: impl Fn() -> E) {
+        let fail = || Err::<(), E>(error());
+        let (_, captured) = capture(|| {
+            let _ = trace_operation("sync", payload! {}, fail);
+            let _ = spanbus::trace_operation_async("async", payload! {}, || async { fail() }).now_or_never();
+            spanbus::trace_iter("iter", payload! {}, || [fail()].into_iter()).count();
+            spanbus::trace_stream("stream", payload! {}, || stream::iter([fail()])).count().now_or_never();
+            let _ = spanbus::Operation::new("built").try_run(fail);
+        });
+        for name in ["sync", "async", "iter", "stream", "built"] {
+            let error = captured.span(name).error().unwrap();
+            assert_eq!(chain(error)[1..], ["cannot save", "db: password=[masked] refused"], "{name}");
+        }
+    }
+    each_form(save_error);
+    each_form(|| Box::new(save_error()));
+    each_form(|| std::sync::Arc::new(save_error()));
+    each_form(|| Box::<dyn Error>::from(save_error()));
+    each_form(|| Box::<dyn Error + Send + Sync>::from(save_error()));
+    each_form(|| std::sync::Arc::<dyn Error + Send + Sync>::from(Box::from(save_error())));
+    each_form(|| anyhow::Error::from(save_error()));
+}
+
+#[test]
+fn a_poorer_err_does_not_replace_a_recorded_error() {
+    let closing = |returned: String| {
+        let work = || {
+            spanbus::record_error(ErrorInfo::of_error(&save_error()));
+            Err::<(), _>(returned)
+        };
+        capture(|| trace_operation("op", payload! {}, work)).1.span("op").error().unwrap().clone()
+    };
+    assert_eq!(chain(&closing("cannot save".into()))[1..], ["cannot save", "db: password=[masked] refused"]);
+    let other = closing("gave up".into());
+    assert!(chain(&other).contains(&"db: password=[masked] refused"), "{other:?}");
+}

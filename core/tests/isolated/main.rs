@@ -9,6 +9,7 @@ mod errors;
 #[cfg(not(target_family = "wasm"))]
 mod executors;
 mod filter;
+mod late;
 mod parents;
 mod privacy;
 mod quotes;

@@ -125,7 +125,7 @@ fn without_span_starts_a_new_trace_for_the_same_user() {
             });
         });
     });
-    assert_eq!(captured.tree(), "old @u=1\nnew @u=1\n");
+    assert_eq!(captured.tree(), "old @u=1\nnew →old @u=1\n");
     assert_eq!(captured.span("new").links()[0].trace_id, captured.span("old").trace_id());
 }
 

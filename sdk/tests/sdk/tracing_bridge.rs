@@ -71,3 +71,16 @@ fn a_bad_rust_log_fails_at_start_up() {
         );
     });
 }
+
+#[cfg(feature = "log")]
+#[test]
+fn the_records_of_log_are_heard_once_at_the_levels_of_rust_log() {
+    alone("the_records_of_log", || {
+        let case = Case::new();
+        let guard = case.builder("test_mode: true", &[("RUST_LOG", "debug,noisy=off")]).init().unwrap();
+        log::debug!(target: "app", "heard");
+        log::trace!(target: "app", "too fine");
+        log::error!(target: "noisy", "filtered out");
+        assert_eq!(guard.captured().tree(), "· app message=\"heard\" level=\"DEBUG\"\n");
+    });
+}

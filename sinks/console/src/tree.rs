@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use spanbus::{ErrorInfo, Fields, Outcome, OwnedEvent, Value};
+use spanbus::{ErrorInfo, Fields, Link, Outcome, OwnedEvent, Value};
 use spanbus_sink::internal::assembly::was_shown;
 use spanbus_sink::{Level, Trace, WholeSpan};
 use unicode_width::UnicodeWidthStr;
@@ -60,6 +60,7 @@ enum What<'a> {
     Span(&'a WholeSpan, &'a Fields),
     /// The first of the point events that share a line.
     Point(&'a OwnedEvent),
+    Link(&'a Link),
     Error(String),
 }
 
@@ -73,7 +74,7 @@ pub(crate) fn render(trace: &Trace, style: Style) -> String {
     let start = trace.spans().iter().map(WholeSpan::start_time).min().unwrap_or_default();
     let end = trace.spans().iter().map(WholeSpan::end_time).max().unwrap_or_default();
     let rows = rows(trace, first.event().context());
-    let named = rows.iter().filter(|row| !matches!(row.what, What::Error(_)));
+    let named = rows.iter().filter(|row| !matches!(row.what, What::Error(_) | What::Link(_)));
     let names = named.map(|row| row.branches.width() + row.label.width()).max().unwrap_or(0);
     let layout = Layout {
         style,
@@ -160,6 +161,9 @@ fn rows<'a>(trace: &'a Trace, context: &'a Fields) -> Vec<Row<'a>> {
             !children[index].iter().any(|child| spans[*child].event().error() == Some(error))
         });
         let error = error.map(with_causes);
+        for link in span.event().links() {
+            rows.push(Row { branches: inside.clone(), label: String::new(), what: What::Link(link) });
+        }
         for (event, count) in points::fold(span.point_events()) {
             let name = fit(event.name(), MAX_NAME_COLUMNS);
             let label = if count == 1 { format!("· {name}") } else { format!("· {name} ×{count}") };
@@ -199,6 +203,9 @@ impl Layout {
         match &row.what {
             What::Error(error) => {
                 line([style.paint(DIM, &row.branches) + &style.paint(RED, &format!("✗ {error}"))])
+            }
+            What::Link(Link { trace_id, span_id, .. }) => {
+                line([style.paint(DIM, &format!("{}→ trace {trace_id} span {span_id}", row.branches))])
             }
             What::Point(event) => {
                 let cells =

@@ -93,13 +93,14 @@ fn a_limit_on_one_category_lets_the_other_through() {
     assert_eq!((transactions.len(), errors.len()), (1, 3));
     assert_eq!(
         report.to_string(),
-        "sentry: 5 delivered, 3 dropped, 0 failed, 0 skipped, 0 pending \
+        "sentry: 2 delivered, 6 dropped, 0 failed, 0 skipped, 0 pending \
          [errors: 3 delivered, 0 dropped, 0 failed] [transactions: 1 delivered, 3 dropped, 0 failed]"
     );
     let client_report: Value = serde_json::from_str(server.text().lines().last().unwrap()).unwrap();
     assert_eq!(
         client_report["discarded_events"],
-        json!([{ "reason": "ratelimit_backoff", "category": "transaction", "quantity": 3 }])
+        json!([{ "reason": "ratelimit_backoff", "category": "span", "quantity": 3 },
+            { "reason": "ratelimit_backoff", "category": "transaction", "quantity": 3 }])
     );
 }
 
@@ -116,7 +117,9 @@ fn a_root_is_a_transaction_with_our_ids_times_and_statuses() {
     let ([transaction], root) = (&transactions[..], captured.span("root")) else {
         panic!("not one transaction")
     };
-    let trace = json!({ "type": "trace", "trace_id": root.trace_id(), "span_id": root.span_id(), "op": "root", "description": "root", "status": "ok", "data": { "n": 1 } });
+    let data =
+        json!({ "n": 1, "code.file.path": file!(), "code.line.number": root.source().unwrap().line() });
+    let trace = json!({ "type": "trace", "trace_id": root.trace_id(), "span_id": root.span_id(), "op": "root", "description": "root", "status": "ok", "data": data });
     assert_eq!(transaction["contexts"]["trace"], trace);
     assert_eq!(
         ["transaction", "release", "environment", "platform"].map(|key| transaction[key].as_str().unwrap()),
@@ -152,22 +155,18 @@ fn a_failure_is_one_error_however_many_spans_it_passes_through() {
                 let _handled = fail("first try", "busy");
                 emit("retry", payload! { "attempt" => 2 });
                 let result = trace_operation("middle", payload! {}, || {
-                    fail("origin", "disk full").map_err(|_| "cannot save")
+                    fail("origin", "disk full").map_err(|error| format!("cannot save: {error}"))
                 });
                 Operation::new("clean up").run(|| ());
                 result
             })
         },
     );
-    assert_eq!(
-        errors.iter().map(messages).collect::<Vec<_>>(),
-        [vec!["busy"], vec!["disk full", "cannot save"]]
-    );
-    assert_eq!(errors[1]["contexts"]["trace"]["span_id"], json!(captured.span("origin").span_id()));
-    assert_eq!(
-        (&errors[1]["breadcrumbs"]["values"][0]["category"], &errors[1]["breadcrumbs"]["values"][0]["data"]),
-        (&json!("retry"), &json!({ "attempt": 2 }))
-    );
+    assert_eq!(errors.iter().map(messages).collect::<Vec<_>>(), [["disk full", "cannot save: disk full"]]);
+    assert_eq!(errors[0]["contexts"]["trace"]["span_id"], json!(captured.span("origin").span_id()));
+    let crumbs = &errors[0]["breadcrumbs"]["values"];
+    assert_eq!([&crumbs[0]["category"], &crumbs[1]["category"]], ["first try", "retry"]);
+    assert_eq!(crumbs[1]["data"], json!({ "attempt": 2 }));
 }
 
 #[test]
@@ -299,17 +298,16 @@ fn a_panic_after_a_handled_failure_is_an_error_of_its_own() {
     };
     assert_eq!(
         sent(|sink| sink, work).errors.iter().map(|error| error["level"].as_str()).collect::<Vec<_>>(),
-        [None, Some("fatal")]
+        [Some("fatal")]
     );
 }
 
 #[test]
-fn late_events_are_logs_and_points_that_no_error_carries_count_as_skipped() {
+fn point_events_are_logs_whether_or_not_their_span_has_closed() {
     let server = Server::new(|_, _| Answer::OK);
     let sink = to(&server.address()).build().unwrap();
     let captured = feed(&sink, || {
-        let closed =
-            Operation::new("op").run(|| (emit("unsent", payload! {}), spanbus::Context::current()).1);
+        let closed = Operation::new("op").run(|| (emit("early", payload! {}), spanbus::Context::current()).1);
         spanbus_genai::submit_evaluations(
             &closed,
             &[spanbus_genai::EvaluationResult::new("bias").score(0.5)],
@@ -318,13 +316,13 @@ fn late_events_are_logs_and_points_that_no_error_carries_count_as_skipped() {
     assert!(sink.flush(LONG).wait(LONG));
     let mut lines: Vec<Value> =
         server.text().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    let log = lines.iter_mut().find(|line| line["items"].is_array()).unwrap()["items"][0].take();
+    let log = lines.iter_mut().find(|line| line["items"].is_array()).unwrap()["items"][1].take();
     assert_eq!(
         log["attributes"]["sentry.trace.parent_span_id"]["value"],
         json!(captured.span("op").span_id())
     );
     assert_eq!(log["attributes"]["gen_ai.evaluation.score.value"]["value"], 0.5);
-    assert_eq!(sink.report().map(|report| (report.delivered, report.skipped)), Some((3, 1)));
+    assert_eq!(sink.report().map(|report| (report.delivered, report.skipped)), Some((4, 0)));
 }
 
 #[test]
@@ -333,7 +331,7 @@ fn an_envelope_is_gzipped_and_has_its_time_and_sampling_context() {
     let cases = [
         (
             json!({}),
-            json!({ "public_key": "key", "release": "app@1", "transaction": "root", "sampled": "true" }),
+            json!({ "public_key": "key", "release": "app@1", "transaction": "root", "sample_rate": "1", "sampled": "true" }),
         ),
         (callers, json!({ "public_key": "theirs", "release": "web@9" })),
     ];
@@ -382,7 +380,7 @@ fn after_an_outage_errors_go_before_the_transactions_that_waited() {
     assert!(sink.shutdown(LONG).wait(LONG));
     let text = accepted.lock().unwrap().take().unwrap();
     // The first to go tests the receiver, and is whichever has been tried least.
-    assert_eq!(items(&text.lines().take(6).collect::<Vec<_>>().join("\n")).1.len(), 1);
+    assert_eq!(items(&text.lines().take(6).collect::<Vec<_>>().join("\n")).1.len(), 1, "{text}");
     assert_eq!(items(&text).0.len(), 51);
 }
 
@@ -450,4 +448,36 @@ fn a_parent_that_fails_in_its_own_way_after_its_childs_error_has_gone_is_sent_to
     sink.on_event(root_end);
     assert!(sink.shutdown(LONG).wait(LONG));
     assert_eq!(items(&server.text()).1.iter().map(messages).collect::<Vec<_>>(), [["busy"], ["gave up"]]);
+}
+
+#[test]
+fn a_callers_decision_is_not_sampled_again() {
+    for (decision, own_rate, expected) in [("true", Sampler::NEVER, 1), ("false", Sampler::default(), 0)] {
+        let caller = spanbus::Context::default()
+            .with_traceparent("00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01", None)
+            .unwrap();
+        let request = || Operation::new("GET").payload(json!({ "sentry.dsc": { "sampled": decision } }));
+        let sent = sent(|sink| sink.traces_sampler(own_rate), || request().parent(caller).run(|| ()));
+        assert_eq!(sent.transactions.len(), expected);
+    }
+}
+
+#[test]
+fn the_limits_on_spans_and_on_log_bytes_hold_back_transactions_and_logs() {
+    for (limit, expected) in [
+        ("x-sentry-rate-limits: 3600:span:key\r\n", [false, true]),
+        ("x-sentry-rate-limits: 3600:log_byte:key\r\n", [true, false]),
+    ] {
+        let server = Server::new(move |_, _| Answer::Reply(200, limit, Vec::new()));
+        let sink = to(&server.address()).build().unwrap();
+        feed(&sink, || Operation::new("learns of the limit").run(|| ()));
+        assert!(sink.flush(LONG).wait(LONG));
+        feed(&sink, || Operation::new("later work").run(|| emit("later line", payload! {})));
+        assert!(sink.shutdown(LONG).wait(LONG));
+        assert_eq!(
+            ["later work", "later line"].map(|text| server.text().contains(text)),
+            expected,
+            "{limit}"
+        );
+    }
 }

@@ -155,3 +155,16 @@ fn a_callers_baggage_goes_on_only_to_private_and_listed_hosts() {
         assert_eq!(sent_to(host), "plan=pro", "{host}");
     }
 }
+
+#[test]
+fn a_trace_of_another_sentry_organization_is_not_continued() {
+    spanbus::internal::organization::set("1".into());
+    let is_continued = |baggage: &str| {
+        let given = headers(&[("sentry-trace", SENTRY_TRACE), ("baggage", baggage)]);
+        Propagator::new().extract(&given).trace_id().is_some()
+    };
+    assert_eq!(
+        ["sentry-org_id=1", "sentry-org_id=2", "sentry-release=1"].map(is_continued),
+        [true, false, true]
+    );
+}

@@ -265,3 +265,61 @@ fn grpcs_status_decides_the_outcome_from_the_headers_or_the_trailers() {
         }
     }
 }
+
+#[test]
+fn a_tenant_that_middleware_learns_is_on_the_requests_span_and_its_500() {
+    let inner = service_fn(|_| async {
+        spanbus::record_context(context! { "tenant" => "acme" });
+        Response::builder().status(500).body(whole(""))
+    });
+    let server = ServerLayer::new().layer(inner);
+    let (_, captured) =
+        capture(|| block_on(async { server.oneshot(request("GET", "/")).await.unwrap().collect().await }));
+    let span = captured.span("GET");
+    assert_eq!(
+        (span.outcome(), span.context().get("tenant").unwrap().as_str()),
+        (Some(Outcome::Error), Some("acme"))
+    );
+}
+
+#[test]
+fn a_clients_error_keeps_its_causes() {
+    #[derive(Debug)]
+    struct Connect(std::io::Error);
+    impl std::fmt::Display for Connect {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("client error (Connect)")
+        }
+    }
+    impl std::error::Error for Connect {
+        fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+            Some(&self.0)
+        }
+    }
+    let refuse = |_| async {
+        Err::<Response<Body>, _>(tower::BoxError::from(Connect(std::io::Error::other("refused"))))
+    };
+    let client = ClientLayer::new().layer(service_fn(refuse));
+    let (_, captured) = capture(|| block_on(client.oneshot(request("GET", "http://shop/"))).is_err());
+    assert_eq!(captured.span("GET").error().unwrap().causes().collect::<Vec<_>>(), ["refused"]);
+}
+
+#[test]
+fn only_a_sentry_sdks_decision_is_handed_to_the_sentry_sink() {
+    let decision = |headers: &[(&'static str, &str)]| {
+        let mut request = request("GET", "/");
+        request.headers_mut().insert("sentry-trace", format!("{}-1", &PARENT[3..52]).parse().unwrap());
+        request
+            .headers_mut()
+            .extend(headers.iter().map(|(name, value)| (name.parse().ok(), value.parse().unwrap())));
+        let server = ServerLayer::new().layer(service_fn(|_| async { Response::builder().body(whole("")) }));
+        let (_, captured) =
+            capture(|| block_on(async { server.oneshot(request).await.unwrap().collect().await }));
+        captured.tree().contains(r#""sampled":"true""#)
+    };
+    let w3c = ("traceparent", &*PARENT.replace("-00", "-01"));
+    assert_eq!(
+        [decision(&[]), decision(&[w3c]), decision(&[w3c, ("baggage", "sentry-release=1")])],
+        [true, false, true]
+    );
+}

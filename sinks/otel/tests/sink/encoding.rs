@@ -227,6 +227,7 @@ fn a_dotted_key_and_its_nested_twin_are_one_attribute() {
     });
     let mut expected = Attributes::default();
     expected.put("x.y", Any::IntValue(2));
-    let span = spans_in(&server.requests()).remove(0);
+    let mut span = spans_in(&server.requests()).remove(0);
+    span.attributes.retain(|attribute| !attribute.key.starts_with("code."));
     assert_eq!((span.attributes, span.dropped_attributes_count, span.flags), (expected.list(), 1, 0x103));
 }

@@ -112,8 +112,9 @@ fn phoenix_gets_the_openinference_translation() {
             assert!(attributes.contains(&word.to_owned()), "{word} is not in {attributes:?}")
         });
     }
-    assert_eq!(all[2], ["gen_ai.operation.name=chat", "openinference.span.kind=LLM"]);
-    assert_eq!(all[3], ["openinference.span.kind=CHAIN"]);
+    let own = |index: usize| Vec::from_iter(all[index].iter().filter(|word| !word.starts_with("code.")));
+    assert_eq!(own(2), ["gen_ai.operation.name=chat", "openinference.span.kind=LLM"]);
+    assert_eq!(own(3), ["openinference.span.kind=CHAIN"]);
 }
 
 #[test]

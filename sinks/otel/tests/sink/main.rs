@@ -80,10 +80,11 @@ fn env(variables: &[(&str, &str)]) -> Env {
     variables.iter().copied().collect()
 }
 
-/// The attributes as `key=value` words.
+/// The attributes as `key=value` words, without the source, which has its own test.
 fn words(attributes: &[opentelemetry::KeyValue]) -> String {
     attributes
         .iter()
+        .filter(|attribute| !attribute.key.as_str().starts_with("code."))
         .map(|attribute| format!("{}={}", attribute.key, attribute.value))
         .collect::<Vec<_>>()
         .join(" ")

@@ -124,7 +124,7 @@ fn the_limit_variables_cut_whole_characters_and_keep_the_exception() {
     let span = &memory.spans()[0];
     assert_eq!(
         (words(&span.attributes).as_str(), span.dropped_attributes_count),
-        ("spanbus.outcome=er error.type=st a=漢🦀", 1)
+        ("spanbus.outcome=er error.type=st a=漢🦀", 4)
     );
     assert_eq!((&*span.events[0].name, span.events.len(), span.events.dropped_count), ("exception", 1, 1));
 }

@@ -2,4 +2,6 @@
 
 mod assembly;
 mod delivery;
+#[cfg(feature = "http")]
+mod destination;
 mod pace;

@@ -293,7 +293,10 @@ impl Outbox {
                 entry.first_strike = now;
             }
             entry.strikes += 1;
-            entry.not_before = now + self.health.backoff_after(entry.strikes);
+            // One strike is most often an outage's start, after which failures are to go first.
+            if entry.strikes > 1 || !entry.request.is_urgent {
+                entry.not_before = now + self.health.backoff_after(entry.strikes);
+            }
         }
         self.health.failed(entry.sent_at, pause, now);
         self.line(entry.request.kind).gate.failed(now);
