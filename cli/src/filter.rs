@@ -2,12 +2,14 @@
 //!
 //! A [`Filter`] keeps or drops a whole trace. Each of the trace's events is shown to it, in any order,
 //! and what it learns is kept in a small [`Evidence`], so the caller need not keep the events.
+//! A span that has not closed lasts until the latest time in the logs.
 
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Args;
-use spanbus::{OwnedEvent, Value};
+use rustc_hash::FxHashSet;
+use spanbus::{EventType, OwnedEvent, SpanId, Value};
 
 use crate::terminal;
 
@@ -31,7 +33,11 @@ pub(crate) struct Filter {
     #[arg(long)]
     failed: bool,
 
-    /// The trace lasted at least this long, as in 250ms, 2s or 1m
+    /// A span started and has not closed
+    #[arg(long)]
+    unfinished: bool,
+
+    /// The trace lasted at least this long, as in 250ms, 2s or 1m; an open span's age counts
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     min_duration: Option<Duration>,
 
@@ -55,11 +61,22 @@ pub(crate) struct Evidence {
     has_failure: bool,
     start: Option<Duration>,
     end: Duration,
+    /// Only if an option needs them. A start can come after its span's close, as in logs that overlap.
+    open: FxHashSet<SpanId>,
+    closed: FxHashSet<SpanId>,
+}
+
+impl Evidence {
+    /// Whether the verdict can change with no further event in this trace, as the logs' time goes on.
+    pub(crate) fn is_aging(&self) -> bool {
+        !self.open.is_empty()
+    }
 }
 
 impl Filter {
     /// The options' names, for a message that suggests them.
-    pub(crate) const OPTIONS: &str = "--trace, --name, --context, --failed, --min-duration or --max-duration";
+    pub(crate) const OPTIONS: &str =
+        "--trace, --name, --context, --failed, --unfinished, --min-duration or --max-duration";
 
     /// Tells the user that no trace was kept, and gives the code to end with.
     pub(crate) fn report_no_match() -> ExitCode {
@@ -69,7 +86,11 @@ impl Filter {
 
     /// Whether no option is given, so that every trace is kept.
     pub(crate) fn is_empty(&self) -> bool {
-        self.accepts(&Evidence::default()) && self.min_duration.is_none() && self.max_duration.is_none()
+        self.accepts(&Evidence::default(), Duration::ZERO) && !self.minds_open_spans()
+    }
+
+    fn minds_open_spans(&self) -> bool {
+        self.unfinished || self.min_duration.is_some() || self.max_duration.is_some()
     }
 
     /// Adds what `event` shows to the evidence for its trace.
@@ -84,20 +105,31 @@ impl Filter {
         evidence.has_failure |= event.error().is_some();
 
         // A point event such as a score can come long after its span, and does not lengthen the trace.
-        if event.event_type() != spanbus::EventType::Event {
-            let start = event.timestamp().saturating_sub(event.duration().unwrap_or_default());
-            evidence.start = Some(evidence.start.map_or(start, |earliest| earliest.min(start)));
-            evidence.end = evidence.end.max(event.timestamp());
+        let Some(span_id) = event.span_id().filter(|_| event.event_type() != EventType::Event) else {
+            return;
+        };
+        let start = event.timestamp().saturating_sub(event.duration().unwrap_or_default());
+        evidence.start = Some(evidence.start.map_or(start, |earliest| earliest.min(start)));
+        evidence.end = evidence.end.max(event.timestamp());
+        if self.minds_open_spans() {
+            if event.outcome().is_some() {
+                evidence.open.remove(&span_id);
+                evidence.closed.insert(span_id);
+            } else if !evidence.closed.contains(&span_id) {
+                evidence.open.insert(span_id);
+            }
         }
     }
 
-    /// Whether the trace that gave `evidence` is kept.
-    pub(crate) fn accepts(&self, evidence: &Evidence) -> bool {
-        let duration = evidence.end.saturating_sub(evidence.start.unwrap_or_default());
+    /// Whether the trace that gave `evidence` is kept, when the logs have reached the time `latest`.
+    pub(crate) fn accepts(&self, evidence: &Evidence, latest: Duration) -> bool {
+        let end = if evidence.open.is_empty() { evidence.end } else { latest };
+        let duration = end.saturating_sub(evidence.start.unwrap_or_default());
         (self.trace.is_none() || evidence.has_id)
             && (self.name.is_none() || evidence.has_name)
             && (self.context.is_empty() || evidence.has_context)
             && (!self.failed || evidence.has_failure)
+            && (!self.unfinished || !evidence.open.is_empty())
             && self.min_duration.is_none_or(|least| duration >= least)
             && self.max_duration.is_none_or(|most| duration <= most)
     }

@@ -23,8 +23,6 @@ pub(super) struct Gathered {
     points: Vec<OwnedEvent>,
     arrivals: u64,
     bytes: usize,
-    /// The latest time in the log, where the bar of an unfinished span ends.
-    latest: Duration,
     last_added: Option<Instant>,
 }
 
@@ -38,7 +36,6 @@ impl Gathered {
     pub(super) fn add(&mut self, event: OwnedEvent) {
         self.arrivals += 1;
         self.bytes += event.approximate_size();
-        self.latest = self.latest.max(event.timestamp());
         self.last_added = Some(Instant::now());
         match (event.event_type(), event.span_id()) {
             (EventType::Event, _) | (_, None) => self.points.push(event),
@@ -81,8 +78,8 @@ impl Gathered {
         }
     }
 
-    /// `None` if it has no event.
-    pub(super) fn into_trace(self) -> Option<Trace> {
+    /// `None` if it has no event. An unfinished span ends at `latest`.
+    pub(super) fn into_trace(self, latest: Duration) -> Option<Trace> {
         let mut spans = self.closed;
         spans.extend(self.open.into_values());
         // Logs that overlap have a span twice, and in logs joined out of order its start comes last.
@@ -105,7 +102,7 @@ impl Gathered {
         let mut whole_spans = Vec::new();
         for event in events {
             let Some(span_id) = event.span_id() else { continue };
-            let end = if event.outcome().is_some() { event.timestamp() } else { self.latest };
+            let end = if event.outcome().is_some() { event.timestamp() } else { latest };
             let points = points_by_span.remove(&span_id).unwrap_or_default();
             whole_spans.push(span_from_log(event, span_id, points, end));
         }

@@ -35,6 +35,7 @@ Examples:
   spanbus tree events.jsonl
   spanbus tree --failed --context userId=ada events.jsonl
   spanbus tree --name 'chat *' --min-duration 2s api.jsonl worker.jsonl.gz
+  spanbus tree --unfinished --min-duration 5m events.jsonl
   spanbus tree --follow events.jsonl
 
 Exits with 1 if filters are given and no trace passes them.";
@@ -87,6 +88,8 @@ struct Printer<'a> {
     out: BufWriter<StdoutLock<'static>>,
     traces: Traces<Gathered>,
     held_bytes: usize,
+    /// The latest time in the logs so far.
+    latest: Duration,
     bad_lines: BadLines,
     has_events: bool,
     has_printed: bool,
@@ -107,6 +110,7 @@ impl<'a> Printer<'a> {
             out: BufWriter::new(io::stdout().lock()),
             traces: Traces::new(),
             held_bytes: 0,
+            latest: Duration::ZERO,
             bad_lines: BadLines::default(),
             has_events: false,
             has_printed: false,
@@ -127,6 +131,7 @@ impl<'a> Printer<'a> {
     fn add_event(&mut self, event: OwnedEvent) -> Result<(), Error> {
         self.has_events = true;
         self.held_bytes += event.approximate_size();
+        self.latest = self.latest.max(event.timestamp());
         let trace_id = event.trace_id();
         let trace = self.traces.touch(trace_id);
         self.filter.observe(&mut trace.evidence, &event);
@@ -143,7 +148,14 @@ impl<'a> Printer<'a> {
     }
 
     fn print_what_has_waited(&mut self) -> Result<(), Error> {
-        let is_due = |trace: &Gathered| trace.idle() >= if trace.is_quiet() { QUIET_WAIT } else { OPEN_WAIT };
+        let is_due = |trace: &Gathered| {
+            if trace.is_quiet() {
+                return trace.idle() >= QUIET_WAIT;
+            }
+            let may_yet_pass =
+                trace.evidence.is_aging() && !self.filter.accepts(&trace.evidence, self.latest);
+            trace.idle() >= OPEN_WAIT && !may_yet_pass
+        };
         for trace in self.traces.take_all(is_due) {
             self.print(trace)?;
         }
@@ -152,8 +164,8 @@ impl<'a> Printer<'a> {
 
     fn print(&mut self, gathered: Gathered) -> Result<(), Error> {
         self.held_bytes -= gathered.bytes();
-        if self.filter.accepts(&gathered.evidence)
-            && let Some(trace) = gathered.into_trace()
+        if self.filter.accepts(&gathered.evidence, self.latest)
+            && let Some(trace) = gathered.into_trace(self.latest)
         {
             self.has_printed = true;
             self.out

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use spanbus::TraceId;
@@ -63,6 +64,8 @@ fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
                 has_events = true;
                 if chosen.as_ref().is_none_or(|chosen| chosen.contains(&event.trace_id())) {
                     store.add(&event, Record::of(&event));
+                } else {
+                    store.log.reach(event.timestamp());
                 }
             }
             Entry::Bad(bad) => {
@@ -83,12 +86,14 @@ fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
 /// The traces that pass the filter.
 fn choose(logs: &[PathBuf], filter: &Filter) -> Result<FxHashSet<TraceId>, Error> {
     let mut evidence: FxHashMap<TraceId, Evidence> = FxHashMap::default();
+    let mut latest = Duration::ZERO;
     for entry in logs::read(logs)? {
         if let Entry::Event(event) = entry {
+            latest = latest.max(event.timestamp());
             filter.observe(evidence.entry(event.trace_id()).or_default(), &event);
         }
     }
-    evidence.retain(|_, evidence| filter.accepts(evidence));
+    evidence.retain(|_, evidence| filter.accepts(evidence, latest));
     Ok(evidence.into_keys().collect())
 }
 

@@ -4,7 +4,7 @@
 //! So the page can ask for what changed since it last asked. Adding an event does little; the work on
 //! a whole trace waits for [`Store::settle`], which must come before any answer.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Bound;
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -21,6 +21,8 @@ pub(super) struct Store {
     filter: Filter,
     traces: HashMap<TraceId, Stored>,
     by_revision: BTreeMap<u64, TraceId>,
+    /// Those whose open spans may yet make them pass the filter, or fail it.
+    aging: HashSet<TraceId>,
     revision: u64,
     settled_revision: u64,
     json_bytes: usize,
@@ -51,6 +53,7 @@ impl Store {
             filter,
             traces: HashMap::new(),
             by_revision: BTreeMap::new(),
+            aging: HashSet::new(),
             revision: 0,
             settled_revision: 0,
             json_bytes: 0,
@@ -67,18 +70,36 @@ impl Store {
             self.json_bytes -= unneeded.json.get().len();
         }
 
+        if stored.evidence.is_aging() {
+            self.aging.insert(event.trace_id());
+        }
+        self.log.reach(event.timestamp());
+        self.revise(event.trace_id());
+    }
+
+    fn revise(&mut self, id: TraceId) {
+        let Some(stored) = self.traces.get_mut(&id) else { return };
         self.revision += 1;
         self.by_revision.remove(&stored.revision);
-        self.by_revision.insert(self.revision, event.trace_id());
+        self.by_revision.insert(self.revision, id);
         stored.revision = self.revision;
     }
 
     /// Totals and filters the traces that have changed.
     pub(super) fn settle(&mut self) {
+        self.aging.retain(|id| self.traces[id].evidence.is_aging());
+        let has_turned = |id: &TraceId| {
+            let Stored { evidence, visibility, .. } = &self.traces[id];
+            self.filter.accepts(evidence, self.log.latest) != (*visibility == Visibility::Shown)
+        };
+        let turned: Vec<TraceId> = self.aging.iter().copied().filter(has_turned).collect();
+        for id in turned {
+            self.revise(id);
+        }
         for (_, id) in self.by_revision.range(after(self.settled_revision)) {
             let Some(stored) = self.traces.get_mut(id) else { continue };
             stored.trace.settle(*id);
-            if self.filter.accepts(&stored.evidence) {
+            if self.filter.accepts(&stored.evidence, self.log.latest) {
                 stored.visibility = Visibility::Shown;
             } else if stored.visibility == Visibility::Shown {
                 stored.visibility = Visibility::Withdrawn;

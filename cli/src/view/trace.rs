@@ -59,9 +59,8 @@ impl Trace {
         let root = self.root();
         let start = self.spans.iter().map(|span| span.start).min().unwrap_or(root.start);
         let is_open = self.spans.iter().any(|span| !span.is_closed());
-        // A point event such as a score can come long after its span, so it lengthens only an open trace.
-        let lengthening = self.records().filter(|record| is_open || record.span_id.is_some());
-        let end = lengthening.map(|record| record.end).max().unwrap_or(root.end);
+        // A point event such as a score can come long after its span, and does not lengthen the trace.
+        let end = self.spans.iter().map(|span| span.end).max().unwrap_or(root.end);
         let mut usage = Usage::default();
         for call in self.spans.iter().filter_map(|span| span.model_call.as_ref()) {
             usage.add(call.counted);
@@ -77,6 +76,7 @@ impl Trace {
                 Some(outcome) => outcome.as_str(),
                 None => "ok",
             },
+            has_open_span: is_open,
             spans: self.spans.len(),
             failures: self.spans.iter().filter(|span| span.is_failure()).count(),
             user: root.user.as_deref().or_else(|| self.records().find_map(|record| record.user.as_deref())),

@@ -22,6 +22,8 @@ pub(super) struct TraceRow<'a> {
     pub(super) start: f64,
     pub(super) duration: f64,
     pub(super) status: &'static str,
+    #[serde(rename = "hasOpenSpan")]
+    pub(super) has_open_span: bool,
     pub(super) spans: usize,
     pub(super) failures: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -49,6 +51,8 @@ pub(super) struct Span<'a> {
 pub(super) struct LogState {
     names: Vec<String>,
     pub(super) progress: Progress,
+    #[serde(serialize_with = "as_millis")]
+    pub(super) latest: Duration,
     bad_lines: u64,
     pub(super) problems: Vec<String>,
 }
@@ -107,7 +111,17 @@ impl LogState {
             }
         };
         let names = logs.iter().map(name).collect();
-        Self { names, progress: Progress::Reading, bad_lines: 0, problems: Vec::new() }
+        Self {
+            names,
+            progress: Progress::Reading,
+            latest: Duration::ZERO,
+            bad_lines: 0,
+            problems: Vec::new(),
+        }
+    }
+
+    pub(super) fn reach(&mut self, time: Duration) {
+        self.latest = self.latest.max(time);
     }
 
     pub(super) fn add_bad_line(&mut self, bad: &BadLine) {
@@ -125,4 +139,8 @@ pub(super) fn to_json(answer: &impl Serialize) -> String {
 /// A log's times are in whole microseconds.
 pub(super) fn millis(time: Duration) -> f64 {
     time.as_micros() as f64 / 1000.0
+}
+
+fn as_millis<S: serde::Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
+    millis(*time).serialize(serializer)
 }

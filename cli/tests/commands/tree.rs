@@ -141,3 +141,33 @@ fn a_trace_from_a_pipe_does_not_wait_for_the_pipe_to_close() {
     wait_until_printed(&folder, "early");
     assert!(tree.0.wait().unwrap().success());
 }
+
+/// A job that started at 0 and never closed, a request that closed, and the log's end ten minutes on.
+fn log_with_a_stuck_job() -> Folder {
+    let stuck = start_of(&span(1, 1, json!({ "name": "stuck" })));
+    let quick = span(2, 1, json!({ "name": "quick", "timestamp": 600_990 }));
+    Folder::with_log(&[stuck, start_of(&quick), quick.clone(), start_of(&quick)])
+}
+
+#[test]
+fn an_open_spans_age_counts_as_its_duration() {
+    let folder = log_with_a_stuck_job();
+    for filter in ["--min-duration 5m", "--unfinished", "--unfinished --max-duration 11m"] {
+        let run = folder.run(&format!("tree {filter} events.jsonl"));
+        assert_eq!(outline(&run), ["stuck"], "{filter}");
+        run.prints("600 s unfinished");
+    }
+    assert_eq!(outline(&folder.run("tree --max-duration 5m events.jsonl")), ["quick"]);
+
+    folder.run("view --min-duration 5m -o page.html events.jsonl");
+    let page = folder.read("page.html");
+    assert!(page.contains(r#""name":"stuck""#) && !page.contains(r#""name":"quick""#));
+    assert!(page.contains(r#""latest":600990.0"#));
+}
+
+#[test]
+fn a_link_is_a_line_under_its_span() {
+    let links = json!({ "links": [{ "traceId": trace_id(7), "spanId": span_id(8) }] });
+    let run = Folder::with_log(&[span(1, 1, links)]).run("tree events.jsonl");
+    run.prints(&format!("→ trace {} span {}", trace_id(7), span_id(8)));
+}

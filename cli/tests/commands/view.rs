@@ -114,20 +114,29 @@ fn only_the_traces_that_changed_are_sent_as_the_log_grows() {
     folder.append(&lines(&[failed_span(2, 1)]));
     let row = json!({
         "id": trace_id(2), "revision": 3, "name": "work", "start": 990.0, "duration": 10.0,
-        "status": "error", "spans": 1, "failures": 1,
+        "status": "error", "hasOpenSpan": false, "spans": 1, "failures": 1,
     });
     assert_eq!(viewer.changes(2, 3)["traces"], json!([row]));
 }
 
 #[test]
-fn a_point_event_lengthens_a_trace_only_while_it_is_open() {
+fn an_open_trace_passes_a_filter_as_the_log_goes_on_without_it() {
     let root = span(1, 1, json!({}));
-    let point = changed(start_of(&root), json!({ "type": "event", "timestamp": 1040 }));
-    let folder = Folder::with_log(&[start_of(&root), point]);
-    let viewer = serve(&folder, "");
-    assert_eq!(viewer.changes(0, 2)["traces"][0]["duration"], 50.0);
-    folder.append(&lines(&[root]));
-    assert_eq!(viewer.changes(2, 3)["traces"][0]["duration"], 10.0);
+    let folder = Folder::with_log(&[start_of(&root)]);
+    let viewer = serve(&folder, "--min-duration 5m");
+    assert_eq!(viewer.changes(0, 1)["traces"], json!([]));
+
+    folder.append(&lines(&[span(2, 1, json!({ "timestamp": 600_000 }))]));
+    let changes = viewer.changes(1, 3);
+    assert_eq!(
+        [&changes["traces"][0]["id"], &changes["log"]["latest"]],
+        [&json!(trace_id(1)), &json!(600_000.0)]
+    );
+
+    // A point event does not lengthen a trace that has closed.
+    let point = changed(start_of(&root), json!({ "type": "event", "timestamp": 600_000 }));
+    folder.append(&lines(&[root, point]));
+    assert_eq!(viewer.changes(3, 5)["withdrawn"], json!([trace_id(1)]));
 }
 
 #[test]

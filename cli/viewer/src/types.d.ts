@@ -24,6 +24,7 @@ export interface LogEvent {
   payload?: Fields;
   error?: { name: string; message: string; causes?: string[]; location?: string; stack?: string };
   links?: { traceId: string; spanId: string }[];
+  source?: { module?: string; file: string; line: number; library?: string; version?: string };
   droppedEvents?: number;
 }
 
@@ -41,7 +42,9 @@ export interface TraceRow extends Usage {
   revision: number;
   name: string;
   start: number;
+  /** While it has an open span, the page lengthens this to the logs' latest time. */
   duration: number;
+  hasOpenSpan: boolean;
   /** How its first span closed, or `open` while any span is. */
   status: Status;
   spans: number;
@@ -58,6 +61,8 @@ export interface Trace {
 export interface LogState {
   names: string[];
   progress: "reading" | "following" | "finished";
+  /** The time of their latest event. */
+  latest: number;
   badLines: number;
   /** What was wrong with the first bad lines, or with a whole log. */
   problems: string[];

@@ -1,6 +1,7 @@
 // Keeps the page's copy of the list of traces up to date, by asking what changed since last time.
 /** @import { LogState, Source, TraceRow } from "../types" */
 import { useEffect, useState } from "preact/hooks";
+import { elapsed } from "../trace/tree.js";
 
 const POLL_MS = 400;
 
@@ -21,7 +22,7 @@ const NOT_LOADED = {
   rows: [],
   byId: new Map(),
   revision: 0,
-  state: { names: [], progress: "reading", badLines: 0, problems: [] },
+  state: { names: [], progress: "reading", latest: 0, badLines: 0, problems: [] },
   isConnected: true,
 };
 
@@ -47,9 +48,10 @@ async function follow(source, show) {
     if (changes) {
       for (const row of changes.traces) byId.set(row.id, row);
       for (const id of changes.withdrawn) byId.delete(id);
+      const hasAged = age(byId, changes.log.latest);
       /** @type {LogState} */
       const state = changes.hasMore ? { ...changes.log, progress: "reading" } : changes.log;
-      const hasNewRows = changes.traces.length > 0 || changes.withdrawn.length > 0;
+      const hasNewRows = hasAged || changes.traces.length > 0 || changes.withdrawn.length > 0;
       const hasNewState = !log.isConnected || JSON.stringify(state) !== JSON.stringify(log.state);
       const rows = hasNewRows ? [...byId.values()] : log.rows;
       log = { rows, byId, revision: changes.revision, state, isConnected: true };
@@ -61,4 +63,20 @@ async function follow(source, show) {
     const pause = log.state.progress === "reading" ? POLL_MS : Math.max(POLL_MS, byId.size * POLL_MS_PER_TRACE);
     if (!changes?.hasMore) await new Promise((resolve) => setTimeout(resolve, pause));
   }
+}
+
+/**
+ * Lengthens each trace that has an open span to the time `latest`, and says whether any has grown.
+ * @param {Map<string, TraceRow>} byId
+ * @param {number} latest
+ */
+function age(byId, latest) {
+  let hasAged = false;
+  for (const row of byId.values()) {
+    if (row.hasOpenSpan && elapsed(row.start, latest) > row.duration) {
+      byId.set(row.id, { ...row, duration: elapsed(row.start, latest) });
+      hasAged = true;
+    }
+  }
+  return hasAged;
 }

@@ -4,6 +4,7 @@ import { useState } from "preact/hooks";
 import { cost, duration, hasTokens, plural, tokens, visible } from "../format.js";
 import { traceLink } from "../frame/route.js";
 import { CONTENT, EVALUATION_EVENT, subject, timeToFirstToken, usage } from "../genai.js";
+import { lengthOf } from "../trace/tree.js";
 import { Figures } from "../widgets/figures.jsx";
 import { Icon, IconButton } from "../widgets/icon.jsx";
 import { StatusBadge } from "../widgets/status.jsx";
@@ -76,14 +77,15 @@ function CopyLink({ span }) {
 }
 
 /** @param {Span} span */
-function figures({ event, kind, start }) {
+function figures(span) {
+  const { event, kind, start } = span;
   const used = usage(event);
   const wait = timeToFirstToken(event);
   return {
     [SUBJECT_LABELS[kind]]: subject(event, kind),
     // A model call has figures enough for one line without it.
     Start: kind !== "model" && `+${duration(start)}`,
-    Duration: event.durationMs !== undefined && duration(event.durationMs),
+    Duration: lengthOf(span),
     "First token": wait !== undefined && duration(wait),
     Tokens: hasTokens(used) && tokens(used),
     Cost: used.cost !== undefined && cost(used.cost),
@@ -102,6 +104,9 @@ function identity({ event, start }, origin) {
     parentSpanId: event.parentSpanId,
     remoteParent: event.remoteParent,
     kind: event.kind,
+    source: event.source && `${event.source.file}:${event.source.line}`,
+    module: event.source?.module,
+    library: event.source?.library && `${event.source.library} ${event.source.version ?? ""}`.trim(),
   };
   return Object.fromEntries(Object.entries(known).filter(([, value]) => value !== undefined));
 }

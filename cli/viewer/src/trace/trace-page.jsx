@@ -19,8 +19,8 @@ import { buildTree } from "./tree.js";
  * @param {boolean} props.isReading
  */
 export function TracePage({ source, row, spanId, listed, isReading }) {
-  const load = async () => row && buildTree(await source.trace(row.id));
-  const { value: tree, error } = useAnswer(load, [row?.revision]);
+  const load = async () => row && buildTree(await source.trace(row.id), row.start + row.duration);
+  const { value: tree, error } = useAnswer(load, [row?.revision, row?.duration]);
 
   const index = listed.findIndex((other) => other.id === row?.id);
   const previous = listed[index - 1];

@@ -3,6 +3,7 @@
 // A log may lack a span's parent, or name parents in a circle. Every span is still in the tree
 // exactly once. Nothing here recurses, because a trace can be deeper than the call stack.
 /** @import { Kind, LogEvent, Status, Trace } from "../types" */
+import { duration } from "../format.js";
 import { isFailure } from "../widgets/status.jsx";
 
 /**
@@ -14,7 +15,7 @@ import { isFailure } from "../widgets/status.jsx";
  * @property {Status} status
  * @property {boolean} repeatsInnerCalls
  * @property {number} start
- * @property {number} end for an open span, the trace's latest event
+ * @property {number} end for an open span, the logs' latest time
  * @property {LogEvent[]} points
  * @property {Span | undefined} parent
  * @property {Span[]} children by start
@@ -33,18 +34,18 @@ import { isFailure } from "../widgets/status.jsx";
 
 /**
  * @param {Trace} trace
+ * @param {number} latest the time up to which its open spans have run
  * @returns {Tree}
  */
-export function buildTree(trace) {
+export function buildTree(trace, latest) {
   const events = [...trace.spans.map((span) => span.event), ...trace.points];
   const origin = events.reduce((first, event) => Math.min(first, startOf(event)), Infinity);
-  const latest = events.reduce((last, event) => Math.max(last, event.timestamp), origin);
 
   /** @type {Map<string, Span>} */
   const byId = new Map();
   for (const { event, kind, repeatsInnerCalls } of trace.spans) {
     const span = { ...newSpan(event.spanId ?? "", event, origin), kind, repeatsInnerCalls };
-    if (span.status === "open") span.end = elapsed(origin, latest);
+    if (span.status === "open") span.end = Math.max(span.start, elapsed(origin, latest));
     byId.set(span.id, span);
   }
   for (const [index, point] of trace.points.entries()) {
@@ -62,8 +63,16 @@ export function buildTree(trace) {
     }
   }
   // A score that comes long after its span does not stretch the time axis.
-  const duration = spans.reduce((last, span) => Math.max(last, span.end), 0);
-  return { spans, byId, origin, duration };
+  return { spans, byId, origin, duration: spans.reduce((last, span) => Math.max(last, span.end), 0) };
+}
+
+/**
+ * A span's duration as text, or an open one's age. A point event has none.
+ * @param {Span} span
+ */
+export function lengthOf({ event, status, start, end }) {
+  if (status === "open") return `≥ ${duration(end - start)}`;
+  return event.durationMs !== undefined && duration(event.durationMs);
 }
 
 /**

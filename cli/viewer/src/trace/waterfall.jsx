@@ -2,11 +2,11 @@
 /** @import { Span, Tree } from "./tree.js" */
 /** @import { Range, Zoom } from "./zoom.js" */
 import { useRef } from "preact/hooks";
-import { duration } from "../format.js";
 import { VirtualList } from "../widgets/virtual-list.jsx";
 import { Axis, shareAcross } from "./axis.jsx";
 import { Bar } from "./bar.jsx";
 import { SpanLabel } from "./span-label.jsx";
+import { lengthOf } from "./tree.js";
 
 /** The distance, in pixels, over which the wheel doubles the zoom or moves the view by its width. */
 const WHEEL_ZOOM_PIXELS = 200;
@@ -52,7 +52,7 @@ export function Waterfall({ tree, folding, zoom, critical, found, selected, onSe
       onClick={() => onSelect(span)}
     >
       <SpanLabel span={span} isFolded={folding.isFolded(span)} onFold={() => folding.toggle(span)} />
-      <span class="number muted">{span.event.durationMs !== undefined && duration(span.event.durationMs)}</span>
+      <span class="number muted">{lengthOf(span)}</span>
       <div class="timeline" onDblClick={() => zoom.show(span)}>
         <Bar span={span} origin={tree.origin} zoom={zoom} critical={critical?.get(span) ?? []} />
       </div>
