@@ -221,11 +221,13 @@ impl Node {
         time: u64,
         context: &'a Context,
     ) -> ManuallyDrop<Event<'a>> {
-        let mut event = ManuallyDrop::new(Event {
+        let extras = self.extras.get();
+        ManuallyDrop::new(Event {
             head: Head {
                 span_id: Some(self.span_id),
                 parent: self.parent(),
                 trace_flags: self.flags,
+                kind: extras.and_then(|extras| extras.kind),
                 foldable: Foldable(true),
                 ..Head::new(event_type, self.trace_id, time)
             },
@@ -233,16 +235,11 @@ impl Node {
             payload: Cow::Borrowed(self.payload.fields()),
             context: context.shared_user().map(Cow::Borrowed),
             error: None,
-            relations: None,
-            source: Cow::Owned(Source::of_call(self.location, self.payload.module)),
-        });
-        if let Some(extras) = self.extras.get() {
-            event.head.kind = extras.kind;
-            event.relations = extras.relations.as_ref().map(Cow::Borrowed);
-            if let Some(source) = &extras.source {
-                event.source = Cow::Borrowed(source);
-            }
-        }
-        event
+            relations: extras.and_then(|extras| extras.relations.as_ref()).map(Cow::Borrowed),
+            source: match extras.and_then(|extras| extras.source.as_ref()) {
+                Some(source) => Cow::Borrowed(source),
+                None => Cow::Owned(Source::of_call(self.location, self.payload.module)),
+            },
+        })
     }
 }

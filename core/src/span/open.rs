@@ -48,15 +48,17 @@ pub(crate) struct Options {
 }
 
 /// Opens a span, and does not start it.
-pub(super) fn open(mut description: Description) -> Span {
+pub(super) fn open(Description { mut name, mut payload, location, mut options }: Description) -> Span {
     if is_muted() {
         return Span::passing_on(Context::current());
     }
-    let other_parent = match description.options.as_mut().and_then(|options| options.parent.take()) {
+    let other_parent = match options.as_mut().and_then(|options| options.parent.take()) {
         Some(parent) => Some(with_current(|current| parent.confined_as(current))),
         None => with_held(adapter::ambient),
     };
-    let span = with_held(|held| open_under(other_parent.as_ref().unwrap_or(held), &mut description));
+    let span = with_held(|held| {
+        open_under(other_parent.as_ref().unwrap_or(held), &mut name, &mut payload, location, options)
+    });
     if span.is_open() {
         observer::opened(span.context());
     }
@@ -64,7 +66,13 @@ pub(super) fn open(mut description: Description) -> Span {
 }
 
 #[inline]
-fn open_under(parent: &Context, description: &mut Description) -> Span {
+fn open_under(
+    parent: &Context,
+    name: &mut Text,
+    payload: &mut Payload,
+    location: Option<&'static Location<'static>>,
+    options: Option<Box<Options>>,
+) -> Span {
     let above = parent.node.as_deref();
     // `has_subscribers` is also true while only another thread's test capture listens.
     let is_heard = registry::has_any() || parent.capture().is_some();
@@ -76,17 +84,17 @@ fn open_under(parent: &Context, description: &mut Description) -> Span {
     let mut shared = Node::spare();
     let node = NodeRef::get_mut(&mut shared).expect("a spare node has one holder");
     place_in_trace(node, parent);
-    if description.options.is_some() || above.is_some_and(has_extras_to_pass_on) {
-        add_extras(description.options.take().unwrap_or_default(), node, parent, &mut inside);
+    if options.is_some() || above.is_some_and(has_extras_to_pass_on) {
+        add_extras(options.unwrap_or_default(), node, parent, &mut inside);
     }
 
     let mut state = State::PassingOn;
     if is_recorded(node, parent) {
         node.recording = Recording::Full;
-        node.location = description.location;
-        std::mem::swap(&mut node.name, &mut description.name);
+        node.location = location;
+        std::mem::swap(&mut node.name, name);
         scrub::name(&mut node.name);
-        std::mem::swap(&mut node.payload, &mut description.payload);
+        std::mem::swap(&mut node.payload, payload);
         quotes::inherit(node, parent);
         if !audience::choose(node, parent) {
             note_refused(node, above);
@@ -160,6 +168,10 @@ fn add_extras(options: Box<Options>, node: &mut Node, parent: &Context, inside: 
     let extension = extension.filter(|_| is_recorded(node, parent));
     if let Some(extension) = &extension {
         *inside = std::mem::take(inside).with_erased(extension.clone());
+    }
+    let is_described = kind.is_some() || source.is_some() || instrumented_at.is_some();
+    if !(is_described || relations.is_some() || extension.is_some() || waits_for_parent) {
+        return;
     }
     let extras =
         Extras { kind, relations, extension, source, instrumented_at, waits_for_parent, ..Extras::default() };

@@ -29,7 +29,7 @@ fn operation(name: impl Into<Text>, payload: impl Into<Payload>) -> Operation {
 ///
 /// # Errors
 /// Those of `f`.
-#[inline]
+#[inline(always)] // With no subscriber, a call of its own would be most of the cost.
 #[track_caller]
 pub fn trace_operation<T, E: Failure<How>, How>(
     name: impl Into<Text>,
