@@ -64,7 +64,7 @@ fn start<'a, S: LookupSpan<'a>>(Described { operation, said, kind, .. }: Describ
     span.extensions_mut().replace(Bridged { span: ours, began_in_a_panic: std::thread::panicking(), kind });
 }
 
-/// The layer of a subscriber that has no other, and so can make [`carrier`]s.
+/// The layer of a subscriber that has no other, and so can make carriers: see the module `carrier`.
 pub fn lone_layer() -> BusLayer {
     let layer = layer();
     layer.ancestors.makes_carriers.store(true, Relaxed);

@@ -85,7 +85,7 @@ fn open_under(
     let node = NodeRef::get_mut(&mut shared).expect("a spare node has one holder");
     place_in_trace(node, parent);
     if options.is_some() || above.is_some_and(has_extras_to_pass_on) {
-        add_extras(options.unwrap_or_default(), node, parent, &mut inside);
+        add_extras(options, node, parent, &mut inside);
     }
 
     let mut state = State::PassingOn;
@@ -151,8 +151,9 @@ fn has_extras_to_pass_on(above: &Node) -> bool {
     above.start.get().is_none() || above.relations().is_some()
 }
 
-fn add_extras(options: Box<Options>, node: &mut Node, parent: &Context, inside: &mut Context) {
-    let Options { kind, links, extension, source, instrumented_at, twin, parent: _ } = *options;
+fn add_extras(options: Option<Box<Options>>, node: &mut Node, parent: &Context, inside: &mut Context) {
+    let Options { kind, links, extension, source, instrumented_at, twin, parent: _ } =
+        *options.unwrap_or_default();
     if let Some(twin) = twin.and_then(|twin| twin.node) {
         (node.trace_id, node.span_id) = (twin.trace_id, twin.span_id);
         if node.parent_seen_as != ParentSeenAs::Local {

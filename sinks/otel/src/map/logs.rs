@@ -66,8 +66,7 @@ impl LogMaker {
         let fields = fields(event).filter(|(key, _)| key.as_str() != EVENT_NAME);
         let mut code = event.source().map(code::for_a_log).unwrap_or_default();
         code.retain(|(key, _)| event.payload().get(key.as_str()).is_none());
-        let mut record =
-            self.record(event, event.name(), log_attributes(fields, hidden).into_iter().chain(code));
+        let mut record = self.record(event, event.name(), log_attributes(fields, hidden).chain(code));
         let text = |key| event.payload().get(key).and_then(|value| value.as_str());
         record.set_body(AnyValue::from(text("message").unwrap_or(event.name()).to_owned()));
         if let Some(level) = Level::of(event).map(severity) {
