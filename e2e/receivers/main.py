@@ -7,6 +7,7 @@ import sys
 import tempfile
 import traceback
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -149,8 +150,13 @@ def awkward_traces_pass_sentrys_validation(servers: Servers) -> None:
     assert tree(own) == tree(from_log(servers.folder / "awkward.jsonl")) and len(own) > 1500 and len(errors) == 1
 
 
+@cache
+def bugsink_of(servers: Servers) -> Bugsink:
+    return Bugsink(servers)
+
+
 def bugsink_groups_failures_into_issues_with_users_and_tags(servers: Servers) -> None:
-    bugsink = Bugsink(servers)
+    bugsink = bugsink_of(servers)
     # With no trace sampled, errors are all that is sent.
     for project, ratio in [("sampled", "1"), ("unsampled", "0")]:
         variables = {"SENTRY_DSN": bugsink.new_project(project), "SPANBUS_SAMPLING_RATIO": ratio, "SENTRY_ENVIRONMENT": "test"}
@@ -161,7 +167,7 @@ def bugsink_groups_failures_into_issues_with_users_and_tags(servers: Servers) ->
                 report
             )
         else:
-            assert "6 delivered, 0 dropped, 0 failed" in report, report
+            assert "[errors: 6 delivered, 0 dropped, 0 failed]" in report and "transactions" not in report, report
         issues = bugsink.issues(project)
         assert sorted(issue["type"] for issue in issues) == ["String", "panic", "panic"], issues
         for issue in issues:
@@ -173,7 +179,7 @@ def bugsink_groups_failures_into_issues_with_users_and_tags(servers: Servers) ->
 
 
 def bugsink_shows_someone_on_call_what_they_should_see(servers: Servers) -> None:
-    bugsink = Bugsink(servers)
+    bugsink = bugsink_of(servers)
     expected = {
         "recovers": [],
         "gives-up": [["error: could not send mail"]],

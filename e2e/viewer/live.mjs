@@ -40,3 +40,16 @@ test("a sorted list stays in order, with each trace once, as traces arrive and g
     assert.deepEqual(names.map((name) => name.split(" ")[0]), ["one", "three", "two"]);
   });
 });
+
+test("an open span ages as other traces are written, and shows its source", () => {
+  const source = { file: "src/queue.rs", line: 7, library: "jobs", version: "1.2.0" };
+  const log = logOf([start({ name: "export", source })]);
+  return withServed(log, async (page) => {
+    await traceRows(page).filter({ hasText: "export" }).click();
+    await expectText(panel(page), "src/queue.rs:7");
+
+    append(log, [span({ trace: 2, name: "request", from: 599_000, to: 600_000 })]);
+    await expectText(spanRows(page), "≥ 10 min");
+    await expectText(page.locator(".trace-heading"), "10 min");
+  });
+});

@@ -108,7 +108,8 @@ impl fmt::Display for SinkReport {
         if *spooled > 0 {
             write!(f, " ({spooled} in the spool)")?;
         }
-        if self.has_lost_records() {
+        // A record can stand for no event of this run's, as an error of an unsampled trace does.
+        if self.has_lost_records() || (*delivered == 0 && records.iter().any(|kind| kind.delivered > 0)) {
             for kind in records {
                 write!(f, " [{kind}]")?;
             }
