@@ -229,6 +229,8 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
             && metadata.fields().len() == 1
             && let Some(error) = fields.error
             && let Some(span) = entered::innermost()
+            // A carrier stands for an operation, which has an outcome of its own.
+            && spans.event_span(event).is_none_or(|span| span.extensions().get::<LooksLike>().is_none())
         {
             // An operation has the error itself, with its type and its causes.
             if is_same_function(&span, metadata) {

@@ -116,3 +116,13 @@ fn through_the_mirror_a_sentry_transaction_has_the_operations_name() {
     let sent = String::from_utf8(caught.0.lock().unwrap().clone()).unwrap();
     assert!(sent.contains(r#""transaction":"checkout""#), "{sent}");
 }
+
+#[test]
+fn a_spawned_tasks_error_line_does_not_fail_the_operation() {
+    let _turn = turn();
+    let work =
+        || Operation::new("request").run(|| spawn_in_current_span(async { tracing::error!(error = "lost") }));
+    let alone = tracing_subscriber::registry().with(spanbus_tracing::internal::lone_layer());
+    let captured = heard(|| with_default(alone, work));
+    assert_eq!((captured.events().len(), captured.span("request").error()), (3, None));
+}

@@ -9,11 +9,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use super::context::Context;
 use super::node::NodeRef;
-use super::{close, observer, start};
+use super::{close, observer, panics, start};
 use crate::event::Outcome;
 use crate::ground::callback::is_muted;
 use crate::payload::error_info::ErrorInfo;
 use crate::payload::error_info::failure::Failure;
+use crate::payload::error_info::panic::noted_so_far;
 
 /// What a handle still has to do.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -99,11 +100,16 @@ impl Span {
         if self.state == State::Off {
             return f();
         }
-        catch_unwind(AssertUnwindSafe(|| self.context.enter(f))).unwrap_or_else(|panic| {
+        let panics_before = noted_so_far();
+        let result = catch_unwind(AssertUnwindSafe(|| self.context.enter(f))).unwrap_or_else(|panic| {
             let error = self.is_open().then(|| ErrorInfo::panic(Some(&*panic)));
             self.close(Outcome::Panicked, error);
             resume_unwind(panic)
-        })
+        });
+        if noted_so_far() != panics_before {
+            panics::report(&self.context);
+        }
+        result
     }
 
     #[inline]

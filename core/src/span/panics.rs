@@ -2,6 +2,7 @@
 //!
 //! A panic in a span closes that span as it unwinds. One outside any span is reported as it begins. In between
 //! is work that was only given a span's context, as a spawned task is: that is reported as it leaves the context.
+//! One that is caught inside a span is reported as the span's work returns.
 
 use super::context::Context;
 use super::current::with_held;
@@ -17,8 +18,9 @@ pub const PANIC_EVENT: &str = "panic";
 /// For the panic hook. `must_report` says that the panic cannot wait for a span to tell of it.
 pub fn panic_began(message: &str, location: &str, stack: &str, must_report: bool) {
     note(message, location, stack);
-    if must_report || !is_in_a_span() {
-        report(&Context::current());
+    let context = Context::current();
+    if must_report || !is_in_a_span() || context.is_untraced() {
+        report(&context);
     }
 }
 
@@ -45,7 +47,9 @@ fn is_in_a_span() -> bool {
     with_held(|held| held.node.as_ref().is_some_and(|node| !node.is_remote()))
 }
 
-fn report(context: &Context) {
+/// Makes the event for the last panic, unless one has told of it or the context is untraced.
+#[cold]
+pub(super) fn report(context: &Context) {
     let Some(error) = take_unreported().filter(|_| !context.is_untraced()) else { return };
     let error = without_quotes(&error, context);
     let mut payload = Payload::new();

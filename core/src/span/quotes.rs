@@ -3,11 +3,13 @@
 //! A span has the fingerprints of its own payload and of what it records. A child takes its parent's as it
 //! opens, since its error may quote what the parent passed in. A span that closes hands its own, and
 //! those that it was handed, to its parent, or else leaves them among the root's [`strays`](super::strays). Those that
-//! were found in an error are kept with the root too, where every span of the trace finds them. Traces share nothing.
+//! were found in an error are kept with the root too, where every span of the trace finds them. Traces share nothing,
+//! but a root's error returns to code outside any span, so its thread remembers what that quoted.
 //!
 //! Where fingerprints are missing, because a bound was reached, the text is withheld whole. No one then knows what it
 //! quoted, so the spans of the trace that were open at that time withhold theirs too.
 
+use std::cell::RefCell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
@@ -17,6 +19,11 @@ use super::start;
 use crate::payload::error_info::ErrorInfo;
 use crate::privacy::quotes::Fingerprints;
 use crate::privacy::quotes::search::Search;
+
+thread_local! {
+    /// What the last error that left a trace on this thread has quoted. A log line or an `unwrap` may repeat it.
+    static RETURNED: RefCell<Fingerprints> = RefCell::default();
+}
 
 /// Gives a span that is opening its trace's root, and the fingerprints of its parent.
 #[inline]
@@ -114,6 +121,9 @@ fn search_in(context: &Context, own: &Fingerprints) -> Search {
     let mut search = Search::default();
     search.add(own);
     search.add(context.user_fingerprints());
+    if context.node.as_ref().is_none_or(|node| node.is_remote()) {
+        let _ = RETURNED.try_with(|returned| search.add(&returned.borrow()));
+    }
     if let Some(node) = &context.node {
         node.with_late_if_any(|late| {
             for fingerprints in [late.recorded.fingerprints(), &late.known.of_ancestors, &late.known.inside] {
@@ -142,7 +152,7 @@ fn heed_withheld_errors(context: &Context, search: &mut Search) -> Option<u64> {
 }
 
 /// Tells the span's trace what a text has quoted. An error also returns to whoever is running, which may be
-/// a span of another trace.
+/// a span of another trace, or none.
 fn tell_trace(node: &Node, found: &Fingerprints, withheld_at: Option<u64>) {
     if found.is_empty() && withheld_at.is_none() {
         return;
@@ -154,12 +164,10 @@ fn tell_trace(node: &Node, found: &Fingerprints, withheld_at: Option<u64>) {
         });
     };
     tell(node.root());
-    with_held(|running| {
-        if let Some(running) = running.node.as_deref().filter(|running| !running.is_remote())
-            && !std::ptr::eq(running.root(), node.root())
-        {
-            tell(running.root());
-        }
+    with_held(|running| match running.node.as_deref().filter(|running| !running.is_remote()) {
+        Some(running) if std::ptr::eq(running.root(), node.root()) => {}
+        Some(running) => tell(running.root()),
+        None => drop(RETURNED.try_with(|returned| returned.replace(found.clone()))),
     });
 }
 

@@ -68,7 +68,7 @@ impl Sorted {
                 return if point.is_sampled() { self.logs.push(point) } else { self.skipped += 1 };
             }
             Assembled::Started(start) => {
-                self.failures.started(*start);
+                self.failures.started(*start, now);
                 if !start.is_sampled() {
                     return;
                 }

@@ -481,3 +481,104 @@ fn the_limits_on_spans_and_on_log_bytes_hold_back_transactions_and_logs() {
         );
     }
 }
+
+#[test]
+fn an_expected_miss_does_not_take_over_an_error_that_has_its_words() {
+    let checkout = |message: &'static str| {
+        trace_operation("checkout", payload! {}, || {
+            let _ = Operation::new("cache.get").expect_failures().try_run(|| Err::<(), _>("not found"));
+            Err::<(), _>(message)
+        })
+    };
+    let sent = sent(|sink| sink, || ["card not found", "lookup: not found"].map(checkout));
+    let chains: Vec<_> = sent.errors.iter().map(messages).collect();
+    assert_eq!(chains, [vec!["card not found"], vec!["not found", "lookup: not found"]]);
+}
+
+#[test]
+fn a_line_that_tells_of_a_roots_failure_is_no_second_error() {
+    let log = |message: String| emit("worker", payload! { "level" => "error", "message" => message });
+    let work = || {
+        (fail("job", "disk full").map_err(|error| log(format!("job failed: {error}"))), log("other".into()))
+    };
+    assert_eq!(
+        sent(|sink| sink, work).errors.iter().map(messages).collect::<Vec<_>>(),
+        [["disk full"], ["other"]]
+    );
+}
+
+#[test]
+fn a_failure_that_has_left_as_a_warning_is_an_error_when_it_fails_the_root() {
+    let server = Server::new(|_, _| Answer::OK);
+    let sink = to(&server.address()).build().unwrap();
+    let (_, captured) = spanbus::testing::capture(|| {
+        trace_operation("job", payload! {}, || {
+            let _ = Operation::new("warm cache").run(|| fail("query", "refused"));
+            Err::<(), _>("cannot save: refused")
+        })
+    });
+    let (root_end, before) = captured.events().split_last().unwrap();
+    before.iter().for_each(|event| sink.on_event(event));
+    assert!(sink.flush(LONG).wait(LONG));
+    sink.on_event(root_end);
+    assert!(sink.shutdown(LONG).wait(LONG));
+    let errors = items(&server.text()).1;
+    assert_eq!(
+        errors.iter().map(|error| error["level"].as_str()).collect::<Vec<_>>(),
+        [Some("warning"), None]
+    );
+}
+
+#[test]
+fn a_numbered_attempt_waits_out_a_backoff_that_another_failure_does_not() {
+    let server = Server::new(|_, _| Answer::OK);
+    let sink = to(&server.address()).build().unwrap();
+    let (_, captured) = spanbus::testing::capture(|| {
+        Operation::new("job").run(|| {
+            let attempt =
+                |number: u8, result| trace_operation("attempt", payload! { "attempt" => number }, || result);
+            (attempt(1, Err("busy")), fail("other", "plain"), attempt(2, Ok(())))
+        })
+    });
+    let (before, after) = captured.events().split_at(5);
+    before.iter().for_each(|event| sink.on_event(event));
+    wait_until(|| !items(&server.text()).1.is_empty());
+    after.iter().for_each(|event| sink.on_event(event));
+    assert!(sink.shutdown(LONG).wait(LONG));
+    assert_eq!(items(&server.text()).1.iter().map(messages).collect::<Vec<_>>(), [["plain"]]);
+}
+
+#[test]
+fn a_panic_that_is_caught_inside_a_span_is_one_event() {
+    let work =
+        || Operation::new("request").run(|| drop(std::panic::catch_unwind(|| panic!("in the handler"))));
+    let Sent { errors, captured, .. } = sent(|sink| sink, work);
+    assert_eq!(errors.iter().map(messages).collect::<Vec<_>>(), [["in the handler"]]);
+    assert_eq!(errors[0]["contexts"]["trace"]["span_id"], json!(captured.span("request").span_id()));
+}
+
+#[test]
+fn an_error_that_is_unwrapped_outside_any_span_keeps_its_content_out() {
+    #[derive(Debug)]
+    #[expect(dead_code)]
+    struct BadRequest {
+        prompt: &'static str,
+    }
+    let prompt = "my diagnosis is private";
+    let ask = || {
+        trace_operation("ask", payload! { "prompt" => prompt }, || {
+            Err::<(), _>(format!("cannot read {prompt}"))
+        })
+    };
+    let work = || {
+        drop(std::panic::catch_unwind(|| ask().unwrap()));
+        drop(std::panic::catch_unwind(|| panic!("{:?}", BadRequest { prompt: "another diagnosis" })));
+    };
+    let Sent { errors, captured, .. } = sent(|sink| sink, work);
+    assert_eq!(errors.len(), 3);
+    assert!(
+        !captured.tree().contains("diagnosis is") && !captured.tree().contains("another"),
+        "{}",
+        captured.tree()
+    );
+}

@@ -15,7 +15,7 @@ use crate::delivery::{
     Attempt, Delivery, Pressure, Records, Request, Route, Transport, Verdict, settle, spool,
 };
 use crate::http::Reply;
-use crate::http::answer::{is_web_page, refusal, unanswered, web_page, with_message};
+use crate::http::answer::{refusal, unanswered, with_message};
 use crate::settings::ConfigError;
 use crate::stage::Link;
 use crate::{ExportError, Item, Options, Sink, Spool, sink};
@@ -68,7 +68,7 @@ impl Answer {
     }
 
     /// The usual reading of what [`Client::post`](crate::http::Client::post) gives. A status of 2xx accepts the
-    /// batch, unless it comes with a web page. 400, 409, 411, 413, 415 and 422 refuse it. After anything else it is
+    /// batch, and 400, 409, 411, 413, 415 and 422 refuse it. After anything else it is
     /// sent again, and `Retry-After` is heeded.
     pub fn of_http(posted: Result<Reply, ExportError>) -> Self {
         let verdict = match posted {
@@ -76,7 +76,6 @@ impl Answer {
                 &reply,
                 with_message(format_args!("the destination answered {}", reply.status), &reply.body),
             ),
-            Ok(reply) if is_web_page(&reply) => web_page("the destination answered with a web page"),
             Ok(_) => Verdict::Accepted,
             Err(error) => unanswered("the destination", &*error),
         };

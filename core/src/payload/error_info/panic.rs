@@ -4,13 +4,14 @@
 //! this crate leaves untouched. The sinks' hook leaves a [`note`] for the spans on the way up.
 
 use std::any::Any;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use super::ErrorInfo;
 use crate::ground::limits::MAX_NAME;
 use crate::ground::source::without_build_folders;
 use crate::ground::text::Text;
 use crate::privacy::policy::with_policy;
+use crate::privacy::scrub::scrub_debug;
 
 const MAX_STACK_BYTES: usize = 16 << 10;
 
@@ -23,11 +24,25 @@ struct Note {
 thread_local! {
     /// This thread's last panic that was noted.
     static LAST: RefCell<Option<Note>> = const { RefCell::new(None) };
+    static NOTED: Cell<u32> = const { Cell::new(0) };
+}
+
+/// A number that changes with each panic that this thread notes.
+#[inline]
+pub(crate) fn noted_so_far() -> u32 {
+    NOTED.get()
+}
+
+/// `unwrap` prints an error's `Debug` form, with all its fields.
+fn with_message(message: &str) -> ErrorInfo {
+    let bounded = ErrorInfo::new("panic", message);
+    ErrorInfo::new("panic", scrub_debug(bounded.message()))
 }
 
 /// Notes the panic that this thread is beginning. A policy that drops messages leaves only the name.
 pub(crate) fn note(message: &str, location: &str, stack: &str) {
-    let mut error = ErrorInfo::new("panic", message);
+    NOTED.set(NOTED.get().wrapping_add(1));
+    let mut error = with_message(message);
     if with_policy(|policy| policy.error_messages) {
         error.0.location = Text::bounded(without_build_folders(location), MAX_NAME);
         error.0.stack = Text::bounded(stack, MAX_STACK_BYTES);
@@ -56,7 +71,7 @@ impl ErrorInfo {
     /// The panic that is unwinding. A destructor that runs meanwhile has no `payload` to give.
     #[cold]
     pub(crate) fn panic(payload: Option<&(dyn Any + Send)>) -> Self {
-        let error = Self::new("panic", payload.and_then(message).unwrap_or_default());
+        let error = with_message(payload.and_then(message).unwrap_or_default());
         // `resume_unwind` calls no hook, so the note can be of an earlier panic.
         report_if(|note| payload.is_none() || note.error == error).unwrap_or(error)
     }

@@ -56,6 +56,10 @@ impl Attempt {
         self.number() > earlier.number()
     }
 
+    pub(super) fn is_numbered(&self) -> bool {
+        self.number().is_some()
+    }
+
     fn number(&self) -> Option<u64> {
         let counters = self.fields.iter().filter(|(key, _)| has_word(key, &COUNTERS));
         counters.filter_map(|(_, value)| value.as_u64()).reduce(u64::saturating_add)

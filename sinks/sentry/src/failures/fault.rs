@@ -77,6 +77,11 @@ impl Fault {
         self.is_same_as(inner) || self.quotes(&inner.message)
     }
 
+    /// Whether it has that message set apart, as after a colon. `card not found` does not wrap `not found`.
+    pub(super) fn wraps(&self, inner: &Self) -> bool {
+        self.is_same_as(inner) || self.has_between(&inner.message, str::trim_end)
+    }
+
     /// Whether this and a log line tell of one thing. A line has words of its own around an error's.
     pub(super) fn agrees_with(&self, line: &Self) -> bool {
         self.repeats(line)
@@ -86,9 +91,14 @@ impl Fault {
 
     /// Only whole words count, so that `no` is not found in `cannot`.
     fn quotes(&self, words: &str) -> bool {
+        self.has_between(words, |before| before)
+    }
+
+    /// Whether it has `words` with no letter after them, and none at the end of what `kept` leaves before them.
+    fn has_between(&self, words: &str, kept: fn(&str) -> &str) -> bool {
         let has_them = |text: &String| {
             text.match_indices(words).any(|(at, _)| {
-                !text[..at].ends_with(char::is_alphanumeric)
+                !kept(&text[..at]).ends_with(char::is_alphanumeric)
                     && !text[at + words.len()..].starts_with(char::is_alphanumeric)
             })
         };

@@ -20,6 +20,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use spanbus::internal::flat::FlatEvent;
+use spanbus::internal::span::EXPECTED;
 use spanbus::{EventType, OwnedEvent, TraceId};
 use spanbus_sink::internal::assembly::FlatSpan;
 use spanbus_sink::user_id;
@@ -33,6 +34,9 @@ pub(crate) use self::trace::{Failure, MAX_ANCESTORS};
 const MAX_WAITING: usize = 256;
 /// The same for all traces, of those that have a failure.
 const MAX_FAILING_TRACES: usize = 4096;
+/// How long after a root has failed a line in another trace can tell of that, and of how many roots.
+const ECHO_TIME: Duration = Duration::from_secs(1);
+const MAX_FAILED_ROOTS: usize = 32;
 const MAX_BREADCRUMBS: usize = 100;
 /// A trace keeps more than an error takes, since they may be other users'.
 const MAX_KEPT_BREADCRUMBS: usize = 1000;
@@ -58,15 +62,17 @@ pub(crate) struct Failures {
     traces: HashMap<TraceId, OpenTrace>,
     /// The traces that may have a failure to send.
     failing: HashSet<TraceId>,
+    /// The latest first, each with its time. Whoever ran a root often logs its error, outside its trace.
+    failed_roots: VecDeque<(Duration, Fault)>,
     breadcrumb_bytes: usize,
     pub(crate) alerts: Vec<Alert>,
 }
 
 impl Failures {
-    pub(crate) fn started(&mut self, start: FlatEvent<'_>) {
+    pub(crate) fn started(&mut self, start: FlatEvent<'_>, now: Duration) {
         let trace = self.traces.entry(start.trace_id()).or_default();
         trace.open_spans += 1;
-        trace.failures.started(start.parent_span_id(), start.name());
+        trace.failures.started(start.parent_span_id(), start.name(), now);
     }
 
     /// For a span whose start has been let go of.
@@ -79,11 +85,23 @@ impl Failures {
 
     pub(crate) fn point(&mut self, point: &Arc<OwnedEvent>, now: Duration) {
         let (trace_id, fault) = (point.trace_id(), Fault::of(point));
-        if let Some(fault) = fault {
+        if let Some(fault) = fault.filter(|fault| !self.is_an_echo(point, fault)) {
             self.traces.entry(trace_id).or_default().failures.add_line(point.clone(), fault, now);
         }
         self.add_breadcrumb(point);
         self.settle(trace_id, true, |_| false);
+    }
+
+    /// Whether a line tells of a root's failure in another trace. One line is enough for that.
+    fn is_an_echo(&mut self, line: &OwnedEvent, fault: &Fault) -> bool {
+        let tells_of = |(time, root): &(Duration, Fault)| {
+            !fault.is_panic && line.timestamp().abs_diff(*time) <= ECHO_TIME && root.agrees_with(fault)
+        };
+        self.failed_roots
+            .iter()
+            .position(tells_of)
+            .and_then(|place| self.failed_roots.remove(place))
+            .is_some()
     }
 
     pub(crate) fn closed(&mut self, span: &FlatSpan<'_>, now: Duration) {
@@ -93,6 +111,11 @@ impl Failures {
         if span.event.error().is_some() || !trace.failures.is_empty() {
             let closing = Arc::new(span.event.to_owned());
             trace.failures.closed(&closing, Attempt::of(span, &closing), now);
+            let is_expected = closing.payload().get(EXPECTED).is_some();
+            if let Some(fault) = Fault::of(&closing).filter(|_| parent.is_none() && !is_expected) {
+                self.failed_roots.push_front((closing.timestamp(), fault));
+                self.failed_roots.truncate(MAX_FAILED_ROOTS);
+            }
             if closing.error().is_some() {
                 self.add_breadcrumb(&closing);
             }

@@ -14,8 +14,10 @@ use super::fault::Fault;
 
 /// How long a failure waits in an open span, to be passed on or made good.
 const WAIT: Duration = Duration::from_secs(3);
-/// How long while further attempts are made.
-const LONGEST_WAIT: Duration = Duration::from_secs(10);
+/// How long for a numbered attempt's successor, or for any further attempt that has begun.
+const RETRY_WAIT: Duration = Duration::from_secs(10);
+/// How long from the first of several attempts.
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
 pub(crate) const MAX_ANCESTORS: usize = 32;
 const MAX_FAULTS: usize = 32;
 
@@ -75,6 +77,11 @@ impl Failure {
         &self.faults[self.faults.len() - 1]
     }
 
+    /// Spans of one name with no number may be the items of a loop, which must not keep an error waiting.
+    fn longest_wait(&self) -> Duration {
+        if self.attempt.as_ref().is_some_and(Attempt::is_numbered) { LONGEST_WAIT } else { RETRY_WAIT }
+    }
+
     fn is_line(&self) -> bool {
         self.attempt.is_none()
     }
@@ -115,10 +122,10 @@ impl TraceFailures {
     }
 
     /// Gives what may be another attempt the time to end.
-    pub(super) fn started(&mut self, parent: Option<SpanId>, name: &[u8]) {
+    pub(super) fn started(&mut self, parent: Option<SpanId>, name: &[u8], now: Duration) {
         for failure in self.0.iter_mut().filter(|failure| failure.under == parent) {
             if failure.attempt.as_ref().is_some_and(|attempt| attempt.has_name(name)) {
-                failure.due = failure.since + LONGEST_WAIT;
+                failure.due = (now + RETRY_WAIT).min(failure.since + failure.longest_wait());
             }
         }
     }
@@ -127,6 +134,9 @@ impl TraceFailures {
     pub(super) fn closed(&mut self, span: &Arc<OwnedEvent>, attempt: Attempt, now: Duration) {
         let mut inside: Vec<_> = self.0.extract_if(.., |failure| failure.under == span.span_id()).collect();
         let mut own = Fault::of(span).map(|fault| fail(span, fault, &mut inside, now));
+        if let Some(own) = own.as_mut().filter(|_| attempt.is_numbered()) {
+            own.due = now + RETRY_WAIT;
+        }
         for failure in &mut inside {
             failure.is_survived |= !failure.is_line();
             failure.gain_ancestor(span);
@@ -171,8 +181,10 @@ fn fail(span: &Arc<OwnedEvent>, fault: Fault, inside: &mut Vec<Failure>, now: Du
     let is_cause = |failure: &Failure| {
         if failure.is_line() {
             failure.is_panic() && !fault.is_panic && fault.repeats(failure.latest())
-        } else {
+        } else if failure.is_last && !failure.is_expected && !failure.is_survived {
             fault.repeats(failure.latest())
+        } else {
+            fault.wraps(failure.latest())
         }
     };
     // A span that gives up after several attempts, or does not say why it failed, is explained by what came last.
@@ -192,6 +204,8 @@ fn fail(span: &Arc<OwnedEvent>, fault: Fault, inside: &mut Vec<Failure>, now: Du
                 is_repeated: false,
                 is_last: true,
                 is_survived: false,
+                // The warning that has left does not say that this is now an error.
+                is_sent: cause.is_sent && !cause.is_warning(),
                 due: cause.due.max(now + WAIT),
                 ..cause
             }
@@ -230,8 +244,8 @@ fn is_superseded(
     let is_the_same = is_certain || later.latest().is_same_as(earlier.latest());
     if is_the_same && earlier.is_to_be_sent() {
         later.since = earlier.since;
-        later.due = later.due.min(earlier.since + LONGEST_WAIT);
+        later.due = later.due.min(earlier.since + earlier.longest_wait());
     }
-    later.is_sent |= is_certain && earlier.is_sent;
+    later.is_sent |= is_certain && earlier.is_sent && later.latest().is_same_as(earlier.latest());
     is_the_same && !(earlier.is_to_be_sent() && later.is_expected)
 }
