@@ -112,7 +112,10 @@ pub(crate) fn convert(whole: &WholeSpan) -> Span {
         let link = |link: &spanbus::Link| json!({ "trace_id": link.trace_id, "span_id": link.span_id });
         data.insert(LINKS.into(), event.links().iter().map(link).collect::<Value>().to_string().into());
     }
-    add_source(event, &mut data);
+    // On every span, it would take much of the room that an outage has.
+    if event.parent_span_id().is_none() || event.has_remote_parent() || event.error().is_some() {
+        add_source(event, &mut data);
+    }
     let (start_timestamp, timestamp) = (time(whole.start_time()), Some(time(whole.end_time())));
     Span { start_timestamp, timestamp, data, ..outline(event, call.as_ref()) }
 }
