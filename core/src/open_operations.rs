@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
+use crate::ground::text::needs_escape;
 use crate::ground::{clock, lock};
 use crate::{Event, EventType, OwnedEvent, Recordings, SpanId, Subscriber};
 
@@ -196,8 +197,7 @@ impl OpenOperation {
             line += &format!("  trace {}", event.trace_id());
         }
         for letter in line.trim_end().chars() {
-            // A name or a key must not begin a line of its own, or drive a terminal.
-            if letter.is_control() {
+            if needs_escape(letter) {
                 write!(f, "{}", letter.escape_default())
             } else {
                 write!(f, "{letter}")

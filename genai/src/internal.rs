@@ -55,5 +55,5 @@ pub mod conventions {
 
 /// Log lines that are content.
 pub mod logs {
-    pub use crate::log_targets::{ContentTargets, as_content};
+    pub use crate::log_targets::{ContentTargets, as_content, is_an_echo};
 }

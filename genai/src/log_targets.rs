@@ -1,4 +1,5 @@
-//! The crates whose `DEBUG` and `TRACE` lines hold whole requests and replies, for the bridges.
+//! The log targets that the bridges treat apart: above all the crates whose `DEBUG` and `TRACE` lines hold whole
+//! requests and replies.
 
 use spanbus::Content;
 
@@ -33,4 +34,10 @@ impl Default for ContentTargets {
 pub fn as_content<T: serde::Serialize>(value: T) -> Content<T> {
     let content = Content::new(value);
     if crate::internal::settings::withholds_all() { content.capture(false) } else { content }
+}
+
+/// Whether a line of this target tells of our own events, as the `tracing` mirror's and the OpenTelemetry SDK's do.
+/// Such a line must not come back to the bus.
+pub fn is_an_echo(target: &str) -> bool {
+    target == "spanbus" || target.starts_with("opentelemetry")
 }

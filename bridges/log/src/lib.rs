@@ -21,7 +21,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use log::{Level, LevelFilter, Log, Metadata, Record, SetLoggerError};
 use spanbus::internal::span::{emit_from, source_at};
 use spanbus::{Context, Text, has_subscribers};
-use spanbus_genai::internal::logs::ContentTargets;
+use spanbus_genai::internal::logs::{ContentTargets, is_an_echo};
 
 static IS_INSTALLED: AtomicBool = AtomicBool::new(false);
 
@@ -81,12 +81,10 @@ impl Bridge {
         IS_INSTALLED.load(Relaxed)
     }
 
-    /// What the `tracing` mirror and the OpenTelemetry SDK say of our events must not come back.
     fn takes(&self, about: &Metadata<'_>) -> bool {
         about.level() <= self.level
             && has_subscribers()
-            && about.target() != "spanbus"
-            && !about.target().starts_with("opentelemetry")
+            && !is_an_echo(about.target())
             && self.filter.as_ref().is_none_or(|filter| filter(about))
     }
 

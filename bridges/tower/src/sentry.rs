@@ -72,10 +72,10 @@ pub(crate) fn with_baggage<'a>(
         return context.without_span();
     }
     // Our own client repeats W3C's flag in Sentry's header, which says nothing of its Sentry sink's rate.
-    let is_sentrys = !speaks_w3c || !members.is_empty();
+    let is_from_sentry = !speaks_w3c || !members.is_empty();
     let decision = match own_header.and_then(|header| header.trim().splitn(3, '-').nth(2)) {
-        Some("1") if is_sentrys => Some(true),
-        Some("0") if is_sentrys => Some(false),
+        Some("1") if is_from_sentry => Some(true),
+        Some("0") if is_from_sentry => Some(false),
         _ => None,
     };
     match context.trace_id() {

@@ -7,7 +7,7 @@ use spanbus::internal::span::{emit_from, is_instrumented_at, source_at, with_sou
 use spanbus::{Config, Context, Operation, Source, Text, has_subscribers};
 use spanbus_genai::internal::conventions::kind_of_operation;
 use spanbus_genai::internal::layers::{Ending, framework_operation};
-use spanbus_genai::internal::logs::ContentTargets;
+use spanbus_genai::internal::logs::{ContentTargets, is_an_echo};
 use tracing::span::{Attributes, Record};
 use tracing::{Dispatch, Event, Id, Level, Metadata, Subscriber};
 use tracing_subscriber::layer::{self, Layer};
@@ -17,7 +17,7 @@ use crate::ancestors::Ancestors;
 use crate::bridged::{Bridged, Described, StandsFor, context_in};
 use crate::carrier::{self, LooksLike};
 use crate::fields::Fields;
-use crate::{TARGET, ending, entered, log, mirror, twin, typed};
+use crate::{ending, entered, log, mirror, twin, typed};
 
 /// A layer that puts `tracing`'s spans and events on the bus. Give it a filter, or it takes them all.
 ///
@@ -40,11 +40,6 @@ pub struct BusLayer {
     /// An integration may set it after the layer is installed.
     keeps_runs_whole: AtomicBool,
     content_targets: ContentTargets,
-}
-
-/// Our own spans, and the OpenTelemetry SDK's account of exporting them, must not come back.
-fn is_foreign(target: &str) -> bool {
-    target != TARGET && !target.starts_with("opentelemetry")
 }
 
 fn source_of(about: &Metadata<'_>) -> Source {
@@ -142,7 +137,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
             return extensions.insert(looks_like);
         }
         let about = attributes.metadata();
-        if !has_subscribers() || !is_foreign(about.target()) {
+        if !has_subscribers() || is_an_echo(about.target()) {
             return;
         }
         let has_genai_fields = typed::has_genai_fields(about);
@@ -210,7 +205,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
         let metadata = event.metadata();
         let record = log::Record::of(event);
         let target = record.as_ref().map_or(metadata.target(), |record| &record.target);
-        if !is_foreign(target) {
+        if is_an_echo(target) {
             return;
         }
         let parent = self.parent(event.parent(), event.is_root(), &spans);

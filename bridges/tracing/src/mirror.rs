@@ -90,9 +90,9 @@ impl Mirrors {
         lock(&self.0).remove(&id).map(|mirror| mirror.span)
     }
 
-    /// Leaves `context` with its mirror, if that is its operation's own. One with another user may be only one of
+    /// Attaches `context` to its mirror, if that is its operation's own. One with another user may be only one of
     /// several inside the operation.
-    fn leave_context(&self, context: &Context) -> Option<()> {
+    fn attach_context(&self, context: &Context) -> Option<()> {
         let mut mirrors = lock(&self.0);
         let mirror = mirrors.get_mut(&context.span_id()?)?;
         // The mirror of a future that is never polled goes with the last context, so it must not hold one.
@@ -232,7 +232,7 @@ impl ContextAdapter for Adapter {
     fn enter(&self, context: &Context, run: &mut dyn FnMut()) {
         let _entered = self.mirror_of(context).map(Span::entered);
         if let Some(mirrors) = self.0.upgrade() {
-            mirrors.leave_context(context);
+            mirrors.attach_context(context);
         }
         let outer = ENTERED.replace(Some(context.span_id()));
         run();

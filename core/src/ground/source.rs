@@ -185,8 +185,8 @@ impl StatedLibrary {
     /// Where `file` is in its folder. A binary's files there are of another crate.
     fn path_of<'a>(&self, file: &'a str) -> Option<&'a Path> {
         let inside = Path::new(file).strip_prefix(self.folder()).ok()?;
-        let is_a_binarys = inside.starts_with("bin") || inside == Path::new("main.rs");
-        (file == self.root.file || !is_a_binarys).then_some(inside)
+        let belongs_to_a_binary = inside.starts_with("bin") || inside == Path::new("main.rs");
+        (file == self.root.file || !belongs_to_a_binary).then_some(inside)
     }
 
     /// The module that Cargo's layout gives one of its files.

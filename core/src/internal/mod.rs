@@ -96,3 +96,8 @@ pub mod sync {
     pub use crate::bus::flush::block_on;
     pub use crate::ground::lock;
 }
+
+/// Showing users' text.
+pub mod text {
+    pub use crate::ground::text::needs_escape;
+}

@@ -33,21 +33,24 @@ fn open_operations_are_a_tree_oldest_first_with_what_they_have_recorded() {
     let open = OpenOperations::new();
     let _watching = spanbus::attach(open.clone());
     let older = run_with_context(context! { "tenant" => "acme" }, || Operation::new("older").start());
-    let newer = Operation::new("new\ner").start();
+    let newer = Operation::new("new\n\u{202e}er").start();
     let child = older.run(|| Operation::new("child").payload(payload! { "n" => 1 }).start());
     older.run(|| Operation::new("closed").run(|| ()));
     child.context().record(payload! { "rows" => 7, "password" => "hunter2" });
 
     let (json, text) = (serde_json::to_value(open.tree()).unwrap(), open.tree().to_string());
     let [first, second] = &json["operations"].as_array().unwrap()[..] else { panic!("{json}") };
-    assert_eq!([&first["name"], &first["context"]["tenant"], &second["name"]], ["older", "acme", "new\ner"]);
+    assert_eq!(
+        [&first["name"], &first["context"]["tenant"], &second["name"]],
+        ["older", "acme", "new\n\u{202e}er"]
+    );
     assert!(first["ageMs"].as_f64() >= second["ageMs"].as_f64());
     assert_eq!(
         first["children"][0]["payload"],
         serde_json::json!({ "n": 1, "rows": 7, "password": "[masked]" })
     );
     let names: Vec<_> = text.lines().map(|line| line.trim_start().split(' ').next().unwrap()).collect();
-    assert_eq!(names, ["older", "child", "new\\ner"]);
+    assert_eq!(names, ["older", "child", "new\\n\\u{202e}er"]);
 
     drop((child, older, newer));
     assert_eq!(open.tree().to_string(), "no operation is open\n");
@@ -66,4 +69,18 @@ fn of_a_million_open_spans_the_oldest_are_listed_and_the_rest_counted() {
     drop(spans);
     let tree = open.tree();
     assert_eq!((tree.operations.len(), tree.not_listed), (0, 0));
+}
+
+#[test]
+fn large_open_spans_are_listed_only_up_to_a_bound_on_bytes() {
+    let _turn = turn();
+    let open = OpenOperations::new();
+    let _watching = spanbus::attach(open.clone());
+    let rows = vec!["row ".repeat(200); 20];
+    let spans: Vec<_> =
+        (0..3000).map(|_| Operation::new("open").payload(payload! { "rows" => rows }).start()).collect();
+    let tree = open.tree();
+    let bytes: usize = tree.operations.iter().map(|operation| operation.event.approximate_size()).sum();
+    assert!((30 << 20..=32 << 20).contains(&bytes), "{bytes}");
+    assert_eq!(tree.operations.len() + tree.not_listed, spans.len());
 }

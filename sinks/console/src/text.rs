@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use spanbus::internal::text::needs_escape;
 use spanbus::{Text, Value};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
@@ -9,11 +10,10 @@ const MAX_VALUE_COLUMNS: usize = 40;
 
 /// `text` in at most `columns`, with all that could move the cursor or reorder the line escaped.
 pub fn fit(text: &str, columns: usize) -> String {
-    let reorders = |letter| matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let (mut out, mut used, mut cut_at) = (String::new(), 0, 0);
     for letter in text.chars() {
         let before = out.len();
-        if letter.is_control() || reorders(letter) {
+        if needs_escape(letter) {
             out.extend(letter.escape_default());
             used += out.len() - before;
         } else {

@@ -32,12 +32,12 @@ pub(crate) struct SentryStage {
     settings: Settings,
     destination: Destination,
     open: OpenSpans,
-    sorted: Sorted,
+    pending: Pending,
     next_loss_report: Duration,
 }
 
 /// What the assembled events have come to.
-struct Sorted {
+struct Pending {
     failures: Failures,
     parts: Parts,
     traces: Vec<Trace>,
@@ -47,7 +47,7 @@ struct Sorted {
     decisions: VecDeque<(TraceId, bool)>,
 }
 
-impl Sorted {
+impl Pending {
     fn new(link: &Link) -> Self {
         Self {
             failures: Failures::default(),
@@ -104,14 +104,14 @@ fn callers_decision(start: FlatEvent<'_>) -> Option<bool> {
 
 impl Stage for SentryStage {
     fn take(&mut self, events: &Chunk, now: Duration) {
-        self.open.add(events, &mut |assembled| self.sorted.add(assembled, now));
+        self.open.add(events, &mut |assembled| self.pending.add(assembled, now));
         self.send(false);
     }
 
     fn tick(&mut self, now: Duration) {
-        self.open.tick(&mut |assembled| self.sorted.add(assembled, now));
-        self.sorted.failures.tick(now);
-        self.sorted.parts.let_go_until(now, &mut self.sorted.traces);
+        self.open.tick(&mut |assembled| self.pending.add(assembled, now));
+        self.pending.failures.tick(now);
+        self.pending.parts.let_go_until(now, &mut self.pending.traces);
         self.send(true);
         if now >= self.next_loss_report {
             self.next_loss_report = now + REPORT_LOSSES_EVERY;
@@ -120,7 +120,7 @@ impl Stage for SentryStage {
     }
 
     fn is_waiting(&self) -> bool {
-        self.sorted.failures.is_waiting() || self.sorted.parts.is_waiting() || self.destination.has_losses()
+        self.pending.failures.is_waiting() || self.pending.parts.is_waiting() || self.destination.has_losses()
     }
 
     fn due_in(&self) -> Option<Duration> {
@@ -129,12 +129,12 @@ impl Stage for SentryStage {
 
     fn flush(&mut self, last: bool) -> bool {
         // Now, while their ancestors are open, and so cannot seem to have survived them.
-        self.sorted.failures.tick(Duration::MAX);
+        self.pending.failures.tick(Duration::MAX);
         self.send_errors();
         if last {
-            self.open.finish(&mut |assembled| self.sorted.add(assembled, Duration::ZERO));
+            self.open.finish(&mut |assembled| self.pending.add(assembled, Duration::ZERO));
         }
-        self.sorted.parts.let_go_until(Duration::MAX, &mut self.sorted.traces);
+        self.pending.parts.let_go_until(Duration::MAX, &mut self.pending.traces);
         self.send(true);
         self.destination.report_losses(last);
         true
@@ -149,7 +149,7 @@ impl Stage for SentryStage {
         std::mem::forget(std::mem::replace(&mut self.destination, destination));
         self.link = link.clone();
         self.open = OpenSpans::new(link, Holding::Starts);
-        self.sorted = Sorted::new(link);
+        self.pending = Pending::new(link);
     }
 }
 
@@ -162,7 +162,7 @@ impl SentryStage {
             link: link.clone(),
             settings,
             open: OpenSpans::new(link, Holding::Starts),
-            sorted: Sorted::new(link),
+            pending: Pending::new(link),
             next_loss_report: REPORT_LOSSES_EVERY,
         }
     }
@@ -170,12 +170,12 @@ impl SentryStage {
     /// Sends the errors and the whole traces. Logs wait to fill an envelope, unless this `ends_the_batch`.
     fn send(&mut self, ends_the_batch: bool) {
         self.send_errors();
-        for trace in std::mem::take(&mut self.sorted.traces) {
+        for trace in std::mem::take(&mut self.pending.traces) {
             for tree in transaction::trees(&trace, &trace.parents()) {
                 self.send_transactions(&tree);
             }
         }
-        let logs = &mut self.sorted.logs;
+        let logs = &mut self.pending.logs;
         let ready = if ends_the_batch { logs.len() } else { logs.len() - logs.len() % log::PER_ENVELOPE };
         for batch in logs[..ready].chunks(log::PER_ENVELOPE) {
             self.destination.send(Parcel {
@@ -187,7 +187,7 @@ impl SentryStage {
             });
         }
         logs.drain(..ready);
-        self.link.count(|counts| counts.skipped += std::mem::take(&mut self.sorted.skipped));
+        self.link.count(|counts| counts.skipped += std::mem::take(&mut self.pending.skipped));
         if ends_the_batch {
             self.destination.end_batch();
         }
@@ -195,7 +195,7 @@ impl SentryStage {
 
     fn send_errors(&mut self) {
         let mut so_far = None;
-        for mut alert in std::mem::take(&mut self.sorted.failures.alerts) {
+        for mut alert in std::mem::take(&mut self.pending.failures.alerts) {
             let Alert { failure, .. } = &mut alert;
             let trace_id = failure.origin.trace_id();
             while failure.ancestors.len() < MAX_ANCESTORS
@@ -221,9 +221,9 @@ impl SentryStage {
     fn send_transactions(&mut self, tree: &[&WholeSpan]) {
         let events_of = |spans: &[&WholeSpan]| spans.iter().map(|span| span.event_count()).sum::<u64>();
         let top = tree[0].event();
-        if !self.settings.keeps(top, self.sorted.decision_on(top)) {
+        if !self.settings.keeps(top, self.pending.decision_on(top)) {
             self.destination.note_sampled_out(tree.len() as u64);
-            self.sorted.skipped += events_of(tree);
+            self.pending.skipped += events_of(tree);
         } else if self.destination.admits_transaction(tree.len() as u64, events_of(tree)) {
             for part in transaction::split(tree) {
                 self.destination.send(Parcel {

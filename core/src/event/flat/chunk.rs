@@ -21,7 +21,9 @@ pub struct Chunk {
     used: usize,
     contexts: Vec<Arc<SharedContext>>,
     context_bytes: usize,
-    sources: Vec<Source>,
+    /// The last record's source is apart, so that a chunk with one source allocates nothing for it.
+    earlier_sources: Vec<Source>,
+    last_source: Source,
     events: usize,
     last_start: Option<Start>,
 }
@@ -120,7 +122,7 @@ impl Chunk {
     /// The same without the starts that a closing record [implies](FlatEvent::implied_start).
     #[inline]
     pub fn records(&self) -> Records<'_> {
-        Records { rest: &self.bytes[..self.used], contexts: &self.contexts, sources: &self.sources }
+        Records { rest: &self.bytes[..self.used], chunk: Some(self) }
     }
 
     /// How many events it holds.
@@ -150,7 +152,7 @@ impl Chunk {
     /// About how many bytes it keeps alive: its capacity, and its user contexts in full.
     #[inline]
     pub fn memory(&self) -> usize {
-        self.bytes.capacity() + self.context_bytes + size_of_val(&self.sources[..])
+        self.bytes.capacity() + self.context_bytes + size_of_val(&self.earlier_sources[..])
     }
 
     /// Empties it, and keeps its capacity.
@@ -158,7 +160,7 @@ impl Chunk {
     pub fn clear(&mut self) {
         self.used = 0;
         self.contexts.clear();
-        self.sources.clear();
+        self.earlier_sources.clear();
         self.context_bytes = 0;
         self.events = 0;
         self.last_start = None;
@@ -186,13 +188,22 @@ impl Chunk {
         }
     }
 
+    /// The source that a record names by `index`.
+    #[inline]
+    pub(super) fn source(&self, index: u32) -> &Source {
+        self.earlier_sources.get(index as usize).unwrap_or(&self.last_source)
+    }
+
     /// Gives its source to the record that has just been written, and is not yet counted as used.
     #[inline]
     fn share_source(&mut self, source: &Source) {
-        if self.sources.last().is_none_or(|last| identity(last) != identity(source)) {
-            self.sources.push(source.clone());
+        if identity(&self.last_source) != identity(source) {
+            let earlier = std::mem::replace(&mut self.last_source, source.clone());
+            if self.used > 0 {
+                self.earlier_sources.push(earlier);
+            }
         }
-        put(&mut self.bytes, self.used + at::SOURCE, (self.sources.len() as u32 - 1).to_le_bytes());
+        put(&mut self.bytes, self.used + at::SOURCE, (self.earlier_sources.len() as u32).to_le_bytes());
     }
 
     #[inline]
@@ -207,8 +218,13 @@ impl Chunk {
 /// A copy has the records, and no room.
 impl Clone for Chunk {
     fn clone(&self) -> Self {
-        let (contexts, sources) = (self.contexts.clone(), self.sources.clone());
-        Self { bytes: self.bytes[..self.used].to_vec(), contexts, sources, ..*self }
+        Self {
+            bytes: self.bytes[..self.used].to_vec(),
+            contexts: self.contexts.clone(),
+            earlier_sources: self.earlier_sources.clone(),
+            last_source: self.last_source.clone(),
+            ..*self
+        }
     }
 }
 
@@ -246,8 +262,8 @@ impl<'a> Iterator for Events<'a> {
 #[derive(Clone, Debug, Default)]
 pub struct Records<'a> {
     rest: &'a [u8],
-    contexts: &'a [Arc<SharedContext>],
-    sources: &'a [Source],
+    /// What holds their contexts and sources.
+    chunk: Option<&'a Chunk>,
 }
 
 impl<'a> Iterator for Records<'a> {
@@ -259,8 +275,8 @@ impl<'a> Iterator for Records<'a> {
         let length = u32::from_le_bytes(super::read::get(header, at::LENGTH));
         let (record, rest) = self.rest.split_at_checked(length as usize)?;
         let number = u32::from_le_bytes(super::read::get(header, at::CONTEXT));
-        let source = self.sources.get(u32::from_le_bytes(super::read::get(header, at::SOURCE)) as usize);
-        let event = FlatEvent::new(record, self.contexts.get((number as usize).wrapping_sub(1)), source)?;
+        let context = self.chunk.and_then(|chunk| chunk.contexts.get((number as usize).wrapping_sub(1)));
+        let event = FlatEvent::new(record, context, self.chunk)?;
         self.rest = rest;
         Some(event)
     }

@@ -7,21 +7,22 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::values::{Cursor, FlatFields, FlatList, to_text};
-use super::{HEADER_BYTES, SharedContext, at, flag};
+use super::{Chunk, HEADER_BYTES, SharedContext, at, flag};
 use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SAMPLED, SpanKind};
 use crate::ground::id::{SpanId, TraceId};
 use crate::ground::source::Source;
 use crate::ground::text::Text;
 use crate::payload::error_info::{ErrorInfo, Parts};
 
-/// One event in a [`Chunk`](super::Chunk). Its methods are those of [`Event`](crate::Event), with
+/// One event in a [`Chunk`]. Its methods are those of [`Event`](crate::Event), with
 /// times in microseconds.
 #[derive(Clone, Copy, Debug)]
 pub struct FlatEvent<'a> {
     /// At least a header long.
     record: &'a [u8],
     context: Option<&'a Arc<SharedContext>>,
-    source: Option<&'a Source>,
+    /// What holds its source.
+    chunk: Option<&'a Chunk>,
     /// Whether this is the start that a closing record stands for.
     is_implied_start: bool,
 }
@@ -74,9 +75,9 @@ impl<'a> FlatEvent<'a> {
     pub(super) fn new(
         record: &'a [u8],
         context: Option<&'a Arc<SharedContext>>,
-        source: Option<&'a Source>,
+        chunk: Option<&'a Chunk>,
     ) -> Option<Self> {
-        (record.len() >= HEADER_BYTES).then_some(Self { record, context, source, is_implied_start: false })
+        (record.len() >= HEADER_BYTES).then_some(Self { record, context, chunk, is_implied_start: false })
     }
 
     /// The span's start, if this closing record stands for that too.
@@ -198,7 +199,7 @@ impl<'a> FlatEvent<'a> {
 
     #[inline]
     pub fn source(self) -> Option<&'a Source> {
-        self.source?.known()
+        self.chunk?.source(u32::from_le_bytes(get(self.record, at::SOURCE))).known()
     }
 
     #[inline]
@@ -240,7 +241,7 @@ impl<'a> FlatEvent<'a> {
             context: self.context.cloned().map(Cow::Owned),
             error: error.map(Cow::Owned),
             relations: relations.map(Cow::Owned),
-            source: Cow::Owned(self.source.cloned().unwrap_or_default()),
+            source: Cow::Owned(self.source().cloned().unwrap_or_default()),
         }
     }
 

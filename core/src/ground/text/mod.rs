@@ -258,6 +258,12 @@ impl Serialize for Text {
     }
 }
 
+/// Whether `letter` could begin a line, drive a terminal, or reorder the text around it.
+pub fn needs_escape(letter: char) -> bool {
+    letter.is_control()
+        || matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 #[cfg(test)]
 mod tests {
     use std::hash::{BuildHasher, RandomState};

@@ -68,12 +68,29 @@ impl Attempt {
 
 /// Whether one of `words` is a word of a key such as `job.attempt`, `retry_count` or `retryCount`.
 fn has_word(key: &str, words: &[&str]) -> bool {
-    let mut spaced = String::new();
+    let (mut spaced, mut is_after_lowercase) = (String::new(), false);
     for letter in key.chars() {
-        if letter.is_uppercase() {
+        if letter.is_uppercase() && is_after_lowercase {
             spaced.push(' ');
         }
+        is_after_lowercase = letter.is_lowercase();
         spaced.push(letter.to_ascii_lowercase());
     }
     spaced.split(|letter: char| !letter.is_alphabetic()).any(|word| words.contains(&word))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_counter_is_known_in_every_spelling_and_only_as_a_whole_word() {
+        for key in ["attempt", "job.attempt", "retryCount", "RETRY_COUNT", "X-Retry", "Attempt", "numTries2"]
+        {
+            assert!(has_word(key, &COUNTERS), "{key}");
+        }
+        for key in ["country", "ENTRY", "entries", "attempted"] {
+            assert!(!has_word(key, &COUNTERS), "{key}");
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! What went wrong, whether a span's error or a log line says it.
 
-use spanbus::internal::span::PANIC_EVENT;
+use spanbus::internal::span::{EXPECTED, PANIC_EVENT};
 use spanbus::{EventType, Outcome, OwnedEvent, Source, SpanKind, Value};
 use spanbus_genai::Kind;
 use spanbus_sink::Level;
@@ -79,7 +79,8 @@ impl Fault {
 
     /// Whether it has that message set apart, as after a colon. `card not found` does not wrap `not found`.
     pub(super) fn wraps(&self, inner: &Self) -> bool {
-        self.is_same_as(inner) || self.has_between(&inner.message, str::trim_end)
+        let is_set_apart = |before: &str| !before.trim_end().ends_with(char::is_alphanumeric);
+        self.is_same_as(inner) || self.texts_before(&inner.message).any(is_set_apart)
     }
 
     /// Whether this and a log line tell of one thing. A line has words of its own around an error's.
@@ -91,17 +92,20 @@ impl Fault {
 
     /// Only whole words count, so that `no` is not found in `cannot`.
     fn quotes(&self, words: &str) -> bool {
-        self.has_between(words, |before| before)
+        self.texts_before(words).any(|before| !before.ends_with(char::is_alphanumeric))
     }
 
-    /// Whether it has `words` with no letter after them, and none at the end of what `kept` leaves before them.
-    fn has_between(&self, words: &str, kept: fn(&str) -> &str) -> bool {
-        let has_them = |text: &String| {
-            text.match_indices(words).any(|(at, _)| {
-                !kept(&text[..at]).ends_with(char::is_alphanumeric)
-                    && !text[at + words.len()..].starts_with(char::is_alphanumeric)
-            })
-        };
-        !words.is_empty() && std::iter::once(&self.message).chain(&self.causes).any(has_them)
+    /// For each place where its message or a cause has `words` with no letter after them, the text before that.
+    fn texts_before<'a>(&'a self, words: &'a str) -> impl Iterator<Item = &'a str> {
+        let texts = std::iter::once(&self.message).chain(&self.causes).filter(|_| !words.is_empty());
+        texts.flat_map(move |text| {
+            let places = text.match_indices(words).map(|(at, _)| (&text[..at], &text[at + words.len()..]));
+            places.filter(|(_, after)| !after.starts_with(char::is_alphanumeric)).map(|(before, _)| before)
+        })
     }
+}
+
+/// Whether a span has marked its failure as one that should wake no one.
+pub(super) fn is_expected(span: &OwnedEvent) -> bool {
+    span.payload().get(EXPECTED) == Some(&Value::Bool(true))
 }

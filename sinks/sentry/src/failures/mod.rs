@@ -20,13 +20,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use spanbus::internal::flat::FlatEvent;
-use spanbus::internal::span::EXPECTED;
 use spanbus::{EventType, OwnedEvent, TraceId};
 use spanbus_sink::internal::assembly::FlatSpan;
 use spanbus_sink::user_id;
 
 use self::attempt::Attempt;
 pub(crate) use self::fault::Fault;
+use self::fault::is_expected;
 use self::trace::TraceFailures;
 pub(crate) use self::trace::{Failure, MAX_ANCESTORS};
 
@@ -110,12 +110,12 @@ impl Failures {
         trace.open_spans = trace.open_spans.saturating_sub(span.start.is_some().into());
         if span.event.error().is_some() || !trace.failures.is_empty() {
             let closing = Arc::new(span.event.to_owned());
-            trace.failures.closed(&closing, Attempt::of(span, &closing), now);
-            let is_expected = closing.payload().get(EXPECTED).is_some();
-            if let Some(fault) = Fault::of(&closing).filter(|_| parent.is_none() && !is_expected) {
-                self.failed_roots.push_front((closing.timestamp(), fault));
+            let fault = Fault::of(&closing);
+            if let Some(fault) = fault.as_ref().filter(|_| parent.is_none() && !is_expected(&closing)) {
+                self.failed_roots.push_front((closing.timestamp(), fault.clone()));
                 self.failed_roots.truncate(MAX_FAILED_ROOTS);
             }
+            trace.failures.closed(&closing, fault, Attempt::of(span, &closing), now);
             if closing.error().is_some() {
                 self.add_breadcrumb(&closing);
             }

@@ -6,11 +6,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use spanbus::internal::span::EXPECTED;
-use spanbus::{Outcome, OwnedEvent, SpanId, Value};
+use spanbus::{Outcome, OwnedEvent, SpanId};
 
 use super::attempt::Attempt;
-use super::fault::Fault;
+use super::fault::{Fault, is_expected};
 
 /// How long a failure waits in an open span, to be passed on or made good.
 const WAIT: Duration = Duration::from_secs(3);
@@ -131,9 +130,15 @@ impl TraceFailures {
     }
 
     /// Settles what waited in `span`, and moves the rest on to its parent.
-    pub(super) fn closed(&mut self, span: &Arc<OwnedEvent>, attempt: Attempt, now: Duration) {
+    pub(super) fn closed(
+        &mut self,
+        span: &Arc<OwnedEvent>,
+        fault: Option<Fault>,
+        attempt: Attempt,
+        now: Duration,
+    ) {
         let mut inside: Vec<_> = self.0.extract_if(.., |failure| failure.under == span.span_id()).collect();
-        let mut own = Fault::of(span).map(|fault| fail(span, fault, &mut inside, now));
+        let mut own = fault.map(|fault| fail(span, fault, &mut inside, now));
         if let Some(own) = own.as_mut().filter(|_| attempt.is_numbered()) {
             own.due = now + RETRY_WAIT;
         }
@@ -212,7 +217,7 @@ fn fail(span: &Arc<OwnedEvent>, fault: Fault, inside: &mut Vec<Failure>, now: Du
         }
         None => Failure::new(span.clone(), fault.clone(), now),
     };
-    failure.is_expected = span.payload().get(EXPECTED) == Some(&Value::Bool(true));
+    failure.is_expected = is_expected(span);
     inside.retain(|other| {
         if other.is_line() && fault.agrees_with(other.latest()) {
             failure.is_sent |= other.is_sent;
