@@ -3,6 +3,7 @@
 //! Each case runs in a process of its own, since all three libraries have global state. The cases
 //! take short [`turns`], and each round starts their processes afresh.
 
+mod bodies;
 mod cases;
 mod counts;
 mod footprint;
@@ -39,6 +40,7 @@ fn run(arguments: &[&str]) -> Result<(), String> {
         ["--bursts", name] => return counts::run_bursts(name),
         ["--first-event", name] => return footprint::first_event(name),
         ["--open-spans", name] => return footprint::open_spans(name),
+        ["--bodies"] => return bodies::print(),
         ["--receiver"] => return receiver::run().map_err(|error| error.to_string()),
         [] => "",
         [filter] => filter,
@@ -59,7 +61,7 @@ fn run(arguments: &[&str]) -> Result<(), String> {
         results.push((name, Figures::of_rounds(&of_case)));
     }
     report::print(&results);
-    if filter.is_empty() { footprint::print() } else { Ok(()) }
+    if filter.is_empty() { footprint::print().and_then(|()| bodies::print()) } else { Ok(()) }
 }
 
 fn main() -> ExitCode {

@@ -69,7 +69,11 @@ pub fn measure(subject: Subject, mut wait_for_turn: impl FnMut() -> bool) -> Fig
     let mut burst = || {
         let time = std::thread::scope(|scope| {
             let others: Vec<_> = (1..threads).map(|_| scope.spawn(timed)).collect();
-            timed() + others.into_iter().map(|thread| thread.join().expect("the work does not panic")).sum()
+            timed()
+                + others
+                    .into_iter()
+                    .map(|thread| thread.join().expect("the work does not panic"))
+                    .sum::<Duration>()
         });
         made += traces * threads;
         drain();

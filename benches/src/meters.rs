@@ -8,6 +8,7 @@ use std::time::Duration;
 static COUNTING: AtomicBool = AtomicBool::new(false);
 static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
 static BYTES: AtomicI64 = AtomicI64::new(0);
+static PEAK_BYTES: AtomicI64 = AtomicI64::new(0);
 
 struct Counted;
 
@@ -17,7 +18,7 @@ static ALLOCATOR: Counted = Counted;
 fn note(allocations: u64, bytes: i64) {
     if COUNTING.load(Relaxed) {
         ALLOCATIONS.fetch_add(allocations, Relaxed);
-        BYTES.fetch_add(bytes, Relaxed);
+        PEAK_BYTES.fetch_max(BYTES.fetch_add(bytes, Relaxed) + bytes, Relaxed);
     }
 }
 
@@ -49,6 +50,13 @@ pub fn count_heap(work: impl FnOnce()) -> (u64, i64) {
     work();
     COUNTING.store(false, Relaxed);
     (ALLOCATIONS.swap(0, Relaxed), BYTES.swap(0, Relaxed))
+}
+
+/// The most that the heap grows by during `work`, in bytes.
+pub fn peak_heap(work: impl FnOnce()) -> i64 {
+    PEAK_BYTES.store(0, Relaxed);
+    count_heap(work);
+    PEAK_BYTES.load(Relaxed)
 }
 
 /// The CPU time of all the process's threads.

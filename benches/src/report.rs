@@ -29,6 +29,7 @@ const TARGETS: &[(&str, &[&str], Figure, f64)] = &[
     ("model call, 1 MB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
     ("scrubbing 1 KiB: URLs", &["scrubbing 1 KiB: prose"], CPU, 2.0),
     ("stream, 1,000 chunks: traced", &["stream, 1,000 chunks: async-openai alone"], CPU, 1.1),
+    ("stream, 1,000 chunks: traced, with capture", &["stream, 1,000 chunks: async-openai alone"], CPU, 1.5),
     // Per span or chunk, so a ratio of 1 is ten times the cost for ten times the work. "About" allows 1.5.
     ("stream, 10,000 chunks: traced", &["stream, 1,000 chunks: traced"], CPU, 1.5),
     (

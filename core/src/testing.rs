@@ -24,9 +24,13 @@ use crate::ground::lock;
 use crate::span::context::Context;
 use crate::{Fields, SpanId};
 
-/// The fields that spanbus's own layers fill with an id or a time.
-const VARYING: [&str; 9] = [
+/// The fields that spanbus's own layers fill with an id, a time or a keyed hash.
+const VARYING: [&str; 13] = [
     "gen_ai.evaluation.batch.id",
+    "gen_ai.fingerprint.history",
+    "gen_ai.fingerprint.key_id",
+    "gen_ai.fingerprint.system",
+    "gen_ai.fingerprint.tools",
     "gen_ai.response.id",
     "gen_ai.response.time_to_first_chunk",
     "gen_ai.run.id",

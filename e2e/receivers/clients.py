@@ -98,7 +98,8 @@ def langfuse_gets_what_its_own_sdk_sends(servers: Servers) -> None:
 
     ours, theirs = (only_post(servers, f"/{sender}/api/public/scores") for sender in ("ours", "theirs"))
     assert ours.headers["authorization"] == theirs.headers["authorization"]
-    (our_score,), (their_score,) = json.loads(ours.body), json.loads(theirs.body)
+    # It sends a list, which older servers refuse.
+    our_score, (their_score,) = json.loads(ours.body), json.loads(theirs.body)
     assert our_score.keys() == their_score.keys(), (our_score, their_score)
     assert all(our_score[key] == their_score[key] for key in ("name", "value", "environment"))
     for score, span in ((our_score, our_span), (their_score, their_span)):

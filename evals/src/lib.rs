@@ -40,7 +40,7 @@ mod schedule;
 pub use inventory as __inventory;
 
 #[cfg(feature = "judge")]
-pub use crate::builtin::judge::Judge;
+pub use crate::builtin::judge::{AnswerFormat, Judge};
 #[doc(hidden)]
 pub use crate::evaluator::Registration;
 pub use crate::evaluator::{EvalError, Evaluator, EvaluatorSpec, Setup};

@@ -134,6 +134,8 @@ fn write_content(
     }
     if side == Side::Output {
         write_finish_reasons(value.as_messages(), payload);
+    } else if kind == Kind::Llm {
+        crate::fingerprint::write_input(value, payload);
     }
 }
 
@@ -212,7 +214,7 @@ pub(crate) fn emit_chunk_at(chunk: &(impl ToContent + ?Sized), position: Positio
         let Some(state) = target.state else {
             return emit_from(Source::default(), target.context, keys::CHUNK_EVENT, withheld());
         };
-        state.note_first_chunk();
+        state.note_chunk(chunk.as_text() != Some(""));
         if let Some(text) = chunk.as_text() {
             state.note_streamed(text, capturing);
             state.emit_chunks(|chunks| chunks.add_text(text, position, capturing));

@@ -59,6 +59,14 @@ keyed! {
         evaluator: Text = EVALUATOR,
         /// How long the evaluator took.
         latency: Duration = EVALUATOR_LATENCY_MS,
+        /// The model that the evaluator asked. One result of an evaluation has this and the next three, for all of them.
+        model: Text = EVALUATOR_MODEL,
+        /// The input tokens that the evaluator used.
+        input_tokens: u64 = EVALUATOR_INPUT_TOKENS,
+        /// The output tokens that the evaluator used.
+        output_tokens: u64 = EVALUATOR_OUTPUT_TOKENS,
+        /// What those cost, in US dollars.
+        cost: f64 = EVALUATOR_COST if NOT_NEGATIVE,
     }
 }
 
@@ -75,6 +83,8 @@ impl EvaluationResult {
         label(str) => label;
         /// Sets what the score counts.
         units(str) => units;
+        /// Sets who measured it. `user` marks a person's feedback.
+        evaluator(str) => evaluator;
         /// Sets why there is no score.
         error(ErrorInfo) => error;
     }
@@ -146,7 +156,14 @@ impl EvaluationResult {
 
 /// Emits `results`, as one batch, on the span of `context`: one that is open, one that has closed,
 /// or one known only by its ids through [`Context::with_remote_parent`].
+///
+/// The results carry the user context of `context`, or if it has none, the current one.
 pub fn submit_evaluations(context: &Context, results: &[EvaluationResult]) {
+    let mut context = context.clone();
+    if context.user().is_empty() {
+        context = context.with_user(Context::current().user().clone());
+    }
+    let context = &context;
     let state = context.value::<State>();
     let mut about = Invocation::default();
     if let Some(state) = state {

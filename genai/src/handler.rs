@@ -92,7 +92,7 @@ impl Running {
             Self { invocation: Box::new(invocation), context: parent, span: None, live: None, listed: None };
         if spanbus::has_subscribers() {
             let (operation, state) = prepare(&mut running.invocation, running.context.clone());
-            let payload = running.payload(Capturing::of(running.capture));
+            let payload = running.first_payload();
             let span = with_extension(adjust(operation).payload(payload.clone()), state.clone()).start();
             running.context = span.context().clone();
             running.live = running.context.is_recording().then_some(Live { state, started: payload });
@@ -102,6 +102,7 @@ impl Running {
     }
 
     /// Stands for the operation that a framework has open, which gets all but the name that it gave.
+    #[cfg(feature = "exchange")]
     pub(crate) fn join(mut invocation: Invocation, state: &Arc<State>) -> Option<Self> {
         let context = lock(&state.open).context.clone()?;
         let mut started = Payload::new();
@@ -110,6 +111,20 @@ impl Running {
         state.has_model.store(true, Relaxed);
         let live = Some(Live { state: state.clone(), started });
         Some(Self { invocation: Box::new(invocation), context, span: None, live, listed: None })
+    }
+
+    /// Records the prompt unless it started with it, and lets go of it, so that a long call does not hold a copy.
+    #[cfg(feature = "exchange")]
+    pub(crate) fn release_prompt(&mut self) {
+        let Some(Live { state, started }) = &mut self.live else { return };
+        if keys::INPUT_CONTENT.iter().all(|key| started.fields().get(key).is_none()) {
+            let mut fields = Payload::new();
+            self.invocation.content.write(Capturing::of(self.invocation.capture), &mut fields);
+            self.invocation.write_fingerprints(&mut fields);
+            state.record(&self.context, fields);
+        }
+        started.retain(|key, _| !keys::is_content(key));
+        state.keep(self.invocation.content.take_prompt());
     }
 
     /// Its state, if anyone listens.
@@ -151,6 +166,9 @@ impl Running {
         if let Some(Live { state, started }) = self.live.take() {
             let mut changed = self.payload(Capturing::of(self.capture));
             changed.retain(|key, value| started.fields().get(key) != Some(value));
+            if keys::INPUT_CONTENT.iter().any(|key| changed.fields().get(key).is_some()) {
+                self.write_fingerprints(&mut changed);
+            }
             // What `set_cost` recorded wins over a figure in the provider's reply.
             if span_field(&self.context, &keys::COST).as_ref() != started.fields().get(&keys::COST) {
                 changed.retain(|key, _| key != keys::COST.as_str());

@@ -3,9 +3,9 @@
 
 /// Tracing a model call from its request and reply.
 pub mod call {
-    pub use crate::providers::call::{
-        fail_with, read_chunk, read_response, start_unless_read, wants_content,
-    };
+    #[cfg(feature = "exchange")]
+    pub use crate::exchange::{reading::Reading, server::Server};
+    pub use crate::prices::cost_of;
     pub use crate::providers::messages::read_messages;
 }
 

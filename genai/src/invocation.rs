@@ -9,6 +9,17 @@ use crate::capturing::Capturing;
 use crate::wire::{self, keyed, setters};
 use crate::{Contents, Kind, keys};
 
+/// The fields that are worked out from an invocation, and so are not read back into one.
+static DERIVED: [spanbus::Key; 7] = [
+    keys::OPERATION,
+    keys::TIME_TO_FIRST_CHUNK,
+    keys::MISSING_COST,
+    keys::FINGERPRINT_KEY_ID,
+    keys::TOOLS_FINGERPRINT,
+    keys::SYSTEM_FINGERPRINT,
+    keys::HISTORY_FINGERPRINT,
+];
+
 keyed! {
     /// Token counts. Set only those that the provider gave.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -151,7 +162,7 @@ keyed! {
         retry_count: u64 = RETRY_COUNT,
         /// Whether it ran out of time.
         timed_out: bool = TIMED_OUT,
-        /// From the start to the first chunk. Measured by itself.
+        /// From the start to the first text, reasoning or tool call of a stream. Measured by itself.
         time_to_first_token: Duration = TIME_TO_FIRST_TOKEN_MS,
         /// What it cost, in US dollars.
         cost: f64 = COST if NOT_NEGATIVE,
@@ -171,8 +182,7 @@ impl Invocation {
         let operation_name = wire::read(event.payload(), &keys::OPERATION)?;
         let mut invocation = Self { operation_name, ..Self::default() };
         let mut is_known = |key: &str, value: &spanbus::Value| {
-            let derived = key == keys::OPERATION.as_str() || key == keys::TIME_TO_FIRST_CHUNK.as_str();
-            derived
+            DERIVED.iter().any(|derived| derived.as_str() == key)
                 || invocation.read_keyed(key, value)
                 || invocation.tokens.read_keyed(key, value)
                 || invocation.content.read(key, value)
@@ -237,6 +247,19 @@ impl Invocation {
     #[track_caller]
     pub fn operation_under(mut self, parent: spanbus::Context) -> Operation {
         crate::state::operation(&mut self, Some(parent))
+    }
+
+    /// The [`payload`](Self::payload) to start with.
+    pub(crate) fn first_payload(&self) -> Payload {
+        let mut payload = self.payload(Capturing::of(self.capture));
+        self.write_fingerprints(&mut payload);
+        payload
+    }
+
+    pub(crate) fn write_fingerprints(&self, payload: &mut Payload) {
+        if self.kind() == Kind::Llm {
+            crate::fingerprint::write(&self.content, payload);
+        }
     }
 
     pub(crate) fn payload(&self, capturing: Capturing) -> Payload {

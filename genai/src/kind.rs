@@ -10,7 +10,7 @@ use crate::keys;
 pub enum Kind {
     /// A call to a generative model.
     Llm,
-    /// A call to an embedding model.
+    /// A call to an embedding or reranking model.
     Embedding,
     /// A search for documents.
     Retrieval,
@@ -41,7 +41,11 @@ const KINDS: [Names; 7] = [
         type_name: "LlmInvocation",
         operations: &["chat", "text_completion", "generate_content"],
     },
-    Names { kind: Kind::Embedding, type_name: "EmbeddingInvocation", operations: &["embeddings"] },
+    Names {
+        kind: Kind::Embedding,
+        type_name: "EmbeddingInvocation",
+        operations: &["embeddings", "reranking"],
+    },
     Names { kind: Kind::Retrieval, type_name: "RetrievalInvocation", operations: &["retrieval"] },
     Names { kind: Kind::Tool, type_name: "ToolCall", operations: &["execute_tool"] },
     Names { kind: Kind::Agent, type_name: "AgentInvocation", operations: &["invoke_agent", "create_agent"] },

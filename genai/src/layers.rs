@@ -14,6 +14,7 @@ use crate::origin::{Ending, Origin};
 use crate::state::{State, prepare};
 use crate::{Invocation, Kind, keys, lock};
 
+#[cfg(feature = "exchange")]
 pub(crate) fn origin(state: &State) -> Origin {
     lock(&state.open).layers.origin
 }
@@ -27,6 +28,7 @@ pub(crate) fn note_ending(state: &State, ending: Ending) {
 }
 
 /// The open model call of this kind that `context` is in, with no other typed operation between.
+#[cfg(feature = "exchange")]
 pub(crate) fn call_around(context: &Context, kind: Kind) -> Option<Arc<State>> {
     let nearest = context.value::<State>().filter(|state| state.kind == kind && state.covers(context))?;
     nearest.model_call()

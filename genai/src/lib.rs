@@ -22,7 +22,8 @@
 //! ```
 //!
 //! `#[llm(model = "gpt-4o", provider = "openai")]` on the function does the same. Frameworks that
-//! report through callbacks use a [`Handler`], and [`providers`] reads a provider's own JSON.
+//! report through callbacks use a [`Handler`], and [`providers`] reads a provider's own JSON. With the `exchange`
+//! feature, the module of that name reads any client's HTTP.
 
 mod capturing;
 mod chunks;
@@ -30,6 +31,9 @@ mod completion;
 mod content;
 mod enrich;
 mod evaluation;
+#[cfg(feature = "exchange")]
+pub mod exchange;
+mod fingerprint;
 mod handler;
 mod identity;
 #[doc(hidden)]
@@ -49,6 +53,7 @@ pub mod redact;
 mod settings;
 mod state;
 mod typed;
+mod unit;
 mod wire;
 
 #[doc(hidden)]
@@ -69,7 +74,7 @@ pub use crate::handler::{Handler, Running};
 pub use crate::invocation::{Invocation, Tokens};
 pub use crate::kind::Kind;
 pub use crate::place::ContentPlace;
-pub use crate::prices::{Price, Prices};
+pub use crate::prices::{Price, Prices, missing as missing_cost};
 pub use crate::settings::{Settings, Validation, configure};
 pub use crate::typed::{
     AgentInvocation, EmbeddingInvocation, LlmInvocation, RetrievalInvocation, Task, ToolCall, Workflow,

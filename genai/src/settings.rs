@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use arc_swap::ArcSwapOption;
 use spanbus::{Diagnostic, Text, diagnose};
 
+use crate::fingerprint::HashKey;
 use crate::{Prices, lock};
 
 static SETTINGS: ArcSwapOption<Settings> = ArcSwapOption::const_empty();
@@ -34,6 +35,9 @@ pub struct Settings {
     fail_on_warnings: bool,
     pub(crate) withhold_all: bool,
     pub(crate) prices: Prices,
+    pub(crate) fingerprint_key: Option<HashKey>,
+    #[cfg(feature = "exchange")]
+    pub(crate) routes: Vec<crate::exchange::Route>,
 }
 
 impl Settings {
@@ -44,7 +48,10 @@ impl Settings {
             validation: Validation::Permissive,
             fail_on_warnings: false,
             withhold_all: false,
-            prices: Prices::new(),
+            prices: Prices::by_default(),
+            fingerprint_key: None,
+            #[cfg(feature = "exchange")]
+            routes: Vec::new(),
         }
     }
 
@@ -63,9 +70,22 @@ impl Settings {
         Self { namespace: namespace.into(), ..self }
     }
 
-    /// Gives model calls their cost by these prices. Default: none.
+    /// Gives model calls their cost by these prices. Default: the list of the `prices` feature, if that is on.
     pub fn prices(self, prices: Prices) -> Self {
         Self { prices, ..self }
+    }
+
+    /// Keys the fingerprints of prompts, so that those of all processes with this key can be compared. Keep it secret,
+    /// and make it long and random. Default: a random key for each process.
+    pub fn fingerprint_key(self, key: impl AsRef<str>) -> Self {
+        Self { fingerprint_key: Some(HashKey::from_text(key.as_ref())), ..self }
+    }
+
+    /// Tells the [exchange reader](crate::exchange) what an unusual host or path is. Later routes win.
+    #[cfg(feature = "exchange")]
+    pub fn route(mut self, route: crate::exchange::Route) -> Self {
+        self.routes.push(route);
+        self
     }
 
     /// How closely operations are checked.

@@ -18,7 +18,6 @@ use crate::content::given::Data;
 use crate::identity::Identity;
 use crate::origin::{Ending, Layers, Origin};
 use crate::settings::{warn, warn_or_violate, with_settings};
-use crate::wire::Wire;
 use crate::{Contents, Invocation, Kind, Validation, completion, keys, lock};
 
 /// The most of a streamed reply that is put together as its output.
@@ -33,6 +32,7 @@ pub(crate) struct State {
     /// Whether any call kept content from being captured, which an explanation might then quote.
     pub(crate) opted_out: AtomicBool,
     has_first_chunk: AtomicBool,
+    has_first_token: AtomicBool,
     identity: Identity,
     run_id: Option<Uuid>,
     /// Its span's trace, from the start.
@@ -76,7 +76,7 @@ pub(crate) fn operation(invocation: &mut Invocation, parent: Option<Context>) ->
         return if let Some(parent) = parent { unheard.parent(parent) } else { unheard };
     }
     let (operation, state) = prepare(invocation, parent.unwrap_or_else(Context::current));
-    let operation = operation.payload(invocation.payload(Capturing::of(invocation.capture)));
+    let operation = operation.payload(invocation.first_payload());
     if state.keeps_content {
         lock(&state.open).content = Some(Box::new(std::mem::take(&mut invocation.content)));
     }
@@ -105,6 +105,7 @@ pub(crate) fn prepare(invocation: &mut Invocation, mut parent: Context) -> (Oper
         keeps_content: completion::is_awaited(),
         has_model: invocation.request_model.is_some().into(),
         has_first_chunk: false.into(),
+        has_first_token: false.into(),
         opted_out: false.into(),
         identity,
         run_id: invocation.run_id,
@@ -171,17 +172,24 @@ impl State {
         self.identity.fill(invocation);
     }
 
-    pub(crate) fn note_first_chunk(&self) {
-        if !self.has_first_chunk.swap(true, Relaxed) {
-            let context = lock(&self.open).context.clone();
-            if let Some(context) = context
-                && let Some(time) = context.elapsed()
-            {
-                let mut payload = Payload::new();
-                time.write(keys::TIME_TO_FIRST_TOKEN_MS, &mut payload);
-                context.record(payload);
-            }
+    /// Notes a piece of a streamed reply, which may have no token in it.
+    pub(crate) fn note_chunk(&self, has_token: bool) {
+        let is_first_chunk = !self.has_first_chunk.swap(true, Relaxed);
+        let is_first_token = has_token && !self.has_first_token.swap(true, Relaxed);
+        if !is_first_chunk && !is_first_token {
+            return;
         }
+        let Some(context) = lock(&self.open).context.clone() else { return };
+        let Some(micros) = context.elapsed().map(|time| time.as_micros() as f64) else { return };
+        let mut payload = Payload::new();
+        payload.insert(keys::TIME_TO_FIRST_CHUNK, &is_first_chunk.then_some(micros / 1e6));
+        payload.insert(keys::TIME_TO_FIRST_TOKEN_MS, &is_first_token.then_some(micros / 1e3));
+        context.record(payload);
+    }
+
+    #[cfg(feature = "exchange")]
+    pub(crate) fn has_first_token(&self) -> bool {
+        self.has_first_token.load(Relaxed)
     }
 
     pub(crate) fn note_streamed(&self, text: &str, capturing: Capturing) {
@@ -257,7 +265,7 @@ impl Extension for State {
 
     fn on_item(&self) {
         if self.kind.is_model_call() {
-            self.note_first_chunk();
+            self.note_chunk(true);
         }
     }
 

@@ -34,7 +34,7 @@ fn permissive_warns_once_of_unknown_kinds_and_skips_invalid_values() {
     });
     assert_eq!(
         captured.tree(),
-        "rerank gen_ai.operation.name=\"rerank\" acme.k=1\nchat gen_ai.operation.name=\"chat\"\n".repeat(2)
+        "rerank gen_ai.operation.name=\"rerank\" acme.k=1\nchat gen_ai.operation.name=\"chat\" gen_ai.missing_cost=\"no_usage\"\n".repeat(2)
     );
     let expected = [
         "`rerank` is not a known operation, and becomes a custom span",

@@ -28,12 +28,6 @@ pub(crate) fn levels(env: &Env) -> Result<EnvFilter, ConfigError> {
 
 pub(crate) fn install(levels: EnvFilter) {
     let present = tracing::dispatcher::get_default(Clone::clone);
-    if let Some(framework) = spanbus_tracing::internal::ONLY_FRAMEWORK.get() {
-        let advice = format!(
-            "of `tracing`'s spans, only {framework}'s reach the backends: call `init` before its client is made"
-        );
-        return diagnose(Diagnostic::warning("tracing", advice));
-    }
     if present.is::<BusLayer>() {
         return;
     }

@@ -102,9 +102,20 @@ fn judge(config: &Config, endpoint: &Setting) -> Result<spanbus_evals::Judge, Co
     let Some(model) = config.get(&JUDGE_MODEL) else {
         return Err(endpoint.error("the judge also needs `evaluations.judge.model` or SPANBUS_JUDGE_MODEL"));
     };
-    let judge = spanbus_evals::Judge::new(endpoint.value(), model.value());
-    Ok(match config.get(&JUDGE_KEY) {
-        Some(key) => judge.api_key(key.value()),
-        None => judge,
-    })
+    let mut judge = spanbus_evals::Judge::new(endpoint.value(), model.value());
+    if let Some(key) = config.get(&JUDGE_KEY) {
+        judge = judge.api_key(key.value());
+    }
+    if let Some(format) = config.get(&JUDGE_FORMAT) {
+        use spanbus_evals::AnswerFormat::{Json, Schema, Text};
+        judge = judge.format(format.one_of(&[("schema", Schema), ("json", Json), ("text", Text)])?);
+    }
+    if let Some(temperature) = config.get(&JUDGE_TEMPERATURE) {
+        let read = |text: &str| text.parse().ok().filter(|number| (0.0..=2.0).contains(number));
+        judge = judge.temperature(temperature.read("a number from 0 to 2", read)?);
+    }
+    if let Some(tokens) = config.get(&JUDGE_MAX_TOKENS) {
+        judge = judge.max_tokens(tokens.count(1)? as u64);
+    }
+    Ok(judge)
 }

@@ -97,6 +97,9 @@ fn genai(config: &Config, place: Option<ContentPlace>) -> Result<Settings, Confi
         let read = |name: &str| is_key(name).then(|| name.trim_end_matches('.').to_owned());
         settings = settings.namespace(name.read("letters, digits, dots, dashes and underscores", read)?);
     }
+    if let Some(key) = config.get(&FINGERPRINT_KEY) {
+        settings = settings.fingerprint_key(key.value());
+    }
     if let Some(place) = place {
         settings = settings.withhold_all(place == ContentPlace::None);
     }

@@ -1,4 +1,4 @@
-//! `async-openai` 0.43: Chat Completions, Responses and embeddings as typed model calls, and any other
+//! `async-openai` 0.43: each billed call as a typed model call, and any other
 //! request as a plain span. A call's retries are one span.
 //!
 //! ```
@@ -12,12 +12,13 @@ use std::task::{self, Poll};
 use async_openai::error::OpenAIError;
 use async_openai::middleware::HttpRequestFactory;
 use async_openai::middleware::retry::OpenAIRetryLayer;
+use http::{HeaderMap, StatusCode};
 use reqwest::Response;
 use spanbus::internal::sync::lock;
 use spanbus::{Context, ErrorInfo};
+use spanbus_genai::exchange::Exchange;
 use tower::{Layer, ServiceExt, service_fn};
 
-use crate::exchange::Exchange;
 use crate::reqwest_parts;
 
 /// A service with a new `reqwest` client and `async-openai`'s usual retries.
@@ -58,12 +59,12 @@ async fn attempt(
     attempts: Arc<Mutex<Attempts>>,
     factory: HttpRequestFactory,
 ) -> Result<Response, OpenAIError> {
-    let request = factory.build().await?;
+    let mut request = factory.build().await?;
     {
         let attempts = &mut *lock(&attempts);
         match &mut attempts.exchange {
             Some(exchange) => exchange.retry(attempts.count),
-            None => attempts.exchange = Some(reqwest_parts::start(attempts.parent.clone(), &request)),
+            None => attempts.exchange = Some(attempts.parent.run(|| reqwest_parts::start(&mut request))),
         }
         attempts.count += 1;
     }
@@ -81,15 +82,15 @@ fn fail(exchange: &mut Exchange, error: &OpenAIError) {
                 .as_deref()
                 .or(reported.r#type.as_deref())
                 .unwrap_or(refusal.status_code.as_str());
-            exchange.status(refusal.status_code);
-            exchange.fail(ErrorInfo::new(name.to_owned(), &reported.message), false);
+            exchange.head(refusal.status_code, &HeaderMap::new());
+            exchange.fail(ErrorInfo::new(name.to_owned(), &reported.message));
         }
         OpenAIError::JSONDeserialize(_, body) => {
-            exchange.status(http::StatusCode::TOO_MANY_REQUESTS);
+            exchange.head(StatusCode::TOO_MANY_REQUESTS, &HeaderMap::new());
             exchange.data(body.as_bytes());
             exchange.end();
         }
-        other => exchange.fail(ErrorInfo::of_error(other), false),
+        other => exchange.fail(ErrorInfo::of_error(other)),
     }
 }
 

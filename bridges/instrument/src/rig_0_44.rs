@@ -18,9 +18,10 @@ use http::{Request, Response};
 use rig_core::http_client::{
     BoxedStream, DynHttpClient, Error, HttpClientExt, LazyBody, MultipartForm, Result, StreamingResponse,
 };
-use spanbus::{Context, ErrorInfo};
+use spanbus::ErrorInfo;
+use spanbus_genai::exchange::Exchange;
 
-use crate::exchange::Exchange;
+use crate::client_error::fail;
 
 /// [`Http`] around rig's usual client.
 pub fn http() -> Http {
@@ -33,10 +34,10 @@ pub fn http() -> Http {
 pub struct Http(DynHttpClient);
 
 impl Http {
-    /// If the program has no `tracing` subscriber yet, this installs one that hears only rig. So set up
-    /// your own first, with `spanbus_tracing::layer()` in it.
+    /// rig's runs and tools are traced if the program's `tracing` subscriber has `spanbus_tracing::layer()` in it, as
+    /// that of the SDK's `tracing` feature has.
     pub fn new(inner: impl HttpClientExt + 'static) -> Self {
-        spanbus_tracing::internal::hear_framework("rig");
+        spanbus_tracing::internal::expect_framework();
         Self(DynHttpClient::new(inner))
     }
 }
@@ -49,7 +50,8 @@ struct Watch {
 
 impl Watch {
     fn start<T>(request: &Request<T>, body: Option<&[u8]>) -> Self {
-        let exchange = Exchange::start(Context::current(), request.method(), request.uri(), body);
+        spanbus_tracing::internal::warn_unless_heard("rig");
+        let exchange = Exchange::start(request.method(), request.uri(), body);
         Self { exchange, _rigs_span: tracing::Span::current() }
     }
 
@@ -62,11 +64,7 @@ impl Watch {
                 self.exchange.data(body.as_bytes());
                 self.exchange.end();
             }
-            Err(error) => {
-                let error = ErrorInfo::of_error(error);
-                let has_timed_out = error.causes().any(|cause| cause.contains("timed out"));
-                self.exchange.fail(error, has_timed_out);
-            }
+            Err(error) => fail(&mut self.exchange, ErrorInfo::of_error(error)),
         }
         result
     }
@@ -111,7 +109,10 @@ impl HttpClientExt for Http {
     where
         U: From<Bytes> + Send + 'static,
     {
-        Watch::start(&request, None).whole(self.0.send_multipart(request))
+        // Only the model is read from a form, so its files are not copied.
+        let model = request.body().parts().iter().filter(|part| part.name() == "model");
+        let (_, form) = model.cloned().fold(MultipartForm::new(), MultipartForm::part).encode();
+        Watch::start(&request, Some(&form)).whole(self.0.send_multipart(request))
     }
 
     async fn send_streaming<T: Into<Bytes> + Send>(&self, request: Request<T>) -> Result<StreamingResponse> {

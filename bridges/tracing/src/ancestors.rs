@@ -66,7 +66,9 @@ impl Ancestors {
 
     /// The dispatcher, if its layer makes carriers and it is the one that this thread uses.
     pub(crate) fn dispatch_for_carriers(&self) -> Option<Dispatch> {
-        let own = self.makes_carriers.load(Relaxed).then(|| self.dispatch())??;
+        // A framework takes the current span for its own, so it must not find a carrier there.
+        let makes_carriers = self.makes_carriers.load(Relaxed) && !crate::frameworks::is_expected();
+        let own = makes_carriers.then(|| self.dispatch())??;
         let registry_of = |dispatch: &Dispatch| dispatch.downcast_ref::<Registry>().map(std::ptr::from_ref);
         (tracing::dispatcher::get_default(registry_of) == registry_of(&own)).then_some(own)
     }

@@ -1,37 +1,32 @@
-//! Making sure that a framework's `tracing` spans are heard, for an integration that depends on them.
+//! For an integration that depends on a framework's `tracing` spans. It installs nothing: the one global subscriber is
+//! the program's or the SDK's to set, before or after the framework's client is made.
 
-use std::sync::OnceLock;
+use std::sync::Once;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use spanbus::{Diagnostic, diagnose};
-use tracing::subscriber::NoSubscriber;
-use tracing::{Level, Metadata};
-use tracing_subscriber::Layer;
-use tracing_subscriber::filter::filter_fn;
-use tracing_subscriber::layer::SubscriberExt;
 
-use crate::{BusLayer, layer};
+use crate::BusLayer;
 
-/// The framework for which the global subscriber was installed here, and which is all that it hears.
-pub static ONLY_FRAMEWORK: OnceLock<&str> = OnceLock::new();
+static IS_EXPECTED: AtomicBool = AtomicBool::new(false);
 
-/// Has the layer keep the framework's runs in their callers' traces. If there is no subscriber yet, it
-/// installs one for the targets that begin with `name`.
-pub fn hear_framework(name: &'static str) {
-    let dispatch = tracing::dispatcher::get_default(Clone::clone);
-    if let Some(installed) = dispatch.downcast_ref::<BusLayer>() {
-        return installed.start_keeping_runs_whole();
+/// Has every layer keep a framework's runs in their callers' traces.
+pub fn expect_framework() {
+    IS_EXPECTED.store(true, Relaxed);
+}
+
+pub(crate) fn is_expected() -> bool {
+    IS_EXPECTED.load(Relaxed)
+}
+
+/// Warns, once, if the bus has listeners and no layer brings it the spans of the framework `name`.
+pub fn warn_unless_heard(name: &str) {
+    static WARNED: Once = Once::new();
+    if spanbus::has_subscribers() && !tracing::dispatcher::get_default(|dispatch| dispatch.is::<BusLayer>()) {
+        let advice = format!(
+            "{name}'s runs and tools are not traced: turn on the SDK's `tracing` feature, or add \
+             `.with(spanbus_tracing::layer())` to the program's `tracing` subscriber"
+        );
+        WARNED.call_once(|| diagnose(Diagnostic::warning("tracing", advice)));
     }
-    if dispatch.is::<NoSubscriber>() {
-        let is_wanted =
-            move |about: &Metadata<'_>| about.target().starts_with(name) && *about.level() <= Level::INFO;
-        let only_it = layer().keep_runs_whole(true).with_filter(filter_fn(is_wanted));
-        if tracing::subscriber::set_global_default(tracing_subscriber::registry().with(only_it)).is_ok() {
-            ONLY_FRAMEWORK.get_or_init(|| name);
-            return;
-        }
-    }
-    let advice = format!(
-        "{name}'s runs and tools are not traced: add `.with(spanbus_tracing::layer())` to the program's `tracing` subscriber"
-    );
-    diagnose(Diagnostic::warning("tracing", advice));
 }

@@ -1,7 +1,7 @@
 //! From `tracing` to the bus: each span that the layer takes gets a span of ours, kept in its extensions.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use spanbus::internal::span::{emit_from, is_instrumented_at, source_at, with_source};
 use spanbus::{Config, Context, Operation, Source, Text, has_subscribers};
@@ -17,7 +17,7 @@ use crate::ancestors::Ancestors;
 use crate::bridged::{Bridged, Described, StandsFor, context_in};
 use crate::carrier::{self, LooksLike};
 use crate::fields::Fields;
-use crate::{ending, entered, log, mirror, twin, typed};
+use crate::{ending, entered, frameworks, log, mirror, twin, typed};
 
 /// A layer that puts `tracing`'s spans and events on the bus. Give it a filter, or it takes them all.
 ///
@@ -25,7 +25,7 @@ use crate::{ending, entered, log, mirror, twin, typed};
 pub fn layer() -> BusLayer {
     let ancestors = Arc::new(Ancestors::default());
     spanbus::configure(Config::new().adapter(entered::Adapter(ancestors.with_the_others())));
-    BusLayer { ancestors, keeps_runs_whole: false.into(), content_targets: ContentTargets::default() }
+    BusLayer { ancestors, keeps_runs_whole: false, content_targets: ContentTargets::default() }
 }
 
 /// Made by [`layer()`].
@@ -37,8 +37,7 @@ pub fn layer() -> BusLayer {
 #[derive(Debug)]
 pub struct BusLayer {
     ancestors: Arc<Ancestors>,
-    /// An integration may set it after the layer is installed.
-    keeps_runs_whole: AtomicBool,
+    keeps_runs_whole: bool,
     content_targets: ContentTargets,
 }
 
@@ -71,7 +70,7 @@ impl BusLayer {
     /// some frameworks' runs do. Default off.
     #[must_use]
     pub fn keep_runs_whole(self, keep: bool) -> Self {
-        Self { keeps_runs_whole: keep.into(), ..self }
+        Self { keeps_runs_whole: keep, ..self }
     }
 
     /// Treats all text in the `DEBUG` and `TRACE` events of this crate or module as content. Those of
@@ -80,12 +79,6 @@ impl BusLayer {
     pub fn content_target(mut self, target: impl Into<String>) -> Self {
         self.content_targets.add(target.into());
         self
-    }
-
-    /// Such a framework takes the current span for its own, so it must not find a carrier there.
-    pub(crate) fn start_keeping_runs_whole(&self) {
-        self.keeps_runs_whole.store(true, Relaxed);
-        self.ancestors.makes_carriers.store(false, Relaxed);
     }
 
     /// The context inside a span, which is put on the bus if it is not yet.
@@ -141,7 +134,8 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for BusLayer {
             return;
         }
         let has_genai_fields = typed::has_genai_fields(about);
-        let is_root = attributes.is_root() && !(has_genai_fields && self.keeps_runs_whole.load(Relaxed));
+        let keeps_runs_whole = self.keeps_runs_whole || frameworks::is_expected();
+        let is_root = attributes.is_root() && !(has_genai_fields && keeps_runs_whole);
         let parent = self.parent(attributes.parent(), is_root, &spans);
         let typed_as =
             if has_genai_fields && !parent.is_untraced() { typed::operation(attributes) } else { None };

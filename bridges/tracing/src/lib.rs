@@ -37,7 +37,7 @@ pub use crate::mirror::{ToTracing, to_tracing};
 /// may change it.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::frameworks::{ONLY_FRAMEWORK, hear_framework};
+    pub use crate::frameworks::{expect_framework, warn_unless_heard};
     pub use crate::layer::lone_layer;
 }
 

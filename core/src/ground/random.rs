@@ -104,3 +104,21 @@ fn seed() -> u64 {
     let half = || (random() * 4_294_967_296.0) as u64;
     half() << 32 | half()
 }
+
+/// Bits for a secret key, which no id gives away. `None` on a host that has no such source.
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+pub fn secret() -> Option<[u8; 16]> {
+    Some((u128::from(seed()) << 64 | u128::from(seed())).to_le_bytes())
+}
+
+/// Bits for a secret key, which no id gives away. `None` on a host that has no such source.
+#[cfg(all(target_family = "wasm", target_os = "unknown"))]
+pub fn secret() -> Option<[u8; 16]> {
+    #[wasm_bindgen::prelude::wasm_bindgen]
+    extern "C" {
+        #[wasm_bindgen(catch, js_namespace = crypto, js_name = getRandomValues)]
+        fn fill(bytes: &mut [u8]) -> Result<(), wasm_bindgen::JsValue>;
+    }
+    let mut bytes = [0; 16];
+    fill(&mut bytes).ok().map(|()| bytes)
+}

@@ -1,6 +1,7 @@
 //! What spanbus's other crates build on. **It is not for users:** any release may change it, so only crates of
 //! exactly this version use it.
 
+pub mod hosts;
 pub mod privacy;
 pub mod span;
 
@@ -86,6 +87,11 @@ pub mod other_tracer {
     }
 }
 
+/// Randomness that must not be guessed.
+pub mod random {
+    pub use crate::ground::random::secret;
+}
+
 /// Choices among traces that are made after head sampling.
 pub mod sampling {
     pub use crate::span::sampler::{Share, keeps_share};
@@ -99,5 +105,5 @@ pub mod sync {
 
 /// Showing users' text.
 pub mod text {
-    pub use crate::ground::text::needs_escape;
+    pub use crate::ground::text::{CUT, needs_escape};
 }

@@ -3,7 +3,7 @@
 pub use crate::payload::to_value::HiddenText;
 pub use crate::privacy::policy::{has_redaction_hooks, withholding_all};
 pub use crate::privacy::scrub::{scrub_debug, without_queries};
-pub use crate::span::quotes::{text_without_quotes, without_quotes};
+pub use crate::span::quotes::{note_unread_content, text_without_quotes, without_quotes};
 use crate::value::class::{Class, classify};
 
 /// More than the bus keeps of a string by default, so that the cut and its mark are the bus's.

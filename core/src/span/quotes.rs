@@ -98,6 +98,13 @@ pub(super) fn strip_from(error: &mut ErrorInfo, own: &Fingerprints, context: &Co
     }
 }
 
+/// Notes that the context's span has content which was not read, so that any error of it may quote that.
+pub fn note_unread_content(context: &Context) {
+    let mut unknown = Fingerprints::NONE;
+    unknown.mark_incomplete();
+    context.add_fingerprints(&unknown);
+}
+
 /// `error` as the context's span would record it. That span may have closed.
 pub fn without_quotes(error: &ErrorInfo, context: &Context) -> ErrorInfo {
     let mut error = error.clone();

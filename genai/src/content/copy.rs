@@ -11,7 +11,7 @@ const MAX_DEPTH: usize = 110;
 
 fn text(text: &str) -> String {
     let kept = &text[..text.floor_char_boundary(MAX_TEXT_BYTES)];
-    [kept, if kept.len() < text.len() { "…[cut]" } else { "" }].concat()
+    [kept, if kept.len() < text.len() { spanbus::internal::text::CUT } else { "" }].concat()
 }
 
 /// A blob too large to copy becomes its type and size now, while that size is still known.

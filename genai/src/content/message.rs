@@ -3,6 +3,7 @@
 use serde_json::Value as Json;
 use spanbus::Text;
 
+use super::cut::whole_length;
 use crate::wire::{setters, text};
 
 /// A message to or from a model.
@@ -161,7 +162,7 @@ impl Part {
     }
 
     pub(crate) fn from_base64(mime_type: &str, encoded: &str) -> Self {
-        Self::blob(mime_type, encoded.trim_end_matches('=').len() * 3 / 4)
+        Self::blob(mime_type, whole_length(encoded.trim_end_matches('=')).saturating_mul(3) / 4)
     }
 
     pub(crate) fn from_data_uri(uri: &str) -> Option<Self> {
@@ -179,7 +180,8 @@ impl Part {
         }
         let mime_type = header.split(';').next().unwrap_or_default();
         if header.ends_with(";base64") {
-            return Some(Self::from_base64(mime_type, data));
+            let letters = whole_length(uri.trim_end_matches('=')).saturating_sub(uri.len() - data.len());
+            return Some(Self::blob(mime_type, letters.saturating_mul(3) / 4));
         }
         mime_type.contains('/').then(|| Self::blob(mime_type, data.len()))
     }

@@ -4,6 +4,7 @@
 //! [`mod@write`] turns those into the conventions' JSON, and [`read`] turns that back.
 
 pub(crate) mod copy;
+pub(crate) mod cut;
 pub(crate) mod given;
 pub(crate) mod message;
 mod read;
@@ -128,6 +129,17 @@ impl Contents {
         self.query = newer.query.or(self.query.take());
     }
 
+    /// Takes what goes into a model call.
+    #[cfg(feature = "exchange")]
+    pub(crate) fn take_prompt(&mut self) -> Self {
+        Self {
+            system_instructions: std::mem::take(&mut self.system_instructions),
+            tool_definitions: std::mem::take(&mut self.tool_definitions),
+            input_messages: std::mem::take(&mut self.input_messages),
+            ..Self::default()
+        }
+    }
+
     /// Writes the fields that it has.
     #[inline]
     pub(crate) fn write(&self, capturing: Capturing, payload: &mut Payload) {
@@ -185,7 +197,7 @@ pub(crate) fn write_finish_reasons(messages: &[Message], payload: &mut Payload) 
     }
 }
 
-fn part_size(part: &Part) -> usize {
+pub(crate) fn part_size(part: &Part) -> usize {
     match part {
         Part::Text(text) | Part::Reasoning(text) | Part::Uri { uri: text, .. } => text.len(),
         Part::ToolCall { arguments: json, .. }
@@ -195,7 +207,7 @@ fn part_size(part: &Part) -> usize {
     }
 }
 
-fn json_size(json: &Json) -> usize {
+pub(crate) fn json_size(json: &Json) -> usize {
     let mut left = vec![json];
     let mut bytes = 0;
     while let Some(json) = left.pop() {

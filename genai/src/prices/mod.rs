@@ -1,15 +1,39 @@
 //! What model calls cost.
 //!
-//! With [`Prices`] in the [`Settings`](crate::Settings), a model call that closes with token counts and
-//! no cost is given one. A cost that the provider stated, or that `set_cost` set, is left alone.
+//! A model call that closes with no cost is given that of its usage, by the [`Prices`] in the
+//! [`Settings`](crate::Settings). One that the provider stated, or that `set_cost` set, is left alone. A cost that is
+//! absent or not whole has its [reason](missing) beside it.
 
 #[cfg(feature = "prices")]
-mod bundled;
+pub(crate) mod bundled;
+pub mod missing;
+mod used;
 
 use spanbus::internal::span::span_field;
-use spanbus::{Context, Key, Payload, Text};
+use spanbus::{Context, Payload, Value};
 
-use crate::{Settings, Tokens, keys};
+use self::used::Used;
+use crate::capturing::Capturing;
+use crate::settings::with_settings;
+use crate::unit::Unit;
+use crate::{Invocation, Settings, keys};
+
+/// What came of pricing some usage.
+#[derive(Clone, Copy)]
+pub(crate) struct Charge {
+    dollars: Option<f64>,
+    missing: Option<&'static str>,
+}
+
+impl Charge {
+    fn of(dollars: f64, is_whole: bool) -> Self {
+        Self { dollars: Some(dollars), missing: (!is_whole).then_some(missing::PARTLY_PRICED) }
+    }
+
+    fn none(reason: &'static str) -> Self {
+        Self { dollars: None, missing: Some(reason) }
+    }
+}
 
 /// One model's rates, in US dollars for a million tokens.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,16 +67,18 @@ impl Price {
         Self { reasoning: Some(rate), ..self }
     }
 
-    fn of(&self, tokens: Tokens) -> f64 {
-        let count = |count: Option<u64>| count.unwrap_or(0) as f64;
-        let (read, written) = (count(tokens.cache_read), count(tokens.cache_write));
-        let reasoning = count(tokens.reasoning);
-        let for_a_million = (count(tokens.input) - read - written).max(0.0) * self.input
+    fn of(&self, used: &Used) -> Charge {
+        if used.of(Unit::Input) + used.of(Unit::Output) == 0.0 {
+            return Charge::none(missing::NO_PRICE);
+        }
+        let (read, written) = (used.of(Unit::CacheRead), used.of(Unit::CacheWrite));
+        let reasoning = used.of(Unit::Reasoning);
+        let for_a_million = (used.of(Unit::Input) - read - written).max(0.0) * self.input
             + read * self.cache_read.unwrap_or(self.input)
             + written * self.cache_write.unwrap_or(self.input)
-            + (count(tokens.output) - reasoning).max(0.0) * self.output
+            + (used.of(Unit::Output) - reasoning).max(0.0) * self.output
             + reasoning * self.reasoning.unwrap_or(self.output);
-        for_a_million / 1e6
+        Charge::of(for_a_million / 1e6, !used.counts.iter().any(|(unit, _)| unit.is_tool()))
     }
 }
 
@@ -87,6 +113,11 @@ impl Prices {
         Self { own: Vec::new(), has_bundled: false }
     }
 
+    /// Those of the `prices` feature, if it is on. The first model call loads them.
+    pub(crate) const fn by_default() -> Self {
+        Self { own: Vec::new(), has_bundled: cfg!(feature = "prices") }
+    }
+
     /// The prices of the `genai-prices` crate. The first call loads them, which blocks for a moment, so
     /// that no model call has to.
     #[cfg(feature = "prices")]
@@ -117,39 +148,62 @@ impl Prices {
         self.own.iter().rfind(|(name, _)| matches(name)).map(|(_, price)| price)
     }
 
-    #[cfg_attr(not(feature = "prices"), expect(unused_variables))]
-    fn cost(&self, provider: Option<&str>, models: &[Text], tokens: Tokens) -> Option<f64> {
-        let own = models.iter().find_map(|model| self.own_price(model)).map(|price| price.of(tokens));
-        #[cfg(feature = "prices")]
-        if own.is_none() && self.has_bundled {
-            return models.iter().find_map(|model| bundled::cost(provider, model, tokens));
+    fn of_one_model(&self, used: &Used) -> Charge {
+        if let Some(price) = used.models.iter().find_map(|model| self.own_price(model)) {
+            return price.of(used);
         }
-        own
+        #[cfg(feature = "prices")]
+        if self.has_bundled {
+            return bundled::charge(used);
+        }
+        Charge::none(missing::NO_PRICE)
     }
 
-    /// Gives a cost to the model call whose span is about to close.
+    /// The charge for the call that has these fields, with that for the other models which worked for it.
+    fn of_call(&self, field: impl Fn(&str) -> Option<Value>) -> Charge {
+        let is_used = |unit: &Unit| field(&unit.key()).and_then(|count| count.as_f64()) > Some(0.0);
+        if !Unit::ALL.iter().any(is_used) {
+            return Charge::none(missing::NO_USAGE);
+        }
+        if self.own.is_empty() && !self.has_bundled {
+            return Charge::none(missing::NO_PRICE);
+        }
+        let own = Used::read(&field);
+        let mut charge = self.of_one_model(&own);
+        let others = field(&keys::OTHER_MODELS);
+        for other in others.as_ref().and_then(Value::as_list).unwrap_or_default() {
+            let used = Used { provider: own.provider.clone(), ..Used::read(|key| other.get(key).cloned()) };
+            let more = self.of_one_model(&used);
+            charge.dollars = charge.dollars.map(|dollars| dollars + more.dollars.unwrap_or(0.0));
+            charge.missing = charge.missing.or(more.missing.and(Some(missing::PARTLY_PRICED)));
+        }
+        // Floats leave noise far below any coin.
+        charge.dollars = charge.dollars.map(|dollars| (dollars * 1e12).round() / 1e12);
+        charge
+    }
+
+    /// Gives a cost, or the reason for none, to the model call whose span is about to close.
     pub(crate) fn charge(&self, span: &Context) {
-        if (self.own.is_empty() && !self.has_bundled) || span_field(span, &keys::COST).is_some() {
+        let field = |key: &str| span_field(span, key);
+        if field(&keys::COST).is_some() {
             return;
         }
-        let text = |key: Key| Some(Text::new(span_field(span, &key)?.as_str()?));
-        let count = |key: Key| span_field(span, &key)?.as_u64();
-        let tokens = Tokens {
-            input: count(keys::INPUT_TOKENS),
-            output: count(keys::OUTPUT_TOKENS),
-            cache_read: count(keys::CACHE_READ_TOKENS),
-            cache_write: count(keys::CACHE_WRITE_TOKENS),
-            reasoning: count(keys::REASONING_TOKENS),
-        };
-        let models: Vec<Text> =
-            [keys::RESPONSE_MODEL, keys::REQUEST_MODEL].into_iter().filter_map(text).collect();
-        if tokens.total().is_some_and(|total| total > 0)
-            && let Some(cost) = self.cost(text(keys::PROVIDER).as_deref(), &models, tokens)
-        {
-            let mut field = Payload::new();
-            // Floats leave noise far below any coin.
-            field.insert(keys::COST, &((cost * 1e12).round() / 1e12));
-            span.record(field);
+        let Charge { dollars, mut missing } = self.of_call(field);
+        if missing == Some(missing::NO_USAGE) {
+            // A request that is refused is not billed, and the reader may have given a better reason.
+            let is_refused = field(&keys::STATUS_CODE).and_then(|status| status.as_u64()) >= Some(300);
+            missing = missing.filter(|_| !is_refused && field(&keys::MISSING_COST).is_none());
         }
+        let mut fields = Payload::new();
+        fields.insert(keys::COST, &dollars);
+        fields.insert(keys::MISSING_COST, &missing);
+        span.record(fields);
     }
+}
+
+/// What a call that has no span costs, by the prices in force.
+pub fn cost_of(call: &Invocation) -> Option<f64> {
+    let payload = call.payload(Capturing::Off);
+    let field = |key: &str| payload.fields().get(key).cloned();
+    call.cost.or_else(|| with_settings(|settings| settings.prices.of_call(field).dollars))
 }

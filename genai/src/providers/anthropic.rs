@@ -1,11 +1,12 @@
-//! Anthropic's Messages.
+//! Anthropic's Messages, as Vertex AI and Bedrock serve them too.
 
 use serde_json::Value as Json;
 
-use super::json::{self, Lenient, sum};
+use super::json::{self, Lenient};
 use super::reply::Reply;
+use super::usage::{ANTHROPIC, of_other_model};
 use super::{Format, openai_chat};
-use crate::{Invocation, Message, Part, Tokens};
+use crate::{Invocation, Message, Part, keys};
 
 pub(super) static FORMAT: Format =
     Format { provider: "anthropic", operation: "chat", request, response, chunk };
@@ -24,6 +25,7 @@ fn block(block: &Json) -> Part {
     match (block["type"].str(), source["type"].str()) {
         ("text", _) => Part::Text(block["text"].str().to_owned()),
         ("thinking", _) => Part::Reasoning(block["thinking"].str().to_owned()),
+        ("compaction", _) => Part::Reasoning(block["content"].str().to_owned()),
         ("redacted_thinking", _) => Part::from_base64("", block["data"].str()),
         ("tool_use" | "server_tool_use" | "mcp_tool_use", _) => {
             Part::tool_call(block["id"].str(), block["name"].str(), block["input"].copied())
@@ -71,6 +73,7 @@ fn chunk(event: &Json, reply: &mut Reply<'_>) {
         ("content_block_start", _) => reply.choice(0).add(block(started)),
         (_, "text_delta") => reply.choice(0).add(Part::Text(delta["text"].str().to_owned())),
         (_, "thinking_delta") => reply.choice(0).add(Part::Reasoning(delta["thinking"].str().to_owned())),
+        (_, "compaction_delta") => reply.choice(0).add(Part::Reasoning(delta["content"].str().to_owned())),
         (_, "input_json_delta") => {
             reply.choice(0).call(index, &Json::Null, &Json::Null, &delta["partial_json"])
         }
@@ -78,21 +81,31 @@ fn chunk(event: &Json, reply: &mut Reply<'_>) {
             usage(&event["usage"], reply);
             reply.choice(0).finish(&delta["stop_reason"]);
         }
+        ("message_stop", _) => reply.progress.has_ended = true,
         _ => {}
     }
 }
 
-/// Anthropic's input count leaves out cached tokens, and a late event may not repeat those.
+/// The counts at the top are only those of the iterations that made the reply.
 fn usage(usage: &Json, reply: &mut Reply<'_>) {
-    reply.charge(usage);
-    let known = reply.invocation.tokens;
-    let cache_read = usage["cache_read_input_tokens"].count().or(known.cache_read);
-    let cache_write = usage["cache_creation_input_tokens"].count().or(known.cache_write);
-    reply.count(Tokens {
-        input: usage["input_tokens"].count().and_then(|fresh| sum([Some(fresh), cache_read, cache_write])),
-        output: usage["output_tokens"].count(),
-        cache_read,
-        cache_write,
-        reasoning: usage["output_tokens_details"]["thinking_tokens"].count(),
-    });
+    let iterations = usage["iterations"].items();
+    let compactions: Vec<&Json> = iterations.iter().filter(|step| step["type"] == "compaction").collect();
+    reply.count_with(ANTHROPIC, usage, &compactions);
+    reply.tier(if usage["speed"] == "fast" { &usage["speed"] } else { &usage["service_tier"] });
+
+    // After a fallback, an attempt that another model declined midway is billed too.
+    let fallback = iterations.iter().rfind(|step| step["type"] == "fallback_message");
+    let is_of_another_model = |step: &&Json| match step["type"].str() {
+        "advisor_message" => true,
+        "message" => fallback.is_some() && step["output_tokens"].count() > Some(0),
+        _ => false,
+    };
+    let others = iterations.iter().filter(is_of_another_model);
+    let others: Vec<_> = others.map(|step| of_other_model(step["model"].str(), ANTHROPIC, step)).collect();
+    if !others.is_empty() {
+        reply.invocation.attributes.insert(keys::OTHER_MODELS, &others);
+    }
+    if let Some(fallback) = fallback {
+        reply.identify(&Json::Null, &fallback["model"]);
+    }
 }

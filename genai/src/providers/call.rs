@@ -10,11 +10,9 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::Value as Json;
-use spanbus::internal::span::without_source;
 use spanbus::{Context, ErrorInfo, Failure, Operation, Serde};
 
 use super::{Api, Reader};
-use crate::capturing::Capturing;
 use crate::chunks::{Chunks, Position};
 use crate::enrich::emit_chunk_at;
 use crate::layers;
@@ -31,11 +29,11 @@ const FIRST_FAILING_STATUS: u16 = 400;
 /// Dropping the call closes it as cancelled, with the usage so far.
 #[must_use = "dropping it closes it as cancelled: call `finish` or `fail`"]
 pub struct ModelCall {
-    running: Running,
-    reader: Reader,
+    pub(crate) running: Running,
+    pub(crate) reader: Reader,
     /// The framework's operation, if this call has joined one.
     joined: Option<Arc<State>>,
-    has_reported_error: bool,
+    pub(crate) has_reported_error: bool,
 }
 
 fn to_json(value: &impl Serialize) -> Json {
@@ -84,14 +82,16 @@ impl ModelCall {
     /// Reads a whole reply. A body that reports an error makes the call close with it.
     pub fn response(&mut self, response: &impl Serialize) {
         if self.running.state().is_some() {
-            read_response(self, &to_json(response));
+            self.read_response(&to_json(response));
         }
     }
 
     /// Reads one event of a stream, and emits what it adds as a chunk.
     pub fn chunk(&mut self, chunk: &impl Serialize) {
         if self.running.state().is_some() {
-            read_chunk(self, &to_json(chunk));
+            for (text, position) in self.read_chunk(&to_json(chunk)) {
+                self.emit(&text, position);
+            }
         }
     }
 
@@ -136,15 +136,48 @@ impl ModelCall {
     }
 
     fn look_for_error(&mut self, body: &Json) {
-        if let Some(error) = self.reader.api.read_error(body) {
+        // A later event may say again that the call has failed, and not why.
+        if !self.has_reported_error
+            && let Some(error) = self.reader.api.read_error(body)
+        {
             self.has_reported_error = true;
             self.fail_later(error);
+        }
+    }
+
+    pub(crate) fn read_response(&mut self, response: &Json) {
+        self.look_for_error(response);
+        self.reader.response(response, &mut self.running);
+    }
+
+    /// Gives the pieces of text that the event adds.
+    pub(crate) fn read_chunk(&mut self, chunk: &Json) -> Vec<(String, Position)> {
+        self.look_for_error(chunk);
+        let pieces = self.reader.pieces_of_chunk(chunk, &mut self.running);
+        if let Some(state) = self.running.state() {
+            state.note_chunk(!pieces.is_empty());
+        }
+        pieces
+    }
+
+    /// Emits a piece of the reply as a chunk.
+    pub(crate) fn emit(&self, text: &str, position: Position) {
+        if !text.is_empty() {
+            self.context().run(|| match self.capture {
+                Some(capture) => emit_chunk_at(&Capture(capture, text), position),
+                None => emit_chunk_at(text, position),
+            });
+        } else if let (Position::BeginsPart, Some(state)) = (position, self.running.state()) {
+            state.emit_chunks(Chunks::end_part);
         }
     }
 }
 
 /// The call for a request that an integration sees under `parent`, unless a layer above reads it already.
-pub fn start_unless_read(api: Api, invocation: Invocation, parent: Context) -> Option<ModelCall> {
+#[cfg(feature = "exchange")]
+pub(crate) fn start_unless_read(api: Api, invocation: Invocation, parent: Context) -> Option<ModelCall> {
+    use spanbus::internal::span::without_source;
+
     let Some(outer) = layers::call_around(&parent, invocation.kind()) else {
         return Some(ModelCall::with_own_span(api, invocation, parent, without_source));
     };
@@ -164,36 +197,8 @@ pub fn start_unless_read(api: Api, invocation: Invocation, parent: Context) -> O
     }
 }
 
-/// [`ModelCall::response`] without the copy.
-pub fn read_response(call: &mut ModelCall, response: &Json) {
-    call.look_for_error(response);
-    call.reader.response(response, &mut call.running);
-}
-
-/// [`ModelCall::chunk`] without the copy.
-pub fn read_chunk(call: &mut ModelCall, chunk: &Json) {
-    let Some(state) = call.running.state() else { return };
-    state.note_first_chunk();
-    call.look_for_error(chunk);
-    for (text, position) in call.reader.pieces_of_chunk(chunk, &mut call.running) {
-        if !text.is_empty() {
-            call.context().run(|| match call.capture {
-                Some(capture) => emit_chunk_at(&Capture(capture, &text), position),
-                None => emit_chunk_at(&text, position),
-            });
-        } else if let (Position::BeginsPart, Some(state)) = (position, call.running.state()) {
-            state.emit_chunks(Chunks::end_part);
-        }
-    }
-}
-
-/// Whether anyone will see the reply's text: a sink, since it is captured, or an evaluator.
-pub fn wants_content(call: &ModelCall) -> bool {
-    call.running.state().is_some_and(|state| state.keeps_content || Capturing::of(call.capture).is_on())
-}
-
 /// Closes the call with `error`.
-pub fn fail_with(call: ModelCall, error: ErrorInfo) {
+pub(crate) fn fail_with(call: ModelCall, error: ErrorInfo) {
     match &call.joined {
         Some(state) => layers::note_ending(state, Ending::Failed(error)),
         None => call.running.fail_with(error),

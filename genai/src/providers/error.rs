@@ -6,24 +6,48 @@ use spanbus::{ErrorInfo, Text};
 use super::json::Lenient;
 
 const REPLY_KEYS: [&str; 5] = ["choices", "output", "content", "candidates", "data"];
+/// Where an event has the reply that it is about.
+const WRAPPERS: [&str; 3] = ["response", "interaction", "delta"];
+/// The name of an error that has no code.
+pub(crate) const UNNAMED: &str = "error";
 
-pub(super) fn read(body: &Json) -> Option<ErrorInfo> {
+pub(crate) fn read(body: &Json) -> Option<ErrorInfo> {
     // Gemini wraps a stream's error in a list.
     let body = body.get(0).unwrap_or(body);
-    let is_whole_body = body["type"] == "error" || body["object"] == "error";
-    let mut inside = vec![&body["error"], &body["response"]["error"]];
+    let places =
+        || std::iter::once(body).chain(WRAPPERS.map(|key| &body[key])).chain(body["choices"].items());
     // Beside a reply, these words may mean anything.
-    if REPLY_KEYS.iter().all(|key| body[key].is_null()) {
-        inside.extend([&body["detail"], &body["errors"]]);
+    let loose = ["detail", "errors"].into_iter().map(|key| &body[key]);
+    let loose = loose.filter(|value| !value.is_null() && REPLY_KEYS.iter().all(|key| body[key].is_null()));
+    let inside = places().map(|place| &place["error"]).chain(loose);
+    let error = inside.filter_map(|place| place.items().first()).find(|error| says_something(error));
+    let is_whole_body = body["type"] == "error" || body["object"] == "error";
+    match error.or(is_whole_body.then_some(body)) {
+        Some(error) => Some(described(error)),
+        None => places().find_map(unexplained_failure),
     }
-    let error =
-        inside.into_iter().filter_map(|place| place.items().first()).find(|error| says_something(error));
-    let error = error.or(is_whole_body.then_some(body))?;
-    let name = ["code", "status", "type"].iter().find_map(|key| error[key].text());
-    let message = error.as_str().unwrap_or(error.any(&["message", "msg"]).str());
-    Some(ErrorInfo::new(name.unwrap_or(Text::from("error")), message))
+}
+
+/// The same for the body that came with a failing status, which need not say that it is an error.
+#[cfg(feature = "exchange")]
+pub(crate) fn read_refusal(body: &Json) -> Option<ErrorInfo> {
+    read(body).or_else(|| body.any(&["message", "Message"]).is_string().then(|| described(body)))
+}
+
+fn described(error: &Json) -> ErrorInfo {
+    let in_words = ["code", "status", "type"].iter().find_map(|key| error[key].text());
+    let as_number = || Some(Text::from(error.any(&["code", "status"]).as_i64()?.to_string()));
+    let message = error.as_str().unwrap_or(error.any(&["message", "Message", "msg"]).str());
+    ErrorInfo::new(in_words.or_else(as_number).unwrap_or(UNNAMED.into()), message)
+}
+
+fn unexplained_failure(place: &Json) -> Option<ErrorInfo> {
+    let reason = place.any(&["finish_reason", "status"]).str();
+    let has_failed =
+        ["error", "failed", "timeout"].iter().any(|failing| failing.eq_ignore_ascii_case(reason));
+    has_failed.then(|| ErrorInfo::new(UNNAMED, format_args!("the provider ended the reply with `{reason}`")))
 }
 
 fn says_something(error: &Json) -> bool {
-    error.is_object() || error.text().is_some()
+    error.as_object().is_some_and(|fields| !fields.is_empty()) || !error.str().is_empty()
 }

@@ -1,11 +1,15 @@
 //! Gemini's `generateContent`, whose keys come in camel case or with underscores.
 
+use std::collections::BTreeSet;
+
 use serde_json::Value as Json;
 
-use super::json::{self, Lenient, sum};
+use super::json::{self, Lenient};
 use super::reply::Reply;
+use super::usage::GEMINI;
 use super::{Format, openai_chat};
-use crate::{Invocation, Message, Part, Tokens, ToolDefinition};
+use crate::unit::Unit;
+use crate::{Invocation, Message, Part, ToolDefinition};
 
 pub(super) static FORMAT: Format =
     Format { provider: "gcp.gemini", operation: "generate_content", request, response, chunk: response };
@@ -75,17 +79,22 @@ fn response(bodies: &Json, reply: &mut Reply<'_>) {
                 reply.add(part);
             }
             reply.finish(&candidate["finishReason"]);
+            count_searches(candidate["groundingMetadata"]["webSearchQueries"].items(), reply.invocation);
         }
         if body["promptFeedback"]["blockReason"].is_string() {
             reply.choice(0).finish(&"content_filter".into());
         }
-        let count = |key: &str| body["usageMetadata"][key].count();
-        reply.count(Tokens {
-            input: sum([count("promptTokenCount"), count("toolUsePromptTokenCount")]),
-            output: sum([count("candidatesTokenCount"), count("thoughtsTokenCount")]),
-            cache_read: count("cachedContentTokenCount"),
-            cache_write: None,
-            reasoning: count("thoughtsTokenCount"),
-        });
+        let usage = &body["usageMetadata"];
+        reply.count(GEMINI, usage);
+        reply.tier(usage.any(&["serviceTier", "trafficType"]));
     }
+}
+
+/// Up to Gemini 2.5, a prompt that is grounded is billed once. Later models bill each different query.
+fn count_searches(queries: &[Json], call: &mut Invocation) {
+    let different: BTreeSet<&str> = queries.iter().map(Json::str).filter(|query| !query.is_empty()).collect();
+    let is_billed_once =
+        call.model().is_some_and(|model| model.contains("gemini-1") || model.contains("gemini-2"));
+    let searches = if is_billed_once { different.len().min(1) } else { different.len() };
+    Unit::WebSearches.raise(call, searches as f64);
 }

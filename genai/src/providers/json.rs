@@ -16,6 +16,8 @@ pub(super) trait Lenient {
     fn texts(&self) -> Option<Vec<Text>>;
     /// A whole number, also as `12.0` or `"12"`.
     fn count(&self) -> Option<u64>;
+    /// A number from 0 up, also as text.
+    fn amount(&self) -> Option<f64>;
     /// The value under the first of `keys` that has one.
     fn any(&self, keys: &[&str]) -> &Json;
     fn copied(&self) -> Json;
@@ -47,6 +49,12 @@ impl Lenient for Json {
         self.as_u64().or_else(float).or_else(|| self.str().parse().ok())
     }
 
+    fn amount(&self) -> Option<f64> {
+        self.as_f64()
+            .or_else(|| self.as_str()?.parse().ok())
+            .filter(|number| (0.0..f64::INFINITY).contains(number))
+    }
+
     fn any(&self, keys: &[&str]) -> &Json {
         keys.iter().map(|key| &self[key]).find(|value| !value.is_null()).unwrap_or(&Json::Null)
     }
@@ -54,11 +62,6 @@ impl Lenient for Json {
     fn copied(&self) -> Json {
         copy::json(self)
     }
-}
-
-/// The sum of the counts that are known, if any is.
-pub(super) fn sum<const N: usize>(counts: [Option<u64>; N]) -> Option<u64> {
-    counts.into_iter().flatten().reduce(u64::saturating_add)
 }
 
 /// Content that is one string or a list of blocks.

@@ -15,15 +15,19 @@
 //! ```
 
 mod anthropic;
+mod bedrock;
+mod billed;
 pub(crate) mod call;
-mod error;
+pub(crate) mod error;
 mod gemini;
 mod json;
 pub(crate) mod messages;
+mod ollama;
 mod openai_chat;
 mod openai_embeddings;
 mod openai_responses;
 mod reply;
+mod usage;
 
 use serde_json::Value as Json;
 use spanbus::ErrorInfo;
@@ -49,9 +53,17 @@ pub enum Api {
     /// Gemini's `generateContent`. Its request has the model in the URL, so set that with
     /// [`ModelCall::start_with`].
     Gemini,
+    /// Bedrock's Converse. Its request has the model in the URL too.
+    BedrockConverse,
+    /// Ollama's own chat and generate.
+    Ollama,
+    /// Any other billed call, of which only the model, the usage and the cost are read.
+    UsageOnly,
 }
 
+/// All that is particular to one API.
 struct Format {
+    /// Who made it.
     provider: &'static str,
     operation: &'static str,
     request: fn(&Json, &mut Invocation),
@@ -67,6 +79,9 @@ impl Api {
             Self::OpenAiEmbeddings => &openai_embeddings::FORMAT,
             Self::AnthropicMessages => &anthropic::FORMAT,
             Self::Gemini => &gemini::FORMAT,
+            Self::BedrockConverse => &bedrock::FORMAT,
+            Self::Ollama => &ollama::FORMAT,
+            Self::UsageOnly => &billed::FORMAT,
         }
     }
 
@@ -75,7 +90,7 @@ impl Api {
     pub fn read_request(self, request: &Json) -> Invocation {
         let format = self.format();
         let mut invocation = Invocation::new(format.operation);
-        invocation.provider = Some(format.provider.into());
+        invocation.provider = crate::wire::text(format.provider);
         invocation.request_model = request["model"].text();
         invocation.stream = request["stream"].as_bool();
         (format.request)(request, &mut invocation);
@@ -91,8 +106,8 @@ impl Api {
 /// Reads one call's reply into its invocation.
 #[derive(Debug)]
 pub struct Reader {
-    api: Api,
-    progress: Progress,
+    pub(crate) api: Api,
+    pub(crate) progress: Progress,
 }
 
 impl Reader {

@@ -3,9 +3,11 @@
 use serde_json::Value as Json;
 
 use super::Format;
-use super::json::{self, Lenient, sum};
+use super::json::{self, Lenient};
 use super::reply::{Reply, parsed};
-use crate::{Invocation, Message, Part, Tokens};
+use super::usage::OPENAI;
+use crate::unit::Unit;
+use crate::{Invocation, Message, Part};
 
 pub(super) static FORMAT: Format = Format { provider: "openai", operation: "chat", request, response, chunk };
 
@@ -14,8 +16,16 @@ pub(super) fn parameters(request: &Json, invocation: &mut Invocation) {
     invocation.temperature = request["temperature"].as_f64();
     invocation.top_p = request.any(&["top_p", "topP"]).as_f64();
     invocation.top_k = request.any(&["top_k", "topK"]).as_f64();
-    invocation.max_tokens =
-        request.any(&["max_completion_tokens", "max_output_tokens", "max_tokens", "maxOutputTokens"]).count();
+    invocation.max_tokens = request
+        .any(&[
+            "max_completion_tokens",
+            "max_output_tokens",
+            "max_tokens",
+            "maxOutputTokens",
+            "maxTokens",
+            "num_predict",
+        ])
+        .count();
     invocation.frequency_penalty = request.any(&["frequency_penalty", "frequencyPenalty"]).as_f64();
     invocation.presence_penalty = request.any(&["presence_penalty", "presencePenalty"]).as_f64();
     invocation.stop_sequences = request.any(&["stop", "stop_sequences", "stopSequences"]).texts();
@@ -29,7 +39,10 @@ pub(super) fn parameters(request: &Json, invocation: &mut Invocation) {
 fn request(request: &Json, invocation: &mut Invocation) {
     parameters(request, invocation);
     invocation.output_type = json::output_type(&request["response_format"]["type"]);
-    invocation.content.input_messages = request["messages"].items().iter().map(message).collect();
+    // The older Completions have a prompt.
+    let prompts = request["prompt"].items().iter().filter_map(Json::as_str).map(Message::user);
+    invocation.content.input_messages =
+        request["messages"].items().iter().map(message).chain(prompts).collect();
 }
 
 pub(super) fn message(message: &Json) -> Message {
@@ -61,7 +74,7 @@ fn arguments(call: &Json) -> &Json {
 /// All of a message or delta but its tool calls.
 fn said(message: &Json) -> Vec<Part> {
     let mut parts = Vec::new();
-    if let Some(text) = message.any(&["reasoning_content", "reasoning"]).text() {
+    if let Some(text) = message.any(&["reasoning_content", "reasoning", "thinking"]).text() {
         parts.push(Part::Reasoning(text.to_string()));
     } else {
         for detail in message["reasoning_details"].items() {
@@ -118,37 +131,33 @@ fn read_choices(body: &Json, message_keys: [&str; 2], reply: &mut Reply<'_>) {
             reply.add(part);
         }
         let is_delta = std::ptr::eq(message, &choice["delta"]);
-        for call in calls(message) {
-            let index = call["index"].count().filter(|_| is_delta);
+        for (place, call) in calls(message).iter().enumerate() {
+            let index = if is_delta { call["index"].count() } else { Some(place as u64) };
             reply.call(index, &call["id"], &function(call)["name"], arguments(call));
         }
         reply.finish(&choice["finish_reason"]);
     }
-    for counts in [&body["choices"][0]["usage"], &body["x_groq"]["usage"], &body["usage"]] {
-        reply.count(usage(counts));
-        reply.charge(counts);
+    for usage in [&body["choices"][0]["usage"], &body["x_groq"]["usage"], &body["usage"]] {
+        count(usage, reply);
+    }
+    reply.tier(&body["service_tier"]);
+    if body.get("cost").is_some() {
+        reply.charge(body);
     }
 }
 
-/// The usage of any of OpenAI's APIs, whose input count already includes cached tokens.
-pub(super) fn usage(usage: &Json) -> Tokens {
-    let input = usage.any(&["prompt_tokens", "input_tokens"]).count();
-    let mut output = usage.any(&["completion_tokens", "output_tokens"]).count();
-    let cache = usage.any(&["prompt_tokens_details", "input_tokens_details"]);
-    let reasoning = usage.any(&["completion_tokens_details", "output_tokens_details"])["reasoning_tokens"]
-        .count()
-        .or(usage["reasoning_tokens"].count());
+/// Takes the usage of any of OpenAI's APIs. Says whether there is any.
+pub(super) fn count(usage: &Json, reply: &mut Reply<'_>) -> bool {
+    if !reply.count(OPENAI, usage) {
+        return false;
+    }
     // Some providers leave reasoning out of the output count. Their total gives that away.
-    if reasoning.is_some() && usage["total_tokens"].count() == sum([input, output, reasoning]) {
-        output = sum([output, reasoning]);
+    let input = usage.any(&["prompt_tokens", "input_tokens"]).amount().unwrap_or(0.0);
+    let output = usage.any(&["completion_tokens", "output_tokens"]).amount().unwrap_or(0.0);
+    if let Some(reasoning) = reply.invocation.tokens.reasoning.map(|tokens| tokens as f64)
+        && usage["total_tokens"].amount() == Some(input + output + reasoning)
+    {
+        Unit::Output.raise(reply.invocation, output + reasoning);
     }
-    Tokens {
-        input,
-        output,
-        cache_read: cache["cached_tokens"]
-            .count()
-            .or(usage.any(&["prompt_cache_hit_tokens", "cached_tokens", "cache_read_input_tokens"]).count()),
-        cache_write: cache["cache_write_tokens"].count().or(usage["cache_creation_input_tokens"].count()),
-        reasoning,
-    }
+    true
 }

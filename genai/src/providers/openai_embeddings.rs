@@ -4,6 +4,7 @@ use serde_json::Value as Json;
 
 use super::json::Lenient;
 use super::reply::Reply;
+use super::usage::TOTAL_ONLY;
 use super::{Format, openai_chat};
 use crate::{Invocation, Message};
 
@@ -20,10 +21,15 @@ fn request(request: &Json, invocation: &mut Invocation) {
 /// The vectors themselves are never kept.
 fn response(body: &Json, reply: &mut Reply<'_>) {
     reply.identify(&body["id"], &body["model"]);
-    let mut tokens = openai_chat::usage(&body["usage"]);
-    tokens.input = tokens.input.or(body["usage"]["total_tokens"].count());
-    reply.count(tokens);
-    reply.charge(&body["usage"]);
-    let length = body["data"][0]["embedding"].as_array().map(|vector| vector.len() as u64);
+    if !openai_chat::count(&body["usage"], reply) {
+        reply.count(TOTAL_ONLY, &body["usage"]);
+    }
+    if body.get("cost").is_some() {
+        reply.charge(body);
+    }
+    reply.progress.is_complete = body["data"].is_array();
+    // The exchange reader gives a vector's length in its place.
+    let vector = &body["data"][0]["embedding"];
+    let length = vector.as_array().map(|vector| vector.len() as u64).or(vector.as_u64());
     reply.invocation.dimensions = length.or(reply.invocation.dimensions);
 }

@@ -4,8 +4,17 @@ use serde_json::Value as Json;
 
 use super::json::{self, Lenient};
 use super::reply::{Reply, parsed};
+use super::usage::{OPENAI, of_other_model};
 use super::{Format, openai_chat};
-use crate::{Invocation, Message, Part};
+use crate::unit::Unit;
+use crate::{Invocation, Message, Part, keys};
+
+const BILLED_TOOLS: [(&str, Unit); 4] = [
+    ("web_search_call", Unit::WebSearches),
+    ("file_search_call", Unit::FileSearches),
+    ("code_interpreter_call", Unit::CodeExecutions),
+    ("image_generation_call", Unit::GeneratedImages),
+];
 
 pub(super) static FORMAT: Format = Format { provider: "openai", operation: "chat", request, response, chunk };
 
@@ -50,8 +59,14 @@ fn item(item: &Json) -> Message {
 
 fn response(body: &Json, reply: &mut Reply<'_>) {
     reply.identify(&body["id"], &body["model"]);
-    reply.count(openai_chat::usage(&body["usage"]));
-    reply.charge(&body["usage"]);
+    if openai_chat::count(&body["usage"], reply) {
+        // Until the end, the tier is only the one that was asked for.
+        reply.tier(&body["service_tier"]);
+        count_tools(body, reply);
+    }
+    if body.get("cost").is_some() {
+        reply.charge(body);
+    }
     if !body["output"].items().is_empty() {
         reply.start_over();
         // OpenAI has its settings for reasoning there, and mistral.rs the text.
@@ -62,8 +77,36 @@ fn response(body: &Json, reply: &mut Reply<'_>) {
         // The deltas have given all this already.
         reply.added.clear();
     }
-    if !matches!(body["status"].str(), "" | "queued" | "in_progress") {
-        reply.choice(0).finish(body["incomplete_details"].get("reason").unwrap_or(&body["status"]));
+    reply.progress.is_in_background |= body["background"] == true;
+    match body["status"].str() {
+        "" => {}
+        "queued" | "in_progress" => reply.progress.is_deferred = reply.progress.is_in_background,
+        _ => {
+            reply.progress.is_deferred = false;
+            reply.choice(0).finish(body["incomplete_details"].get("reason").unwrap_or(&body["status"]));
+        }
+    }
+}
+
+/// Counts the tools that the provider ran and bills.
+fn count_tools(body: &Json, reply: &mut Reply<'_>) {
+    let image_usage = &body["tool_usage"]["image_gen"];
+    let has_image_usage = image_usage["output_tokens"].count() > Some(0);
+    if has_image_usage {
+        let tool = body["tools"].items().iter().find(|tool| tool["type"] == "image_generation");
+        let model = tool.and_then(|tool| tool["model"].as_str()).unwrap_or("gpt-image-1");
+        reply.invocation.attributes.insert(keys::OTHER_MODELS, &[of_other_model(model, OPENAI, image_usage)]);
+    }
+    for (kind, unit) in BILLED_TOOLS {
+        // Opening a page or looking in one is no search.
+        let is_billed = |item: &&Json| {
+            item["type"] == kind
+                && item["status"] != "failed"
+                && matches!(item["action"]["type"].str(), "" | "search" | "generate" | "edit")
+        };
+        if !(unit == Unit::GeneratedImages && has_image_usage) {
+            unit.raise(reply.invocation, body["output"].items().iter().filter(is_billed).count() as f64);
+        }
     }
 }
 
@@ -80,6 +123,9 @@ fn chunk(event: &Json, reply: &mut Reply<'_>) {
         "function_call_arguments.delta" | "custom_tool_call_input.delta" => {
             reply.choice(0).call(index, &Json::Null, &Json::Null, delta)
         }
-        _ => response(&event["response"], reply),
+        kind => {
+            reply.progress.has_ended |= matches!(kind, "completed" | "failed" | "incomplete" | "cancelled");
+            response(&event["response"], reply);
+        }
     }
 }

@@ -1,10 +1,13 @@
 //! Puts a reply together, from one body or from many deltas.
 
+use serde::de::IgnoredAny;
 use serde_json::Value as Json;
 
 use super::json::Lenient;
+use super::usage::{self, Shape, Usage};
 use crate::chunks::Position;
-use crate::{Invocation, Message, Part, Tokens};
+use crate::content::{json_size, part_size};
+use crate::{Invocation, Message, Part};
 
 /// A reply past these is no longer added to, but its usage is still read.
 const MAX_CHOICES: usize = 128;
@@ -16,24 +19,42 @@ const FINISH_REASONS: [(&str, &[&str]); 5] = [
     ("stop", &["end_turn", "stop_sequence", "completed", "eos"]),
     ("length", &["max_tokens", "max_output_tokens", "model_length", "model_context_window_exceeded"]),
     ("tool_call", &["tool_calls", "tool_use", "function_call"]),
-    ("content_filter", &["refusal", "safety", "recitation", "blocklist", "prohibited_content", "spii"]),
+    (
+        "content_filter",
+        &[
+            "refusal",
+            "safety",
+            "recitation",
+            "blocklist",
+            "prohibited_content",
+            "spii",
+            "content_filtered",
+            "guardrail_intervened",
+        ],
+    ),
     ("error", &["failed", "malformed_function_call"]),
 ];
 
 #[derive(Debug, Default)]
-pub(super) struct Progress {
-    /// The provider's index of each output message.
+pub(crate) struct Progress {
+    /// The provider's index of each output message, in order.
     choices: Vec<u64>,
     calls: Vec<Call>,
-    /// The provider's latest figure.
-    stated_cost: Option<f64>,
+    usage: Usage,
     bytes: usize,
+    /// Whether the stream's last event has come.
+    pub(crate) has_ended: bool,
+    /// Whether the reply is whole, in an API whose messages are not read.
+    pub(crate) is_complete: bool,
+    pub(crate) is_in_background: bool,
+    /// Whether the work goes on there after this reply.
+    pub(crate) is_deferred: bool,
 }
 
 /// Where a tool call that is being streamed stands.
 #[derive(Debug)]
 struct Call {
-    message: usize,
+    choice: u64,
     /// The provider's index for it.
     index: Option<u64>,
     /// Its place among the message's parts.
@@ -42,70 +63,76 @@ struct Call {
 
 pub(super) struct Reply<'a> {
     pub(super) invocation: &'a mut Invocation,
-    progress: &'a mut Progress,
-    /// The output message being written; `None` past the limit.
-    message: Option<usize>,
+    pub(super) progress: &'a mut Progress,
+    /// The provider's index of the output message being written.
+    choice: u64,
     /// The text that this body or delta has added, piece by piece.
     pub(super) added: Vec<(String, Position)>,
 }
 
 impl<'a> Reply<'a> {
     pub(super) fn new(invocation: &'a mut Invocation, progress: &'a mut Progress) -> Self {
-        Self { invocation, progress, message: None, added: Vec::new() }
+        Self { invocation, progress, choice: 0, added: Vec::new() }
     }
 
     pub(super) fn identify(&mut self, id: &Json, model: &Json) {
-        let invocation = &mut *self.invocation;
-        invocation.response_id = id.text().or(invocation.response_id.take());
-        invocation.response_model = model.text().or(invocation.response_model.take());
-    }
-
-    /// Takes the counts that `newer` has. Providers send running totals, so nothing is added up.
-    pub(super) fn count(&mut self, newer: Tokens) {
-        let older = self.invocation.tokens;
-        self.invocation.tokens = Tokens {
-            input: newer.input.or(older.input),
-            output: newer.output.or(older.output),
-            cache_read: newer.cache_read.or(older.cache_read),
-            cache_write: newer.cache_write.or(older.cache_write),
-            reasoning: newer.reasoning.or(older.reasoning),
-        };
-    }
-
-    /// Takes the cost that `usage` states, if it does.
-    pub(super) fn charge(&mut self, usage: &Json) {
-        const TICKS_PER_DOLLAR: f64 = 1e10;
-        let in_dollars = [&usage["cost"], &usage["cost"]["total_cost"], &usage["estimated_cost"]];
-        let in_ticks = usage["cost_in_usd_ticks"].as_f64().map(|ticks| ticks / TICKS_PER_DOLLAR);
-        let is_set_by_the_program = self.invocation.cost != self.progress.stated_cost;
-        if !is_set_by_the_program
-            && let Some(cost) = in_dollars.into_iter().find_map(Json::as_f64).or(in_ticks)
+        for (known, given) in
+            [(&mut self.invocation.response_id, id), (&mut self.invocation.response_model, model)]
         {
-            self.invocation.cost = Some(cost);
-            self.progress.stated_cost = Some(cost);
+            if known.as_deref() != given.as_str() {
+                *known = given.text().or(known.take());
+            }
         }
+    }
+
+    /// Takes the counts in `usage`, and the cost if it states one. Says whether it has any counts.
+    pub(super) fn count(&mut self, shape: Shape, usage: &Json) -> bool {
+        self.count_with(shape, usage, &[])
+    }
+
+    /// The same, where `more` are counts that `usage` leaves out.
+    pub(super) fn count_with(&mut self, shape: Shape, usage: &Json, more: &[&Json]) -> bool {
+        self.charge(usage);
+        self.progress.usage.read(shape, usage, more, self.invocation)
+    }
+
+    /// Takes the cost that `holder` states, if it does.
+    pub(super) fn charge(&mut self, holder: &Json) {
+        if holder.is_object() {
+            self.progress.usage.read_cost(holder, self.invocation);
+        }
+    }
+
+    pub(super) fn tier(&mut self, tier: &Json) {
+        usage::read_tier(tier, self.invocation);
     }
 
     /// Turns to the message of this choice.
     pub(super) fn choice(&mut self, index: u64) -> &mut Self {
-        let choices = &mut self.progress.choices;
-        if !choices.contains(&index) && choices.len() < MAX_CHOICES {
-            choices.push(index);
+        self.choice = index;
+        let (choices, messages) = (&mut self.progress.choices, &mut self.invocation.content.output_messages);
+        if let Err(place) = choices.binary_search(&index)
+            && choices.len() < MAX_CHOICES
+        {
+            choices.insert(place, index);
+            messages.insert(place.min(messages.len()), Message::new("assistant", []));
         }
-        self.message = choices.iter().position(|known| *known == index);
-        let messages = &mut self.invocation.content.output_messages;
-        messages.resize_with(messages.len().max(choices.len()), || Message::new("assistant", []));
         self
     }
 
+    /// `None` past the limit.
+    fn message(&mut self) -> Option<&mut Message> {
+        let place = self.progress.choices.binary_search(&self.choice).ok()?;
+        self.invocation.content.output_messages.get_mut(place)
+    }
+
     fn parts(&mut self) -> Option<&mut Vec<Part>> {
-        let parts = &mut self.invocation.content.output_messages.get_mut(self.message?)?.parts;
-        (parts.len() < MAX_PARTS && self.progress.bytes < MAX_BYTES).then_some(parts)
+        let has_room = self.progress.bytes < MAX_BYTES;
+        Some(&mut self.message()?.parts).filter(|parts| has_room && parts.len() < MAX_PARTS)
     }
 
     fn note(&mut self, text: String, position: Position) {
-        self.progress.bytes = self.progress.bytes.saturating_add(text.len());
-        self.added.push((text, if self.message == Some(0) { position } else { Position::Aside }));
+        self.added.push((text, if self.choice == 0 { position } else { Position::Aside }));
     }
 
     /// Adds a part. Text and reasoning join the same before them.
@@ -115,7 +142,7 @@ impl<'a> Reply<'a> {
             Part::Text(text) | Part::Reasoning(text) => text.clone(),
             _ => String::new(),
         };
-        let mut position = Position::Continues;
+        let (mut position, bytes) = (Position::Continues, part_size(&part));
         if let Some(parts) = self.parts() {
             match (parts.last_mut(), part) {
                 (Some(Part::Text(last)), Part::Text(more))
@@ -126,27 +153,23 @@ impl<'a> Reply<'a> {
                 }
             }
         }
+        self.progress.bytes = self.progress.bytes.saturating_add(bytes);
         self.note(text, position);
     }
 
-    /// Begins or continues a tool call. Some providers give no index, or the same one to every
-    /// call, so a new id also begins one.
+    /// Begins or continues a tool call. Some providers give no index, or the same one to every call.
     pub(super) fn call(&mut self, index: Option<u64>, id: &Json, name: &Json, arguments: &Json) {
-        let Some(message) = self.message else { return };
-        let earlier = self
-            .progress
-            .calls
-            .iter()
-            .rfind(|call| call.message == message && (index.is_none() || call.index == index))
-            .map(|call| call.place);
+        let choice = self.choice;
+        let is_candidate = |call: &&Call| call.choice == choice && (index.is_none() || call.index == index);
+        let candidates: Vec<usize> =
+            self.progress.calls.iter().rev().filter(is_candidate).map(|call| call.place).collect();
         let Some(parts) = self.parts() else { return };
-        let continues = |place: &usize| match (parts.get(*place), id.text()) {
-            (Some(Part::ToolCall { id: Some(known), .. }), Some(id)) => *known == id,
-            (Some(Part::ToolCall { .. }), _) => index.is_some() || name.text().is_none(),
-            _ => false,
-        };
-        let place = earlier.filter(continues).unwrap_or(parts.len());
-        if place == parts.len() {
+        let has_the_id = |place: &&usize| matches!(parts.get(**place), Some(Part::ToolCall { id: Some(known), .. }) if known.as_str() == id.str());
+        let earlier = candidates.iter().find(has_the_id).or(candidates.first()).copied();
+        let earlier = earlier
+            .filter(|place| parts.get(*place).is_some_and(|part| continues(part, id, name, arguments)));
+        let place = earlier.unwrap_or(parts.len());
+        if earlier.is_none() {
             parts.push(Part::tool_call("", "", Json::Null));
         }
         if let Part::ToolCall { id: known_id, name: known_name, arguments: known } = &mut parts[place] {
@@ -159,8 +182,10 @@ impl<'a> Reply<'a> {
                 (known, whole) => *known = whole.copied(),
             }
         }
-        if earlier != Some(place) {
-            self.progress.calls.push(Call { message, index, place });
+        let bytes = arguments.as_str().map_or_else(|| json_size(arguments), str::len);
+        self.progress.bytes = self.progress.bytes.saturating_add(bytes + id.str().len() + name.str().len());
+        if earlier.is_none() {
+            self.progress.calls.push(Call { choice, index, place });
             self.note(String::new(), Position::BeginsPart);
         }
         self.note(arguments.str().to_owned(), Position::Aside);
@@ -168,17 +193,14 @@ impl<'a> Reply<'a> {
 
     /// Forgets the deltas, for a provider that ends its stream with the whole reply.
     pub(super) fn start_over(&mut self) {
-        *self.progress = Progress::default();
+        self.progress.choices.clear();
+        self.progress.calls.clear();
+        self.progress.bytes = 0;
         self.invocation.content.output_messages.clear();
     }
 
     pub(super) fn finish(&mut self, reason: &Json) {
-        let messages = &mut self.invocation.content.output_messages;
-        let Some(message) =
-            self.message.and_then(|message| messages.get_mut(message)).filter(|_| reason.text().is_some())
-        else {
-            return;
-        };
+        let Some(message) = self.message().filter(|_| !reason.str().is_empty()) else { return };
         // A call that the provider ran itself has its result in the same message.
         let mut unanswered_calls = 0;
         for part in &mut message.parts {
@@ -204,4 +226,25 @@ impl<'a> Reply<'a> {
 /// The JSON that a string holds, or else the value as it is.
 pub(super) fn parsed(arguments: Json) -> Json {
     serde_json::from_str(arguments.str()).unwrap_or(arguments)
+}
+
+/// Whether a delta belongs to the tool call before it. Ids cannot be trusted to say: some providers give none, and
+/// some a new one in each delta.
+fn continues(earlier: &Part, id: &Json, name: &Json, arguments: &Json) -> bool {
+    let Part::ToolCall { id: known_id, name: known_name, arguments: known } = earlier else { return false };
+    if name.str().is_empty() || known_name.is_empty() {
+        return true;
+    }
+    if name.str() != known_name.as_str() {
+        return false;
+    }
+    let is_same_id = known_id.as_ref().zip(id.text()).map(|(known, given)| *known == given);
+    let is_empty = |arguments: &Json| arguments.is_null() || arguments == "";
+    let is_whole = known.is_object()
+        || (known.str().trim_end().ends_with('}') && serde_json::from_str::<IgnoredAny>(known.str()).is_ok());
+    match is_same_id {
+        Some(true) => true,
+        Some(false) => !is_whole && !(is_empty(known) && is_empty(arguments)),
+        None => !is_whole || is_empty(arguments),
+    }
 }

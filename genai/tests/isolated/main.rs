@@ -3,6 +3,7 @@
 #[cfg(feature = "macros")]
 mod attributes;
 mod chunks;
+mod fingerprints;
 mod operations;
 mod providers;
 #[cfg(feature = "redact")]

@@ -25,7 +25,7 @@ fn only_populated_fields_are_emitted_under_the_conventions_names_and_kinds() {
         .spans()
         .map(|span| format!("{} {} {}", span.name(), span.kind().unwrap().as_str(), span.payload().len()))
         .collect();
-    let expected = "chat m client 3, embeddings e client 2, retrieval docs client 2, execute_tool t internal 2, invoke_agent a internal 2, \
+    let expected = "chat m client 4, embeddings e client 3, retrieval docs client 2, execute_tool t internal 2, invoke_agent a internal 2, \
         create_agent client 1, invoke_workflow w internal 2, task plan internal 2";
     assert_eq!(shown.join(", "), expected);
 }

@@ -7,8 +7,16 @@ use spanbus_genai::{Invocation, Part, Tokens};
 
 use crate::test;
 
-const APIS: [Api; 5] =
-    [Api::OpenAiChat, Api::OpenAiResponses, Api::OpenAiEmbeddings, Api::AnthropicMessages, Api::Gemini];
+const APIS: [Api; 8] = [
+    Api::OpenAiChat,
+    Api::OpenAiResponses,
+    Api::OpenAiEmbeddings,
+    Api::AnthropicMessages,
+    Api::Gemini,
+    Api::BedrockConverse,
+    Api::Ollama,
+    Api::UsageOnly,
+];
 
 fn streamed(api: Api, chunks: impl IntoIterator<Item = Value>) -> Invocation {
     let (mut reader, mut invocation) = (Reader::new(api), Invocation::default());

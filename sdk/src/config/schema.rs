@@ -63,6 +63,8 @@ settings! {
     ERROR_MESSAGES = "privacy.error_messages" ["SPANBUS_ERROR_MESSAGES"] error_messages(bool);
     /// Keeps values under these keys, set apart by commas, that would be taken for credentials.
     EXEMPT_KEYS = "privacy.exempt_keys" ["SPANBUS_EXEMPT_KEYS"] exempt_keys(text);
+    /// Keys the fingerprints of prompts, so that several processes' can be compared. Default: random for each process.
+    FINGERPRINT_KEY = "privacy.fingerprint_key" ["SPANBUS_FINGERPRINT_KEY"] fingerprint_key(text);
     /// Sets what goes before the keys of custom attributes. Default `custom`.
     NAMESPACE = "custom_attributes.namespace" ["SPANBUS_CUSTOM_NAMESPACE"] custom_namespace(text);
 
@@ -126,4 +128,10 @@ settings! {
     JUDGE_MODEL = "evaluations.judge.model" ["SPANBUS_JUDGE_MODEL"] judge_model(text);
     /// Sets the key for the judge's API.
     JUDGE_KEY = "evaluations.judge.api_key" ["SPANBUS_JUDGE_API_KEY"] judge_api_key(text);
+    /// Sets how the judge is held to JSON: `schema` (the default), `json` or `text`.
+    JUDGE_FORMAT = "evaluations.judge.format" ["SPANBUS_JUDGE_FORMAT"] judge_format(text);
+    /// Sets the judge's temperature. Default 0.
+    JUDGE_TEMPERATURE = "evaluations.judge.temperature" ["SPANBUS_JUDGE_TEMPERATURE"] judge_temperature(f64);
+    /// Sets the most tokens of the judge's answer. Default 1,024.
+    JUDGE_MAX_TOKENS = "evaluations.judge.max_tokens" ["SPANBUS_JUDGE_MAX_TOKENS"] judge_max_tokens(u64);
 }

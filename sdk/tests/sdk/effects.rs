@@ -235,9 +235,28 @@ fn evaluations_keep_to_their_concurrency_queue_timeout_and_interval() {
 
 #[test]
 fn the_judge_is_asked_at_its_endpoint_with_its_model_and_key() {
-    let judge = "judge: { endpoint: 'http://${AT}/judge', model: wise-1, api_key: k-123 }";
+    let judge = "judge: { endpoint: 'http://${AT}/judge', model: wise-1, api_key: k-123, format: json, temperature: 0.25, max_tokens: 77 }";
     let sent = outcome(OTLP, &format!("evaluations: {{ evaluators: Judge, {judge} }}"));
-    assert!(["/judge/chat/completions", "wise-1", "Bearer k-123"].iter().all(|text| sent.contains(text)));
+    assert!(
+        ["/judge/chat/completions", "wise-1", "Bearer k-123", "json_object", ":0.25", ":77"]
+            .iter()
+            .all(|text| sent.contains(text))
+    );
+}
+
+#[test]
+fn a_fingerprint_key_makes_runs_comparable_and_is_in_no_event() {
+    let fingerprint = |key: &str| {
+        let case = Case::new();
+        let guard = case.builder("test_mode: true", &[("SPANBUS_FINGERPRINT_KEY", key)]).init().unwrap();
+        LlmInvocation::new("m").operation().run(|| spanbus_genai::set_input("Hi"));
+        let captured = guard.captured();
+        assert!(!format!("{:?} {:?}", captured.events(), Settings::current()).contains(key));
+        let field = |name| captured.span("chat m").payload().get(name).unwrap().to_string();
+        [field("gen_ai.fingerprint.key_id"), field("gen_ai.fingerprint.history")]
+    };
+    let [first, again, other] = ["first-key", "first-key", "other-key"].map(fingerprint);
+    assert!(first == again && first[0] != other[0] && first[1] != other[1], "{first:?} {other:?}");
 }
 
 #[test]
@@ -272,7 +291,8 @@ fn no_setting_lacks_a_test() {
     // These have tests of their own: above, or in `e2e/faults` for the signals.
     let elsewhere = "validation.fail_on_warnings shutdown_timeout flush_on_signal spool.dir spool.max_bytes \
         evaluations.aggregation evaluations.interval evaluations.timeout evaluations.concurrency evaluations.queue \
-        evaluations.judge.endpoint evaluations.judge.model evaluations.judge.api_key";
+        evaluations.judge.endpoint evaluations.judge.model evaluations.judge.api_key evaluations.judge.format \
+        evaluations.judge.temperature evaluations.judge.max_tokens privacy.fingerprint_key";
     let mut tested: Vec<_> = SETTINGS.iter().map(|(path, ..)| *path).chain(elsewhere.split(' ')).collect();
     let schema = include_str!("../../src/config/schema.rs").split("settings! {").last().unwrap();
     let mut known: Vec<_> =

@@ -33,7 +33,7 @@ fn each_backend_gets_the_score_at_its_own_api_with_its_headers() {
     let backends = [
         ("type: phoenix", "/v1/span_annotations", "/data/0/result/score"),
         ("type: mlflow", "/assessments", "/assessment/feedback/value"),
-        ("type: langfuse, public_key: pk, secret_key: sk", "/api/public/scores", "/0/value"),
+        ("type: langfuse, public_key: pk, secret_key: sk", "/api/public/scores", "/value"),
     ];
     for (backend, path, value) in backends {
         let server = Server::new(|_, _| Answer::OK);
@@ -128,4 +128,54 @@ fn a_backlog_of_scores_outlasts_a_bad_spell_and_an_expired_key() {
     }
     // Each run has a span and a score. The new key has no backlog at first, so it risks its own two.
     assert_eq!(delivered, [0, 0, 0, 0, 8]);
+}
+
+#[test]
+fn a_score_that_langfuse_rejects_in_a_207_counts_as_failed() {
+    let answers =
+        [(r#"{"accepted":0,"rejected":1,"errors":[{"message":"bad value"}]}"#, 1), (r#"{"errors":[]}"#, 0)];
+    for (answer, failed) in answers {
+        let server =
+            Server::new(
+                move |request, _| {
+                    if is_score(request) { Answer::Reply(207, "", answer.into()) } else { Answer::OK }
+                },
+            );
+        let file = format!(
+            "backends: [{{ type: langfuse, public_key: pk, secret_key: sk, endpoint: '{}' }}]",
+            server.url()
+        );
+        assert_eq!(scored_call(&file, &[]).sinks[0].failed, failed);
+    }
+}
+
+#[test]
+fn langfuse_gets_the_environment_and_the_usage_in_forms_that_it_takes_and_prices() {
+    let (case, server) = (Case::new(), Server::new(|_, _| Answer::OK));
+    let file = format!(
+        "service: {{ name: a }}\nbackends: [{{ type: langfuse, public_key: pk, secret_key: sk, endpoint: '{}' }}]",
+        server.url()
+    );
+    let guard = case
+        .builder(file, &[("OTEL_RESOURCE_ATTRIBUTES", "deployment.environment.name=Prod.EU")])
+        .init()
+        .unwrap();
+    let mut call = LlmInvocation::new("m")
+        .attributes(spanbus::payload! { "gen_ai.usage.cache_creation.1h.input_tokens" => 20 });
+    call.tokens = spanbus_genai::Tokens::new().input(100).cache_write(30).output(50).reasoning(40);
+    let header = call.operation().run(|| spanbus::Context::current().traceparent()).unwrap();
+
+    let thumbs_down = spanbus_genai::EvaluationResult::new("helpful").score(0.0).evaluator("user");
+    let about = spanbus::Context::default().with_traceparent(&header, None).unwrap();
+    spanbus::run_with_context(spanbus::context! { "user.id" => "ada" }, || {
+        spanbus_genai::submit_evaluations(&about, &[thumbs_down])
+    });
+    drop(guard);
+    let score: Value = serde_json::from_slice(&scores(&server)[0].body).unwrap();
+    assert!(
+        score["environment"] == "prod-eu" && score["id"].as_str().unwrap().ends_with("-ada-helpful"),
+        "{score}"
+    );
+    let usage = r#"{"input":70,"input_cache_creation":10,"input_cache_creation_1h":20,"output":50}"#;
+    assert!(server.text().contains(usage) && server.text().matches("prod-eu").count() == 2);
 }

@@ -52,16 +52,6 @@ fn a_subscriber_that_is_there_already_stays_and_the_warning_says_what_to_add() {
 }
 
 #[test]
-fn a_framework_that_came_first_is_named_in_a_warning() {
-    alone("that_came_first", || {
-        spanbus_tracing::internal::hear_framework("rig");
-        let warnings = Warnings::listen();
-        assert_eq!(heard(&[("RUST_LOG", "app=loud")]), "ours\n");
-        warnings.find("only rig's reach the backends");
-    });
-}
-
-#[test]
 fn a_bad_rust_log_fails_at_start_up() {
     alone("a_bad_rust_log", || {
         let error = Case::new().builder("test_mode: true", &[("RUST_LOG", "app=loud")]).init().unwrap_err();

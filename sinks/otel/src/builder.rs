@@ -270,6 +270,9 @@ impl OtelSink {
             if self.reads_process_env { resource::from_env(&Env::process()) } else { Vec::new() };
         attributes.extend(self.resource_from_env);
         attributes.extend(self.resource);
+        if matches!(self.scores, Some(ScoreApi::Langfuse)) {
+            attributes.extend(builtin::langfuse::environment(&attributes));
+        }
         let resource = resource::build(&attributes);
         let mut own = OwnParts::default();
         if !self.disabled {

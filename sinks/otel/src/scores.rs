@@ -17,6 +17,7 @@ use spanbus_sink::ExportError;
 use spanbus_sink::http::{Client, Reply};
 use spanbus_sink::internal::delivery::{Attempt, Delivery, Fault, Records, Request, Transport, Verdict};
 use spanbus_sink::internal::http::answer::{is_web_page, refusal, unanswered, web_page, with_message};
+use spanbus_sink::internal::stage::Cause;
 
 /// For how long after the first "not found" that may mean that the span is still on its way.
 const SPAN_MAY_LAG: Duration = Duration::from_secs(60);
@@ -81,7 +82,14 @@ fn post(
     let (trace_id, span_id) = (event.trace_id(), event.span_id()?);
     let value = result.score.map(Json::from).or_else(|| Some(result.label.as_deref()?.into()))?;
     let evaluator = result.evaluator.as_deref().unwrap_or("spanbus");
-    let is_by_a_model = evaluator.eq_ignore_ascii_case("judge");
+    let (kind_in_phoenix, kind_in_mlflow) = match &*evaluator.to_ascii_lowercase() {
+        "judge" => ("LLM", "LLM_JUDGE"),
+        "user" => ("HUMAN", "HUMAN"),
+        _ => ("CODE", "CODE"),
+    };
+    // One person's feedback must not take the place of another's.
+    let person = spanbus_sink::user_id(event.context()).filter(|_| kind_in_phoenix == "HUMAN");
+    let evaluator = person.map_or(evaluator.to_owned(), |person| person.to_string());
     let time = iso_time(event.timestamp());
     Some(match api {
         ScoreApi::Phoenix => Post {
@@ -89,7 +97,7 @@ fn post(
             body: json!({ "data": [{
                 "span_id": span_id,
                 "name": result.metric,
-                "annotator_kind": if is_by_a_model { "LLM" } else { "CODE" },
+                "annotator_kind": kind_in_phoenix,
                 "identifier": evaluator,
                 "result": { "score": result.score, "label": result.label, "explanation": result.explanation },
             }] }),
@@ -101,7 +109,7 @@ fn post(
                 "span_id": span_id,
                 // MLflow allows no dot in a name.
                 "assessment_name": result.metric.replace('.', "_"),
-                "source": { "source_type": if is_by_a_model { "LLM_JUDGE" } else { "CODE" }, "source_id": evaluator },
+                "source": { "source_type": kind_in_mlflow, "source_id": evaluator },
                 "feedback": { "value": value },
                 "rationale": result.explanation,
                 "metadata": result.label.as_ref().map(|label| json!({ "label": label })),
@@ -128,7 +136,7 @@ fn post(
             if let Some(environment) = environment {
                 score["environment"] = environment.into();
             }
-            Post { path: "/api/public/scores".into(), body: json!([score]) }
+            Post { path: "/api/public/scores".into(), body: score }
         }
     })
 }
@@ -166,7 +174,9 @@ impl ScoreSender {
     async fn attempt(&self, request: &Request, has_data: bool) -> Verdict {
         let stored: Json = serde_json::from_slice(&request.body).unwrap_or_default();
         let url = format!("{}{}", self.root, stored["path"].as_str().unwrap_or_default());
-        let body = if has_data { stored["body"].to_string() } else { "{}".into() };
+        // A spool may have a Langfuse score as a list of one, which older servers refuse.
+        let score = stored["body"].get(0).unwrap_or(&stored["body"]);
+        let body = if has_data { score.to_string() } else { "{}".into() };
         let reply = match self.post(&url, "application/json", body.as_bytes()).await {
             Ok(reply) => reply,
             Err(error) => return unanswered("scores", &*error),
@@ -197,8 +207,27 @@ impl ScoreSender {
 fn verdict(reply: &Reply) -> Verdict {
     match reply.status {
         200..300 if is_web_page(reply) => web_page("a score was answered with a web page"),
+        207 => multi_status(reply),
         200..300 => Verdict::Accepted,
         status => refusal(reply, with_message(format_args!("a score was answered {status}"), &reply.body)),
+    }
+}
+
+/// Langfuse's answer that lists what it has rejected.
+fn multi_status(reply: &Reply) -> Verdict {
+    let body: Json = serde_json::from_slice(&reply.body).unwrap_or_default();
+    let error = &body["errors"][0];
+    if error.is_null() && body["rejected"].as_u64().unwrap_or(0) == 0 {
+        return Verdict::Accepted;
+    }
+    let cause = Cause::other(with_message(
+        "a score was rejected",
+        error["message"].as_str().unwrap_or_default().as_bytes(),
+    ));
+    if error["status"].as_u64() >= Some(500) {
+        Verdict::Retry { pause: None, cause: Some(cause) }
+    } else {
+        Verdict::Refused(cause)
     }
 }
 

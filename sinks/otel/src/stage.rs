@@ -43,8 +43,7 @@ impl Recipe {
     fn scores(&self, link: &Link, service: &str) -> Result<Option<Scores>, ConfigError> {
         let (Some(otlp), Some(api)) = (&self.otlp, self.scores) else { return Ok(None) };
         let delivery = otlp.connect_scores(api, link, self.spool.as_ref(), service)?;
-        let environment =
-            self.resource.iter().rfind(|attribute| attribute.key.as_str() == "langfuse.environment");
+        let environment = crate::emit::builtin::langfuse::environment(&self.resource);
         Ok(delivery.map(|delivery| Scores {
             api,
             delivery,

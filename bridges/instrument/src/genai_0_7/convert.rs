@@ -6,10 +6,9 @@ use genai::chat::{
     BinarySource, ChatMessage, ChatOptions, ChatRequest, ChatResponse, ChatRole, ContentPart, MessageContent,
     StopReason, StreamEnd, Tool, Usage,
 };
+use spanbus_genai::internal::call::Server;
 use spanbus_genai::providers::Api;
 use spanbus_genai::{Invocation, Message, Part, Tokens, ToolDefinition};
-
-use crate::exchange::route;
 
 /// The API that an adapter speaks, if we can read it.
 pub(super) fn api(adapter: AdapterKind) -> Option<Api> {
@@ -28,19 +27,21 @@ pub(super) fn api(adapter: AdapterKind) -> Option<Api> {
     }
 }
 
-pub(super) fn set_target(invocation: &mut Invocation, target: &ServiceTarget) {
+pub(super) fn server(target: &ServiceTarget) -> Server {
     let provider = match target.model.adapter_kind {
-        AdapterKind::OpenAIResp => "openai",
-        AdapterKind::Gemini | AdapterKind::GeminiIx => "gcp.gemini",
-        AdapterKind::Vertex => "gcp.vertex_ai",
-        AdapterKind::BedrockApi => "aws.bedrock",
-        other => other.as_lower_str(),
+        // Many servers speak these.
+        AdapterKind::OpenAI | AdapterKind::OpenAIResp | AdapterKind::Anthropic => None,
+        AdapterKind::Gemini | AdapterKind::GeminiIx => Some("gcp.gemini"),
+        AdapterKind::Vertex => Some("gcp.vertex_ai"),
+        AdapterKind::BedrockApi => Some("aws.bedrock"),
+        other => Some(other.as_lower_str()),
     };
-    invocation.provider = Some(provider.into());
-    // `genai` lets a name begin with its adapter, as in `groq::llama`.
-    let name = target.model.model_name.to_string();
-    invocation.request_model = name.rsplit("::").next().map(|model| model.to_owned().into());
-    route::set_server(invocation, &target.endpoint.base_url().parse().unwrap_or_default());
+    Server::at(&target.endpoint.base_url().parse().unwrap_or_default(), provider)
+}
+
+/// `genai` lets a name begin with its adapter, as in `groq::llama`.
+pub(super) fn model(target: &ServiceTarget) -> Option<spanbus::Text> {
+    target.model.model_name.to_string().rsplit("::").next().map(spanbus::Text::new)
 }
 
 pub(super) fn request(request: &ChatRequest, options: Option<&ChatOptions>) -> Invocation {

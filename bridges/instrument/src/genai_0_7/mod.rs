@@ -20,8 +20,8 @@ use genai::chat::{ChatOptions, ChatRequest, ChatResponse, ChatStreamResponse};
 use genai::embed::{EmbedOptions, EmbedRequest, EmbedResponse};
 use genai::{Error, ModelSpec, Result};
 use spanbus::{Context, Diagnostic, ErrorInfo};
-use spanbus_genai::internal::call::{fail_with, read_response, start_unless_read};
-use spanbus_genai::providers::{Api, ModelCall};
+use spanbus_genai::internal::call::Reading;
+use spanbus_genai::providers::Api;
 use spanbus_genai::{Invocation, Message};
 
 use self::defaults::Defaults;
@@ -42,7 +42,7 @@ pub struct Client {
 struct Started {
     model: ModelSpec,
     /// `None` if no one listens, or another layer traces it.
-    call: Option<ModelCall>,
+    reading: Option<Reading>,
     /// The API whose replies can be read as they are.
     api: Option<Api>,
 }
@@ -50,14 +50,19 @@ struct Started {
 impl Client {
     async fn start(&self, model: ModelSpec, describe: impl FnOnce() -> Invocation) -> Result<Started> {
         if !spanbus::has_subscribers() {
-            return Ok(Started { model, call: None, api: None });
+            return Ok(Started { model, reading: None, api: None });
         }
         let target = self.inner.resolve_service_target(model).await?;
         let mut invocation = describe();
-        convert::set_target(&mut invocation, &target);
+        invocation.request_model = convert::model(&target);
         let api = convert::api(target.model.adapter_kind);
-        let call = start_unless_read(api.unwrap_or(Api::OpenAiChat), invocation, Context::current());
-        Ok(Started { model: ModelSpec::Target(target), call, api })
+        let reading = Reading::start(
+            api.unwrap_or(Api::UsageOnly),
+            invocation,
+            convert::server(&target),
+            Context::current(),
+        );
+        Ok(Started { model: ModelSpec::Target(target), reading, api })
     }
 
     /// [`genai::Client::exec_chat`], traced.
@@ -70,17 +75,17 @@ impl Client {
         request: ChatRequest,
         options: Option<&ChatOptions>,
     ) -> Result<ChatResponse> {
-        let Started { model, call, api } =
+        let Started { model, reading, api } =
             self.start(model.into(), || convert::request(&request, options)).await?;
-        let Some(mut call) = call else { return self.inner.exec_chat(model, request, options).await };
+        let Some(mut reading) = reading else { return self.inner.exec_chat(model, request, options).await };
         let own_options = options.cloned().unwrap_or_default().with_capture_raw_body(true);
         match self.inner.exec_chat(model, request, Some(&own_options)).await {
             Ok(mut response) => {
                 match (api, &response.captured_raw_body) {
-                    (Some(_), Some(body)) => read_response(&mut call, body),
-                    _ => convert::set_response(&mut call, &response),
+                    (Some(_), Some(body)) => reading.response(body),
+                    _ => convert::set_response(&mut reading.call, &response),
                 }
-                call.finish();
+                reading.finish();
                 if !options
                     .and_then(|options| options.capture_raw_body)
                     .unwrap_or(self.defaults.captures_raw_body)
@@ -90,7 +95,7 @@ impl Client {
                 Ok(response)
             }
             Err(error) => {
-                fail(call, &error);
+                fail(reading, &error);
                 Err(error)
             }
         }
@@ -117,11 +122,13 @@ impl Client {
             invocation.stream = Some(true);
             invocation
         };
-        let Started { model, call, api } = self.start(model.into(), describe).await?;
-        let Some(call) = call else { return self.inner.exec_chat_stream(model, request, options).await };
+        let Started { model, reading, api } = self.start(model.into(), describe).await?;
+        let Some(reading) = reading else {
+            return self.inner.exec_chat_stream(model, request, options).await;
+        };
         let mut own_options = options.cloned().unwrap_or_default();
         own_options.capture_usage.get_or_insert(!self.defaults.declines_usage);
-        let watch = stream::Watch::attach(call, api, &mut own_options);
+        let watch = stream::Watch::attach(reading, api, &mut own_options);
         self.inner
             .exec_chat_stream(model, request, Some(&own_options))
             .await
@@ -143,15 +150,16 @@ impl Client {
             invocation.content.input_messages = request.inputs().into_iter().map(Message::user).collect();
             invocation
         };
-        let Started { model, call, .. } = self.start(model.into(), describe).await?;
+        let Started { model, reading, .. } = self.start(model.into(), describe).await?;
         let result = self.inner.exec_embed(model, request, options).await;
-        match (call, &result) {
-            (Some(mut call), Ok(response)) => {
-                call.tokens = convert::tokens(&response.usage);
-                call.response_model = Some(response.provider_model_iden.model_name.to_string().into());
-                call.finish();
+        match (reading, &result) {
+            (Some(mut reading), Ok(response)) => {
+                reading.call.tokens = convert::tokens(&response.usage);
+                reading.call.response_model =
+                    Some(response.provider_model_iden.model_name.to_string().into());
+                reading.finish();
             }
-            (Some(call), Err(error)) => fail(call, error),
+            (Some(reading), Err(error)) => fail(reading, error),
             (None, _) => {}
         }
         result
@@ -192,7 +200,7 @@ impl Deref for Client {
     }
 }
 
-fn fail(mut call: ModelCall, error: &Error) {
+fn fail(mut reading: Reading, error: &Error) {
     // A stream's error wraps the one that says what happened.
     let error = match error {
         Error::WebStream { error: inner, .. } => inner.downcast_ref().unwrap_or(error),
@@ -206,13 +214,13 @@ fn fail(mut call: ModelCall, error: &Error) {
         Error::ChatResponse { body, .. } => Some(serde_json::json!({ "error": body })),
         _ => None,
     };
-    call.status_code = error.status().map(|status| status.as_u16());
+    reading.call.status_code = error.status().map(|status| status.as_u16());
     let reported = body.and_then(|body| Api::OpenAiChat.read_error(&body));
     let error = match error {
         // Its own text has the whole request in it.
         Error::ChatResponseGeneration { cause, .. } => ErrorInfo::new("unreadable_reply", cause),
         other => reported.unwrap_or_else(|| ErrorInfo::of(other)),
     };
-    call.timed_out = error.message().contains("timed out").then_some(true);
-    fail_with(call, error);
+    reading.call.timed_out = error.message().contains("timed out").then_some(true);
+    reading.fail(error);
 }

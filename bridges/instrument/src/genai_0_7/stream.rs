@@ -8,14 +8,13 @@ use std::sync::{Arc, Mutex};
 use genai::Error;
 use genai::chat::{ChatFrameSink, ChatOptions, FrameCtx, RawFrameRef, StreamEnd};
 use spanbus::internal::sync::lock;
-use spanbus_genai::internal::call::wants_content;
-use spanbus_genai::providers::{Api, ModelCall};
+use spanbus_genai::internal::call::Reading;
+use spanbus_genai::providers::Api;
 
 use super::convert;
-use crate::exchange::events::{Events, has_finish_reason};
 
 pub(super) struct Watch {
-    open: Mutex<Option<(ModelCall, Events)>>,
+    open: Mutex<Option<Reading>>,
     /// Whether the frames are of an API that we can read.
     reads_frames: bool,
     /// The sink that the caller gave, which hears all as before.
@@ -23,14 +22,13 @@ pub(super) struct Watch {
 }
 
 impl Watch {
-    pub(super) fn attach(call: ModelCall, api: Option<Api>, options: &mut ChatOptions) -> Arc<Self> {
-        if api.is_none() && wants_content(&call) {
+    pub(super) fn attach(reading: Reading, api: Option<Api>, options: &mut ChatOptions) -> Arc<Self> {
+        if api.is_none() && reading.wants_content() {
             options.capture_content.get_or_insert(true);
             options.capture_tool_calls.get_or_insert(true);
         }
-        let events = Events::of(&call);
         let watch = Arc::new(Self {
-            open: Mutex::new(Some((call, events))),
+            open: Mutex::new(Some(reading)),
             reads_frames: api.is_some(),
             callers: options.raw_frame_sink.take(),
         });
@@ -40,8 +38,8 @@ impl Watch {
 
     pub(super) fn fail(&self, error: &Error) {
         let open = lock(&self.open).take();
-        if let Some((call, _)) = open {
-            super::fail(call, error);
+        if let Some(reading) = open {
+            super::fail(reading, error);
         }
     }
 }
@@ -50,19 +48,19 @@ impl Drop for Watch {
     /// Some servers send no `[DONE]` after the finish reason.
     fn drop(&mut self) {
         let open = lock(&self.open).take();
-        if let Some((call, _)) = open.filter(|(call, _)| has_finish_reason(call)) {
-            call.finish();
+        if let Some(reading) = open {
+            reading.leave();
         }
     }
 }
 
 impl ChatFrameSink for Watch {
     fn on_frame(&self, stream: &FrameCtx, frame: RawFrameRef<'_>) {
-        if let Some((call, events)) = &mut *lock(&self.open) {
+        if let Some(reading) = &mut *lock(&self.open) {
             if self.reads_frames {
-                events.read(call, frame.data.as_bytes());
+                reading.event(frame.data.as_bytes());
             } else if frame.index == 0 {
-                call.time_to_first_token = call.context().elapsed();
+                reading.call.time_to_first_token = reading.call.context().elapsed();
             }
         }
         if let Some(sink) = &self.callers {
@@ -72,11 +70,13 @@ impl ChatFrameSink for Watch {
 
     fn on_end(&self, stream: &FrameCtx, end: &StreamEnd) {
         let open = lock(&self.open).take();
-        if let Some((mut call, _)) = open {
-            if !self.reads_frames {
-                convert::set_stream_end(&mut call, end);
+        match open {
+            Some(reading) if self.reads_frames => reading.end_stream(),
+            Some(mut reading) => {
+                convert::set_stream_end(&mut reading.call, end);
+                reading.finish();
             }
-            call.finish();
+            None => {}
         }
         if let Some(sink) = &self.callers {
             sink.on_end(stream, end);

@@ -1,14 +1,18 @@
 //! Each client behind one interface, traced or bare, so that one list of tests runs against all.
 
 use async_openai::config::OpenAIConfig;
-use futures::StreamExt;
 use futures::stream::LocalBoxStream;
+use futures::{StreamExt, TryStreamExt};
 use genai::chat::{ChatRequest, ChatStreamEvent};
 use genai::resolver::{AuthData, Endpoint};
+use http_body_util::BodyExt;
+use hyper_util::client::legacy::Client;
+use hyper_util::rt::TokioExecutor;
 use rig_agent::AgentBuilder;
 use rig_core::providers::openai::{OpenAI, OpenAIConfig as RigConfig};
 use serde_json::{Value, json};
-use spanbus_instrument::{async_openai_0_43, genai_0_7, reqwest_0_13, rig_0_44};
+use spanbus_instrument::{async_openai_0_43, genai_0_7, reqwest_0_13, rig_0_44, tower_0_5};
+use tower::{Layer, ServiceExt};
 
 use crate::QUESTION;
 
@@ -17,10 +21,19 @@ pub enum Library {
     AsyncOpenAi,
     Genai,
     Reqwest,
+    OlderReqwest,
     Rig,
+    Tower,
 }
 
-pub const LIBRARIES: [Library; 4] = [Library::AsyncOpenAi, Library::Genai, Library::Reqwest, Library::Rig];
+pub const LIBRARIES: [Library; 6] = [
+    Library::AsyncOpenAi,
+    Library::Genai,
+    Library::Reqwest,
+    Library::OlderReqwest,
+    Library::Rig,
+    Library::Tower,
+];
 
 #[derive(Clone, Debug)]
 pub struct Caller {
@@ -69,16 +82,50 @@ impl Caller {
         if self.is_traced { client.with_http(rig_0_44::http()) } else { client }
     }
 
-    async fn post(&self, body: Value) -> Result<reqwest::Response, String> {
-        let (client, url) = (reqwest::Client::new(), format!("{}/chat/completions", self.url));
-        let response = if self.is_traced {
-            reqwest_0_13::trace(client).post(url).json(&body).send().await.map_err(text)?
-        } else {
-            client.post(url).json(&body).send().await.map_err(text)?
+    /// For the libraries that know only HTTP.
+    async fn post(&self, body: Value) -> Result<Pieces, String> {
+        fn parts<B: BodyExt<Data = bytes::Bytes, Error: ToString> + 'static>(
+            response: http::Response<B>,
+        ) -> (http::StatusCode, Pieces) {
+            let piece = |piece: Result<bytes::Bytes, B::Error>| {
+                Ok(String::from_utf8_lossy(&piece.map_err(text)?).into_owned())
+            };
+            (response.status(), response.into_body().into_data_stream().map(piece).boxed_local())
+        }
+        let (url, body) = (format!("{}/chat/completions", self.url), body.to_string());
+        let request = http::Request::post(&url).body(body.clone()).unwrap();
+        let (status, pieces) = match (self.library, self.is_traced) {
+            (Library::Tower, true) => {
+                let client = tower_0_5::layer().layer(Client::builder(TokioExecutor::new()).build_http());
+                parts(client.oneshot(request).await.map_err(text)?)
+            }
+            (Library::Tower, false) => parts(
+                Client::builder(TokioExecutor::new()).build_http().oneshot(request).await.map_err(text)?,
+            ),
+            (Library::OlderReqwest, true) => {
+                let client = spanbus_instrument::reqwest_0_12::trace(reqwest_0_12::Client::new());
+                parts::<reqwest_0_12::Body>(client.post(url).body(body).send().await.map_err(text)?.into())
+            }
+            (Library::OlderReqwest, false) => parts::<reqwest_0_12::Body>(
+                reqwest_0_12::Client::new().post(url).body(body).send().await.map_err(text)?.into(),
+            ),
+            (_, true) => parts::<reqwest::Body>(
+                reqwest_0_13::trace(reqwest::Client::new())
+                    .post(url)
+                    .body(body)
+                    .send()
+                    .await
+                    .map_err(text)?
+                    .into(),
+            ),
+            (_, false) => parts::<reqwest::Body>(
+                reqwest::Client::new().post(url).body(body).send().await.map_err(text)?.into(),
+            ),
         };
-        match response.error_for_status_ref() {
-            Ok(_) => Ok(response),
-            Err(error) => Err(format!("{error}: {}", response.text().await.map_err(text)?)),
+        if status.is_success() {
+            Ok(pieces)
+        } else {
+            Err(format!("{status}: {}", pieces.try_collect::<String>().await?))
         }
     }
 
@@ -98,7 +145,9 @@ impl Caller {
                 };
                 Ok(format!("{:?}", reply.map_err(text)?))
             }
-            Library::Reqwest => self.post(question(false)).await?.text().await.map_err(text),
+            Library::Reqwest | Library::OlderReqwest | Library::Tower => {
+                self.post(question(false)).await?.try_collect().await
+            }
             Library::Rig => {
                 let agent = AgentBuilder::new(self.rig().chat("gpt-4o")).name("assistant").build();
                 Ok(agent.prompt(QUESTION).await.map_err(text)?.output().to_owned())
@@ -125,13 +174,7 @@ impl Caller {
                 };
                 reply.map_err(text)?.stream.map(move |event| event.map(piece).map_err(text)).boxed_local()
             }
-            Library::Reqwest => {
-                let next = |mut response: reqwest::Response| async move {
-                    let piece = response.chunk().await.map_err(text)?;
-                    Ok(piece.map(|piece| (String::from_utf8_lossy(&piece).into_owned(), response)))
-                };
-                futures::stream::try_unfold(self.post(question(true)).await?, next).boxed_local()
-            }
+            Library::Reqwest | Library::OlderReqwest | Library::Tower => self.post(question(true)).await?,
             Library::Rig => {
                 let agent = AgentBuilder::new(self.rig().chat("gpt-4o")).name("assistant").build();
                 let piece = |item| match item {

@@ -1,4 +1,4 @@
-//! The five examples, as programs. `cargo test` builds them, or `cargo build --examples` before `--test`.
+//! The examples, as programs. `cargo test` builds them, or `cargo build --examples` before `--test`.
 
 use std::process::{Command, Output};
 
@@ -6,7 +6,7 @@ use spanbus_loopback::Server;
 
 use crate::*;
 
-const ASKING: [&str; 4] = ["async-openai", "genai", "reqwest", "rig"];
+const ASKING: [&str; 6] = ["async-openai", "genai", "reqwest", "reqwest-0_12", "rig", "tower"];
 
 fn example(name: &str, server: &Server) -> Command {
     let program = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("examples").join(name);
@@ -52,6 +52,23 @@ fn each_flushes_after_a_failure() {
             "{name}"
         );
     }
+}
+
+#[test]
+fn the_bedrock_example_asks_through_the_aws_sdk() {
+    let server = Server::new(|_, _| crate::bedrock::conversed());
+    let mut command = example("bedrock", &server);
+    command
+        .env("AWS_ENDPOINT_URL", server.url())
+        .env("AWS_REGION", "us-east-1")
+        .env("AWS_EC2_METADATA_DISABLED", "true");
+    command.env("AWS_ACCESS_KEY_ID", "id").env("AWS_SECRET_ACCESS_KEY", "secret");
+    let (output, log) = run_with_log(command);
+    assert!(
+        String::from_utf8_lossy(&output.stdout).contains(ANSWER) && server.text().contains(QUESTION),
+        "{output:?}"
+    );
+    assert_eq!(the_call(&log).0.cost, Some(0.000084));
 }
 
 #[test]

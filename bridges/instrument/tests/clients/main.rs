@@ -1,5 +1,6 @@
 //! The real clients, against scripted servers on loopback. The tests take turns on the bus.
 
+mod bedrock;
 mod callers;
 mod every_client;
 mod examples;
@@ -28,6 +29,15 @@ fn hear<T>(capture: bool, work: impl Future<Output = T>) -> (T, Captured) {
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     spanbus::configure(Config::new().privacy(Privacy::new().capture_content(capture)));
     spanbus_genai::configure(Settings::new().prices(Prices::bundled()));
+    static BRIDGE: std::sync::Once = std::sync::Once::new();
+    BRIDGE.call_once(|| {
+        use tracing_subscriber::prelude::*;
+        let only_rig = tracing_subscriber::filter::Targets::new().with_target("rig", tracing::Level::INFO);
+        tracing::subscriber::set_global_default(
+            tracing_subscriber::registry().with(spanbus_tracing::layer().with_filter(only_rig)),
+        )
+        .unwrap();
+    });
     let events = Arc::new(Mutex::new(Vec::new()));
     let kept = events.clone();
     let _listening = spanbus::subscribe(move |event| kept.lock().unwrap().push(event.to_owned()));

@@ -66,3 +66,18 @@ fn a_timeout_is_still_a_timeout_to_the_caller_and_is_marked() {
         );
     }
 }
+
+#[test]
+fn a_form_that_is_sent_as_a_stream_arrives_whole_and_names_the_model() {
+    let server =
+        spanbus_loopback::Server::new(|_, _| Answer::Reply(200, JSON, br#"{"usage":{"seconds":60}}"#.into()));
+    let file = reqwest::multipart::Part::bytes(vec![b'x'; 100_000]);
+    let form = reqwest::multipart::Form::new().part("file", file).text("model", "whisper-1");
+    let request =
+        reqwest::Client::new().post(format!("{}/v1/audio/transcriptions", server.url())).multipart(form);
+    let client = spanbus_instrument::reqwest_0_13::trace(reqwest::Client::new());
+    let (_, heard) =
+        hear(false, async { client.execute(request.build().unwrap()).await.unwrap().text().await });
+    assert!(server.text().contains(&"x".repeat(100_000)));
+    assert_eq!(the_call(&heard).0.cost, Some(0.006), "{}", heard.tree());
+}

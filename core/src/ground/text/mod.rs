@@ -17,7 +17,7 @@ use self::short::ShortText;
 use super::counters::VALUES_CUT;
 
 /// Ends a string, or stands in for a value, that went past a limit.
-pub(crate) const CUT: &str = "…[cut]";
+pub const CUT: &str = "…[cut]";
 
 /// An immutable string that clones without copying. Literals and short strings allocate nothing.
 ///

@@ -11,7 +11,7 @@ mod set;
 pub(crate) use self::set::Fingerprints;
 use super::MASK;
 use super::scrub::{may_hold_secret, scrub_credentials};
-use crate::ground::text::prefix;
+use crate::ground::text::{CUT, prefix};
 
 /// How much of each end of a text is hashed.
 const END_BYTES: usize = 16;
@@ -19,6 +19,8 @@ const END_BYTES: usize = 16;
 const MIN_BYTES: usize = 3;
 /// Arguments and requests are often JSON in a string. One up to this length is searched for the strings in it.
 const MAX_JSON_BYTES: usize = 16 << 20;
+/// Longer than any error, and safe to double.
+const MAX_LENGTH: usize = 1 << 28;
 /// Enough to get past a credential at a text's start.
 const MAX_SCRUBBED_BYTES: usize = 256;
 
@@ -36,7 +38,9 @@ impl Fingerprint {
     #[inline]
     fn of(text: &[u8]) -> Self {
         let end = text.len().min(END_BYTES);
-        let length = u32::try_from(text.len()).unwrap_or(u32::MAX);
+        // A quote of a text that was cut may go on for any length.
+        let length =
+            if text.ends_with(CUT.as_bytes()) { MAX_LENGTH } else { text.len().min(MAX_LENGTH) } as u32;
         let second_block = text.get(END_BYTES..2 * END_BYTES).map_or(0, hash);
         Self { head: hash(&text[..end]), second_block, tail: hash(&text[text.len() - end..]), length }
     }
@@ -99,7 +103,7 @@ impl Fingerprints {
 
     /// Adds each string in `json` that is a value and not a key.
     fn add_strings_in(&mut self, json: &str) {
-        if json.len() > MAX_JSON_BYTES {
+        if json.len() > MAX_JSON_BYTES || json.ends_with(CUT) {
             return self.mark_incomplete();
         }
         let bytes = json.as_bytes();

@@ -1,11 +1,13 @@
 //! Langfuse's attributes, as its own SDK writes them. They are added to the standard span.
 
+use opentelemetry::KeyValue;
 use serde_json::{Map, Value as Json, json};
-use spanbus_genai::{Invocation, Kind, Message, Part, Tokens, keys};
+use spanbus_genai::{Invocation, Kind, Message, Part, keys};
 
 use crate::emit::{Category, Emission, EmitterSpec, to_text};
 use crate::scores::iso_time;
 
+const ENVIRONMENT: &str = "langfuse.environment";
 const TYPE: &str = "langfuse.observation.type";
 const TYPES: [(Kind, &str); 6] = [
     (Kind::Llm, "generation"),
@@ -36,7 +38,7 @@ fn translate(emission: &mut Emission<'_>) {
         texts.extend([
             ("model.name", call.model().map(ToString::to_string)),
             ("model.parameters", object(parameters(call))),
-            ("usage_details", object(usage(call.tokens))),
+            ("usage_details", object(usage(call))),
             ("cost_details", call.cost.map(|cost| json!({ "total": cost }).to_string())),
             ("completion_start_time", first_token),
         ]);
@@ -72,17 +74,47 @@ fn parameters(call: &Invocation) -> [(&'static str, Json); 4] {
     ]
 }
 
-/// Langfuse adds these up, so each token is in only one.
-fn usage(tokens: Tokens) -> [(&'static str, Json); 5] {
-    let cached = tokens.cache_read.unwrap_or(0).saturating_add(tokens.cache_write.unwrap_or(0));
-    let part = |count: Option<u64>| json!(count.filter(|count| *count > 0));
+/// Langfuse adds these up, so each token is in only one. Reasoning stays in the output, since Langfuse's list has no
+/// name for it that the models of OpenAI, Anthropic and Google all have a price under.
+fn usage(call: &Invocation) -> [(&'static str, Json); 7] {
+    let count =
+        |key: spanbus::Key| call.attributes.fields().get(&key).and_then(spanbus::Value::as_u64).unwrap_or(0);
+    let (read, written) = (call.tokens.cache_read.unwrap_or(0), call.tokens.cache_write.unwrap_or(0));
+    let for_an_hour = count(keys::HOUR_CACHE_WRITE_TOKENS);
+    let heard = count(keys::AUDIO_INPUT_TOKENS).saturating_sub(count(keys::AUDIO_CACHE_READ_TOKENS));
+    let spoken = count(keys::AUDIO_OUTPUT_TOKENS);
+    let part = |count: u64| json!((count > 0).then_some(count));
     [
-        ("input", json!(tokens.input.map(|all| all.saturating_sub(cached)))),
-        ("input_cached_tokens", part(tokens.cache_read)),
-        ("input_cache_creation", part(tokens.cache_write)),
-        ("output", json!(tokens.output.map(|all| all.saturating_sub(tokens.reasoning.unwrap_or(0))))),
-        ("output_reasoning_tokens", part(tokens.reasoning)),
+        (
+            "input",
+            json!(
+                call.tokens
+                    .input
+                    .map(|all| [read, written, heard].into_iter().fold(all, u64::saturating_sub))
+            ),
+        ),
+        ("input_cached_tokens", part(read)),
+        ("input_cache_creation", part(written.saturating_sub(for_an_hour))),
+        ("input_cache_creation_1h", part(for_an_hour)),
+        ("input_audio_tokens", part(heard)),
+        ("output", json!(call.tokens.output.map(|all| all.saturating_sub(spoken)))),
+        ("output_audio_tokens", part(spoken)),
     ]
+}
+
+/// The resource's environment, in a form that every version of Langfuse takes. Older ones read only their own key.
+pub(crate) fn environment(resource: &[KeyValue]) -> Option<KeyValue> {
+    const MAX_LETTERS: usize = 40;
+    let keys = [ENVIRONMENT, "deployment.environment.name", "deployment.environment"];
+    let given =
+        keys.iter().find_map(|key| resource.iter().rfind(|attribute| attribute.key.as_str() == *key))?;
+    let name = given
+        .value
+        .as_str()
+        .to_lowercase()
+        .replace(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_', "-");
+    let name = name.trim_start_matches("langfuse").trim_start_matches('-');
+    (!name.is_empty()).then(|| KeyValue::new(ENVIRONMENT, format!("{name:.MAX_LETTERS$}")))
 }
 
 fn input(emission: &Emission<'_>) -> Option<String> {

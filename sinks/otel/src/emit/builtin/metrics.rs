@@ -84,8 +84,9 @@ impl Emitter for Metrics {
         if !call.kind().is_model_call() {
             return Ok(());
         }
-        if let Some(time) = call.time_to_first_token {
-            self.first_chunk.record(time.as_secs_f64(), &attributes);
+        let first_chunk = event.payload().get(&keys::TIME_TO_FIRST_CHUNK).and_then(spanbus::Value::as_f64);
+        if let Some(seconds) = first_chunk.or(call.time_to_first_token.map(|time| time.as_secs_f64())) {
+            self.first_chunk.record(seconds, &attributes);
         }
         for (side, count) in [("input", call.tokens.input), ("output", call.tokens.output)] {
             if let Some(count) = count

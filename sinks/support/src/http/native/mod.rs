@@ -51,6 +51,20 @@ impl Client {
         headers: impl IntoIterator<Item = (&'a str, &'a str)>,
         body: &[u8],
     ) -> Result<Reply, ExportError> {
+        self.post_within(Duration::MAX, url, headers, body)
+    }
+
+    /// [`post`](Self::post), in at most `time` if that is less than its own timeout.
+    ///
+    /// # Errors
+    /// If no answer came.
+    pub fn post_within<'a>(
+        &self,
+        time: Duration,
+        url: &str,
+        headers: impl IntoIterator<Item = (&'a str, &'a str)>,
+        body: &[u8],
+    ) -> Result<Reply, ExportError> {
         let url: ureq::http::Uri = url.parse()?;
         let agent = match self.proxies.choose(&url) {
             None => &self.direct,
@@ -58,6 +72,9 @@ impl Client {
             Some(_) => &self.by_http_proxy,
         };
         let mut request = agent.post(url);
+        if agent.config().timeouts().global > Some(time) {
+            request = request.config().timeout_global(Some(time)).build();
+        }
         for (name, value) in headers {
             request = request.header(name, value);
         }
