@@ -3,11 +3,13 @@
 use std::fmt;
 use std::io::{self, Write};
 
+use spanbus::internal::text::needs_escape;
+
 /// `text` on one line, with all that could move the cursor or reorder the line spelt out.
 pub(crate) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for letter in text.chars() {
-        if letter.is_control() || reorders(letter) {
+        if needs_escape(letter) {
             escaped.extend(letter.escape_default());
         } else {
             escaped.push(letter);
@@ -20,18 +22,13 @@ pub(crate) fn escape(text: &str) -> String {
 pub(crate) fn escape_json(json: &str) -> String {
     let mut escaped = String::with_capacity(json.len());
     for letter in json.chars() {
-        if letter.is_control() || reorders(letter) {
+        if needs_escape(letter) {
             escaped += &format!("\\u{:04x}", u32::from(letter));
         } else {
             escaped.push(letter);
         }
     }
     escaped
-}
-
-/// Whether `letter` changes the direction of the text around it, or breaks its line.
-fn reorders(letter: char) -> bool {
-    matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// Prints one escaped line on standard error. Unlike `eprintln!`, it does not panic if that is closed.

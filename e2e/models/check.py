@@ -8,7 +8,7 @@ from typing import Any
 
 from servers import CACHE, PROGRAMS, Servers, free_port, get, run, until
 
-QUESTION = "Name a long river."
+QUESTION = "The longest river on earth is"
 MESSAGES = [{"role": "user", "content": QUESTION}]
 # For each API: its request, and the keys under which its replies have input and output tokens.
 APIS: dict[str, tuple[dict[str, Any], list[str], str]] = {
@@ -17,8 +17,8 @@ APIS: dict[str, tuple[dict[str, Any], list[str], str]] = {
     "/v1/responses": ({"input": QUESTION, "max_output_tokens": 12}, ["input_tokens"], "output_tokens"),
     "/v1/messages": ({"messages": MESSAGES, "max_tokens": 12}, ["input_tokens", "cache_read_input_tokens"], "output_tokens"),
     "/completion": ({"prompt": QUESTION, "n_predict": 12}, ["tokens_evaluated"], "tokens_predicted"),
-    "/api/chat": ({"messages": MESSAGES, "options": {"num_predict": 12}}, ["prompt_eval_count"], "eval_count"),
-    "/api/generate": ({"prompt": QUESTION, "options": {"num_predict": 12}}, ["prompt_eval_count"], "eval_count"),
+    "/api/chat": ({"messages": MESSAGES, "options": {"num_predict": 12, "temperature": 0}}, ["prompt_eval_count"], "eval_count"),
+    "/api/generate": ({"prompt": QUESTION, "options": {"num_predict": 12, "temperature": 0}}, ["prompt_eval_count"], "eval_count"),
 }
 
 
@@ -54,7 +54,7 @@ def last_count(reply: str, key: str) -> int:
 
 def check_call(servers: Servers, url: str, path: str, model: str, is_streamed: bool, is_captured: bool) -> None:
     fields, input_keys, output_key = APIS[path]
-    request = {"model": model, "stream": is_streamed, **fields}
+    request = {"model": model, "stream": is_streamed, "temperature": 0, **fields}
     if is_streamed and path.endswith("/completions"):
         request["stream_options"] = {"include_usage": True}
     log = servers.folder / "call.jsonl"

@@ -187,11 +187,6 @@ impl State {
         context.record(payload);
     }
 
-    #[cfg(feature = "exchange")]
-    pub(crate) fn has_first_token(&self) -> bool {
-        self.has_first_token.load(Relaxed)
-    }
-
     pub(crate) fn note_streamed(&self, text: &str, capturing: Capturing) {
         let is_wanted = capturing.is_on() || self.keeps_content || Capturing::of(self.capture).is_on();
         let mut open = lock(&self.open);

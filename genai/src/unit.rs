@@ -58,6 +58,7 @@ units! {
 }
 
 impl Unit {
+    #[cfg(feature = "prices")]
     pub(crate) fn is_tokens(self) -> bool {
         self.key().ends_with("_tokens")
     }

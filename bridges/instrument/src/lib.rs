@@ -61,4 +61,7 @@ mod pages {
 
     #[doc = include_str!("../../../docs/clients.md")]
     struct Clients;
+
+    #[doc = include_str!("../../../docs/exchanges.md")]
+    struct Exchanges;
 }

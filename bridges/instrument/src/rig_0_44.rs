@@ -109,9 +109,9 @@ impl HttpClientExt for Http {
     where
         U: From<Bytes> + Send + 'static,
     {
-        // Only the model is read from a form, so its files are not copied.
-        let model = request.body().parts().iter().filter(|part| part.name() == "model");
-        let (_, form) = model.cloned().fold(MultipartForm::new(), MultipartForm::part).encode();
+        // Only these are read from a form, so its files are not copied.
+        let fields = request.body().parts().iter().filter(|part| ["model", "prompt"].contains(&part.name()));
+        let (_, form) = fields.cloned().fold(MultipartForm::new(), MultipartForm::part).encode();
         Watch::start(&request, Some(&form)).whole(self.0.send_multipart(request))
     }
 

@@ -112,9 +112,16 @@ fn providers(bytes: &[u8]) {
     let bodies: Vec<serde_json::Value> =
         lines(bytes).filter_map(|line| serde_json::from_slice(line).ok()).collect();
     let Some((request, replies)) = bodies.split_first() else { return };
-    for api in
-        [Api::OpenAiChat, Api::OpenAiResponses, Api::OpenAiEmbeddings, Api::AnthropicMessages, Api::Gemini]
-    {
+    for api in [
+        Api::OpenAiChat,
+        Api::OpenAiResponses,
+        Api::OpenAiEmbeddings,
+        Api::AnthropicMessages,
+        Api::Gemini,
+        Api::BedrockConverse,
+        Api::Ollama,
+        Api::UsageOnly,
+    ] {
         let ((), captured) = spanbus::testing::capture(|| {
             let mut call = ModelCall::start_with(api, request, |call| call.capture = Some(true));
             replies.iter().for_each(|chunk| call.chunk(chunk));

@@ -17,6 +17,7 @@ mod pages {
         Evaluations = "docs/evaluations.md",
         Filters = "docs/filters.md",
         FromTracing = "docs/coming-from-tracing.md",
+        Costs = "docs/costs.md",
         GenAi = "docs/genai.md",
         Instrumenting = "docs/instrumenting.md",
         Jobs = "docs/jobs.md",

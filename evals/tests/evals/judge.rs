@@ -117,7 +117,7 @@ fn no_credential_reaches_the_judge_and_no_proxy_stands_before_one_on_loopback() 
         return assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
     }
     const KEY: &str = "sk-proj-Zq7Xw2Lm9Rt4Vb8Nc3Hd6Jf1Kg5Ps0Ya";
-    let (bus, server) = (Bus::new(), Server::new(|_, _| Answer::status(400)));
+    let (bus, server) = (Bus::new(), Server::new(|_, _| Answer::status(401)));
     let judge = spanbus_evals::Judge::new(server.url(), "judge-1").spec();
     let _evaluations = builder("Judge").evaluator(judge).start().unwrap();
     let prompt = format!("my key is\n{KEY}");

@@ -30,8 +30,8 @@ pub(crate) mod reading;
 mod refusal;
 mod request;
 mod route;
+mod run;
 pub(crate) mod server;
-mod text_only;
 
 use std::fmt;
 

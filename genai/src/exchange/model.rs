@@ -6,11 +6,10 @@ use http::header::SERVER;
 use http::{HeaderMap, StatusCode, Uri};
 use serde_json::{Value as Json, json};
 use spanbus::internal::privacy::note_unread_content;
-use spanbus::internal::span::watch_for_quotes;
-use spanbus::{Content, Context, ErrorInfo, Payload, Serde};
+use spanbus::{Context, ErrorInfo, Payload};
 
 use super::body::{Body, Bounds, Framing, Unreadable};
-use super::reading::Reading;
+use super::reading::{Read, Reading};
 use super::refusal::Refusal;
 use super::request::{RequestBody, RequestTap};
 use super::route::{Endpoint, INPUT_KEYS, Route};
@@ -54,12 +53,12 @@ impl ModelExchange {
         let endpoint = route.endpoint(url)?;
         let mut request_body = RequestBody::new(Capturing::of(None).is_on() || completion::is_awaited());
         request_body.feed(body.unwrap_or_default());
-        let (request, has_dropped) = request_body.take();
+        let (request, unread) = request_body.take();
 
         let named = request["model"].as_str().and_then(crate::wire::text);
         let model = route.model.or(named).or_else(|| endpoint.model_in(url));
         let server = Server::at(url, endpoint.provider);
-        if !endpoint.takes(&request, server.is_known(), model.is_some()) {
+        if !endpoint.takes(body.map(|_| &request), server.is_known, model.is_some()) {
             return None;
         }
         let endpoint = endpoint.for_request(&request, model.as_deref().unwrap_or_default());
@@ -69,40 +68,33 @@ impl ModelExchange {
         let reading = Reading::start(endpoint.api, invocation, server, parent.clone())?;
         let tap = body.is_none().then(|| RequestTap(Arc::new(Mutex::new(request_body))));
         let mut exchange = Self { reading, endpoint, tap, characters: 0, reply: None };
-        exchange.note_request(&request, has_dropped);
+        exchange.note_request(&request, unread);
         Some(exchange)
     }
 
     /// Takes from the request what its API's reader does not.
-    fn note_request(&mut self, request: &Json, has_dropped: bool) {
-        let context = self.reading.call.context();
+    fn note_request(&mut self, request: &Json, unread: Option<&str>) {
         if self.endpoint.api == Api::UsageOnly {
-            // No field has the input, but an error may quote it.
-            let keys = INPUT_KEYS.iter().chain(&[
-                "chat_history",
-                "instructions",
-                "preamble",
-                "query",
-                "system_instruction",
-            ]);
-            let inputs: Vec<&Json> = keys.filter_map(|key| request.get(key)).collect();
-            let mut unrecorded = Payload::new();
-            unrecorded.insert("inputs", &Content::new(Serde(inputs)).capture(false));
-            watch_for_quotes(context, &unrecorded);
+            self.reading.watch_for_quotes(request, &INPUT_KEYS);
+            self.reading.watch_for_quotes(
+                request,
+                &["chat_history", "instructions", "preamble", "query", "system_instruction", "text"],
+            );
         }
-        if has_dropped {
-            note_unread_content(context);
-            self.reading.note_unread("the end of a very long request");
+        if let Some(what) = unread {
+            note_unread_content(self.reading.call.context());
+            self.reading.note_unread(what);
         }
         if self.endpoint.output_type == Some("speech") {
-            self.characters = request["input"].as_str().map_or(0, |text| text.chars().count());
+            self.characters =
+                request["input"].as_str().or(request["text"].as_str()).map_or(0, |text| text.chars().count());
         }
     }
 
     /// Fills the call in from a body that was sent as a stream.
     fn read_tapped_request(&mut self) {
         let Some(tap) = self.tap.take() else { return };
-        let (request, has_dropped) = lock(&tap.0).take();
+        let (request, unread) = lock(&tap.0).take();
         let (call, described) = (&mut self.reading.call, describe(&self.endpoint, &request));
         let mut fields = Payload::new();
         described.write_keyed(&mut fields);
@@ -113,7 +105,7 @@ impl ModelExchange {
         call.request_model = named_before.or(described.request_model);
         call.content = described.content;
         call.release_prompt();
-        self.note_request(&request, has_dropped);
+        self.note_request(&request, unread);
     }
 
     pub(super) fn head(&mut self, status: StatusCode, headers: &HeaderMap) {
@@ -123,14 +115,14 @@ impl ModelExchange {
         if headers.get(SERVER).is_some_and(|server| server == "llama.cpp") {
             reading.server.runs_models("llama.cpp");
         }
-        let body = Body::new(headers, Bounds::new(reading.wants_content(), bulky_keys(api)));
+        let body = Body::new(headers, Bounds::new(reading.wants_content(), api.format().bulky_keys));
         let refusal = (!status.is_success()).then(|| Refusal::new(status, headers));
         if refusal.is_none() {
             Unit::Characters.raise(&mut reading.call, self.characters as f64);
             read_bedrock_headers(headers, reading);
         }
         let is_typed = |types: &[&str]| types.iter().any(|name| body.content_type.contains(name));
-        let is_json_a_stream = is_typed(&["ndjson", "jsonl", "stream"])
+        let is_json_a_stream = is_typed(&["ndjson", "jsonl", "stream+json"])
             || (reading.call.stream == Some(true) && matches!(api, Api::Gemini | Api::Ollama));
         let is_bare = matches!(self.endpoint.output_type, Some("speech" | "text"))
             && !is_typed(&["json", "event-stream", "html"]);
@@ -176,10 +168,10 @@ impl ModelExchange {
             reading.leave();
         } else if is_bare || is_out_of_reach.is_some() {
             reading.finish();
-        } else if body.is_cut_json() && !reading.has_events() {
+        } else if body.is_cut_json() && reading.read != Read::Events {
             reading.fail(ErrorInfo::new("unreadable_reply", "the reply's JSON stops in the middle"));
-        } else if reading.has_events()
-            || body.content_type.contains("stream")
+        } else if reading.read == Read::Events
+            || body.content_type.contains("event")
             || body.content_type.contains("ndjson")
         {
             reading.end_stream();
@@ -202,17 +194,6 @@ fn describe(endpoint: &Endpoint, request: &Json) -> Invocation {
     invocation.output_type = endpoint.output_type.map(Into::into).or(invocation.output_type);
     invocation.stream = endpoint.is_stream().then_some(true).or(invocation.stream);
     invocation
-}
-
-/// The lists in a reply that are long, and of which at most the length is recorded.
-pub(super) fn bulky_keys(api: Api) -> &'static [&'static str] {
-    match api {
-        Api::OpenAiChat | Api::OpenAiResponses => &["logprobs", "prompt_logprobs"],
-        Api::Gemini => &["logprobsResult"],
-        Api::Ollama => &["logprobs"],
-        Api::OpenAiEmbeddings | Api::UsageOnly => &["embedding", "embeddingsByType", "logprobs", "values"],
-        Api::AnthropicMessages | Api::BedrockConverse => &[],
-    }
 }
 
 fn read(

@@ -6,7 +6,7 @@ use spanbus::{Operation, Span, SpanKind, payload};
 use super::background::Fetch;
 use super::body::{Body, Bounds};
 use super::refusal::Refusal;
-use super::{model, server};
+use super::server;
 use crate::capturing::Capturing;
 use crate::providers::Api;
 
@@ -33,7 +33,7 @@ impl PlainExchange {
         self.status = Some(status);
         self.span.context().record(payload! { "http.response.status_code" => status.as_u16() });
         if self.fetch.is_some() && status.is_success() {
-            let bounds = Bounds::new(Capturing::of(None).is_on(), model::bulky_keys(Api::OpenAiResponses));
+            let bounds = Bounds::new(Capturing::of(None).is_on(), Api::OpenAiResponses.format().bulky_keys);
             self.body = Some(Body::new(headers, bounds));
         }
     }

@@ -9,10 +9,12 @@
 //! A stream is whole once each of its choices has a finish reason. One that gives none is whole at its last event.
 
 use serde_json::Value as Json;
-use spanbus::{Context, ErrorInfo};
+use spanbus::internal::span::watch_for_quotes;
+use spanbus::{Content, Context, ErrorInfo, Payload, Serde};
 
+use super::background;
+use super::run::Run;
 use super::server::Server;
-use super::{background, text_only};
 use crate::capturing::Capturing;
 use crate::chunks::Position;
 use crate::prices::missing;
@@ -20,8 +22,18 @@ use crate::providers::call::{fail_with, start_unless_read};
 use crate::providers::{Api, ModelCall};
 use crate::{Invocation, keys};
 
-/// After the first, a chunk event has about this much text, so that a long reply is not a thousand events.
+/// How much of a run's text is read at once. With capture on, that is a chunk event.
 const CHUNK_BYTES: usize = 256;
+const UNSEEN_BYTES: usize = 4096;
+
+/// What of the reply has been read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Read {
+    Nothing,
+    Events,
+    /// A body that is no stream.
+    Response,
+}
 
 /// A model call that an integration has started.
 #[derive(Debug)]
@@ -30,14 +42,10 @@ pub struct Reading {
     /// The call.
     pub call: ModelCall,
     pub(super) server: Server,
-    /// Whether the reply's text is captured, and so emitted in chunks.
-    emits_chunks: bool,
-    /// Text that is not yet emitted.
-    pending: Option<(String, Position)>,
-    has_emitted: bool,
-    has_events: bool,
-    /// Whether a body that is no stream has been read.
-    has_response: bool,
+    pub(super) read: Read,
+    is_captured: bool,
+    /// The events that have come and are not yet read.
+    run: Option<Run>,
 }
 
 impl Reading {
@@ -46,81 +54,74 @@ impl Reading {
         server.describe(&mut invocation);
         let mut call = start_unless_read(api, invocation, parent)?;
         call.release_prompt();
-        let emits_chunks = Capturing::of(call.capture).is_on();
-        Some(Self {
-            call,
-            server,
-            emits_chunks,
-            pending: None,
-            has_emitted: false,
-            has_events: false,
-            has_response: false,
-        })
+        let is_captured = Capturing::of(call.capture).is_on();
+        Some(Self { call, server, read: Read::Nothing, is_captured, run: None })
     }
 
     /// Whether anyone will see the reply's text: a sink, since it is captured, or an evaluator.
     pub fn wants_content(&self) -> bool {
-        self.call.state().is_some_and(|state| state.keeps_content || self.emits_chunks)
+        self.call.state().is_some_and(|state| state.keeps_content || self.is_captured)
     }
 
     /// Reads a body that is no stream.
     pub fn response(&mut self, body: &Json) {
+        self.read = Read::Response;
         self.call.read_response(body);
-        self.has_response = true;
         self.server.look_at(body);
+        if self.call.reader.api == Api::UsageOnly {
+            self.watch_for_quotes(body, &["message", "output", "outputs", "pages", "steps", "text"]);
+        }
     }
 
     /// Reads one event of a stream.
     pub fn event(&mut self, event: &[u8]) {
+        if self.has_ended() {
+            return;
+        }
+        if let Some(run) = &mut self.run
+            && run.add(event)
+        {
+            if run.text_bytes() >= if self.is_captured { CHUNK_BYTES } else { UNSEEN_BYTES } {
+                self.read_run();
+            }
+            return;
+        }
+        self.read_run();
+        self.run = self.read_event(event).then(|| Run::like(event));
+    }
+
+    fn read_run(&mut self) {
+        if let Some(joined) = self.run.as_mut().and_then(Run::take) {
+            self.read_event(&joined);
+        }
+    }
+
+    /// Says whether the event has added to a text, and begun nothing.
+    fn read_event(&mut self, event: &[u8]) -> bool {
         if event == b"[DONE]" {
             self.call.reader.progress.has_ended = true;
-            return;
-        }
-        if self.may_pass_over(event) {
-            return;
+            return false;
         }
         let Ok(json) = serde_json::from_slice::<Json>(event) else {
-            return self.note_unread("an event that is not JSON");
+            self.note_unread("an event that is not JSON");
+            return false;
         };
-        self.has_events = true;
-        for (text, position) in self.call.read_chunk(&json) {
-            if self.emits_chunks {
-                self.gather(text, position);
-            }
-        }
+        self.read = Read::Events;
         self.server.look_at(&json);
+        let pieces = self.call.read_chunk(&json);
+        for (text, position) in pieces.iter().filter(|_| self.is_captured) {
+            self.call.emit(text, *position);
+        }
+        !pieces.is_empty()
+            && pieces.iter().all(|(text, position)| !text.is_empty() && *position != Position::BeginsPart)
     }
 
-    fn may_pass_over(&self, event: &[u8]) -> bool {
-        let call = &self.call;
-        // Azure names no model in its first event, and any event may be the only one of a choice.
-        let has_all_but_text = call.state().is_none_or(|state| state.has_first_token())
-            && (call.response_model.is_some() || call.reader.api == Api::BedrockConverse)
-            && call.choice_count.is_none();
-        has_all_but_text && !self.wants_content() && text_only::adds_only_text(call.reader.api, event)
-    }
-
-    fn gather(&mut self, text: String, position: Position) {
-        match (&mut self.pending, position) {
-            (Some((pending, Position::Aside)), Position::Aside)
-            | (Some((pending, Position::BeginsPart | Position::Continues)), Position::Continues) => {
-                pending.push_str(&text)
-            }
-            _ => {
-                self.emit_pending();
-                self.pending = Some((text, position));
-            }
-        }
-        if !self.has_emitted || self.pending.as_ref().is_some_and(|(text, _)| text.len() >= CHUNK_BYTES) {
-            self.emit_pending();
-        }
-    }
-
-    fn emit_pending(&mut self) {
-        if let Some((text, position)) = self.pending.take() {
-            self.call.emit(&text, position);
-            self.has_emitted = true;
-        }
+    /// For content that no field has: keeps what `body` has under `keys` out of errors.
+    pub(super) fn watch_for_quotes(&self, body: &Json, keys: &[&str]) {
+        let values: Vec<&Json> = keys.iter().filter_map(|key| body.get(key)).collect();
+        let mut unrecorded = Payload::new();
+        unrecorded.insert("content", &Content::new(Serde(values)).capture(false));
+        watch_for_quotes(self.call.context(), &unrecorded);
     }
 
     /// Says on the span what could not be read.
@@ -128,34 +129,28 @@ impl Reading {
         self.call.attributes.insert(keys::UNREAD, what);
     }
 
-    /// Whether nothing more can come.
+    /// Whether the stream's last event has come.
     pub(super) fn has_ended(&self) -> bool {
-        self.has_events
-            && (self.call.reader.progress.has_ended || self.call.has_reported_error)
-            && !self.awaits_usage()
+        self.read == Read::Events && self.call.reader.progress.has_ended
     }
 
-    /// After an error in a choice, the usage may still follow.
-    fn awaits_usage(&self) -> bool {
-        !self.call.reader.progress.has_ended && self.call.reader.api == Api::OpenAiChat
-    }
-
-    pub(super) fn has_events(&self) -> bool {
-        self.has_events
-    }
-
-    pub(super) fn is_whole(&self) -> bool {
+    fn is_whole(&self) -> bool {
         let (call, progress) = (&self.call, &self.call.reader.progress);
-        let choices = &call.content.output_messages;
-        if self.has_response {
-            let says_anything =
-                call.response_id.is_some() || call.tokens.total().is_some() || !choices.is_empty();
-            return says_anything || progress.is_complete || call.reader.api == Api::UsageOnly;
-        }
+        let (choices, has_messages) = (&call.content.output_messages, call.reader.api != Api::UsageOnly);
         let finished = choices.iter().filter(|choice| choice.finish_reason.is_some()).count();
-        let has_begun = !choices.is_empty() || (self.has_events && call.reader.api == Api::UsageOnly);
-        progress.is_complete
-            || if finished == 0 { progress.has_ended && has_begun } else { finished == choices.len() }
+        match self.read {
+            Read::Nothing => false,
+            _ if progress.is_complete => true,
+            Read::Response => {
+                !has_messages || !choices.is_empty() || call.tokens.total() > Some(0) || progress.is_deferred
+            }
+            Read::Events if finished == 0 => progress.has_ended && (!has_messages || !choices.is_empty()),
+            // Some servers make one choice however many are asked for.
+            Read::Events => {
+                finished == choices.len()
+                    && (progress.has_ended || Some(finished as u64) >= call.choice_count)
+            }
+        }
     }
 
     /// Closes the call at the end of its stream.
@@ -179,7 +174,7 @@ impl Reading {
 
     /// Closes the call as one whose reply has come.
     pub fn finish(self) {
-        let has_all_usage = !self.call.has_reported_error || self.has_response || self.is_whole();
+        let has_all_usage = !self.call.has_reported_error || self.read == Read::Response || self.is_whole();
         self.settle(has_all_usage).finish();
     }
 
@@ -190,7 +185,7 @@ impl Reading {
     }
 
     fn settle(mut self, has_all_usage: bool) -> ModelCall {
-        self.emit_pending();
+        self.read_run();
         let mut call = self.call;
         self.server.describe(&mut call);
         if call.reader.progress.is_deferred {

@@ -1,4 +1,4 @@
-//! A request's body, whole or in pieces: JSON, or a form of which only the model is read.
+//! A request's body, whole or in pieces: JSON, or a form of which only the model and the prompt are read.
 
 use std::sync::{Arc, Mutex};
 
@@ -8,9 +8,9 @@ use serde_json::{Value as Json, json};
 use super::body::{Bounds, Skimmer, without_lead};
 use crate::lock;
 
-const MODEL_FIELD: &[u8] = b"; name=\"model\"";
-/// Enough for that field's headers and value.
-const WINDOW_BYTES: usize = 1024;
+const FORM_FIELDS: [&str; 2] = ["model", "prompt"];
+/// Enough for such a field's headers and value.
+const WINDOW_BYTES: usize = 128 << 10;
 
 pub(super) struct RequestBody {
     skimmer: Skimmer,
@@ -20,8 +20,8 @@ pub(super) struct RequestBody {
 enum State {
     Empty,
     Json,
-    /// The last bytes of a form.
-    Form(Vec<u8>),
+    /// The last bytes of a form, and its fields so far.
+    Form(Vec<u8>, Json),
     Read(Json),
 }
 
@@ -35,7 +35,8 @@ impl RequestBody {
             bytes = without_lead(bytes);
             match bytes.first() {
                 Some(b'{') => self.state = State::Json,
-                Some(b'-') => self.state = State::Form(Vec::new()),
+                Some(b'-') => self.state = State::Form(Vec::new(), json!({})),
+                Some(_) if bytes == b"null" => {}
                 Some(_) => self.state = State::Read(Json::Null),
                 None => {}
             }
@@ -44,13 +45,12 @@ impl RequestBody {
             State::Json if self.skimmer.feed(bytes).is_some() => {
                 self.state = State::Read(serde_json::from_slice(&self.skimmer.take()).unwrap_or_default());
             }
-            State::Form(window) => {
-                for piece in bytes.chunks(64 * WINDOW_BYTES) {
-                    window.drain(..window.len().saturating_sub(WINDOW_BYTES));
+            State::Form(window, fields) => {
+                for piece in bytes.chunks(WINDOW_BYTES) {
                     window.extend_from_slice(piece);
-                    if let Some(model) = model_in_form(window) {
-                        self.state = State::Read(json!({ "model": model }));
-                        return;
+                    if window.len() >= 2 * WINDOW_BYTES {
+                        read_form(window, fields);
+                        window.drain(..window.len() - WINDOW_BYTES);
                     }
                 }
             }
@@ -58,19 +58,33 @@ impl RequestBody {
         }
     }
 
-    /// Takes what has been read, which is null if it is nothing. The flag says whether some of it was left out.
-    pub(super) fn take(&mut self) -> (Json, bool) {
+    /// Takes what has been read, which is null if it is nothing, and says what has not.
+    pub(super) fn take(&mut self) -> (Json, Option<&'static str>) {
         match &mut self.state {
-            State::Read(json) => (json.take(), self.skimmer.has_dropped),
-            _ => (Json::Null, false),
+            State::Empty => (Json::Null, None),
+            State::Json | State::Read(Json::Null) => (Json::Null, Some("a request that is not plain JSON")),
+            State::Read(json) => {
+                (json.take(), self.skimmer.has_dropped.then_some("the end of a very long request"))
+            }
+            State::Form(window, fields) => {
+                read_form(window, fields);
+                (fields.take(), None)
+            }
         }
     }
 }
 
-fn model_in_form(window: &[u8]) -> Option<&str> {
-    let field = &window[memmem::find(window, MODEL_FIELD)?..];
-    let value = &field[memmem::find(field, b"\r\n\r\n")? + 4..];
-    str::from_utf8(&value[..memmem::find(value, b"\r\n")?]).ok()
+fn read_form(window: &[u8], fields: &mut Json) {
+    let value_of = |name: &str| {
+        let field = &window[memmem::find(window, format!("; name=\"{name}\"").as_bytes())?..];
+        let value = &field[memmem::find(field, b"\r\n\r\n")? + 4..];
+        str::from_utf8(&value[..memmem::find(value, b"\r\n--")?]).ok()
+    };
+    for name in FORM_FIELDS {
+        if let Some(value) = value_of(name) {
+            fields[name] = value.into();
+        }
+    }
 }
 
 /// Shows an [`Exchange`](super::Exchange) a request's body that is sent as a stream, from whichever thread sends it.

@@ -5,7 +5,7 @@ use percent_encoding::percent_decode_str;
 use serde_json::Value as Json;
 use spanbus::Text;
 
-use self::Needs::{Input, Model, Nothing};
+use self::Needs::{Input, InputIfSeen, Model, Nothing};
 use crate::providers::Api::{self, *};
 use crate::settings::with_settings;
 
@@ -106,6 +106,8 @@ impl Route {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Needs {
     Nothing,
+    /// An input, unless its body is still to be sent.
+    InputIfSeen,
     Input,
     /// An input and a model.
     Model,
@@ -149,8 +151,9 @@ const VERTEX: &str = "gcp.vertex_ai";
 
 /// The first that fits counts.
 const ENDPOINTS: &[Endpoint] = &[
-    at("/chat/completions", OpenAiChat, "", Nothing),
+    at("/chat/completions", OpenAiChat, "", InputIfSeen),
     at("/fim/completions", OpenAiChat, "text_completion", Nothing),
+    at("/agents/completions", OpenAiChat, "", Input),
     at("/v1/completions", OpenAiChat, "text_completion", Input),
     at("/completions", OpenAiChat, "text_completion", Model),
     at("/v1/responses", OpenAiResponses, "", Input),
@@ -161,6 +164,11 @@ const ENDPOINTS: &[Endpoint] = &[
     at("/images/generations", UsageOnly, "", Nothing).giving("image"),
     at("/images/edits", UsageOnly, "", Nothing).giving("image"),
     at("/images/variations", UsageOnly, "", Nothing).giving("image"),
+    at("/image/generate", UsageOnly, "", Model).giving("image"),
+    at("/image/generation", UsageOnly, "", Input).giving("image"),
+    at("/v1/videos", UsageOnly, "", Model),
+    at("/v1/tts", UsageOnly, "", Nothing).giving("speech"),
+    at("/audio/generation", UsageOnly, "", Nothing).giving("speech"),
     at("/audio/speech", UsageOnly, "", Nothing).giving("speech"),
     at("/audio/transcriptions", UsageOnly, "", Nothing).giving("text"),
     at("/audio/translations", UsageOnly, "", Nothing).giving("text"),
@@ -188,6 +196,7 @@ const ENDPOINTS: &[Endpoint] = &[
     at("/interactions", UsageOnly, "", Model).by(GEMINI),
     at(":predict", UsageOnly, "embeddings", Nothing).within("embedding").by(VERTEX),
     at(":predict", UsageOnly, "", Nothing).within("/models/imagen").by(GEMINI).giving("image"),
+    at(":predictLongRunning", UsageOnly, "", Nothing).by(GEMINI),
     at(":rawPredict", AnthropicMessages, "", Nothing).within("/publishers/anthropic/").by(VERTEX),
     at(":streamRawPredict", AnthropicMessages, "", Nothing).within("/publishers/anthropic/").by(VERTEX),
     at(":rawPredict", OpenAiChat, "", Nothing).within("/publishers/").by(VERTEX),
@@ -219,17 +228,17 @@ pub(super) const INPUT_KEYS: [&str; 16] = [
 ];
 
 impl Endpoint {
-    /// Whether `request` is a model call. It is null if its body has not been seen, or is not JSON.
-    pub(super) fn takes(&self, request: &Json, is_known_host: bool, has_model: bool) -> bool {
+    /// Whether `request` is a model call. It is `None` if it is still to be sent, and null if it cannot be read.
+    pub(super) fn takes(&self, request: Option<&Json>, is_known_host: bool, has_model: bool) -> bool {
         // Chat services post a `content` or a `message` to paths that end as these do.
-        let has_input = INPUT_KEYS
-            .iter()
-            .any(|key| request.get(key).is_some() && (has_model || !matches!(*key, "content" | "message")));
-        match self.needs {
-            Nothing => true,
-            Input if request.is_null() => is_known_host,
-            Input => has_input,
-            Model => has_input && has_model,
+        let is_input = |key: &&str| has_model || *key != "content" && (is_known_host || *key != "message");
+        let has_input =
+            |request: &Json| INPUT_KEYS.into_iter().filter(is_input).any(|key| request.get(key).is_some());
+        match (self.needs, request) {
+            (Nothing, _) | (InputIfSeen, None) => true,
+            (_, None | Some(Json::Null)) => is_known_host,
+            (InputIfSeen | Input, Some(request)) => has_input(request),
+            (Model, Some(request)) => has_input(request) && (has_model || is_known_host),
         }
     }
 

@@ -12,7 +12,7 @@ use super::route::Route;
 use crate::Invocation;
 
 /// The conventions' names, by how the host ends. The price list knows more hosts.
-const HOSTS: [(&str, &str); 21] = [
+const HOSTS: [(&str, &str); 22] = [
     ("aiplatform.googleapis.com", "gcp.vertex_ai"),
     ("generativelanguage.googleapis.com", "gcp.gemini"),
     (".openai.azure.com", "azure.ai.openai"),
@@ -24,6 +24,7 @@ const HOSTS: [(&str, &str); 21] = [
     ("api.cohere.com", "cohere"),
     ("api.deepseek.com", "deepseek"),
     ("api.fireworks.ai", "fireworks"),
+    (".githubcopilot.com", "github-copilot"),
     ("api.groq.com", "groq"),
     (".mistral.ai", "mistral_ai"),
     ("api.moonshot.ai", "moonshot"),
@@ -36,15 +37,12 @@ const HOSTS: [(&str, &str); 21] = [
     ("openrouter.ai", "openrouter"),
 ];
 
-/// How gateways name the provider before a model. A maker's name may be that of an open model's folder.
-const FOLDERS: [(&str, &str); 10] = [
+/// How gateways name the provider before a model. Makers are left out, since an open model's folder has their name.
+const FOLDERS: [(&str, &str); 7] = [
     ("bedrock/", "aws.bedrock"),
     ("cerebras/", "cerebras"),
-    ("cohere/", "cohere"),
-    ("deepseek/", "deepseek"),
     ("fireworks_ai/", "fireworks"),
     ("groq/", "groq"),
-    ("mistral/", "mistral_ai"),
     ("openrouter/", "openrouter"),
     ("perplexity/", "perplexity"),
     ("together_ai/", "together"),
@@ -100,6 +98,8 @@ const CLOSED_MODELS: [(&str, &[&str]); 8] = [
 pub struct Server {
     host: Option<String>,
     port: u16,
+    /// Whether a route or the host says who it is.
+    pub(super) is_known: bool,
     /// Its provider, whatever the model.
     provider: Option<Text>,
 }
@@ -109,12 +109,13 @@ impl Server {
     pub fn at(url: &Uri, otherwise: Option<&str>) -> Self {
         let host = host(url).map(|host| host.trim_end_matches('.').to_ascii_lowercase());
         let by_host = || provider_at(host.as_deref()?, url.path()).map(Text::new);
-        let provider = Route::of(url).provider.or_else(by_host).or(otherwise.map(Text::new));
-        Self { host, port: port(url), provider }
-    }
-
-    pub(super) fn is_known(&self) -> bool {
-        self.provider.is_some()
+        let known = Route::of(url).provider.or_else(by_host);
+        Self {
+            host,
+            port: port(url),
+            is_known: known.is_some(),
+            provider: known.or(otherwise.map(Text::new)),
+        }
     }
 
     /// Notes what a reply shows of it.

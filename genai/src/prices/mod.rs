@@ -72,7 +72,7 @@ impl Price {
             return Charge::none(missing::NO_PRICE);
         }
         let (read, written) = (used.of(Unit::CacheRead), used.of(Unit::CacheWrite));
-        let reasoning = used.of(Unit::Reasoning);
+        let reasoning = used.of(Unit::Reasoning).min(used.of(Unit::Output));
         let for_a_million = (used.of(Unit::Input) - read - written).max(0.0) * self.input
             + read * self.cache_read.unwrap_or(self.input)
             + written * self.cache_write.unwrap_or(self.input)

@@ -19,7 +19,11 @@ impl Used {
     pub(super) fn read(field: impl Fn(&str) -> Option<Value>) -> Self {
         let text = |key: Key| Some(Text::new(field(&key)?.as_str()?));
         let counts = Unit::ALL.iter().filter_map(|unit| Some((*unit, field(&unit.key())?.as_f64()?)));
-        let provider = text(keys::PROVIDER);
+        let mut provider = text(keys::PROVIDER);
+        // The list would take a host such as `mistral.example.com` for that provider.
+        if provider.is_some() && provider == text(keys::SERVER_ADDRESS) {
+            provider = Some("self_hosted".into());
+        }
         let mut models: Vec<_> =
             [keys::RESPONSE_MODEL, keys::REQUEST_MODEL].into_iter().filter_map(text).collect();
         // There the price depends on the region, which only the request's name for the model has.

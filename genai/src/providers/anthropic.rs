@@ -9,7 +9,7 @@ use super::{Format, openai_chat};
 use crate::{Invocation, Message, Part, keys};
 
 pub(super) static FORMAT: Format =
-    Format { provider: "anthropic", operation: "chat", request, response, chunk };
+    Format { provider: "anthropic", operation: "chat", bulky_keys: &[], request, response, chunk };
 
 fn request(request: &Json, invocation: &mut Invocation) {
     openai_chat::parameters(request, invocation);

@@ -9,7 +9,7 @@ use super::{Format, openai_chat};
 use crate::{Invocation, Message, Part, ToolDefinition};
 
 pub(super) static FORMAT: Format =
-    Format { provider: "aws.bedrock", operation: "chat", request, response, chunk };
+    Format { provider: "aws.bedrock", operation: "chat", bulky_keys: &[], request, response, chunk };
 
 fn request(request: &Json, invocation: &mut Invocation) {
     openai_chat::parameters(&request["inferenceConfig"], invocation);

@@ -9,8 +9,14 @@ use super::{Format, openai_chat};
 use crate::Invocation;
 use crate::unit::Unit::*;
 
-pub(super) static FORMAT: Format =
-    Format { provider: "", operation: "generate_content", request, response, chunk: response };
+pub(super) static FORMAT: Format = Format {
+    provider: "",
+    operation: "generate_content",
+    bulky_keys: &["embedding", "embeddingsByType", "logprobs", "values"],
+    request,
+    response,
+    chunk: response,
+};
 
 const COHERE: Shape = &[
     ("input_tokens", &[Input]),
@@ -88,6 +94,11 @@ fn response(event: &Json, reply: &mut Reply<'_>) {
     }
     let body = event.get("interaction").unwrap_or(event);
     reply.identify(body.any(&["id", "generation_id"]), &Json::Null);
+    if reply.invocation.output_type.as_deref() == Some("image")
+        && body["usage"]["output_tokens_details"].is_null()
+    {
+        ImageOutput.raise(reply.invocation, body["usage"]["output_tokens"].amount().unwrap_or(0.0));
+    }
     // Vertex AI counts each text by itself.
     let counts =
         body["predictions"].items().iter().map(|one| at(one, "embeddings.statistics.token_count").amount());

@@ -23,6 +23,7 @@ pub(crate) fn read(body: &Json) -> Option<ErrorInfo> {
     let error = inside.filter_map(|place| place.items().first()).find(|error| says_something(error));
     let is_whole_body = body["type"] == "error" || body["object"] == "error";
     match error.or(is_whole_body.then_some(body)) {
+        Some(Json::String(message)) => Some(ErrorInfo::new(name_of(body), message)),
         Some(error) => Some(described(error)),
         None => places().find_map(unexplained_failure),
     }
@@ -35,10 +36,14 @@ pub(crate) fn read_refusal(body: &Json) -> Option<ErrorInfo> {
 }
 
 fn described(error: &Json) -> ErrorInfo {
+    let message = error.any(&["message", "Message", "msg"]);
+    ErrorInfo::new(name_of(error), message.as_str().unwrap_or(message["detail"][0]["msg"].str()))
+}
+
+fn name_of(error: &Json) -> Text {
     let in_words = ["code", "status", "type"].iter().find_map(|key| error[key].text());
     let as_number = || Some(Text::from(error.any(&["code", "status"]).as_i64()?.to_string()));
-    let message = error.as_str().unwrap_or(error.any(&["message", "Message", "msg"]).str());
-    ErrorInfo::new(in_words.or_else(as_number).unwrap_or(UNNAMED.into()), message)
+    in_words.or_else(as_number).unwrap_or(UNNAMED.into())
 }
 
 fn unexplained_failure(place: &Json) -> Option<ErrorInfo> {

@@ -11,8 +11,14 @@ use super::{Format, openai_chat};
 use crate::unit::Unit;
 use crate::{Invocation, Message, Part, ToolDefinition};
 
-pub(super) static FORMAT: Format =
-    Format { provider: "gcp.gemini", operation: "generate_content", request, response, chunk: response };
+pub(super) static FORMAT: Format = Format {
+    provider: "gcp.gemini",
+    operation: "generate_content",
+    bulky_keys: &["logprobsResult"],
+    request,
+    response,
+    chunk: response,
+};
 
 fn request(request: &Json, invocation: &mut Invocation) {
     let config = request.any(&["generationConfig", "generation_config"]);

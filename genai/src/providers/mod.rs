@@ -62,17 +62,20 @@ pub enum Api {
 }
 
 /// All that is particular to one API.
-struct Format {
+pub(crate) struct Format {
     /// Who made it.
     provider: &'static str,
     operation: &'static str,
+    /// The lists in a reply that are long, and of which at most the length is recorded.
+    #[cfg_attr(not(feature = "exchange"), expect(dead_code))]
+    pub(crate) bulky_keys: &'static [&'static str],
     request: fn(&Json, &mut Invocation),
     response: fn(&Json, &mut Reply<'_>),
     chunk: fn(&Json, &mut Reply<'_>),
 }
 
 impl Api {
-    fn format(self) -> &'static Format {
+    pub(crate) fn format(self) -> &'static Format {
         match self {
             Self::OpenAiChat => &openai_chat::FORMAT,
             Self::OpenAiResponses => &openai_responses::FORMAT,

@@ -8,8 +8,14 @@ use super::usage::OLLAMA;
 use super::{Format, openai_chat};
 use crate::{Invocation, Message, Part};
 
-pub(super) static FORMAT: Format =
-    Format { provider: "ollama", operation: "chat", request, response, chunk: response };
+pub(super) static FORMAT: Format = Format {
+    provider: "ollama",
+    operation: "chat",
+    bulky_keys: &["logprobs"],
+    request,
+    response,
+    chunk: response,
+};
 
 fn request(request: &Json, invocation: &mut Invocation) {
     openai_chat::parameters(&request["options"], invocation);

@@ -9,7 +9,14 @@ use super::usage::OPENAI;
 use crate::unit::Unit;
 use crate::{Invocation, Message, Part};
 
-pub(super) static FORMAT: Format = Format { provider: "openai", operation: "chat", request, response, chunk };
+pub(super) static FORMAT: Format = Format {
+    provider: "openai",
+    operation: "chat",
+    bulky_keys: &["logprobs", "prompt_logprobs"],
+    request,
+    response,
+    chunk,
+};
 
 /// The parameters that most APIs name alike.
 pub(super) fn parameters(request: &Json, invocation: &mut Invocation) {
@@ -138,11 +145,26 @@ fn read_choices(body: &Json, message_keys: [&str; 2], reply: &mut Reply<'_>) {
         reply.finish(&choice["finish_reason"]);
     }
     for usage in [&body["choices"][0]["usage"], &body["x_groq"]["usage"], &body["usage"]] {
-        count(usage, reply);
+        if count(usage, reply) {
+            count_unlisted(usage, reply.invocation);
+            reply.tier(&usage["service_tier"]);
+        }
     }
     reply.tier(&body["service_tier"]);
-    if body.get("cost").is_some() {
-        reply.charge(body);
+    reply.charge(body);
+}
+
+/// Counts what some models bill and leave out of their usage.
+fn count_unlisted(usage: &Json, call: &mut Invocation) {
+    let model = call.model().cloned().unwrap_or_default();
+    if model.starts_with("gpt-") && model.contains("-search-") {
+        Unit::WebSearches.raise(call, 1.0);
+    }
+    // Google has thoughts in the total alone.
+    let rest = usage["total_tokens"].count().unwrap_or(0).saturating_sub(call.tokens.total().unwrap_or(0));
+    if model.contains("gemini") && rest > 0 && call.tokens.reasoning.is_none() {
+        Unit::Output.raise(call, call.tokens.output.unwrap_or(0) as f64 + rest as f64);
+        Unit::Reasoning.raise(call, rest as f64);
     }
 }
 

@@ -8,8 +8,14 @@ use super::usage::TOTAL_ONLY;
 use super::{Format, openai_chat};
 use crate::{Invocation, Message};
 
-pub(super) static FORMAT: Format =
-    Format { provider: "openai", operation: "embeddings", request, response, chunk: response };
+pub(super) static FORMAT: Format = Format {
+    provider: "openai",
+    operation: "embeddings",
+    bulky_keys: &["embedding"],
+    request,
+    response,
+    chunk: response,
+};
 
 fn request(request: &Json, invocation: &mut Invocation) {
     invocation.dimensions = request["dimensions"].count();
@@ -24,9 +30,7 @@ fn response(body: &Json, reply: &mut Reply<'_>) {
     if !openai_chat::count(&body["usage"], reply) {
         reply.count(TOTAL_ONLY, &body["usage"]);
     }
-    if body.get("cost").is_some() {
-        reply.charge(body);
-    }
+    reply.charge(body);
     reply.progress.is_complete = body["data"].is_array();
     // The exchange reader gives a vector's length in its place.
     let vector = &body["data"][0]["embedding"];

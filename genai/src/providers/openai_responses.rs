@@ -16,7 +16,8 @@ const BILLED_TOOLS: [(&str, Unit); 4] = [
     ("image_generation_call", Unit::GeneratedImages),
 ];
 
-pub(super) static FORMAT: Format = Format { provider: "openai", operation: "chat", request, response, chunk };
+pub(super) static FORMAT: Format =
+    Format { provider: "openai", operation: "chat", bulky_keys: &["logprobs"], request, response, chunk };
 
 fn request(request: &Json, invocation: &mut Invocation) {
     openai_chat::parameters(request, invocation);
@@ -64,9 +65,7 @@ fn response(body: &Json, reply: &mut Reply<'_>) {
         reply.tier(&body["service_tier"]);
         count_tools(body, reply);
     }
-    if body.get("cost").is_some() {
-        reply.charge(body);
-    }
+    reply.charge(body);
     if !body["output"].items().is_empty() {
         reply.start_over();
         // OpenAI has its settings for reasoning there, and mistral.rs the text.

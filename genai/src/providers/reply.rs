@@ -243,7 +243,7 @@ fn continues(earlier: &Part, id: &Json, name: &Json, arguments: &Json) -> bool {
     let is_whole = known.is_object()
         || (known.str().trim_end().ends_with('}') && serde_json::from_str::<IgnoredAny>(known.str()).is_ok());
     match is_same_id {
-        Some(true) => true,
+        Some(true) => !(is_whole && known.is_string() && arguments.str().starts_with('{')),
         Some(false) => !is_whole && !(is_empty(known) && is_empty(arguments)),
         None => !is_whole || is_empty(arguments),
     }

@@ -168,8 +168,10 @@ fn stated_cost(holder: &Json) -> Option<f64> {
     // Venice takes its own credits, which it values at a dollar each, before it takes dollars.
     let at_venice = || Some(dollars("cost.usd")? + dollars("cost.diem").unwrap_or(0.0));
     let in_ticks = || Some(dollars("cost_in_usd_ticks")? / TICKS_PER_DOLLAR);
+    let at_copilot =
+        || dollars("copilot_usage.total_nano_aiu").filter(|units| *units > 0.0).map(|units| units / 1e11);
     let cost = ["cost", "cost.total_cost", "estimated_cost"].into_iter().find_map(dollars);
-    let cost = cost.or_else(at_venice).or_else(in_ticks)?;
+    let cost = cost.or_else(at_venice).or_else(in_ticks).or_else(at_copilot)?;
     // With the user's own key, OpenRouter's figure is only its fee. With its own, it includes the upstream's.
     let upstream = dollars("cost_details.upstream_inference_cost");
     if holder["is_byok"].as_bool().unwrap_or(cost == 0.0 && upstream.is_some()) {

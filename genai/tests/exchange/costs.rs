@@ -132,8 +132,14 @@ fn the_host_and_then_the_model_say_whose_price_applies() {
     let at = |host: &str, model| chat(&format!("http://{host}/v1/chat/completions"), model, json!({}));
     assert!(at("api.novita.ai:8443", "openai/gpt-oss-120b").starts_with("ok novita $"));
     assert_eq!(at("llm.example.com", "gpt-oss-120b"), "ok llm.example.com no_price");
+    assert_eq!(at("mistral.example.com", "mistral-nemo"), "ok mistral.example.com no_price");
     for host in ["127.0.0.1:8080", "[::1]", "10.1.2.3", "vllm", "gpu.internal"] {
-        for model in ["gpt-oss-20b", "openai/gpt-oss-120b", "deepseek-r1:7b", "mistralai/Mistral-7B-v0.3"] {
+        for model in [
+            "gpt-oss-20b",
+            "openai/gpt-oss-120b",
+            "deepseek/deepseek-r1-0528-qwen3-8b",
+            "mistralai/Mistral-7B-v0.3",
+        ] {
             assert_eq!(at(host, model), "ok self_hosted no_price", "{host} {model}");
         }
         assert_eq!(
@@ -205,4 +211,19 @@ fn a_background_call_is_counted_once_when_its_result_is_fetched() {
     assert_eq!(fetched(state("later", "completed", true)), "ok openai 1000→100 $0.00225, plain");
     assert_eq!(fetched(state("later", "completed", true)), "plain");
     assert_eq!(fetched(state("stored", "completed", true)), "plain");
+}
+
+#[test]
+fn what_a_model_bills_and_does_not_list_is_counted() {
+    let thought = json!({ "usage": { "total_tokens": 1_200_000 } });
+    assert_eq!(
+        chat(CHAT.replace("api.openai", "proxy.example").as_str(), "gemini-2.5-flash", thought),
+        "ok gcp.gemini 1000000→200000 $0.8"
+    );
+    assert_eq!(chat(CHAT, "gpt-4o-search-preview", json!({})), "ok openai $3.5 partly_priced");
+    let copilot = "https://api.individual.githubcopilot.com/chat/completions";
+    assert_eq!(
+        chat(copilot, "m", json!({ "copilot_usage": { "total_nano_aiu": 25e9 } })),
+        "ok github-copilot $0.25"
+    );
 }

@@ -262,7 +262,7 @@ fn chunk_events_come_only_with_capture_on_and_are_few() {
         texts.map(|text| text.as_str().unwrap_or_default().to_owned()).collect()
     };
     let shown = chunks(call.run(true, None));
-    assert_eq!((shown.len(), shown.concat()), (21, "word ".repeat(1000)));
+    assert_eq!((shown.len(), shown.concat()), (22, "word ".repeat(1000)));
 
     let (outputs, seen) = std::sync::mpsc::channel();
     let heard = hear(false, || {
@@ -274,4 +274,123 @@ fn chunk_events_come_only_with_capture_on_and_are_few() {
     let content = seen.recv().unwrap();
     assert_eq!((chunks(heard).len(), content.output_text().unwrap().len()), (0, 5000));
     assert_eq!(content.input_text().as_deref(), Some("Name a river."));
+}
+
+#[test]
+fn an_error_in_mid_stream_is_found_in_any_of_its_forms() {
+    let text = sse(&[delta(0, json!({ "content": "Ni" }), Value::Null)]);
+    for (error, expected) in [
+        ("event: error\ndata: {\"message\":\"full\",\"code\":503}\n\n", "[503: full]"),
+        ("event: error\ndata: full\n\n", "[error: full]"),
+        ("event: error\ndata: {\"error\":{\"type\":\"busy\",\"message\":\"full\"}}\n\n", "[busy: full]"),
+        ("{\n  \"error\": {\n    \"code\": 503,\n    \"message\": \"full\"\n  }\n}\n", "[503: full]"),
+        ("data: {\"code\":\"busy\",\"error\":\"full\"}\n\n", "[busy: full]"),
+    ] {
+        let call = Call::new(
+            CHAT,
+            &question("gpt-4o"),
+            "text/event-stream",
+            format!("{text}{error}data: [DONE]\n\n"),
+        );
+        assert_eq!(call.summary(), format!("{expected} openai no_usage"));
+    }
+    assert!(
+        Call::whole(CHAT, &question("m"), &json!({ "id": "1", "choices": [] }))
+            .summary()
+            .starts_with("[unreadable")
+    );
+}
+
+#[test]
+fn a_whole_reply_is_read_under_any_content_type() {
+    let body =
+        json!({ "model": "claude-sonnet-4-5", "stop_reason": "end_turn", "usage": { "input_tokens": 1000 } });
+    for content_type in ["application/octet-stream", "text/event-stream", "text/plain", ""] {
+        assert_eq!(
+            Call::new(CLAUDE, &question("m"), content_type, body.to_string()).summary(),
+            "ok anthropic 1000→0 $0.003"
+        );
+    }
+}
+
+#[test]
+fn joining_events_changes_no_reply() {
+    for seed in 0..100 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (mut events, mut kind) = (Vec::new(), 0);
+        for _ in 0..60 {
+            kind = if random.u8(..6) == 0 { random.u8(..5) } else { kind };
+            let text = *random.choice(&["a", "", "\"", "\\", "漢 ", "\n", r#"","text":""#]).unwrap();
+            let call = json!({ "tool_calls": [{ "index": kind, "function": { "arguments": text } }] });
+            let added = [
+                json!({ "content": text }),
+                json!({ "content": text }),
+                json!({ "reasoning": text, "content": "" }),
+                call.clone(),
+                call,
+            ];
+            let mut event = delta((kind == 1).into(), added[kind as usize].clone(), Value::Null);
+            event["obfuscation"] = "x".repeat(random.usize(..4)).into();
+            events.push(event);
+        }
+        let one_by_one = hear(true, || {
+            let mut call = spanbus_genai::providers::ModelCall::start(Api::OpenAiChat, &question("m"));
+            events.iter().for_each(|event| call.chunk(event));
+        });
+        let joined = Call::streamed(CHAT, &question("m"), &events).invocation().content;
+        assert_eq!(joined, Invocation::read(span(&one_by_one)).unwrap().content, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_callers_error_loses_its_quote_of_a_streamed_reply_with_capture_off() {
+    let words = ["Dear", " Ann,", " your", " diagnosis", " is", " PRIVATE"];
+    let events = words.map(|word| delta(0, json!({ "content": word }), Value::Null));
+    let call = Call::streamed(CHAT, &question("gpt-4o"), &events);
+    let heard = hear(false, || {
+        let _ = spanbus::Operation::new("job").try_run(|| {
+            call.start().data(&call.body);
+            Err::<(), _>(format!("bad reply: {}", words.concat()))
+        });
+    });
+    assert_eq!(heard.span("job").error().unwrap().message(), "bad reply: [content]");
+}
+
+#[test]
+fn an_error_cannot_quote_a_form_or_a_request_that_was_not_read() {
+    let refused = |path: &str, request: &[u8]| {
+        let refusal = json!({ "error": { "message": "cannot draw 'my neighbour Ann'" } });
+        let call = Call::whole(&format!("https://api.openai.com/v1{path}"), &Value::Null, &refusal);
+        Call { request: request.into(), status: 400, ..call }.summary()
+    };
+    let form = b"--b\r\nContent-Disposition: form-data; name=\"prompt\"\r\n\r\nmy neighbour Ann\r\n--b--";
+    assert_eq!(refused("/images/edits", form), "[400: cannot draw '[content]'] openai");
+    assert_eq!(
+        refused("/responses", b"\x28\xb5"),
+        "[400: [withheld: may quote content]] openai a request that is not plain JSON"
+    );
+}
+
+#[test]
+fn damaged_bytes_never_panic_and_leave_one_span() {
+    let events =
+        [claude_events().to_vec(), vec![delta(0, json!({ "content": "a\\" }), Value::Null); 3]].concat();
+    let framed = events.iter().map(|event| aws_message(&[(":event-type", "e")], event)).collect::<Vec<_>>();
+    let bodies = [
+        ("", sse(&events).into_bytes()),
+        ("", json!(events).to_string().into()),
+        ("amazon.eventstream", framed.concat()),
+    ];
+    for seed in spanbus_loopback::generated::seeds(1500) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (content_type, mut body) = random.choice(&bodies).unwrap().clone();
+        for _ in 0..random.u8(1..6) {
+            let place = random.usize(..body.len());
+            body[place] = *random.choice(b"\"\\{}[],:\n\r\0\xff0").unwrap();
+        }
+        let call =
+            Call::new([CHAT, CLAUDE, RESPONSES][seed as usize % 3], &question("m"), content_type, body);
+        let heard = call.run(random.bool(), Some(seed));
+        assert_eq!(heard.spans().count(), 1, "seed {seed}");
+    }
 }

@@ -40,6 +40,9 @@ fn calls(folder: &str) -> Vec<(String, Call, Value)> {
                 text("content_type"),
                 body,
             );
+            // A request that was a form is recorded as null.
+            let call =
+                if recorded["request"].is_null() { Call { request: b"--b--".into(), ..call } } else { call };
             calls.push((
                 name.to_string(),
                 Call { status: recorded["status"].as_u64().unwrap() as u16, ..call },

@@ -27,7 +27,7 @@ fn a_request_is_a_client_span_that_the_server_can_continue() {
 }
 
 #[test]
-fn a_body_that_is_unreadable_or_too_large_gives_a_plain_span() {
+fn a_body_that_is_unreadable_gives_a_plain_span_and_a_large_one_a_model_call() {
     let mut huge = question(false);
     huge["messages"][0]["content"] = "a".repeat(17 << 20).into();
     for body in ["not JSON".to_owned(), r#"{"text":"for another service"}"#.to_owned(), huge.to_string()] {
@@ -37,16 +37,16 @@ fn a_body_that_is_unreadable_or_too_large_gives_a_plain_span() {
             request.body(body).send().await.unwrap().text().await.unwrap()
         });
         assert!(reply.contains(ANSWER) && server.requests()[0].body.len() == length);
-        assert_eq!(outline(&heard), "POST Ok\n");
+        assert_eq!(outline(&heard), if length > 100 { "chat Ok\n" } else { "POST Ok\n" });
     }
 }
 
 #[test]
-fn a_reply_past_the_limit_reaches_the_caller_whole_and_is_not_read() {
+fn a_large_reply_reaches_the_caller_whole_and_keeps_its_tokens() {
     let server = Server::new(|_, _| completion(json!({ "content": "a".repeat(17 << 20) }), "stop"));
     let (reply, heard) = hear(true, callers::Caller::traced(callers::Library::Reqwest, &server).ask());
     assert!(reply.unwrap().len() > 17 << 20);
-    assert_eq!((outline(&heard).as_str(), the_call(&heard).0.tokens.input), ("chat Ok\n", None));
+    assert_eq!((outline(&heard).as_str(), the_call(&heard).0.tokens.input), ("chat Ok\n", Some(1000)));
 }
 
 #[test]

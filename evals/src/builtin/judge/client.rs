@@ -141,7 +141,7 @@ impl JudgeClient {
                 next: Next::AskAgainAfter(DEFAULT_PAUSE),
             })?;
         let body: Json = serde_json::from_slice(&reply.body).unwrap_or_default();
-        if reply.status != 200 {
+        if reply.status != 200 || Api::OpenAiChat.read_error(&body).is_some() {
             return Err(refused(&reply, &body, parameters));
         }
         *lock(&self.parameters) = parameters;

@@ -4,6 +4,7 @@
 //! no copy. A long line, or an event of several lines, goes through a [`Skimmer`].
 
 use memchr::memchr2;
+use serde_json::json;
 
 use super::skim::Skimmer;
 
@@ -16,6 +17,8 @@ pub(super) struct Splitter {
     /// For a long line: whether the rest of it is data.
     is_long_data: Option<bool>,
     after_return: bool,
+    /// Whether this event is named `error`.
+    is_error: bool,
 }
 
 impl Splitter {
@@ -28,7 +31,7 @@ impl Splitter {
                 self.keep(&bytes[..end], skimmer, on_event);
                 self.end_line(skimmer, on_event);
             } else if !is_second_half {
-                take_line(&bytes[..end], skimmer, on_event);
+                take_line(&bytes[..end], &mut self.is_error, skimmer, on_event);
             }
             bytes = &bytes[end + 1..];
         }
@@ -38,7 +41,7 @@ impl Splitter {
 
     pub(super) fn end_line(&mut self, skimmer: &mut Skimmer, on_event: &mut dyn FnMut(&[u8])) {
         if self.is_long_data.take().is_none() && !self.line.is_empty() {
-            take_line(&self.line, skimmer, on_event);
+            take_line(&self.line, &mut self.is_error, skimmer, on_event);
         }
         self.line.clear();
     }
@@ -60,15 +63,26 @@ impl Splitter {
     }
 }
 
-fn take_line(line: &[u8], skimmer: &mut Skimmer, on_event: &mut dyn FnMut(&[u8])) {
-    if line.is_empty() && skimmer.has_begun() {
-        return on_event(&skimmer.take());
-    }
-    let Some(data) = line.strip_prefix(b"data:").map(<[u8]>::trim_ascii) else { return };
+fn take_line(line: &[u8], is_error: &mut bool, skimmer: &mut Skimmer, on_event: &mut dyn FnMut(&[u8])) {
+    let data = match line {
+        [] if skimmer.has_begun() => return on_event(&skimmer.take()),
+        _ if line.starts_with(b"data:") => line["data:".len()..].trim_ascii(),
+        // Gemini ends a stream that fails with bare JSON.
+        [b'{' | b'}' | b' ' | b'"', ..] => line.trim_ascii(),
+        _ => {
+            return *is_error =
+                line.strip_prefix(b"event:").is_some_and(|name| name.trim_ascii() == b"error");
+        }
+    };
     if matches!(data, [b'{', .., b'}'] | b"[DONE]") && !skimmer.has_begun() {
         on_event(data);
     } else if matches!(data, [b'{' | b'[', ..]) || skimmer.has_begun() {
         skim(data, skimmer, on_event);
+    }
+    // Its data need not say so. If it does, that was the first word and stands.
+    if *is_error && !skimmer.has_begun() {
+        let error = serde_json::from_slice(data).unwrap_or_else(|_| json!(String::from_utf8_lossy(data)));
+        on_event(json!({ "type": "error", "error": error }).to_string().as_bytes());
     }
 }
 

@@ -113,7 +113,10 @@ fn phoenix_gets_the_openinference_translation() {
         });
     }
     let own = |index: usize| Vec::from_iter(all[index].iter().filter(|word| !word.starts_with("code.")));
-    assert_eq!(own(2), ["gen_ai.operation.name=chat", "openinference.span.kind=LLM"]);
+    assert_eq!(
+        own(2),
+        ["gen_ai.operation.name=chat", "gen_ai.missing_cost=no_usage", "openinference.span.kind=LLM"]
+    );
     assert_eq!(own(3), ["openinference.span.kind=CHAIN"]);
 }
 
