@@ -7,7 +7,6 @@ use std::collections::HashMap;
 use std::convert::identity;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use spanbus::internal::span::{span_field, with_extension};
@@ -108,7 +107,7 @@ impl Running {
         let mut started = Payload::new();
         started.insert(keys::OPERATION, &invocation.operation_name);
         invocation.capture = state.capture;
-        state.has_model.store(true, Relaxed);
+        state.has_model.store(true, std::sync::atomic::Ordering::Relaxed);
         let live = Some(Live { state: state.clone(), started });
         Some(Self { invocation: Box::new(invocation), context, span: None, live, listed: None })
     }

@@ -4,8 +4,6 @@
 //! one or stand aside. A framework's spans often close with no word of failure, so each operation also
 //! keeps the [`Ending`] of the last call inside it.
 
-use std::sync::Arc;
-
 use spanbus::internal::span::with_extension;
 use spanbus::{Context, Operation, Payload, Text};
 
@@ -29,7 +27,7 @@ pub(crate) fn note_ending(state: &State, ending: Ending) {
 
 /// The open model call of this kind that `context` is in, with no other typed operation between.
 #[cfg(feature = "exchange")]
-pub(crate) fn call_around(context: &Context, kind: Kind) -> Option<Arc<State>> {
+pub(crate) fn call_around(context: &Context, kind: Kind) -> Option<std::sync::Arc<State>> {
     let nearest = context.value::<State>().filter(|state| state.kind == kind && state.covers(context))?;
     nearest.model_call()
 }

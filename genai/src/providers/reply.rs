@@ -244,7 +244,8 @@ fn continues(earlier: &Part, id: &Json, name: &Json, arguments: &Json) -> bool {
         || (known.str().trim_end().ends_with('}') && serde_json::from_str::<IgnoredAny>(known.str()).is_ok());
     match is_same_id {
         Some(true) => !(is_whole && known.is_string() && arguments.str().starts_with('{')),
-        Some(false) => !is_whole && !(is_empty(known) && is_empty(arguments)),
+        Some(false) if is_empty(known) && is_empty(arguments) => false,
+        Some(false) => !is_whole,
         None => !is_whole || is_empty(arguments),
     }
 }
