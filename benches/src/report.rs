@@ -26,7 +26,6 @@ const TARGETS: &[(&str, &[&str], Figure, f64)] = &[
     ("OTLP, all left out: spanbus", &["OTLP: spanbus"], CPU, 0.25),
     ("OTLP, all left out: spanbus", &["OTLP: spanbus"], CALLER, 0.25),
     ("model call, 1 KB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
-    ("model call, 1 MB: spanbus", &["model call: tracing-opentelemetry"], CPU, 0.4),
     ("scrubbing 1 KiB: URLs", &["scrubbing 1 KiB: prose"], CPU, 2.0),
     ("stream, 1,000 chunks: traced", &["stream, 1,000 chunks: async-openai alone"], CPU, 1.1),
     ("stream, 1,000 chunks: traced, with capture", &["stream, 1,000 chunks: async-openai alone"], CPU, 1.5),

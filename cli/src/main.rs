@@ -1,22 +1,27 @@
 //! The `spanbus` command: look at a log, and check a set-up.
 //!
 //! Each subcommand is a module with its `Arguments` and a `run`. They share the reading of [`logs`], the
-//! [`filter`] for traces, and the configured [`backends`].
+//! [`model`] of what those say, and the configured [`backends`].
 //!
 //! Data goes to standard output, and all else to standard error. The exit code is 0 for success, 1 if the
 //! command ran and the answer is no, and 2 if it could not run.
 
 mod backends;
+mod cache;
+mod check;
 mod completions;
+mod diff;
 mod doctor;
 mod error;
-mod filter;
 mod logs;
+mod messages;
+mod model;
+mod numbers;
 mod send;
 mod stats;
 mod table;
 mod terminal;
-mod traces;
+mod time;
 mod tree;
 mod view;
 
@@ -32,6 +37,9 @@ Examples:
   spanbus view events.jsonl                  Read its traces in a browser
   spanbus tree --failed events.jsonl         Print those that failed
   spanbus stats --by model events.jsonl      See what each model cost
+  spanbus cache events.jsonl                 See why the prompt cache missed
+  spanbus diff before.jsonl after.jsonl      See what a change did
+  spanbus check --max-cost 1 events.jsonl    Fail a CI job that spent too much
   spanbus doctor                             Find out why nothing arrives at a backend
 
 Exits with 0 for success, 1 if the command ran and the answer is no, and 2 if it could not run.";
@@ -49,6 +57,9 @@ enum Command {
     View(view::Arguments),
     Tree(tree::Arguments),
     Stats(stats::Arguments),
+    Cache(cache::Arguments),
+    Diff(diff::Arguments),
+    Check(check::Arguments),
     Send(send::Arguments),
     Doctor(doctor::Arguments),
     Completions(completions::Arguments),
@@ -59,6 +70,9 @@ fn main() -> ExitCode {
         Command::View(arguments) => view::run(arguments),
         Command::Tree(arguments) => tree::run(arguments),
         Command::Stats(arguments) => stats::run(arguments),
+        Command::Cache(arguments) => cache::run(arguments),
+        Command::Diff(arguments) => diff::run(arguments),
+        Command::Check(arguments) => check::run(arguments),
         Command::Send(arguments) => send::run(arguments),
         Command::Doctor(arguments) => doctor::run(arguments),
         Command::Completions(arguments) => completions::run(arguments),

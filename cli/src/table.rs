@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 /// A wider cell pushes the rest of its own row aside, and leaves the other rows as they are.
 const MAX_COLUMN_WIDTH: usize = 48;
 
-/// Of the columns after the first, which is always to the left.
+/// Of the columns after the first.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Align {
     Left,
@@ -17,13 +17,19 @@ pub(crate) enum Align {
 /// Its cells must be [escaped](crate::terminal::escape) already.
 pub(crate) struct Table {
     align: Align,
+    left_columns: usize,
     rows: Vec<Vec<String>>,
     widths: Vec<usize>,
 }
 
 impl Table {
     pub(crate) fn new(align: Align) -> Self {
-        Self { align, rows: Vec::new(), widths: Vec::new() }
+        Self { align, left_columns: 1, rows: Vec::new(), widths: Vec::new() }
+    }
+
+    /// Puts more columns than the first to the left.
+    pub(crate) fn with_left_columns(self, left_columns: usize) -> Self {
+        Self { left_columns, ..self }
     }
 
     pub(crate) fn add(&mut self, cells: impl IntoIterator<Item = String>) {
@@ -44,7 +50,7 @@ impl fmt::Display for Table {
             let mut line = String::new();
             for (column, cell) in row.iter().enumerate() {
                 let padding = " ".repeat(self.widths[column].saturating_sub(cell.width()));
-                if column == 0 || self.align == Align::Left {
+                if column < self.left_columns || self.align == Align::Left {
                     line += &format!("{cell}{padding}  ");
                 } else {
                     line += &format!("{padding}{cell}  ");

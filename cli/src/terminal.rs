@@ -2,8 +2,12 @@
 
 use std::fmt;
 use std::io::{self, Write};
+use std::process::ExitCode;
 
+use serde::Serialize;
 use spanbus::internal::text::needs_escape;
+
+use crate::Error;
 
 /// `text` on one line, with all that could move the cursor or reorder the line spelt out.
 pub(crate) fn escape(text: &str) -> String {
@@ -18,9 +22,10 @@ pub(crate) fn escape(text: &str) -> String {
     escaped
 }
 
-/// The same JSON, with the letters escaped that JSON allows as they are and a terminal acts on.
-pub(crate) fn escape_json(json: &str) -> String {
-    let mut escaped = String::with_capacity(json.len());
+/// One line of JSON, with the letters escaped that JSON allows as they are and a terminal acts on.
+pub(crate) fn json_line(value: &impl Serialize) -> String {
+    let json = serde_json::to_string(value).expect("every map here has text for keys");
+    let mut escaped = String::with_capacity(json.len() + 1);
     for letter in json.chars() {
         if needs_escape(letter) {
             escaped += &format!("\\u{:04x}", u32::from(letter));
@@ -28,7 +33,22 @@ pub(crate) fn escape_json(json: &str) -> String {
             escaped.push(letter);
         }
     }
-    escaped
+    escaped + "\n"
+}
+
+pub(crate) fn print(text: &str) -> Result<(), Error> {
+    let mut out = io::stdout().lock();
+    out.write_all(text.as_bytes()).and_then(|()| out.flush()).map_err(Error::writing)
+}
+
+/// Prints `text`, and gives the code to end with. That matters more than the text, so a closed pipe does not hide it.
+pub(crate) fn print_verdict(text: &str, is_success: bool) -> Result<ExitCode, Error> {
+    match print(text) {
+        Ok(()) | Err(Error::OutputClosed) => {
+            Ok(if is_success { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+        }
+        Err(error) => Err(error),
+    }
 }
 
 /// Prints one escaped line on standard error. Unlike `eprintln!`, it does not panic if that is closed.

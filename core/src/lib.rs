@@ -73,6 +73,7 @@ pub use crate::bus::subscription::{
 pub use crate::config::{Config, configure};
 pub use crate::diagnose::diagnose;
 pub use crate::event::level::Level;
+pub use crate::event::service::Service;
 pub use crate::event::{Event, EventType, Link, Outcome, OwnedEvent, SpanKind};
 pub use crate::ground::clock::Clock;
 pub use crate::ground::diagnostics::{Diagnostic, DiagnosticKind};

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,19 @@ APIS: dict[str, tuple[dict[str, Any], list[str], str]] = {
 }
 
 
-def start_llama(servers: Servers) -> str:
+# The model's own template leaves the tools out of the prompt.
+TEMPLATE_WITH_TOOLS = (
+    "{% if tools %}<|im_start|>system\n{{ tools | tojson }}<|im_end|>\n{% endif %}"
+    "{% for message in messages %}<|im_start|>{{ message.role }}\n{{ message.content }}<|im_end|>\n{% endfor %}"
+    "{% if add_generation_prompt %}<|im_start|>assistant\n{% endif %}"
+)
+
+
+def start_llama(servers: Servers, name: str, more_options: list[str]) -> str:
     port = free_port()
     options = f"--host 127.0.0.1 --port {port} --threads 1 --ctx-size 4096 --predict 400 --offline --no-webui"
-    servers.spawn("llama", [f"{CACHE}/conda-llama/bin/llama-server", "--model", f"{CACHE}/smol.gguf", *options.split()], {})
+    program = f"{CACHE}/conda-llama/bin/llama-server"
+    servers.spawn(name, [program, "--model", f"{CACHE}/smol.gguf", *options.split(), *more_options], {})
     until("llama.cpp", lambda: get(f"http://127.0.0.1:{port}/health"))
     return f"http://127.0.0.1:{port}"
 
@@ -94,8 +104,33 @@ def check_judges(servers: Servers, url: str, judges: list[str]) -> None:
         assert results[0]["gen_ai.evaluation.usage.input_tokens"] > call["gen_ai.usage.input_tokens"], results
 
 
+def check_cache(servers: Servers, url: str, fault: str | None) -> None:
+    """Four turns of a conversation with capture off, of which the last two have the fault."""
+    log = servers.folder / f"{fault}.jsonl"
+    variables = {"SPANBUS_JSON_PATH": str(log), "SPANBUS_FINGERPRINT_KEY": "one key for each process"}
+    rules = f"You answer for the shop {fault}. " + "Be brief, be kind, and name the order that you speak of. " * 8
+    history: list[dict[str, str]] = []
+    for turn in range(4):
+        has_fault = turn >= 2
+        names = ["find_order", "refund_order"][:: -1 if fault == "tools_changed" and turn == 2 else 1]
+        tools = [{"type": "function", "function": {"name": name, "description": f"Use {name}."}} for name in names]
+        system = f"It is {time.time()}. {rules}" if has_fault and fault == "system_changed" else rules
+        history.append({"role": "user", "content": f"Parcel {turn} is late. " + f"Where is parcel number {turn}? " * 25})
+        if has_fault and fault == "history_changed":
+            del history[:2]
+        request = {"messages": [{"role": "system", "content": system}, *history], "tools": tools, "max_tokens": 4}
+        command = [str(PROGRAMS / "examples/own-client"), f"{url}/v1/chat/completions"]
+        reply = subprocess.run(command, input=json.dumps(request), env=variables, capture_output=True, text=True, check=True)
+        history.append({"role": "assistant", "content": json.loads(reply.stdout)["choices"][0]["message"]["content"]})
+
+    assert "parcel" not in log.read_text()
+    report = json.loads(subprocess.check_output([PROGRAMS / "spanbus", "cache", "--json", log], env={}))
+    found = [(group["cause"], group["calls"]) for group in report["causes"]]
+    assert found == ([(fault, 2)] if fault else []) and report["callsWithoutCacheCounts"] == 0, (report, log.read_text())
+
+
 with tempfile.TemporaryDirectory() as folder, Servers(Path(folder)) as servers:
-    llama, ollama = start_llama(servers), start_ollama(servers)
+    llama, ollama = start_llama(servers, "llama", []), start_ollama(servers)
     for path in APIS:
         for url, model, lacks in ((llama, "gpt-4o", "/api/"), (ollama, "smol", "/completion")):
             if not path.startswith(lacks):
@@ -104,3 +139,7 @@ with tempfile.TemporaryDirectory() as folder, Servers(Path(folder)) as servers:
         print("ok", path)
     check_judges(servers, llama, [llama, ollama])
     print("ok the judge")
+    with_tools = start_llama(servers, "llama-with-tools", ["--chat-template", TEMPLATE_WITH_TOOLS, "--cache-ram", "0", "--parallel", "1"])
+    for fault in (None, "system_changed", "tools_changed", "history_changed"):
+        check_cache(servers, with_tools, fault)
+    print("ok the prompt cache")

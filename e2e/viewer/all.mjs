@@ -2,6 +2,8 @@
 import { after } from "node:test";
 import "./agent.mjs";
 import "./waterfall.mjs";
+import "./reading.mjs";
+import "./finding.mjs";
 import "./live.mjs";
 import "./hostile.mjs";
 import "./large.mjs";

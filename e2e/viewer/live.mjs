@@ -1,8 +1,10 @@
 // A log that grows while the page is open.
 import assert from "node:assert/strict";
-import { appendFileSync } from "node:fs";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { appendFileSync, existsSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
-import { append, logOf, span, start } from "./logs.mjs";
+import { append, binary, logOf, newPath, span, start } from "./logs.mjs";
 import { expectCount, expectText, panel, spanRows, traceRows, withServed } from "./viewer.mjs";
 
 test("an empty log says what to do, and spans appear as they are written", () => {
@@ -21,8 +23,8 @@ test("an empty log says what to do, and spans appear as they are written", () =>
     await expectText(panel(page), "42 ms");
     await expectCount(spanRows(page).filter({ hasText: "Open" }), 0);
 
-    appendFileSync(log, "not an event\n");
-    await page.getByRole("button", { name: "1 bad line" }).click();
+    appendFileSync(log, '{"type":"end","na\n');
+    await page.getByRole("button", { name: "1 line passed over" }).click();
     await expectText(page.getByRole("dialog"), "events.jsonl:5:");
 
     command.kill();
@@ -51,5 +53,31 @@ test("an open span ages as other traces are written, and shows its source", () =
     append(log, [span({ trace: 2, name: "request", from: 599_000, to: 600_000 })]);
     await expectText(spanRows(page), "≥ 10 min");
     await expectText(page.locator(".trace-heading"), "10 min");
+  });
+});
+
+test("a log that the JSON sink rotates is followed, with every trace", () => {
+  const log = logOf([]);
+  const config = newPath("spanbus.yaml");
+  const backend = { type: "json", path: log, rotate: { max_bytes: 4000, keep: 50 } };
+  writeFileSync(config, JSON.stringify({ service: { name: "shop" }, backends: [backend] }));
+  return withServed(log, async (page) => {
+    await expectText(page.getByRole("main"), "SPANBUS_JSON_PATH");
+    const traces = Array.from({ length: 200 }, (_, index) => span({ trace: index + 1, name: "request" }));
+    execFileSync(binary("spanbus"), ["send", "--config", config, logOf(traces)], { env: {}, stdio: "ignore" });
+    assert.ok(existsSync(`${log}.5`));
+    await expectText(page.locator(".list-count"), "200 traces");
+  });
+});
+
+test("a server that was started again is told from one that has stopped", () => {
+  const log = logOf([span({ name: "request" })]);
+  return withServed(log, async (page, command) => {
+    await traceRows(page).waitFor();
+    command.kill();
+    await once(command, "exit");
+    await expectText(page.getByRole("alert"), "has stopped");
+    const again = spawn(binary("spanbus"), ["view", "--no-open", "--port", new URL(page.url()).port, log], { stdio: "ignore" });
+    await expectText(page.getByRole("alert"), "started again").finally(() => again.kill());
   });
 });

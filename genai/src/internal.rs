@@ -17,7 +17,7 @@ pub mod layers {
 
 /// Adding up usage without counting a nested call twice.
 pub mod nesting {
-    pub use crate::nesting::{ClosedSpan, Nesting, Usage};
+    pub use crate::nesting::{ClosedSpan, Layer, Nesting, Spent, Usage, count_once};
 }
 
 /// The settings in force.

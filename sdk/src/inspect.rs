@@ -122,6 +122,11 @@ impl Setup {
         shown
     }
 
+    /// The prices of models, the settings' own over the bundled ones.
+    pub fn prices(&self) -> spanbus_genai::Prices {
+        crate::policy::prices(&self.config)
+    }
+
     /// Whether any layer names the service.
     pub fn has_service_name(&self) -> bool {
         self.config.get(&SERVICE_NAME).is_some()
@@ -132,9 +137,18 @@ impl Setup {
         Ok(self.config.flag(&TEST_MODE)?.unwrap_or(false))
     }
 
-    /// Names the service, over all layers.
-    pub fn set_service_name(&mut self, name: &str) {
-        self.config.set(&SERVICE_NAME, Layer::Code, Setting::in_code(SERVICE_NAME.path, name));
+    /// Sets what `service` has, over all layers.
+    pub fn set_service(&mut self, service: &spanbus::Service) {
+        let parts = [
+            (SERVICE_NAME, Some(&service.name)),
+            (SERVICE_VERSION, service.version.as_ref()),
+            (ENVIRONMENT, service.environment.as_ref()),
+        ];
+        for (key, value) in parts {
+            if let Some(value) = value {
+                self.config.set(&key, Layer::Code, Setting::in_code(key.path, value.as_str()));
+            }
+        }
     }
 
     /// Takes back the settings under `section`, such as `spool.`.

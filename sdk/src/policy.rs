@@ -106,7 +106,7 @@ fn genai(config: &Config, place: Option<ContentPlace>) -> Result<Settings, Confi
     Ok(spanbus_genai::internal::settings::with_more_prices(settings, prices(config)))
 }
 
-fn prices(config: &Config) -> Prices {
+pub(crate) fn prices(config: &Config) -> Prices {
     #[cfg(feature = "prices")]
     let mut prices = Prices::bundled();
     #[cfg(not(feature = "prices"))]

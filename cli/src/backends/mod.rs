@@ -23,7 +23,7 @@ pub(crate) const UNKNOWN_SERVICE: &str = "unknown_service";
 pub(crate) struct Backends {
     pub(crate) all: Vec<Backend>,
     /// Keeps the privacy settings in force.
-    _detached: Detached,
+    pub(crate) detached: Detached,
 }
 
 pub(crate) struct Backend {
@@ -48,7 +48,7 @@ pub(crate) fn start(mut setup: Setup) -> Result<Backends, ConfigError> {
         let (sink, filter) = sinks.next_if(|(sink, _)| is_its_own(sink)).unzip();
         all.push(Backend { label, settings, sink, filter: filter.unwrap_or_default() });
     }
-    Ok(Backends { all, _detached: detached })
+    Ok(Backends { all, detached })
 }
 
 pub(crate) fn labels(backends: &[BackendSettings]) -> Vec<String> {

@@ -21,7 +21,7 @@ use self::probe::Probe;
 use crate::Error;
 use crate::backends::warnings::Warnings;
 use crate::backends::{self, HOW_TO_ADD_ONE, UNKNOWN_SERVICE};
-use crate::filter::parse_duration;
+use crate::time::parse_duration;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -69,7 +69,7 @@ fn examine(
     look_for_silence(&setup, findings)?;
 
     if !setup.has_service_name() {
-        setup.set_service_name(UNKNOWN_SERVICE);
+        setup.set_service(&spanbus::Service::new(UNKNOWN_SERVICE));
     }
     // Checked as they are given, and only then changed so that the test span is not sampled away.
     setup.check()?;

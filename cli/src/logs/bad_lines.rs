@@ -1,4 +1,4 @@
-//! Lines that are no events: where they are, and how many.
+//! Lines that are no events. A damaged event is named by its place, and the program's own output is only counted.
 
 use std::fmt;
 
@@ -17,6 +17,8 @@ pub(crate) struct BadLine {
     /// From 1.
     pub(crate) line: u64,
     pub(crate) cause: String,
+    /// How it begins, if it does not even look like an event.
+    pub(crate) other_output: Option<String>,
 }
 
 impl BadLine {
@@ -26,7 +28,7 @@ impl BadLine {
             Some(error) => format!("the rest cannot be read: {error}"),
             None => error.to_string().trim_start_matches(&format!("line {line}: ")).to_owned(),
         };
-        Self { log: log.to_owned(), line, cause }
+        Self { log: log.to_owned(), line, cause, other_output: error.other_output().map(String::from) }
     }
 }
 
@@ -36,43 +38,61 @@ impl fmt::Display for BadLine {
     }
 }
 
-/// Counts bad lines, and names the first of them on standard error as they come.
+/// Counts bad lines, and names the first damaged ones on standard error as they come.
 #[derive(Debug, Default)]
 pub(crate) struct BadLines {
-    count: u64,
+    damaged: u64,
+    other_output: u64,
+    first: Option<BadLine>,
 }
 
 impl BadLines {
     pub(crate) fn add(&mut self, bad: &BadLine) {
-        self.count += 1;
-        if self.count <= MAX_NAMED {
+        self.first.get_or_insert_with(|| bad.clone());
+        if bad.other_output.is_some() {
+            self.other_output += 1;
+            return;
+        }
+        self.damaged += 1;
+        if self.damaged <= MAX_NAMED {
             terminal::note(bad);
         }
     }
 
     pub(crate) fn count(&self) -> u64 {
-        self.count
+        self.damaged + self.other_output
     }
 
     /// Sums up a log that was read to its end. Bad lines among events are no failure, but a file that
     /// has nothing else is the wrong file.
     pub(crate) fn conclude(&self, has_events: bool) -> Result<(), Error> {
-        self.summarize();
-        if self.count > 0 && !has_events {
-            return Err(Error::new("found no spanbus event; a log is what the json backend writes"));
-        }
-        Ok(())
+        let Some(first) = self.first.as_ref().filter(|_| !has_events) else {
+            self.summarize();
+            return Ok(());
+        };
+        let look = match &first.other_output {
+            Some(start) => format!("{}:{} begins `{start}`", first.log, first.line),
+            None => first.to_string(),
+        };
+        Err(Error::new(format!("found no spanbus event; a log is what the json backend writes, and {look}")))
     }
 
     /// Says on standard error how many there were, if any.
     pub(crate) fn summarize(&self) {
-        match self.count {
-            0 => {}
-            1 => terminal::note("passed over 1 bad line"),
-            count @ ..=MAX_NAMED => terminal::note(format!("passed over {count} bad lines")),
-            count => {
-                terminal::note(format!("passed over {count} bad lines, and named the first {MAX_NAMED}"))
-            }
+        let mut parts = Vec::new();
+        if self.other_output > 0 {
+            parts.push(format!("{} of other output", terminal::counted(self.other_output, "line")));
+        }
+        if self.damaged > 0 {
+            parts.push(terminal::counted(self.damaged, "bad line"));
+        }
+        if !parts.is_empty() {
+            let named = if self.damaged > MAX_NAMED {
+                format!(", and named the first {MAX_NAMED}")
+            } else {
+                String::new()
+            };
+            terminal::note(format!("passed over {}{named}", parts.join(" and ")));
         }
     }
 }

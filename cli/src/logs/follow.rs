@@ -10,7 +10,6 @@ use std::thread;
 use std::time::Duration;
 
 use super::merge::turn;
-use super::parser::WholeEvents;
 use super::source::{self, Input, Source};
 use super::{Entry, Followed, Message, tail};
 use crate::Error;
@@ -63,7 +62,7 @@ pub(crate) fn follow(paths: &[PathBuf]) -> Result<Following, Error> {
 }
 
 fn read_once(source: Source, sender: &SyncSender<Message>) -> Result<(), Error> {
-    for entry in source.into_log(WholeEvents)? {
+    for entry in source.into_log()? {
         if sender.send(Ok(Followed::Entry(entry))).is_err() {
             break;
         }
@@ -112,7 +111,7 @@ impl Iterator for Following {
             return None;
         }
         let ready = self.feeds.iter_mut().map(|feed| &mut feed.next).filter(|next| next.is_some());
-        let entry = ready.min_by_key(|next| next.as_ref().map(turn::<WholeEvents>)).and_then(Option::take);
+        let entry = ready.min_by_key(|next| next.as_ref().map(turn)).and_then(Option::take);
         self.was_caught_up = entry.is_none();
         Some(Ok(entry.map_or(Followed::CaughtUp, Followed::Entry)))
     }

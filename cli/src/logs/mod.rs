@@ -7,21 +7,23 @@
 mod bad_lines;
 mod follow;
 mod merge;
-mod parser;
+mod repeats;
 mod source;
 mod tail;
+
+use std::path::PathBuf;
 
 use spanbus::OwnedEvent;
 
 pub(crate) use self::bad_lines::{BadLine, BadLines};
 pub(crate) use self::follow::follow;
-pub(crate) use self::merge::{read, read_with};
-pub(crate) use self::parser::Parser;
+pub(crate) use self::merge::read;
+pub(crate) use self::repeats::Repeats;
 
 /// One line of a log.
 #[derive(Debug)]
-pub(crate) enum Entry<E = OwnedEvent> {
-    Event(E),
+pub(crate) enum Entry {
+    Event(OwnedEvent),
     Bad(BadLine),
 }
 
@@ -34,3 +36,15 @@ pub(crate) enum Followed {
 }
 
 type Message = Result<Followed, crate::Error>;
+
+/// Whether none of the logs is a pipe, which gives its events only once.
+pub(crate) fn can_read_twice(paths: &[PathBuf]) -> bool {
+    paths
+        .iter()
+        .all(|path| path != "-" && !path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir()))
+}
+
+/// The events of logs whose bad lines have been reported already.
+pub(crate) fn read_again(paths: &[PathBuf]) -> Result<impl Iterator<Item = OwnedEvent>, crate::Error> {
+    Ok(read(paths)?.filter_map(|entry| if let Entry::Event(event) = entry { Some(event) } else { None }))
+}

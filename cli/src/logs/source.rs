@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use flate2::read::MultiGzDecoder;
 use spanbus_json::Reader;
 
-use super::{BadLine, Entry, Parser};
+use super::{BadLine, Entry};
 use crate::Error;
 
 pub(super) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
@@ -54,35 +54,34 @@ impl Source {
     }
 
     /// Starts to read it. On a pipe, this waits for the first bytes.
-    pub(super) fn into_log<P: Parser>(self, parser: P) -> Result<Log<P>, Error> {
+    pub(super) fn into_log(self) -> Result<Log, Error> {
         match self.input {
-            Input::Stdin => Log::new(&self.name, io::stdin(), parser),
-            Input::File(file) => Log::new(&self.name, file, parser),
+            Input::Stdin => Log::new(&self.name, io::stdin()),
+            Input::File(file) => Log::new(&self.name, file),
         }
     }
 }
 
 /// The entries of one log, in its own order.
-pub(super) struct Log<P> {
+pub(super) struct Log {
     name: String,
     reader: Reader<'static>,
-    parser: P,
 }
 
-impl<P> Log<P> {
-    pub(super) fn new(name: &str, input: impl Read + Send + 'static, parser: P) -> Result<Self, Error> {
+impl Log {
+    pub(super) fn new(name: &str, input: impl Read + Send + 'static) -> Result<Self, Error> {
         match unpack(input).and_then(Reader::new) {
-            Ok(reader) => Ok(Self { name: name.to_owned(), reader, parser }),
+            Ok(reader) => Ok(Self { name: name.to_owned(), reader }),
             Err(error) => Err(cannot_read(name, &error)),
         }
     }
 }
 
-impl<P: Parser> Iterator for Log<P> {
-    type Item = Entry<P::Event>;
+impl Iterator for Log {
+    type Item = Entry;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(match self.reader.next_with(|text| self.parser.parse(text))? {
+        Some(match self.reader.next()? {
             Ok(event) => Entry::Event(event),
             Err(error) => Entry::Bad(BadLine::new(&self.name, &error)),
         })

@@ -1,7 +1,7 @@
 //! One log file, read as it grows and across rotations.
 //!
 //! A [`Tail`] is a file whose reads wait at its end, so a line that is half written is not taken for a
-//! torn one. It ends only once another file has taken its path or it was cut short. [`follow`] then goes
+//! torn one. It ends only once another file has taken its path or it was cut short or overwritten. [`follow`] then goes
 //! on with the file that came after it.
 
 use std::fs::{self, File, Metadata};
@@ -11,7 +11,6 @@ use std::sync::mpsc::SyncSender;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::parser::WholeEvents;
 use super::source::{Log, cannot_read};
 use super::{Followed, Message};
 use crate::Error;
@@ -21,6 +20,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const LINE_BREAK_WAIT: Duration = Duration::from_secs(1);
 /// A half-written line in a file that has not changed for this long was torn by a crash.
 const TORN_AGE: Duration = Duration::from_secs(30);
+/// Enough to hold an id or a time, which a new log would not have in the same place.
+const COMPARED_BYTES: usize = 4096;
 
 /// Whether a sink could append to the file, which it cannot if that is gzip or UTF-16.
 pub(super) fn can_grow(path: &Path) -> bool {
@@ -37,8 +38,15 @@ pub(super) fn follow(
     loop {
         // The clone keeps the file open, so that a new one cannot be given its identity.
         let clone = file.try_clone().map_err(|error| cannot_read(name, &error))?;
-        let tail = Tail { file: clone, path: path.to_owned(), sender: sender.clone(), last_byte: None };
-        for entry in Log::new(name, tail, WholeEvents)? {
+        let tail = Tail {
+            file: clone,
+            path: path.to_owned(),
+            sender: sender.clone(),
+            last_read: Vec::new(),
+            has_added_line_break: false,
+            is_overwritten: false,
+        };
+        for entry in Log::new(name, tail)? {
             if sender.send(Ok(Followed::Entry(entry))).is_err() {
                 return Ok(());
             }
@@ -68,21 +76,29 @@ struct Tail {
     file: File,
     path: PathBuf,
     sender: SyncSender<Message>,
-    last_byte: Option<u8>,
+    /// The bytes just before the place that reading has reached.
+    last_read: Vec<u8>,
+    has_added_line_break: bool,
+    is_overwritten: bool,
 }
 
 impl Tail {
-    /// Whether no more will be written after what is in the file now.
-    fn is_finished(&mut self) -> io::Result<bool> {
+    fn was_replaced(&self) -> io::Result<bool> {
         let ours = self.file.metadata()?;
-        let was_cut_short = ours.len() < self.file.stream_position()?;
-        let was_replaced = fs::metadata(&self.path).is_ok_and(|named| !is_same_file(&named, &ours));
-        Ok(was_cut_short || was_replaced)
+        Ok(fs::metadata(&self.path).is_ok_and(|named| !is_same_file(&named, &ours)))
+    }
+
+    /// Whether what was last read is gone. The file's length cannot tell, since it may have grown again.
+    fn was_overwritten(&mut self) -> io::Result<bool> {
+        self.file.seek_relative(-(self.last_read.len() as i64))?;
+        let mut there_now = Vec::new();
+        (&self.file).take(self.last_read.len() as u64).read_to_end(&mut there_now)?;
+        Ok(there_now != self.last_read)
     }
 
     /// Whether the file ends in a line that has no line break, and will get none.
     fn is_last_line_over(&self, waited: Duration) -> bool {
-        match self.last_byte {
+        match self.last_read.last().filter(|_| !self.has_added_line_break) {
             None | Some(b'\n') => false,
             Some(b'}') if waited >= LINE_BREAK_WAIT => true,
             Some(_) => {
@@ -97,16 +113,23 @@ impl Read for Tail {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let started = Instant::now();
         while !buffer.is_empty() {
-            // Asked first, so that what was written just before a rotation is still read.
-            let is_finished = self.is_finished()?;
-            let mut count = self.file.read(buffer)?;
-            if count == 0 && self.is_last_line_over(started.elapsed()) {
-                buffer[0] = b'\n';
-                count = 1;
+            self.is_overwritten = self.is_overwritten || self.was_overwritten()?;
+            if self.is_overwritten {
+                return Ok(0);
             }
-            if count > 0 || is_finished {
-                self.last_byte = buffer[..count].last().copied();
+            // Asked first, so that what was written just before a rotation is still read.
+            let was_replaced = self.was_replaced()?;
+            let count = self.file.read(buffer)?;
+            if count > 0 || was_replaced {
+                self.last_read.extend(&buffer[count.saturating_sub(COMPARED_BYTES)..count]);
+                self.last_read.drain(..self.last_read.len().saturating_sub(COMPARED_BYTES));
+                self.has_added_line_break = false;
                 return Ok(count);
+            }
+            if self.is_last_line_over(started.elapsed()) {
+                self.has_added_line_break = true;
+                buffer[0] = b'\n';
+                return Ok(1);
             }
             if self.sender.send(Ok(Followed::CaughtUp)).is_err() {
                 return Err(io::ErrorKind::BrokenPipe.into());

@@ -1,14 +1,13 @@
 //! `spanbus send`: a log's events, with their own ids and times, into the configured backends.
 //!
 //! [`targets`] chooses the backends, and each event first goes through the configured [`privacy`]. A file reads faster than a backend takes it, so the events go in
-//! bursts, and each [`Target`] is waited for after each. Nothing is dropped for want of room, and memory
+//! bursts, and each [`Target`](targets::Target) is waited for after each. Nothing is dropped for want of room, and memory
 //! stays bounded. A backend that stops answering is given up, and the others go on.
 
 mod privacy;
 mod progress;
 mod targets;
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -16,15 +15,17 @@ use std::thread;
 use std::time::Duration;
 
 use clap::Args;
-use spanbus::{EventType, OwnedEvent};
+use rustc_hash::FxHashSet;
+use spanbus::{EventType, OwnedEvent, TraceId};
 
 use self::privacy::Withheld;
 use self::progress::Progress;
-use self::targets::Target;
+use self::targets::Targets;
 use crate::backends::Backend;
 use crate::backends::warnings::Warnings;
-use crate::filter::parse_duration;
-use crate::logs::{self, BadLines, Entry};
+use crate::logs::{self, BadLines, Entry, Repeats};
+use crate::model::{Filter, Model};
+use crate::time::parse_duration;
 use crate::{Error, terminal};
 
 /// A burst ends at the first gap between traces after this size, since a flush splits an open trace.
@@ -58,21 +59,29 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "TYPE")]
     to: Vec<String>,
 
-    /// The service to send as, over the configured one; a log does not name it
+    /// The service to send as [default: the log's, or else the configured one]
     #[arg(long, value_name = "NAME")]
     service: Option<String>,
 
     /// Give up on a backend that takes nothing for this long
     #[arg(long, value_name = "TIME", default_value = "15s", value_parser = parse_duration)]
     timeout: Duration,
+
+    #[command(flatten)]
+    filter: Filter,
 }
 
 pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+    let chosen = choose(&arguments)?;
+    if chosen.as_ref().is_some_and(FxHashSet::is_empty) {
+        return Ok(Filter::report_no_match());
+    }
     let entries = logs::read(&arguments.logs)?;
     let mut warnings = Warnings::listen();
-    let backends = targets::start(&arguments, &mut warnings)?;
+    targets::check(&arguments, &mut warnings)?;
     let mut sending = Sending {
-        targets: targets::choose(&backends, &arguments)?,
+        arguments: &arguments,
+        targets: Targets::default(),
         progress: Progress::new(warnings),
         withheld: Withheld::new(),
         events: 0,
@@ -82,19 +91,32 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
     sending.progress.pass_on_warnings();
 
     let mut bad_lines = BadLines::default();
+    let mut repeats = Repeats::default();
+    let mut failure = None;
     for entry in entries {
         match entry {
-            Entry::Event(event) => sending.add(&event),
+            Entry::Event(event) => {
+                let is_chosen = chosen.as_ref().is_none_or(|chosen| chosen.contains(&event.trace_id()));
+                if is_chosen && !repeats.is_repeat(&event) {
+                    failure = sending.add(&event).err();
+                }
+            }
             Entry::Bad(bad) => {
                 sending.progress.clear();
                 bad_lines.add(&bad);
             }
         }
+        if failure.is_some() {
+            break;
+        }
     }
     sending.catch_up();
-    let outcomes: Vec<_> = sending.targets.iter().map(Target::finish).collect();
+    let outcomes = sending.targets.finish();
     sending.progress.pass_on_warnings();
     sending.progress.clear();
+    if let Some(error) = failure {
+        return Err(error);
+    }
     bad_lines.conclude(sending.events > 0)?;
 
     let mut summary = format!("read {}\n", terminal::counted(sending.events, "event"));
@@ -102,17 +124,23 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
         summary += &format!("{}\n", outcome.line);
     }
     summary += &sending.withheld.summary();
-    // The exit code matters more than the summary, so a closed pipe must not hide it.
-    let written = io::stdout().write_all(summary.as_bytes()).map_err(Error::writing);
-    if let Err(error @ Error::Message(_)) = written {
-        return Err(error);
+    terminal::print_verdict(&summary, outcomes.iter().all(|outcome| outcome.is_complete))
+}
+
+/// The traces that pass the filters, or `None` if none is given.
+fn choose(arguments: &Arguments) -> Result<Option<FxHashSet<TraceId>>, Error> {
+    if arguments.filter.is_empty() {
+        return Ok(None);
     }
-    let is_complete = outcomes.iter().all(|outcome| outcome.is_complete);
-    Ok(if is_complete { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    let chosen = Model::choose(&arguments.logs, &arguments.filter)?;
+    chosen
+        .map(Some)
+        .ok_or_else(|| Error::new("with filters, send reads its logs twice; save the input to a file first"))
 }
 
 struct Sending<'a> {
-    targets: Vec<Target<'a>>,
+    arguments: &'a Arguments,
+    targets: Targets,
     progress: Progress,
     withheld: Withheld,
     events: u64,
@@ -120,10 +148,12 @@ struct Sending<'a> {
     open_spans: u64,
 }
 
-impl<'a> Sending<'a> {
-    fn add(&mut self, event: &OwnedEvent) {
+impl Sending<'_> {
+    fn add(&mut self, event: &OwnedEvent) -> Result<(), Error> {
+        // Starting the first targets puts the privacy settings in force.
+        let targets = self.targets.of(event.service(), self.arguments)?;
         let event = &self.withheld.apply(event);
-        for target in &mut self.targets {
+        for target in targets {
             target.give(event);
         }
         self.events += 1;
@@ -138,17 +168,18 @@ impl<'a> Sending<'a> {
         if self.burst_bytes >= limit {
             self.burst_bytes = 0;
             self.catch_up();
-            self.progress.show(self.events, &self.backends());
+            self.progress.show(self.events, &backends(&self.targets));
         }
+        Ok(())
     }
 
     /// Waits for all the backends at once, and meanwhile says how that goes.
     fn catch_up(&mut self) {
-        let backends = self.backends();
+        let backends = backends(&self.targets);
         // Nothing is sent on this channel. It closes when the last thread ends.
         let (still_waiting, all_done) = mpsc::channel::<()>();
         thread::scope(|scope| {
-            for target in &mut self.targets {
+            for target in &self.targets.all {
                 let still_waiting = still_waiting.clone();
                 scope.spawn(move || {
                     target.catch_up();
@@ -161,8 +192,8 @@ impl<'a> Sending<'a> {
             }
         });
     }
+}
 
-    fn backends(&self) -> Vec<&'a Backend> {
-        self.targets.iter().map(|target| target.backend).collect()
-    }
+fn backends(targets: &Targets) -> Vec<&Backend> {
+    targets.all.iter().map(|target| &target.backend).collect()
 }

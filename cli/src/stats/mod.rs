@@ -1,39 +1,25 @@
-//! `spanbus stats`: counts, latency, tokens and cost, in one pass.
-//!
-//! Each [`line`](mod@line) is read only as far as the figures need. The [`tally`] follows the open spans,
-//! to know each one's self time and whether its tokens were counted already, and adds it to its
-//! [`group`] when it closes. The [`report`] prints the groups.
+//! `spanbus stats`: the model's [`Summary`] of counts, latency, tokens, cost and scores, as a [`report`].
 
-mod busy;
-mod by;
-mod group;
-mod histogram;
-mod line;
-mod raw;
 mod report;
-mod tally;
 
-use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
 
-use self::by::By;
-use self::line::Facts;
 use self::report::{Report, Sort};
-use self::tally::Tally;
-use crate::Error;
-use crate::logs::{self, BadLines, Entry};
+use crate::model::{By, Filter, Model, Summary};
+use crate::{Error, terminal};
 
 const EXAMPLES: &str = "\
 Examples:
   spanbus stats events.jsonl
   spanbus stats --by model --sort cost events.jsonl events.jsonl.1.gz
+  spanbus stats --by session --user ada --since 7d events.jsonl
   spanbus stats --by gen_ai.tool.name events.jsonl
   spanbus stats --json events.jsonl | jq .cost";
 
-/// Total the spans: count, failures, latency, self time, tokens and cost
+/// Total the spans: count, failures, latency, self time, tokens, cost and scores
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
@@ -41,13 +27,13 @@ pub(crate) struct Arguments {
     #[arg(value_name = "LOG", required = true)]
     logs: Vec<PathBuf>,
 
-    /// Group by operation, model, user, outcome, error, kind, trace, or a key of the payload or context
+    /// Group by operation, model, user, session, day, hour, service, version, outcome, error, kind, trace, or a key of the payload or context
     #[arg(long, value_name = "FIELD", default_value = "operation", value_parser = By::parse)]
     by: By,
 
-    /// The column that orders the groups, the largest first
-    #[arg(long, value_name = "COLUMN", default_value = "self")]
-    sort: Sort,
+    /// The column that orders the groups, the largest first [default: self, or time by day or hour]
+    #[arg(long, value_name = "COLUMN")]
+    sort: Option<Sort>,
 
     /// Print one JSON object
     #[arg(long)]
@@ -56,28 +42,24 @@ pub(crate) struct Arguments {
     /// Exit with 1 if a line is torn or foreign
     #[arg(long)]
     strict: bool,
+
+    #[command(flatten)]
+    filter: Filter,
 }
 
 pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
-    let mut tally = Tally::new();
-    let mut bad_lines = BadLines::default();
-    let mut has_events = false;
-    for entry in logs::read_with(&arguments.logs, Facts { by: &arguments.by })? {
-        match entry {
-            Entry::Event(fact) => {
-                has_events = true;
-                tally.add(fact);
-            }
-            Entry::Bad(bad) => bad_lines.add(&bad),
-        }
+    let Arguments { by, filter, .. } = &arguments;
+    let mut model = Model::grouped(filter, &by.field);
+    let bad_lines = model.read(&arguments.logs)?;
+    let chosen = model.chosen();
+    if chosen.is_empty() && !filter.is_empty() {
+        return Ok(Filter::report_no_match());
     }
-    bad_lines.conclude(has_events)?;
-
-    let report = Report::new(tally.finish(), &arguments.by, arguments.sort, bad_lines.count());
-    let mut out = BufWriter::new(io::stdout().lock());
-    let written = if arguments.json { report.write_json(&mut out) } else { report.write_table(&mut out) };
-    written.and_then(|()| out.flush()).map_err(Error::writing)?;
-
-    let has_failed = arguments.strict && bad_lines.count() > 0;
-    Ok(if has_failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+    let summary = Summary::of(&chosen, &by.field);
+    if summary.spans > 0 && summary.groups.keys().all(Option::is_none) {
+        terminal::note(format!("no span has a value for --by {}", by.name));
+    }
+    let report = Report::new(summary, by, arguments.sort, bad_lines);
+    let text = if arguments.json { terminal::json_line(&report) } else { report.text() };
+    terminal::print_verdict(&text, !arguments.strict || bad_lines == 0)
 }

@@ -1,19 +1,17 @@
 //! The totals and the groups, as JSON for programs and as a table for people.
 
-use std::io::{self, Write};
-use std::time::Duration;
-
 use clap::ValueEnum;
 use serde::Serialize;
-use spanbus_console::internal::{duration, fit};
+use spanbus_console::internal::fit;
 
-use super::by::By;
-use super::group::{Group, Spent};
-use super::tally::Totals;
+use crate::model::{By, Field, Group, Scores, SpentJson, Summary, Totals};
+use crate::numbers::{self, decimal, dollars, millis, percent};
 use crate::table::{Align, Table};
 use crate::terminal::counted;
 
 const MAX_KEY_COLUMNS: usize = 48;
+/// The rest are in the JSON.
+const MAX_SCORE_COLUMNS: usize = 6;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub(super) enum Sort {
@@ -33,13 +31,8 @@ pub(super) enum Sort {
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct Report<'a> {
-    traces: u64,
-    spans: u64,
-    errors: u64,
-    input_tokens: u64,
-    output_tokens: u64,
-    cost: f64,
-    unfinished: u64,
+    #[serde(flatten)]
+    totals: Totals,
     bad_lines: u64,
     by: &'a str,
     groups: Vec<Row>,
@@ -56,84 +49,105 @@ struct Row {
     p99_ms: f64,
     total_ms: f64,
     self_ms: f64,
-    input_tokens: u64,
-    output_tokens: u64,
-    cost: f64,
+    #[serde(flatten)]
+    spent: SpentJson,
+    scores: Scores,
 }
 
 impl<'a> Report<'a> {
-    pub(super) fn new(totals: Totals, by: &'a By, sort: Sort, bad_lines: u64) -> Self {
-        let mut spent = Spent::default();
-        let mut groups = Vec::new();
-        for (key, group) in totals.groups {
-            spent.add(group.spent);
-            groups.push(Row::new(key.map(|key| key.to_string()), &group));
+    pub(super) fn new(mut summary: Summary, by: &'a By, sort: Option<Sort>, bad_lines: u64) -> Self {
+        let groups = std::mem::take(&mut summary.groups);
+        let mut groups: Vec<Row> = groups.into_iter().map(|(key, group)| Row::new(key, group)).collect();
+        let is_by_time = matches!(by.field, Field::Day | Field::Hour);
+        if let Some(sort) = sort.or((!is_by_time).then_some(Sort::SelfTime)) {
+            groups.sort_by(|one, other| other.size(sort).total_cmp(&one.size(sort)));
         }
-        groups
-            .sort_by(|one, other| other.size(sort).total_cmp(&one.size(sort)).then(one.key.cmp(&other.key)));
-        Self {
-            traces: totals.traces,
-            spans: groups.iter().map(|row| row.count).sum(),
-            errors: groups.iter().map(|row| row.errors).sum(),
-            input_tokens: spent.input_tokens,
-            output_tokens: spent.output_tokens,
-            cost: without_float_noise(spent.cost),
-            unfinished: totals.unfinished,
-            bad_lines,
-            by: &by.name,
-            groups,
-        }
+        Self { totals: summary.into(), bad_lines, by: &by.name, groups }
     }
 
-    pub(super) fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
-        writeln!(out, "{}", crate::terminal::escape_json(&serde_json::to_string(self)?))
-    }
-
-    pub(super) fn write_table(&self, out: &mut impl Write) -> io::Result<()> {
-        writeln!(out, "{}", self.headline())?;
-        if self.groups.is_empty() {
-            return Ok(());
+    pub(super) fn text(&self) -> String {
+        let mut text = self.headline() + "\n";
+        if let Some(lack) = self.totals.spent.lack() {
+            text += &format!("{lack}.\n");
         }
-        let mut headings = vec!["count", "errors", "p50", "p95", "p99", "total", "self"];
-        if self.has_usage() {
-            headings.extend(["tokens in", "tokens out", "cost"]);
+        for (name, values) in self.totals.scores.iter() {
+            let scores = counted(values.count, "score");
+            text +=
+                &format!("{}: a mean of {} in {scores}\n", fit(name, MAX_KEY_COLUMNS), decimal(values.mean));
         }
-        let mut table = Table::new(Align::Right);
-        let key_heading = fit(self.by, MAX_KEY_COLUMNS);
-        table.add([key_heading].into_iter().chain(headings.into_iter().map(String::from)));
-        for row in &self.groups {
-            table.add(row.cells(self.has_usage()));
+        if let Some(first) = self.groups.first() {
+            let mut table = Table::new(Align::Right);
+            table.add(self.cells(first).into_iter().map(|(heading, _)| fit(heading, MAX_KEY_COLUMNS)));
+            for row in &self.groups {
+                table.add(self.cells(row).into_iter().map(|(_, cell)| cell));
+            }
+            text += &format!("\n{table}");
         }
-        write!(out, "\n{table}")
+        text
     }
 
     fn has_usage(&self) -> bool {
-        self.input_tokens > 0 || self.output_tokens > 0 || self.cost != 0.0
+        self.totals.spent.tokens() > 0 || self.totals.spent.cost != 0.0
     }
 
     fn headline(&self) -> String {
-        let mut parts = vec![
-            counted(self.traces, "trace"),
-            counted(self.spans, "span"),
-            format!("{} failed", self.errors),
-        ];
-        if self.unfinished > 0 {
-            parts.push(format!("{} unfinished", self.unfinished));
+        let Totals { traces, failed_traces, spans, errors, unfinished, spent, .. } = &self.totals;
+        let mut parts = vec![counted(*traces, "trace"), counted(*spans, "span"), format!("{errors} failed")];
+        if *errors > 0 {
+            parts[2] += &format!(" in {}", counted(*failed_traces, "trace"));
+        }
+        if *unfinished > 0 {
+            parts.push(format!("{unfinished} unfinished"));
         }
         if self.has_usage() {
-            parts.push(format!("{} tokens in and {} out", self.input_tokens, self.output_tokens));
+            parts.push(format!("{} tokens in and {} out", spent.input_tokens, spent.output_tokens));
         }
-        if self.cost != 0.0 {
-            parts.push(dollars(self.cost));
+        if let Some(share) = spent.cached_share().filter(|share| *share > 0.0) {
+            parts.push(format!("{} of the input cached", percent(share)));
+        }
+        if spent.cost != 0.0 {
+            parts.push(dollars(spent.cost));
         }
         parts.join(", ")
+    }
+
+    /// Each with its column's heading.
+    fn cells(&self, row: &Row) -> Vec<(&str, String)> {
+        let key = fit(row.key.as_deref().unwrap_or("(none)"), MAX_KEY_COLUMNS);
+        let mut cells =
+            vec![(self.by, key), ("count", row.count.to_string()), ("errors", row.errors.to_string())];
+        let times = [row.p50_ms, row.p95_ms, row.p99_ms, row.total_ms, row.self_ms];
+        for (heading, millis) in ["p50", "p95", "p99", "total", "self"].into_iter().zip(times) {
+            cells.push((heading, numbers::duration((millis * 1e3).round() as u64)));
+        }
+        let or_dash = |cell: Option<String>| cell.unwrap_or_else(|| "-".into());
+        if self.has_usage() {
+            for (heading, tokens) in
+                [("tokens in", row.spent.input_tokens), ("tokens out", row.spent.output_tokens)]
+            {
+                cells.push((heading, or_dash((tokens > 0).then(|| tokens.to_string()))));
+            }
+            if self.totals.spent.cached_tokens > 0 {
+                cells.push(("cached", or_dash(row.spent.cached_share().map(percent))));
+            }
+            let cost = (row.spent.cost != 0.0).then(|| dollars(row.spent.cost));
+            let is_whole = row.spent.calls_without_cost == 0;
+            cells.push((
+                "cost",
+                if is_whole { or_dash(cost) } else { cost.map_or("?".into(), |cost| format!("≥{cost}")) },
+            ));
+        }
+        for (name, _) in self.totals.scores.iter().take(MAX_SCORE_COLUMNS) {
+            cells.push((name, or_dash(row.scores.mean(name).map(decimal))));
+        }
+        cells
     }
 }
 
 impl Row {
-    fn new(key: Option<String>, group: &Group) -> Self {
-        let millis = |micros: u64| micros as f64 / 1e3;
-        let [p50_ms, p95_ms, p99_ms] = group.durations.percentiles([50, 95, 99]).map(millis);
+    fn new(key: Option<String>, group: Group) -> Self {
+        let [p50_ms, p95_ms, p99_ms] =
+            [50, 95, 99].map(|percent| millis(group.durations.percentile(percent)));
         Self {
             key,
             count: group.count,
@@ -143,9 +157,8 @@ impl Row {
             p99_ms,
             total_ms: millis(group.total_time),
             self_ms: millis(group.self_time),
-            input_tokens: group.spent.input_tokens,
-            output_tokens: group.spent.output_tokens,
-            cost: without_float_noise(group.spent.cost),
+            spent: group.spent.into(),
+            scores: group.scores,
         }
     }
 
@@ -158,33 +171,8 @@ impl Row {
             Sort::P99 => self.p99_ms,
             Sort::Total => self.total_ms,
             Sort::SelfTime => self.self_ms,
-            Sort::Tokens => self.input_tokens as f64 + self.output_tokens as f64,
-            Sort::Cost => self.cost,
+            Sort::Tokens => self.spent.tokens() as f64,
+            Sort::Cost => self.spent.cost,
         }
     }
-
-    fn cells(&self, with_usage: bool) -> Vec<String> {
-        let key = fit(self.key.as_deref().unwrap_or("(none)"), MAX_KEY_COLUMNS);
-        let mut cells = vec![key, self.count.to_string(), self.errors.to_string()];
-        for millis in [self.p50_ms, self.p95_ms, self.p99_ms, self.total_ms, self.self_ms] {
-            cells.push(duration(Duration::from_micros((millis * 1e3).round() as u64)));
-        }
-        if with_usage {
-            for tokens in [self.input_tokens, self.output_tokens] {
-                cells.push(if tokens == 0 { "-".into() } else { tokens.to_string() });
-            }
-            cells.push(if self.cost == 0.0 { "-".into() } else { dollars(self.cost) });
-        }
-        cells
-    }
-}
-
-/// One embedding call can cost less than a hundredth of a cent, and should not read as free.
-fn dollars(cost: f64) -> String {
-    if (0.0..0.00005).contains(&cost) { "<$0.0001".into() } else { format!("${cost:.4}") }
-}
-
-/// So that 0.1 and 0.2 come to 0.3.
-fn without_float_noise(cost: f64) -> f64 {
-    (cost * 1e12).round() / 1e12
 }

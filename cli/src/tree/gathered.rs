@@ -11,11 +11,11 @@ use spanbus_sink::Trace;
 use spanbus_sink::internal::assembly::{span_from_log, trace_from_log};
 
 use super::order::parents_first;
-use crate::filter::Evidence;
+use crate::logs::Repeats;
 
 #[derive(Default)]
 pub(super) struct Gathered {
-    pub(super) evidence: Evidence,
+    repeats: Repeats,
     /// The starts of the spans that have not closed.
     open: FxHashMap<SpanId, Arrived>,
     /// Closing events, each with the place of its span's start.
@@ -35,8 +35,11 @@ struct Arrived {
 impl Gathered {
     pub(super) fn add(&mut self, event: OwnedEvent) {
         self.arrivals += 1;
-        self.bytes += event.approximate_size();
         self.last_added = Some(Instant::now());
+        if self.repeats.is_repeat(&event) {
+            return;
+        }
+        self.bytes += event.approximate_size();
         match (event.event_type(), event.span_id()) {
             (EventType::Event, _) | (_, None) => self.points.push(event),
             (EventType::Start, Some(span_id)) => {
@@ -49,8 +52,9 @@ impl Gathered {
         }
     }
 
-    pub(super) fn is_quiet(&self) -> bool {
-        self.open.is_empty()
+    /// How many events it has been given, repeats too.
+    pub(super) fn arrivals(&self) -> u64 {
+        self.arrivals
     }
 
     /// How long ago its last event was read.
@@ -70,7 +74,6 @@ impl Gathered {
     /// Takes out all but the open spans, as a part to print on its own.
     pub(super) fn take_finished(&mut self) -> Self {
         Self {
-            evidence: self.evidence.clone(),
             closed: std::mem::take(&mut self.closed),
             points: std::mem::take(&mut self.points),
             bytes: std::mem::take(&mut self.bytes),
@@ -82,7 +85,7 @@ impl Gathered {
     pub(super) fn into_trace(self, latest: Duration) -> Option<Trace> {
         let mut spans = self.closed;
         spans.extend(self.open.into_values());
-        // Logs that overlap have a span twice, and in logs joined out of order its start comes last.
+        // In logs that were joined out of order, a span's start comes after its close.
         let mut seen = FxHashSet::default();
         spans.retain(|span| seen.insert(span.event.span_id()));
         spans.sort_by_key(|span| (start_time(&span.event), span.place));
@@ -92,7 +95,9 @@ impl Gathered {
         let mut points_by_span: FxHashMap<SpanId, Vec<OwnedEvent>> =
             events.iter().filter_map(|event| Some((event.span_id()?, Vec::new()))).collect();
         let mut loose = Vec::new();
-        for point in self.points {
+        let mut points = self.points;
+        points.sort_by_key(OwnedEvent::timestamp);
+        for point in points {
             match point.span_id().and_then(|span_id| points_by_span.get_mut(&span_id)) {
                 Some(points) => points.push(point),
                 None => loose.push(point),

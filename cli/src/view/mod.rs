@@ -1,21 +1,17 @@
 //! `spanbus view`: the logs in a browser.
 //!
-//! Each event becomes a [`record`], and the [`store`] keeps the records by [`trace`]. The [`page`],
+//! The [`store`] keeps the model of the logs, and each trace's [`events`]. The [`page`],
 //! whose source is in `cli/viewer`, shows what the store answers, in the shapes of [`wire`]. It gets
 //! those answers from the [`server`], or finds them all inside itself if it was [`saved`].
 
 mod browser;
+mod events;
 mod http;
-mod nested_calls;
 mod page;
-mod record;
 mod saved;
 mod search;
 mod server;
 mod store;
-mod summary;
-mod trace;
-mod usage;
 mod wire;
 
 use std::io::{self, Write};
@@ -27,8 +23,8 @@ use std::thread;
 use self::server::Server;
 use self::store::{SharedStore, Store};
 use self::wire::Progress;
-use crate::filter::Filter;
 use crate::logs::{self, BadLines, Entry, Followed};
+use crate::model::Filter;
 use crate::{Error, terminal};
 
 const EXAMPLES: &str = "\
@@ -73,7 +69,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
 /// Runs until the process is stopped.
 fn serve(arguments: Arguments) -> Result<(), Error> {
     let following = logs::follow(&arguments.logs)?;
-    let store = Arc::new(SharedStore::new(Store::new(&arguments.logs, arguments.filter)));
+    let store = Arc::new(SharedStore::new(Store::new(&arguments.logs, &arguments.filter)));
     let server = Server::bind(arguments.port.unwrap_or(0), Arc::clone(&store))?;
     thread::spawn(move || fill(&store, following));
 

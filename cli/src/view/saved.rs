@@ -4,17 +4,13 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::time::Duration;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-use spanbus::TraceId;
-
+use super::events::Record;
 use super::page;
-use super::record::Record;
 use super::store::Store;
 use super::wire::{self, Progress};
-use crate::filter::{Evidence, Filter};
 use crate::logs::{self, BadLines, Entry};
+use crate::model::{Filter, Model};
 use crate::{Error, terminal};
 
 /// A browser parses the whole page before it shows any, and a bug report's attachments are limited too.
@@ -51,11 +47,10 @@ pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<
 
 /// Where it can, this holds only the traces that go in the page, and gives up once they are too many.
 fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
-    let can_read_twice = logs.iter().all(|log| log != "-" && log.is_file());
-    let chosen = if can_read_twice && !filter.is_empty() { Some(choose(logs, filter)?) } else { None };
+    let chosen = if filter.is_empty() { None } else { Model::choose(logs, filter)? };
     let holds_only_chosen = filter.is_empty() || chosen.is_some();
 
-    let mut store = Store::new(logs, filter.clone());
+    let mut store = Store::new(logs, &if holds_only_chosen { Filter::default() } else { filter.clone() });
     let mut bad_lines = BadLines::default();
     let mut has_events = false;
     for entry in logs::read(logs)? {
@@ -81,20 +76,6 @@ fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
     store.log.progress = Progress::Finished;
     store.settle();
     Ok(store)
-}
-
-/// The traces that pass the filter.
-fn choose(logs: &[PathBuf], filter: &Filter) -> Result<FxHashSet<TraceId>, Error> {
-    let mut evidence: FxHashMap<TraceId, Evidence> = FxHashMap::default();
-    let mut latest = Duration::ZERO;
-    for entry in logs::read(logs)? {
-        if let Entry::Event(event) = entry {
-            latest = latest.max(event.timestamp());
-            filter.observe(evidence.entry(event.trace_id()).or_default(), &event);
-        }
-    }
-    evidence.retain(|_, evidence| filter.accepts(evidence, latest));
-    Ok(evidence.into_keys().collect())
 }
 
 /// Whether nothing would be lost. In `view -o *.jsonl`, the shell makes the first log the output.

@@ -1,6 +1,15 @@
 //! What a search looks at. `cli/viewer/src/data/search.js` has the same rule, for a saved page.
 
+use serde::Deserialize;
 use spanbus::{OwnedEvent, Value};
+
+/// A trace is found if it holds every phrase, in any letter case, and a span of each name.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Terms {
+    pub(super) phrases: Vec<String>,
+    pub(super) names: Vec<String>,
+}
 
 /// An event's name, span id, error and values in lower case, one to a line. Keys are left out.
 pub(super) fn searchable_text(event: &OwnedEvent) -> String {

@@ -7,6 +7,7 @@
 //! Anyone on the machine can read a browser's arguments. So the browser is given a *ticket*, which it can
 //! trade for the token once.
 
+use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -16,8 +17,8 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::http::{Request, Response};
+use super::page;
 use super::store::SharedStore;
-use super::{page, wire};
 use crate::Error;
 
 const LOOPBACK_HOSTS: [&str; 2] = ["127.0.0.1", "localhost"];
@@ -26,6 +27,10 @@ const SILENCE_LIMIT: Duration = Duration::from_secs(10);
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 /// How many traces go in one answer, so that the page shows the first while it gets the rest.
 const MAX_CHANGES: usize = 20_000;
+/// A browser opens six.
+const MAX_CONNECTIONS: usize = 64;
+/// A browser parses a whole answer before it shows any.
+const MAX_ANSWER_MEGABYTES: usize = 100;
 
 pub(super) struct Server {
     listener: TcpListener,
@@ -55,17 +60,22 @@ impl Server {
         format!("http://127.0.0.1:{}/?ticket={}", self.port, self.ticket)
     }
 
-    /// Each connection has a thread, because a browser opens some that it leaves idle.
+    /// Each connection takes a thread, because a browser opens some that it leaves idle. Further ones wait their turn.
     pub(super) fn run(&self) {
-        thread::scope(|scope| {
+        let accept = || {
             for connection in self.listener.incoming() {
-                let started = connection.and_then(|connection| {
-                    thread::Builder::new().spawn_scoped(scope, move || self.handle(&connection))
-                });
-                if started.is_err() {
-                    thread::sleep(ACCEPT_RETRY);
+                match connection {
+                    Ok(connection) => self.handle(&connection),
+                    Err(_) => thread::sleep(ACCEPT_RETRY),
                 }
             }
+        };
+        thread::scope(|scope| {
+            for _ in 1..MAX_CONNECTIONS {
+                // With fewer threads, it only serves fewer at once.
+                let _ = thread::Builder::new().spawn_scoped(scope, accept);
+            }
+            accept();
         });
     }
 
@@ -102,7 +112,11 @@ impl Server {
             "/" => Response::ok("text/html", page::served()),
             "/api/changes" => json(&store().changes(request.parameter("since").parse().ok()?, MAX_CHANGES)),
             "/api/trace" => json(&store().trace(request.parameter("id").parse().ok()?)?),
-            "/api/search" => json(&store().search(&request.parameter("text"))),
+            "/api/search" => json(&store().search(&serde_json::from_str(&request.parameter("terms")).ok()?)),
+            "/api/session" => {
+                let id = request.parameter("id");
+                json(&store().sessions(|session| session == id).remove(id.as_str()).unwrap_or_default())
+            }
             "/api/summary" => json(&store().summary()),
             _ => return None,
         })
@@ -116,7 +130,29 @@ fn secret() -> Result<String, Error> {
 }
 
 fn json(answer: &impl Serialize) -> Response {
-    Response::ok("application/json", wire::to_json(answer))
+    let mut body = Bounded(Vec::new());
+    if serde_json::to_writer(&mut body, answer).is_err() {
+        let message =
+            format!("It is over {MAX_ANSWER_MEGABYTES} MB, too much for a browser. Use `spanbus tree`.");
+        return Response::refusal("413 Content Too Large", &message);
+    }
+    Response::ok("application/json", String::from_utf8(body.0).expect("JSON is UTF-8"))
+}
+
+/// Takes no more than an answer may have.
+struct Bounded(Vec<u8>);
+
+impl Write for Bounded {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.0.len() + bytes.len() > MAX_ANSWER_MEGABYTES * 1_000_000 {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Any port will do, since a tunnel such as `ssh -L` may change it.

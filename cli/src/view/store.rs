@@ -4,6 +4,7 @@
 //! So the page can ask for what changed since it last asked. Adding an event does little; the work on
 //! a whole trace waits for [`Store::settle`], which must come before any answer.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Bound;
 use std::path::PathBuf;
@@ -11,28 +12,29 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use spanbus::{OwnedEvent, TraceId};
 
-use super::record::Record;
-use super::trace::Trace;
-use super::{summary, wire};
-use crate::filter::{Evidence, Filter};
+use super::events::{CacheMisses, Events, Record};
+use super::search::Terms;
+use super::wire;
+use crate::cache::misses;
+use crate::messages::Conversation;
+use crate::model::{Filter, Model, Trace};
 
 pub(super) struct Store {
     pub(super) log: wire::LogState,
-    filter: Filter,
+    model: Model,
     traces: HashMap<TraceId, Stored>,
     by_revision: BTreeMap<u64, TraceId>,
-    /// Those whose open spans may yet make them pass the filter, or fail it.
-    aging: HashSet<TraceId>,
     revision: u64,
     settled_revision: u64,
     json_bytes: usize,
+    /// Found when first asked for, and forgotten when a typed operation is added.
+    cache_misses: OnceCell<CacheMisses>,
 }
 
 #[derive(Default)]
 struct Stored {
-    trace: Trace,
+    events: Events,
     revision: u64,
-    evidence: Evidence,
     visibility: Visibility,
 }
 
@@ -47,32 +49,31 @@ enum Visibility {
 }
 
 impl Store {
-    pub(super) fn new(logs: &[PathBuf], filter: Filter) -> Self {
+    pub(super) fn new(logs: &[PathBuf], filter: &Filter) -> Self {
         Self {
             log: wire::LogState::new(logs),
-            filter,
+            model: Model::new(filter),
             traces: HashMap::new(),
             by_revision: BTreeMap::new(),
-            aging: HashSet::new(),
             revision: 0,
             settled_revision: 0,
             json_bytes: 0,
+            cache_misses: OnceCell::new(),
         }
     }
 
     /// `record` is the event's. The caller makes it, so that it need not hold a lock meanwhile.
     pub(super) fn add(&mut self, event: &OwnedEvent, record: Record) {
-        let stored = self.traces.entry(event.trace_id()).or_default();
-        self.filter.observe(&mut stored.evidence, event);
-
-        self.json_bytes += record.json.get().len();
-        if let Some(unneeded) = stored.trace.add(record) {
-            self.json_bytes -= unneeded.json.get().len();
+        self.model.add(event);
+        if spanbus_genai::Kind::of(event).is_some() {
+            self.cache_misses.take();
         }
-
-        if stored.evidence.is_aging() {
-            self.aging.insert(event.trace_id());
+        let events = &mut self.traces.entry(event.trace_id()).or_default().events;
+        self.json_bytes -= events.json_bytes;
+        if let Some(trace) = self.model.trace(event.trace_id()) {
+            events.add(trace, event, record);
         }
+        self.json_bytes += events.json_bytes;
         self.log.reach(event.timestamp());
         self.revise(event.trace_id());
     }
@@ -85,25 +86,28 @@ impl Store {
         stored.revision = self.revision;
     }
 
-    /// Totals and filters the traces that have changed.
+    /// Filters the traces. One that has not changed can still turn, as it ages or is no longer among the last.
     pub(super) fn settle(&mut self) {
-        self.aging.retain(|id| self.traces[id].evidence.is_aging());
-        let has_turned = |id: &TraceId| {
-            let Stored { evidence, visibility, .. } = &self.traces[id];
-            self.filter.accepts(evidence, self.log.latest) != (*visibility == Visibility::Shown)
-        };
-        let turned: Vec<TraceId> = self.aging.iter().copied().filter(has_turned).collect();
+        if self.settled_revision == self.revision {
+            return;
+        }
+        let is_filtered = !self.model.filter().is_empty();
+        let chosen: Option<HashSet<TraceId>> =
+            is_filtered.then(|| self.model.chosen().iter().map(|trace| trace.id).collect());
+        let since = if is_filtered { 0 } else { self.settled_revision };
+        let mut turned = Vec::new();
+        for (&revision, id) in self.by_revision.range(after(since)) {
+            let Some(stored) = self.traces.get_mut(id) else { continue };
+            let is_chosen = chosen.as_ref().is_none_or(|chosen| chosen.contains(id));
+            if is_chosen != (stored.visibility == Visibility::Shown) {
+                stored.visibility = if is_chosen { Visibility::Shown } else { Visibility::Withdrawn };
+                if revision <= self.settled_revision {
+                    turned.push(*id);
+                }
+            }
+        }
         for id in turned {
             self.revise(id);
-        }
-        for (_, id) in self.by_revision.range(after(self.settled_revision)) {
-            let Some(stored) = self.traces.get_mut(id) else { continue };
-            stored.trace.settle(*id);
-            if self.filter.accepts(&stored.evidence, self.log.latest) {
-                stored.visibility = Visibility::Shown;
-            } else if stored.visibility == Visibility::Shown {
-                stored.visibility = Visibility::Withdrawn;
-            }
         }
         self.settled_revision = self.revision;
     }
@@ -121,7 +125,11 @@ impl Store {
         for (&revision, &id) in self.by_revision.range(after(since)).take(limit) {
             let stored = &self.traces[&id];
             match stored.visibility {
-                Visibility::Shown => traces.push(stored.trace.row(id, revision)),
+                Visibility::Shown => traces.extend(
+                    self.model
+                        .trace(id)
+                        .map(|trace| wire::TraceRow::of(trace, &stored.events.first_name, revision)),
+                ),
                 Visibility::Withdrawn => withdrawn.push(id),
                 Visibility::Hidden => {}
             }
@@ -138,24 +146,49 @@ impl Store {
 
     pub(super) fn trace(&self, id: TraceId) -> Option<wire::Trace<'_>> {
         let stored = self.traces.get(&id).filter(|stored| stored.visibility == Visibility::Shown)?;
-        Some(stored.trace.whole())
+        Some(stored.events.whole(self.model.trace(id)?, self.cache_misses()))
     }
 
-    /// The traces that hold every word of `text`, in their id or in any of their events.
-    pub(super) fn search(&self, text: &str) -> Vec<TraceId> {
-        let text = text.to_lowercase();
+    fn cache_misses(&self) -> &CacheMisses {
+        self.cache_misses.get_or_init(|| {
+            let misses = misses::find(&self.model.all()).misses;
+            misses
+                .iter()
+                .map(|miss| ((miss.request.trace.id, miss.request.span.id), wire::CacheMiss::of(miss)))
+                .collect()
+        })
+    }
+
+    pub(super) fn search(&self, terms: &Terms) -> Vec<TraceId> {
+        let phrases: Vec<String> = terms.phrases.iter().map(|phrase| phrase.to_lowercase()).collect();
         let mut found = Vec::new();
-        for (id, trace) in self.shown() {
-            let digits = id.to_string();
-            if text.split_whitespace().all(|word| digits.contains(word) || trace.mentions(word)) {
-                found.push(id);
+        for (trace, events) in self.shown() {
+            let digits = trace.id.to_string();
+            if phrases.iter().all(|phrase| digits.contains(phrase) || events.mentions(phrase))
+                && terms.names.iter().all(|name| trace.spans().iter().any(|span| *span.name == **name))
+            {
+                found.push(trace.id);
             }
         }
         found
     }
 
-    pub(super) fn summary(&self) -> wire::Summary<'_> {
-        summary::of(self.shown().flat_map(|(_, trace)| trace.spans()))
+    /// The turns of each session that `is_wanted`, in order.
+    pub(super) fn sessions(&self, is_wanted: impl Fn(&str) -> bool) -> BTreeMap<&str, Vec<wire::Turn<'_>>> {
+        let mut traces: Vec<_> =
+            self.shown().filter(|(trace, _)| trace.session().is_some_and(&is_wanted)).collect();
+        traces.sort_by_cached_key(|(trace, _)| trace.order());
+        let mut conversations: HashMap<&str, Conversation> = HashMap::new();
+        let mut sessions: BTreeMap<&str, Vec<_>> = BTreeMap::new();
+        for (trace, events) in traces {
+            let id = trace.session().unwrap_or_default();
+            sessions.entry(id).or_default().push(events.turn(trace, conversations.entry(id).or_default()));
+        }
+        sessions
+    }
+
+    pub(super) fn summary(&self) -> wire::Summary {
+        wire::Summary::of(&self.shown().map(|(trace, _)| trace).collect::<Vec<_>>())
     }
 
     /// Every answer that a saved page needs.
@@ -163,13 +196,17 @@ impl Store {
         wire::Snapshot {
             changes: self.changes(0, usize::MAX),
             summary: self.summary(),
-            traces: self.shown().map(|(id, trace)| (id.to_string(), trace.whole())).collect(),
+            sessions: self.sessions(|_| true),
+            traces: self
+                .shown()
+                .map(|(trace, events)| (trace.id.to_string(), events.whole(trace, self.cache_misses())))
+                .collect(),
         }
     }
 
-    fn shown(&self) -> impl Iterator<Item = (TraceId, &Trace)> {
+    fn shown(&self) -> impl Iterator<Item = (&Trace, &Events)> {
         let shown = self.traces.iter().filter(|(_, stored)| stored.visibility == Visibility::Shown);
-        shown.map(|(id, stored)| (*id, &stored.trace))
+        shown.filter_map(|(id, stored)| Some((self.model.trace(*id)?, &stored.events)))
     }
 }
 

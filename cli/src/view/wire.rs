@@ -1,6 +1,7 @@
 //! What the page is told, as JSON. `cli/viewer/src/types.d.ts` has the same shapes, and explains each field.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -8,28 +9,52 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 use spanbus::TraceId;
 
-use super::usage::Usage;
+use crate::cache::misses::{Cause, Miss};
 use crate::logs::BadLine;
+use crate::messages::Said;
+use crate::model::{self, Field, Score, Spent};
+use crate::numbers::millis;
 
 /// How many bad lines the page names. The rest are only counted.
-const MAX_NAMED_LINES: u64 = 100;
+const MAX_NAMED_LINES: usize = 100;
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Usage {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    input_tokens: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    output_tokens: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cost: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    calls: Option<NonZeroU32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    calls_without_cost: Option<NonZeroU32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    calls_without_usage: Option<NonZeroU32>,
+}
 
 #[derive(Serialize)]
 pub(super) struct TraceRow<'a> {
-    pub(super) id: TraceId,
-    pub(super) revision: u64,
-    pub(super) name: &'a str,
-    pub(super) start: f64,
-    pub(super) duration: f64,
-    pub(super) status: &'static str,
+    id: TraceId,
+    revision: u64,
+    name: &'a str,
+    start: f64,
+    duration: f64,
+    status: &'static str,
     #[serde(rename = "hasOpenSpan")]
-    pub(super) has_open_span: bool,
-    pub(super) spans: usize,
-    pub(super) failures: usize,
+    has_open_span: bool,
+    spans: usize,
+    failures: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) user: Option<&'a str>,
+    user: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    session: Option<&'a str>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    models: BTreeSet<&'a str>,
     #[serde(flatten)]
-    pub(super) usage: Usage,
+    usage: Usage,
 }
 
 #[derive(Serialize)]
@@ -44,6 +69,30 @@ pub(super) struct Span<'a> {
     pub(super) event: &'a RawValue,
     pub(super) kind: &'static str,
     pub(super) repeats_inner_calls: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) cache_miss: Option<CacheMiss>,
+}
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct CacheMiss {
+    cause: Cause,
+    advice: &'static str,
+    lost_tokens: u64,
+}
+
+impl CacheMiss {
+    pub(super) fn of(miss: &Miss<'_>) -> Self {
+        Self { cause: miss.cause, advice: miss.cause.advice(), lost_tokens: miss.lost_tokens }
+    }
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Turn<'a> {
+    pub(super) trace_id: TraceId,
+    pub(super) messages: Vec<Said>,
+    pub(super) scores: &'a [Score],
 }
 
 #[derive(Serialize)]
@@ -76,29 +125,86 @@ pub(super) struct Changes<'a> {
 }
 
 #[derive(Serialize)]
-pub(super) struct Group<'a> {
-    pub(super) name: &'a str,
-    pub(super) count: usize,
-    pub(super) failures: usize,
-    pub(super) p50: f64,
-    pub(super) p95: f64,
-    pub(super) p99: f64,
-    pub(super) total: f64,
+struct Group {
+    name: String,
+    count: u64,
+    failures: u64,
+    p50: f64,
+    p95: f64,
+    p99: f64,
+    total: f64,
     #[serde(flatten)]
-    pub(super) usage: Usage,
+    usage: Usage,
 }
 
 #[derive(Serialize)]
-pub(super) struct Summary<'a> {
-    pub(super) operations: Vec<Group<'a>>,
-    pub(super) models: Vec<Group<'a>>,
+pub(super) struct Summary {
+    operations: Vec<Group>,
+    models: Vec<Group>,
 }
 
 #[derive(Serialize)]
 pub(super) struct Snapshot<'a> {
     pub(super) changes: Changes<'a>,
-    pub(super) summary: Summary<'a>,
+    pub(super) summary: Summary,
     pub(super) traces: BTreeMap<String, Trace<'a>>,
+    pub(super) sessions: BTreeMap<&'a str, Vec<Turn<'a>>>,
+}
+
+impl From<Spent> for Usage {
+    fn from(spent: Spent) -> Self {
+        Self {
+            input_tokens: spent.input_tokens,
+            output_tokens: spent.output_tokens,
+            cost: spent.cost,
+            calls: NonZeroU32::new(spent.calls),
+            calls_without_cost: NonZeroU32::new(spent.calls_without_cost),
+            calls_without_usage: NonZeroU32::new(spent.calls_without_usage),
+        }
+    }
+}
+
+impl<'a> TraceRow<'a> {
+    pub(super) fn of(trace: &'a model::Trace, first_name: &'a str, revision: u64) -> Self {
+        Self {
+            id: trace.id,
+            revision,
+            name: trace.root().map_or(first_name, |root| &root.name),
+            start: millis(trace.start()),
+            duration: millis(trace.duration()),
+            status: trace.status(),
+            has_open_span: trace.open_spans() > 0,
+            spans: trace.spans().len(),
+            failures: trace.failed_spans(),
+            user: trace.user.as_deref(),
+            session: trace.session(),
+            models: trace.spans().iter().filter_map(|span| Some(span.call.as_ref()?.model_name())).collect(),
+            usage: trace.spent().into(),
+        }
+    }
+}
+
+impl Summary {
+    pub(super) fn of(traces: &[&model::Trace]) -> Self {
+        let groups = |field: Field| {
+            let mut groups = Vec::new();
+            for (name, group) in model::Summary::of(traces, &field).groups {
+                if let Some(name) = name.filter(|_| group.count > 0) {
+                    groups.push(Group::of(name, &group));
+                }
+            }
+            groups
+        };
+        Self { operations: groups(Field::Operation), models: groups(Field::Model) }
+    }
+}
+
+impl Group {
+    fn of(name: String, group: &model::Group) -> Self {
+        let [p50, p95, p99] = [50, 95, 99].map(|percent| millis(group.durations.percentile(percent)));
+        let (count, failures, total) = (group.count, group.errors, millis(group.total_time));
+        Self { name, count, failures, p50, p95, p99, total, usage: group.spent.into() }
+    }
 }
 
 impl LogState {
@@ -126,7 +232,7 @@ impl LogState {
 
     pub(super) fn add_bad_line(&mut self, bad: &BadLine) {
         self.bad_lines += 1;
-        if self.bad_lines <= MAX_NAMED_LINES {
+        if bad.other_output.is_none() && self.problems.len() < MAX_NAMED_LINES {
             self.problems.push(bad.to_string());
         }
     }
@@ -136,11 +242,6 @@ pub(super) fn to_json(answer: &impl Serialize) -> String {
     serde_json::to_string(answer).expect("every map here has text for keys")
 }
 
-/// A log's times are in whole microseconds.
-pub(super) fn millis(time: Duration) -> f64 {
-    time.as_micros() as f64 / 1000.0
-}
-
 fn as_millis<S: serde::Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
-    millis(*time).serialize(serializer)
+    millis(time.as_micros() as u64).serialize(serializer)
 }

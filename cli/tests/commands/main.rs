@@ -2,11 +2,14 @@
 //!
 //! Each test makes a log of [`events`] in a [`folder`] of its own, and runs the command there.
 
+mod agreement;
+mod cache;
 mod completions;
 mod doctor;
 mod events;
 mod exit_codes;
 mod folder;
+mod questions;
 mod reading;
 mod send;
 mod stats;

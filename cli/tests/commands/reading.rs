@@ -50,7 +50,7 @@ fn a_log_reads_the_same_however_it_was_saved_from_a_file_or_standard_input() {
 }
 
 #[test]
-fn a_torn_or_foreign_line_is_named_and_counted_and_the_rest_is_read() {
+fn a_torn_line_is_named_and_other_output_is_counted_and_the_rest_is_read() {
     let [first, torn, last] = [1, 2, 3].map(|trace| span(trace, 1, json!({})).to_string());
     let log = format!("{first}\n{}\nINFO started\n{{\"level\":\"info\"}}\n{last}\n", &torn[..40]);
     let folder = Folder::empty().with(LOG, log).with_backends("{ type: json, path: copy.jsonl }");
@@ -62,8 +62,10 @@ fn a_torn_or_foreign_line_is_named_and_counted_and_the_rest_is_read() {
         ("view --output -", "\"badLines\":3"),
     ] {
         let run = folder.run(&format!("{command} {LOG}"));
-        run.exits_with(0).prints(result).notes("passed over 3 bad lines");
-        run.notes("events.jsonl:2: it is torn").notes("events.jsonl:3: ").notes("events.jsonl:4: ");
+        run.exits_with(0).prints(result).notes("passed over 2 lines of other output and 1 bad line");
+        run.notes("events.jsonl:2: it is torn")
+            .never_shows("events.jsonl:3: ")
+            .never_shows("events.jsonl:4: ");
     }
 }
 
@@ -81,7 +83,7 @@ fn a_gzip_that_is_cut_short_gives_what_it_has_and_says_so() {
 #[test]
 fn many_bad_lines_are_all_counted_but_not_all_named() {
     let folder = Folder::with_log(&[span(1, 1, json!({}))]);
-    folder.append(&"noise\n".repeat(1000));
+    folder.append(&"{\"type\":\n".repeat(1000));
     let run = folder.run("stats --json events.jsonl");
     assert_eq!(run.json()["badLines"], 1000);
     run.notes("events.jsonl:21: ").never_shows("events.jsonl:22: ").notes("passed over 1000 bad lines");
@@ -94,7 +96,7 @@ fn text_from_a_log_does_nothing_to_the_terminal() {
         "payload": { HOSTILE: HOSTILE }, "error": { "name": HOSTILE, "message": HOSTILE, "causes": [HOSTILE] },
     });
     let folder = Folder::with_log(&[span(1, 1, event), span(2, 1, json!({ "type": HOSTILE }))]);
-    for command in ["tree", "stats", "stats --by user", "stats --by error", "stats --json"] {
+    for command in ["tree", "stats", "stats --by user", "stats --by error", "stats --json", "tree --json"] {
         folder.run(&format!("{command} {LOG}")).exits_with(0).prints("[2J").is_inert();
     }
     assert_eq!(folder.run("stats --json events.jsonl").json()["groups"][0]["key"], HOSTILE);

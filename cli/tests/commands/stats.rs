@@ -20,9 +20,11 @@ fn json_is_one_object_with_the_totals_and_the_groups() {
     let group = json!({
         "key": "work", "count": 3, "errors": 1, "p50Ms": 10.0, "p95Ms": 10.0, "p99Ms": 10.0,
         "totalMs": 30.0, "selfMs": 30.0, "inputTokens": 25, "outputTokens": 4, "cost": 0.3,
+        "calls": 2, "cachedTokens": 0, "callsWithoutCost": 0, "callsWithoutUsage": 0, "scores": {},
     });
     let expected = json!({
         "traces": 2, "spans": 3, "errors": 1, "inputTokens": 25, "outputTokens": 4, "cost": 0.3,
+        "calls": 2, "cachedTokens": 0, "callsWithoutCost": 0, "callsWithoutUsage": 0, "scores": {}, "failedTraces": 1,
         "unfinished": 0, "badLines": 0, "by": "operation", "groups": [group],
     });
     assert_eq!(report, expected);
@@ -32,7 +34,7 @@ fn json_is_one_object_with_the_totals_and_the_groups() {
 fn the_table_has_the_totals_and_a_row_for_each_group() {
     let folder = Folder::with_log(&[model_call(2, 1, 20, Some(0.25)), failed_span(2, 1)]);
     let expected = "\
-2 traces, 2 spans, 1 failed, 20 tokens in and 2 out, $0.2500
+2 traces, 2 spans, 1 failed in 1 trace, 20 tokens in and 2 out, $0.2500
 
 model   count  errors      p50      p95      p99    total     self  tokens in  tokens out     cost
 m1          1       0  10.0 ms  10.0 ms  10.0 ms  10.0 ms  10.0 ms         20           2  $0.2500

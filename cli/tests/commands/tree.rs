@@ -8,9 +8,11 @@ use serde_json::json;
 use crate::events::*;
 use crate::folder::{Folder, LOG, Run, Running, wait_for};
 
-/// Each line of a tree, up to its bar.
+const CLOCK: &str = "00:00:00.000  ";
+
+/// Each line of a tree, from its clock time to its bar.
 fn outline(run: &Run) -> Vec<&str> {
-    run.out.lines().filter_map(|line| Some(line.split_once('█')?.0.trim_end())).collect()
+    run.out.lines().filter_map(|line| Some(line.split_once('█')?.0[CLOCK.len()..].trim_end())).collect()
 }
 
 /// Starts `command` with both its streams going to the file `printed`.
@@ -34,15 +36,22 @@ fn a_trace_is_printed_as_the_console_sink_prints_it() {
     let spans: String =
         log.split_inclusive('\n').filter(|line| !line.contains(r#""type":"event""#)).collect();
     let folder = Folder::empty().with(LOG, spans).with_backends("{ type: console, stream: stderr }");
-    let tree = folder.run("tree events.jsonl");
+    let tree = folder.run("tree --width 134 events.jsonl");
     tree.prints("✗ panic: boom").prints("3 µs cancelled");
-    folder.run("send events.jsonl").notes(&tree.out);
+    let sent = folder.run("send events.jsonl");
+    for line in tree.out.trim_end().lines().skip(1) {
+        sent.notes(&line[CLOCK.len()..]);
+    }
 }
 
 #[test]
 fn a_score_that_comes_after_its_span_is_under_it() {
     let run = Folder::empty().with(LOG, stored_log()).run("tree events.jsonl");
-    run.prints("session.id=s │ · gen_ai.evaluation.result · bias 0.25 pass ├ failed");
+    let rows: Vec<&str> = run.out.lines().skip_while(|line| !line.contains("chat m")).collect();
+    assert!(
+        rows[1][CLOCK.len()..].starts_with("│ · gen_ai.evaluation.result")
+            && rows[1].ends_with("bias 0.25 pass")
+    );
 }
 
 #[test]
@@ -70,7 +79,7 @@ fn each_span_is_printed_once_though_repeated_out_of_order_or_in_a_ring() {
 #[test]
 fn a_span_that_never_closed_is_shown_as_unfinished() {
     let folder = Folder::with_log(&[start_of(&timed("root", 1, 0, 0, 99)), timed("child", 2, 1, 10, 20)]);
-    folder.run("tree events.jsonl").prints("20.0 ms unfinished └ child");
+    folder.run("tree events.jsonl").prints("20.0 ms unfinished 00:00:00.010 └ child");
 }
 
 #[test]

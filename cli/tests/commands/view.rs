@@ -62,7 +62,7 @@ fn every_path_needs_the_token_of_this_run() {
     let other_run = serve(&folder, "");
     assert!(viewer.host.starts_with("127.0.0.1:"));
 
-    for path in ["/", "/api/changes", "/api/trace", "/api/search", "/api/summary"] {
+    for path in ["/", "/api/changes", "/api/trace", "/api/search", "/api/session", "/api/summary"] {
         for token in ["", &viewer.token[..31], &other_run.token] {
             let response =
                 viewer.send(&format!("GET {path}?token={token} HTTP/1.1\r\nHost: {}", viewer.host));
@@ -185,9 +185,46 @@ fn a_search_needs_every_word_somewhere_in_the_trace() {
     let folder = Folder::with_log(&[span(1, 1, asked.clone()), span(2, 1, asked), failed_span(2, 2)]);
     let viewer = serve(&folder, "");
     viewer.changes(0, 3);
-    assert_eq!(viewer.json("/api/search", "text=Z%C3%9CRICH+disk"), json!([trace_id(2)]));
-    assert_eq!(viewer.json("/api/search", &format!("text={}", trace_id(1))), json!([trace_id(1)]));
-    assert_eq!(viewer.json("/api/search", "text=city"), json!([]));
+    let search = |terms: Value| {
+        let encoded: String = terms.to_string().bytes().map(|byte| format!("%{byte:02x}")).collect();
+        viewer.json("/api/search", &format!("terms={encoded}"))
+    };
+    assert_eq!(
+        search(json!({ "phrases": ["ZÜRICH", "disk full"], "names": ["work"] })),
+        json!([trace_id(2)])
+    );
+    assert_eq!(search(json!({ "phrases": [trace_id(1)] })), json!([trace_id(1)]));
+    for terms in
+        [json!({ "phrases": ["city"] }), json!({ "phrases": ["full disk"] }), json!({ "names": ["wor"] })]
+    {
+        assert_eq!(search(terms), json!([]));
+    }
+}
+
+#[test]
+fn a_log_that_is_overwritten_with_a_longer_one_is_read_from_its_start() {
+    let folder = Folder::with_log(&[span(1, 1, json!({}))]);
+    let viewer = serve(&folder, "");
+    viewer.changes(0, 1);
+    // In place, so that it is never shorter than it was.
+    let mut log = std::fs::File::options().write(true).open(folder.path(LOG)).unwrap();
+    log.write_all(lines(&[2, 3, 4].map(|trace| span(trace, 1, json!({})))).as_bytes()).unwrap();
+    assert_eq!(viewer.changes(0, 4)["traces"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn a_connection_past_the_limit_waits_for_another_to_close() {
+    let folder = Folder::with_log(&[]);
+    let viewer = serve(&folder, "");
+    let mut idle: Vec<TcpStream> = (0..65).map(|_| TcpStream::connect(&viewer.host).unwrap()).collect();
+    let mut last = idle.pop().unwrap();
+    last.write_all(b"GET / HTTP/1.1\r\n\r\n").unwrap();
+    last.set_read_timeout(Some(std::time::Duration::from_millis(200))).unwrap();
+    assert!(last.read(&mut [0]).is_err());
+
+    idle.pop();
+    last.set_read_timeout(None).unwrap();
+    assert_eq!(last.read(&mut [0]).unwrap(), 1);
 }
 
 #[cfg(unix)]
@@ -213,8 +250,11 @@ fn the_browser_is_given_an_address_that_opens_the_viewer_once() {
 
 #[test]
 fn a_saved_page_holds_only_the_chosen_traces_and_names_bad_lines() {
-    let folder =
-        Folder::with_log(&[span(1, 1, json!({ "name": "left out" })), json!("foreign"), failed_span(2, 1)]);
+    let folder = Folder::with_log(&[
+        span(1, 1, json!({ "name": "left out" })),
+        json!({ "type": "end", "name": "a", "traceId": "cut", "timestamp": 1 }),
+        failed_span(2, 1),
+    ]);
     let run = folder.run("view --failed --output - events.jsonl");
     run.exits_with(0).prints("Disk Full").never_shows("left out").prints("events.jsonl:2: ");
 }

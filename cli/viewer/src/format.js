@@ -63,6 +63,15 @@ export function cost(dollars) {
   return `$${dollars.toFixed(dollars < 10 ? 4 : 2)}`;
 }
 
+/**
+ * A total that lacks some calls is only a least cost.
+ * @param {Usage} usage
+ */
+export function totalCost(usage) {
+  if (!usage.callsWithoutCost) return cost(usage.cost);
+  return usage.cost === undefined ? "unknown" : `≥${cost(usage.cost)}`;
+}
+
 /** @param {Usage} usage */
 export function hasTokens(usage) {
   return usage.inputTokens !== undefined || usage.outputTokens !== undefined;

@@ -26,6 +26,8 @@ export interface LogEvent {
   links?: { traceId: string; spanId: string }[];
   source?: { module?: string; file: string; line: number; library?: string; version?: string };
   droppedEvents?: number;
+  contentKeys?: string[];
+  service?: { name: string; version?: string; environment?: string };
 }
 
 /** What model calls used. A figure that none of them gave is left out. */
@@ -33,6 +35,10 @@ export interface Usage {
   inputTokens?: number;
   outputTokens?: number;
   cost?: number;
+  calls?: number;
+  /** How many of them the cost lacks, and how many the tokens do. */
+  callsWithoutCost?: number;
+  callsWithoutUsage?: number;
 }
 
 /** A trace as the list shows it. */
@@ -50,11 +56,27 @@ export interface TraceRow extends Usage {
   spans: number;
   failures: number;
   user?: string;
+  session?: string;
+  models?: string[];
+}
+
+/** A call that read less from the prompt cache than it could have. */
+export interface CacheMiss {
+  cause: string;
+  advice: string;
+  lostTokens: number;
+}
+
+/** A trace of a session, with the messages that are new in it. */
+export interface Turn {
+  traceId: string;
+  messages: { role: string; text: string }[];
+  scores: { name: string; value: number | null; label: string | null }[];
 }
 
 export interface Trace {
   /** Each span's closing event, or its start while it is open. */
-  spans: { event: LogEvent; kind: Kind; repeatsInnerCalls: boolean }[];
+  spans: { event: LogEvent; kind: Kind; repeatsInnerCalls: boolean; cacheMiss?: CacheMiss }[];
   points: LogEvent[];
 }
 
@@ -100,6 +122,7 @@ export interface Snapshot {
   changes: Changes;
   summary: Summary;
   traces: Record<string, Trace>;
+  sessions: Record<string, Turn[]>;
 }
 
 /** Where the page gets its data. */
@@ -107,7 +130,8 @@ export interface Source {
   isSaved: boolean;
   changes(since: number): Promise<Changes>;
   trace(id: string): Promise<Trace>;
-  /** The ids of the traces that hold every word of the text. */
-  search(text: string): Promise<string[]>;
+  /** The ids of the traces that hold every phrase, in any letter case, and a span of each name. */
+  search(phrases: string[], names: string[]): Promise<string[]>;
+  session(id: string): Promise<Turn[]>;
   summary(): Promise<Summary>;
 }

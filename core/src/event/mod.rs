@@ -6,12 +6,14 @@
 pub mod flat;
 mod json;
 pub(crate) mod level;
+pub(crate) mod service;
 pub(crate) mod user;
 
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
+use self::service::Service;
 use self::user::SharedContext;
 use crate::ground::id::{SpanId, TraceId};
 use crate::ground::source::Source;
@@ -134,6 +136,8 @@ pub(crate) struct Parent {
 pub(crate) struct Relations {
     pub(crate) links: Vec<Link>,
     pub(crate) trace_state: Option<Text>,
+    /// Only on an event that was read from a log.
+    pub(crate) service: Option<Box<Service>>,
 }
 
 /// The parts of an event that have a fixed size.
@@ -310,6 +314,11 @@ impl Event<'_> {
     #[inline]
     pub fn trace_state(&self) -> Option<&str> {
         self.relations.as_ref()?.trace_state.as_deref()
+    }
+
+    /// The program that made it, if it was read from a log that says.
+    pub fn service(&self) -> Option<&Service> {
+        self.relations.as_ref()?.service.as_deref()
     }
 
     /// How many of the span's point events went over the limit. On closing events only.

@@ -73,9 +73,19 @@ fn with_hex<R>(bytes: &[u8], f: impl FnOnce(&str) -> R) -> R {
 
 /// Reads exactly `digits` lowercase hex digits.
 pub(crate) fn parse_hex(text: &str, digits: usize) -> Option<u128> {
-    let lowercase_hex = |byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
-    let valid = text.len() == digits && text.bytes().all(lowercase_hex);
-    valid.then(|| u128::from_str_radix(text, 16).ok()).flatten()
+    /// By byte. A table, since no processor can guess whether a random digit is a letter.
+    const VALUES: [u8; 256] = {
+        let mut values = [u8::MAX; 256];
+        let mut value = 0;
+        while value < 16 {
+            values[b"0123456789abcdef"[value] as usize] = value as u8;
+            value += 1;
+        }
+        values
+    };
+    let values = text.bytes().map(|byte| VALUES[usize::from(byte)]);
+    let is_valid = text.len() == digits && values.clone().all(|value| value < 16);
+    is_valid.then(|| values.fold(0, |number, value| number << 4 | u128::from(value)))
 }
 
 impl FromStr for TraceId {

@@ -121,7 +121,7 @@ impl Node {
     pub(super) fn remote(trace_id: TraceId, span_id: SpanId, flags: u8, trace_state: Option<Text>) -> Self {
         let mut node = Self { trace_id, span_id, flags, recording: Recording::Remote, ..Self::blank() };
         if trace_state.is_some() {
-            let relations = Some(Arc::new(Relations { links: Vec::new(), trace_state }));
+            let relations = Some(Arc::new(Relations { trace_state, ..Relations::default() }));
             node.extras = OnceBox::with_value(Box::new(Extras { relations, ..Extras::default() }));
         }
         node

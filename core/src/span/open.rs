@@ -163,8 +163,8 @@ fn add_extras(options: Option<Box<Options>>, node: &mut Node, parent: &Context, 
     let above = parent.node.as_deref();
     // A child takes on its parent's trace state, but not its links.
     let trace_state = above.and_then(|above| above.relations()?.trace_state.clone());
-    let relations =
-        (trace_state.is_some() || !links.is_empty()).then(|| Arc::new(Relations { links, trace_state }));
+    let relations = (trace_state.is_some() || !links.is_empty())
+        .then(|| Arc::new(Relations { links, trace_state, service: None }));
     let waits_for_parent = above.is_some_and(|above| above.start.get().is_none() && !above.is_remote());
     let extension = extension.filter(|_| is_recorded(node, parent));
     if let Some(extension) = &extension {

@@ -1,8 +1,8 @@
 //! Typed operations in few words: their conventional keys are too long for a line.
 
 use spanbus::OwnedEvent;
-use spanbus_genai::internal::nesting::{ClosedSpan, Nesting, Usage};
-use spanbus_genai::{EvaluationResult, Invocation, Kind, Tokens};
+use spanbus_genai::internal::nesting::{Layer, Spent, Usage, count_once};
+use spanbus_genai::{EvaluationResult, Invocation, Kind};
 use spanbus_sink::Trace;
 
 use crate::text::{self, fit};
@@ -38,44 +38,19 @@ pub(crate) fn fields(event: &OwnedEvent) -> Vec<String> {
         .collect()
 }
 
-/// The trace's tokens and cost. Only model calls count, since an agent's own figure would repeat theirs,
-/// and a call that two layers report counts once.
+/// The trace's tokens and cost, and how many calls a cost lacks.
 pub(crate) fn totals(trace: &Trace) -> Vec<String> {
-    let mut nesting = Nesting::default();
-    let mut tokens = Tokens::new();
-    let mut cost = None;
-    // A parent has a cost of its own only if none of the calls that it repeats had one.
-    let mut has_cost_inside = vec![false; trace.spans().len()];
-    let parents = trace.parents();
-    for (index, span) in trace.spans().iter().enumerate().rev() {
-        let (event, kind) = (span.event(), Kind::of(span.event()));
-        let call = kind
-            .filter(|kind| kind.is_model_call())
-            .and_then(|_| Invocation::read(event))
-            .unwrap_or_default();
-        let closed = ClosedSpan {
-            trace_id: trace.trace_id(),
-            span_id: span.span_id(),
-            parent: event.parent_span_id(),
-            kind,
-        };
-        let is_repeat = nesting.is_repeat(closed, || Usage::of(&call));
-        if !is_repeat {
-            tokens.input = sum(tokens.input, call.tokens.input, u64::saturating_add);
-            tokens.output = sum(tokens.output, call.tokens.output, u64::saturating_add);
-        }
-        if !(is_repeat && has_cost_inside[index]) {
-            cost = sum(cost, call.cost, |one, other| one + other);
-        }
-        if let Some(parent) = parents[index] {
-            has_cost_inside[parent] |= has_cost_inside[index] || call.cost.is_some();
-        }
+    let usages: Vec<_> = trace.spans().iter().map(|span| Usage::of(span.event())).collect();
+    let mut layers = Vec::new();
+    for ((span, parent), usage) in trace.spans().iter().zip(trace.parents()).zip(&usages) {
+        layers.push(Layer { parent, kind: Kind::of(span.event()), usage: usage.as_ref() });
     }
-    usage(tokens.input, tokens.output, cost)
-}
-
-fn sum<T>(total: Option<T>, more: Option<T>, add: fn(T, T) -> T) -> Option<T> {
-    total.into_iter().chain(more).reduce(add)
+    let spent = Spent::total(&count_once(&layers));
+    let mut words = usage(spent.input_tokens, spent.output_tokens, spent.cost);
+    if spent.cost.is_some() && spent.calls_without_cost > 0 {
+        words.push(format!("calls-without-cost={}", spent.calls_without_cost));
+    }
+    words
 }
 
 /// How the request went, where that is not as usual.

@@ -5,6 +5,7 @@
 //! spanbus::Operation::new("work").run(|| ());
 //! ```
 
+mod errors;
 mod genai;
 mod points;
 mod sink;

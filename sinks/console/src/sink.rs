@@ -75,9 +75,9 @@ impl ConsoleSink {
     }
 }
 
-/// The lines that `sink` would print for `trace`.
-pub fn render(sink: &ConsoleSink, trace: &Trace) -> String {
-    tree::render(trace, sink.printer.style)
+/// The lines that `sink` would print for `trace`, each with its time of day in UTC, under a heading with this `date`.
+pub fn render(sink: &ConsoleSink, trace: &Trace, date: &str) -> String {
+    tree::render(trace, sink.printer.style, Some(date))
 }
 
 fn wants_color(is_terminal: bool, variable: impl Fn(&str) -> std::ffi::OsString) -> bool {
@@ -93,7 +93,7 @@ impl Exporter for Printer {
     type Item = Trace;
 
     fn export(&mut self, batch: &mut Batch<'_, Trace>) -> Result<(), ExportError> {
-        let text: String = batch.items().iter().map(|trace| tree::render(trace, self.style)).collect();
+        let text: String = batch.items().iter().map(|trace| tree::render(trace, self.style, None)).collect();
         self.out.write_all(text.as_bytes())?;
         Ok(self.out.flush()?)
     }

@@ -63,6 +63,13 @@ pub(crate) fn words(words: impl IntoIterator<Item = String>, columns: usize) -> 
     out
 }
 
+/// In UTC, to the millisecond.
+pub(crate) fn time_of_day(since_epoch: Duration) -> String {
+    let seconds = since_epoch.as_secs();
+    let (hour, minute, second) = (seconds / 3600 % 24, seconds / 60 % 60, seconds % 60);
+    format!("{hour:02}:{minute:02}:{second:02}.{:03}", since_epoch.subsec_millis())
+}
+
 /// A duration in the unit that suits it.
 pub fn duration(duration: Duration) -> String {
     match duration.as_micros() {

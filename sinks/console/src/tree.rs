@@ -2,18 +2,19 @@
 
 use std::time::Duration;
 
-use spanbus::{ErrorInfo, Fields, Link, Outcome, OwnedEvent, Value};
+use spanbus::{Fields, Link, Outcome, OwnedEvent, Value};
 use spanbus_sink::internal::assembly::was_shown;
 use spanbus_sink::{Level, Trace, WholeSpan};
 use unicode_width::UnicodeWidthStr;
 
+use crate::errors::MAX_ERROR_COLUMNS;
 use crate::text::{self, fit};
-use crate::{genai, points};
+use crate::{errors, genai, points};
 
 const MAX_NAME_COLUMNS: usize = 40;
-const MAX_ERROR_COLUMNS: usize = 300;
 /// Deeper levels are drawn at this one, with their depth as a number.
 const MAX_INDENT: usize = 12;
+const CLOCK_COLUMNS: usize = "00:00:00.000  ".len();
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Style {
@@ -21,6 +22,7 @@ pub(crate) struct Style {
     pub(crate) width: usize,
 }
 
+const PLAIN: &str = "0";
 const BOLD: &str = "1";
 const DIM: &str = "2";
 const RED: &str = "31";
@@ -32,12 +34,15 @@ impl Style {
         if self.color && !text.is_empty() { format!("\x1b[{code}m{text}\x1b[0m") } else { text.to_owned() }
     }
 
-    /// What a point event says, in about `room` columns. A warning's or an error's message is never left out.
+    /// What a point event says, in about `room` columns. A log line's message is never left out.
     fn point(self, event: &OwnedEvent, context: &Fields, room: usize) -> String {
         let context = context.iter().map(text::pair);
         let (color, level) = match Level::of(event) {
             Some(Level::Error) => (RED, "ERROR"),
             Some(Level::Warn) => (YELLOW, "WARN"),
+            Some(Level::Info) => (PLAIN, "INFO"),
+            Some(Level::Debug) => (DIM, "DEBUG"),
+            Some(Level::Trace) => (DIM, "TRACE"),
             _ => return self.paint(DIM, &text::words(genai::fields(event).into_iter().chain(context), room)),
         };
         let message = event.payload().get("message").and_then(Value::as_str);
@@ -64,16 +69,34 @@ enum What<'a> {
     Error(String),
 }
 
-pub(crate) fn render(trace: &Trace, style: Style) -> String {
+impl Row<'_> {
+    fn time(&self) -> Option<Duration> {
+        match self.what {
+            What::Span(span, _) => Some(span.start_time()),
+            What::Point(event) => Some(event.timestamp()),
+            What::Link(_) | What::Error(_) => None,
+        }
+    }
+}
+
+/// With a `date`, it is for reading later: each line has its time of day, and every log line is shown.
+pub(crate) fn render(trace: &Trace, mut style: Style, date: Option<&str>) -> String {
+    let title_width = style.width;
+    style.width = style.width.saturating_sub(date.map_or(0, |_| CLOCK_COLUMNS));
+    let clock = |time: Option<Duration>| match (date, time) {
+        (None, _) => String::new(),
+        (Some(_), None) => " ".repeat(CLOCK_COLUMNS),
+        (Some(_), Some(time)) => style.paint(DIM, &text::time_of_day(time)) + "  ",
+    };
     let loose = trace.loose_events().iter().filter(|event| !points::is_chunk(event)).map(|event| {
         let label = format!("· {}", fit(event.name(), MAX_NAME_COLUMNS));
         let room = style.width.saturating_sub(label.width() + 2);
-        line([label, style.point(event, event.context(), room)])
+        clock(Some(event.timestamp())) + &line([label, style.point(event, event.context(), room)])
     });
     let Some(first) = trace.spans().first() else { return loose.collect() };
     let start = trace.spans().iter().map(WholeSpan::start_time).min().unwrap_or_default();
     let end = trace.spans().iter().map(WholeSpan::end_time).max().unwrap_or_default();
-    let rows = rows(trace, first.event().context());
+    let rows = rows(trace, first.event().context(), if date.is_some() { Level::Trace } else { Level::Warn });
     let named = rows.iter().filter(|row| !matches!(row.what, What::Error(_) | What::Link(_)));
     let names = named.map(|row| row.branches.width() + row.label.width()).max().unwrap_or(0);
     let layout = Layout {
@@ -86,21 +109,14 @@ pub(crate) fn render(trace: &Trace, style: Style) -> String {
     let title = format!("trace {}", trace.trace_id());
     let about = text::words(
         genai::totals(trace).into_iter().chain(first.event().context().iter().map(text::pair)),
-        style.width.saturating_sub(title.len() + 2),
+        title_width.saturating_sub(title.len() + date.map_or(0, |date| date.len() + 2) + 2),
     );
-    let lines = rows.iter().map(|row| layout.line(row)).chain(loose);
-    [line([style.paint(BOLD, &title), about])].into_iter().chain(lines).chain(["\n".to_owned()]).collect()
-}
-
-fn with_causes(error: &ErrorInfo) -> String {
-    let mut text = error.to_string();
-    for cause in error.causes() {
-        // Many errors show their cause in their own message too.
-        if !text.contains(cause) {
-            text = format!("{text}: {cause}");
-        }
-    }
-    fit(&text, MAX_ERROR_COLUMNS)
+    let lines = rows.iter().map(|row| clock(row.time()) + &layout.line(row)).chain(loose);
+    [line([style.paint(BOLD, &title), about, style.paint(DIM, date.unwrap_or_default())])]
+        .into_iter()
+        .chain(lines)
+        .chain(["\n".to_owned()])
+        .collect()
 }
 
 /// A line for each new failure in a trace that is still open, whose tree is yet to come.
@@ -117,7 +133,7 @@ pub(crate) fn render_failures(part: &Trace, style: Style) -> String {
         if let Some(error) = span.event().error().filter(|_| !is_passing_through && !was_shown(span)) {
             let name = fit(span.event().name(), MAX_NAME_COLUMNS);
             lines += &line([
-                style.paint(RED, &format!("✗ {name}: {}", with_causes(error))),
+                style.paint(RED, &format!("✗ {name}: {}", errors::with_causes(error))),
                 style.paint(DIM, &format!("in trace {}, still open", part.trace_id())),
             ]);
         }
@@ -130,7 +146,7 @@ fn line<const N: usize>(cells: [String; N]) -> String {
     format!("{}\n", cells.join("  ").trim_end())
 }
 
-fn rows<'a>(trace: &'a Trace, context: &'a Fields) -> Vec<Row<'a>> {
+fn rows<'a>(trace: &'a Trace, context: &'a Fields, least_apart: Level) -> Vec<Row<'a>> {
     let (spans, parents) = (trace.spans(), trace.parents());
     let mut children = vec![Vec::new(); spans.len()];
     let mut stack = Vec::new();
@@ -156,15 +172,13 @@ fn rows<'a>(trace: &'a Trace, context: &'a Fields) -> Vec<Row<'a>> {
             what: What::Span(span, outer),
         });
         let inside = format!("{above}{below}");
-        let error = span.event().error().filter(|error| {
-            // An error that a child already shows is only passing through.
-            !children[index].iter().any(|child| spans[*child].event().error() == Some(error))
-        });
-        let error = error.map(with_causes);
+        let inner: Vec<_> =
+            children[index].iter().filter_map(|child| spans[*child].event().error()).collect();
+        let error = span.event().error().and_then(|error| errors::what_is_new(error, &inner));
         for link in span.event().links() {
             rows.push(Row { branches: inside.clone(), label: String::new(), what: What::Link(link) });
         }
-        for (event, count) in points::fold(span.point_events()) {
+        for (event, count) in points::fold(span.point_events(), least_apart) {
             let name = fit(event.name(), MAX_NAME_COLUMNS);
             let label = if count == 1 { format!("· {name}") } else { format!("· {name} ×{count}") };
             rows.push(Row { branches: inside.clone(), label, what: What::Point(event) });

@@ -172,7 +172,7 @@ fn a_warning_or_an_error_never_hides_behind_another_line_of_its_name() {
         text.lines().skip(2).map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
     let error = format!("· app::jobs · ERROR {long} n=1");
     let expected = [
-        "· app::jobs ×2 · level=INFO message=a …",
+        "· app::jobs ×2 · INFO a n=1",
         &error,
         "· app::jobs ×2 · WARN slow n=1",
         "· app::jobs · WARN late n=1",

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use spanbus::Service;
 use spanbus::internal::flat::{FlatError, FlatEvent, SharedContext};
 use spanbus_sink::internal::json::{
     write_fields, write_float, write_integer, write_list, write_quoted, write_text,
@@ -15,6 +16,8 @@ const USUAL_TRACE_FLAGS: u8 = 3;
 
 #[derive(Default)]
 pub(crate) struct Encoder {
+    /// The service's field, with the comma before it, or nothing.
+    service_json: Vec<u8>,
     /// The user context of an earlier event, which the next ones most often share.
     context: Option<Arc<SharedContext>>,
     context_json: Vec<u8>,
@@ -22,6 +25,15 @@ pub(crate) struct Encoder {
 }
 
 impl Encoder {
+    pub(crate) fn new(service: Option<&Service>) -> Self {
+        let mut encoder = Self::default();
+        if let Some(service) = service {
+            encoder.service_json.extend_from_slice(br#","service":"#);
+            serde_json::to_writer(&mut encoder.service_json, service).expect("a service is JSON");
+        }
+        encoder
+    }
+
     pub(crate) fn write_line(&mut self, out: &mut Vec<u8>, event: FlatEvent<'_>) {
         out.extend_from_slice(br#"{"type":""#);
         out.extend_from_slice(event.event_type().as_str().as_bytes());
@@ -69,6 +81,7 @@ impl Encoder {
             );
         }
         write_relations_and_flags(out, event);
+        out.extend_from_slice(&self.service_json);
         out.extend_from_slice(b"}\n");
     }
 

@@ -24,9 +24,9 @@ pub(crate) struct Lines {
 }
 
 impl Lines {
-    pub(crate) fn new(link: Link, out: Box<dyn Write + Send>) -> Self {
+    pub(crate) fn new(link: Link, out: Box<dyn Write + Send>, encoder: Encoder) -> Self {
         let open = OpenSpans::new(&link, Holding::CopiesOfStarts);
-        Self { link, out, open, encoder: Encoder::default(), buffer: Vec::new(), lines: 0, is_torn: false }
+        Self { link, out, open, encoder, buffer: Vec::new(), lines: 0, is_torn: false }
     }
 
     /// Adds a line for each report that `give` makes.

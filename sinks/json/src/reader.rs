@@ -13,8 +13,8 @@ use crate::pieces::{Piece, Pieces};
 /// Reads a log one event at a time.
 ///
 /// It takes UTF-8, UTF-16 with a byte-order mark, any line ending, blank lines and
-/// unknown fields, and also a log that was saved as one array or with indentation. A bad line gives an
-/// error and reading goes on; an I/O error ends it.
+/// unknown fields, and also a log that was saved as one array or with indentation. Text before a line's JSON object,
+/// such as a container's name, is passed over. A bad line gives an error and reading goes on; an I/O error ends it.
 pub struct Reader<'a> {
     /// `None` after an I/O error.
     pieces: Option<Pieces<'a>>,
@@ -33,6 +33,11 @@ pub struct ReadError {
 enum Cause {
     Io(io::Error),
     Invalid(String),
+    /// With how the line begins.
+    OtherOutput {
+        fault: String,
+        start: String,
+    },
 }
 
 impl Reader<'static> {
@@ -61,46 +66,6 @@ impl<'a> Reader<'a> {
         Self { max_line_bytes, ..self }
     }
 
-    /// Like `next`, with `parse` to make a value of each line's text, such as a type with fewer fields than an
-    /// event. Its error is the line's.
-    pub fn next_with<T>(
-        &mut self,
-        parse: impl FnOnce(&str) -> Result<T, String>,
-    ) -> Option<Result<T, ReadError>> {
-        let cause = loop {
-            match self.pieces.as_mut()?.read(&mut self.piece, self.max_line_bytes) {
-                Ok(false) => return None,
-                Ok(true) => match self.text() {
-                    Ok("") => {}
-                    Ok(text) => match parse(text) {
-                        Ok(value) => return Some(Ok(value)),
-                        Err(fault) => break Cause::Invalid(fault),
-                    },
-                    Err(fault) => break Cause::Invalid(fault),
-                },
-                Err(error) => {
-                    self.pieces = None;
-                    break Cause::Io(error);
-                }
-            }
-        };
-        Some(Err(ReadError { line: self.piece.line, cause }))
-    }
-
-    /// The event that one line describes.
-    ///
-    /// # Errors
-    /// Why it is none.
-    pub fn parse(text: &str) -> Result<OwnedEvent, String> {
-        if text.starts_with("[{") {
-            return Err("it is an array, in a log that has one event to a line".into());
-        }
-        serde_json::from_str(text).map_err(|error| match error.classify() {
-            serde_json::error::Category::Eof => TORN.into(),
-            _ => error.to_string().replace(" at line 1 column ", " at column "),
-        })
-    }
-
     /// The piece just read, without the blank space around it.
     fn text(&self) -> Result<&str, String> {
         let length = self.piece.length;
@@ -127,12 +92,57 @@ impl<'a> Reader<'a> {
 }
 
 const TORN: &str = "it is torn: the JSON stops before its end";
+const MAX_QUOTED_LETTERS: usize = 60;
+
+fn parse(line: &str) -> Result<OwnedEvent, Cause> {
+    if line.starts_with("[{") && line.contains("\"traceId\"") {
+        return Err(Cause::Invalid("it is an array, in a log that has one event to a line".into()));
+    }
+    let text = if line.starts_with('{') { line } else { &line[line.find("{\"").unwrap_or(0)..] };
+    serde_json::from_str(text).map_err(|error| {
+        if error.is_eof() && (text == "{" || text.starts_with("{\"")) {
+            return Cause::Invalid(TORN.into());
+        }
+        let fault = if error.is_data() && !text.starts_with('{') {
+            "an event is a JSON object".into()
+        } else {
+            error.to_string().replace(" at line 1 column ", " at column ")
+        };
+        if looks_like_event(line) {
+            return Cause::Invalid(fault);
+        }
+        Cause::OtherOutput { fault, start: line.chars().take(MAX_QUOTED_LETTERS).collect() }
+    })
+}
+
+/// A program's own JSON lines may have any one or two of an event's keys.
+fn looks_like_event(line: &str) -> bool {
+    let keys = ["\"type\"", "\"name\"", "\"traceId\"", "\"spanId\"", "\"timestamp\""];
+    keys.into_iter().filter(|key| line.contains(key)).count() >= 4
+}
 
 impl Iterator for Reader<'_> {
     type Item = Result<OwnedEvent, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_with(Self::parse)
+        let cause = loop {
+            match self.pieces.as_mut()?.read(&mut self.piece, self.max_line_bytes) {
+                Ok(false) => return None,
+                Ok(true) => match self.text() {
+                    Ok("") => {}
+                    Ok(text) => match parse(text) {
+                        Ok(event) => return Some(Ok(event)),
+                        Err(cause) => break cause,
+                    },
+                    Err(fault) => break Cause::Invalid(fault),
+                },
+                Err(error) => {
+                    self.pieces = None;
+                    break Cause::Io(error);
+                }
+            }
+        };
+        Some(Err(ReadError { line: self.piece.line, cause }))
     }
 }
 
@@ -140,6 +150,11 @@ impl ReadError {
     /// The line's number, from 1.
     pub fn line(&self) -> u64 {
         self.line
+    }
+
+    /// How the line begins, if it is not a damaged event but something else, such as the program's own output.
+    pub fn other_output(&self) -> Option<&str> {
+        if let Cause::OtherOutput { start, .. } = &self.cause { Some(start) } else { None }
     }
 
     /// The I/O error, if it was one that ended the reading.
@@ -152,7 +167,9 @@ impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.cause {
             Cause::Io(error) => write!(f, "line {}: {error}", self.line),
-            Cause::Invalid(fault) => write!(f, "line {}: {fault}", self.line),
+            Cause::Invalid(fault) | Cause::OtherOutput { fault, .. } => {
+                write!(f, "line {}: {fault}", self.line)
+            }
         }
     }
 }

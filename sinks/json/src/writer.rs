@@ -5,9 +5,11 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::Duration;
 
+use spanbus::Service;
 use spanbus_sink::internal::stage::{link, start};
 use spanbus_sink::{Options, Sink, WhenFull};
 
+use crate::encode::Encoder;
 use crate::file::{LogFile, Rotation};
 use crate::lines::Lines;
 
@@ -16,6 +18,7 @@ use crate::lines::Lines;
 pub struct JsonSink {
     out: Output,
     options: Options,
+    service: Option<Service>,
 }
 
 enum Output {
@@ -64,7 +67,7 @@ impl JsonSink {
     fn new(when_full: WhenFull, out: Output) -> Self {
         // A log is read as it grows, and is what remains after a crash, so it waits little.
         let delay = Duration::from_millis(if cfg!(target_family = "wasm") { 0 } else { 200 });
-        Self { out, options: Options::new().batch_delay(delay).when_full(when_full) }
+        Self { out, options: Options::new().batch_delay(delay).when_full(when_full), service: None }
     }
 
     /// Gives the log's file this Unix mode, such as `0o640` for a shipper in its group. The files after it
@@ -79,6 +82,11 @@ impl JsonSink {
         Ok(self)
     }
 
+    /// Names the program on each line, so that any part of the log says where it came from.
+    pub fn service(self, service: Service) -> Self {
+        Self { service: Some(service), ..self }
+    }
+
     /// Changes how the sink queues and batches. Its batch delay starts at 200 ms.
     pub fn options(self, change: impl FnOnce(Options) -> Options) -> Self {
         Self { options: change(self.options), ..self }
@@ -91,7 +99,7 @@ impl JsonSink {
             Output::File(file) => Box::new(file),
             Output::Other(out) => out,
         };
-        start(link.clone(), Lines::new(link, out))
+        start(link.clone(), Lines::new(link, out, Encoder::new(self.service.as_ref())))
     }
 }
 

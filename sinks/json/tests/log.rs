@@ -101,7 +101,7 @@ fn bad_lines_are_reported_by_number_and_reading_goes_on() {
         "nonsense",
         &good.replace("\"name\"", "\"nom\""),
         &good.replace("\"traceId\":\"", "\"traceId\":\"z"),
-        &"[".repeat(500),
+        &format!("{{\"payload\":{}", "[".repeat(500)),
         &"x".repeat(2000),
     ];
     let mut log = format!("\r\n{}\r\n", bad.map(str::trim_end).join("\r\n")).into_bytes();
@@ -114,7 +114,7 @@ fn bad_lines_are_reported_by_number_and_reading_goes_on() {
         "line 4: expected ident at column 2",
         "line 5: `name` is missing",
         "line 6: `traceId` is not 32 hex digits, not all zero",
-        "line 7: recursion limit exceeded at column 128",
+        "line 7: recursion limit exceeded at column 138",
         "line 8: it has 2000 bytes, over the limit of 1000",
         "line 9: byte 5 is not UTF-8; save the log as UTF-8",
     ];

@@ -18,3 +18,13 @@ function keepDigits(_key, value, context) {
   const isRounded = typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(source);
   return isRounded ? BigInt(source) : value;
 }
+
+/**
+ * Indented JSON, with those integers whole.
+ * @param {unknown} value
+ */
+export function stringifyExactly(value) {
+  // Only a browser that has `rawJSON` gave any `bigint`.
+  const { rawJSON } = /** @type {JSON & { rawJSON: (text: string) => unknown }} */ (JSON);
+  return JSON.stringify(value, (_key, part) => (typeof part === "bigint" ? rawJSON(String(part)) : part), 2);
+}

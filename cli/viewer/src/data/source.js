@@ -1,7 +1,7 @@
 // The two sources of data: the command's server, and the snapshot inside a saved page.
 /** @import { Snapshot, Source } from "../types" */
 import { parseExactly } from "./json.js";
-import { searchableText, words } from "./search.js";
+import { searchableText } from "./search.js";
 
 /** @returns {Source} */
 export function openSource() {
@@ -20,7 +20,7 @@ function served() {
   async function get(path, parameters = {}) {
     const response = await fetch(`/api/${path}?${new URLSearchParams({ token, ...parameters })}`);
     const body = await response.text();
-    if (!response.ok) throw new Error(body);
+    if (!response.ok) throw new Error(body, { cause: response.status });
     return parseExactly(body);
   }
 
@@ -28,7 +28,8 @@ function served() {
     isSaved: false,
     changes: (since) => get("changes", { since: String(since) }),
     trace: (id) => get("trace", { id }),
-    search: (text) => get("search", { text }),
+    search: (phrases, names) => get("search", { terms: JSON.stringify({ phrases, names }) }),
+    session: (id) => get("session", { id }),
     summary: () => get("summary"),
   };
 }
@@ -41,14 +42,18 @@ function saved(snapshot) {
   /** @type {{ id: string, text: string }[] | undefined} */
   let texts;
 
-  /** @param {string} text */
-  async function search(text) {
+  /** @type {Source["search"]} */
+  async function search(phrases, names) {
     texts ??= Object.entries(snapshot.traces).map(([id, trace]) => {
       const events = [...trace.spans.map((span) => span.event), ...trace.points];
       return { id, text: [id, ...events.map(searchableText)].join("\n") };
     });
-    const wanted = words(text);
-    const found = texts.filter((trace) => wanted.every((word) => trace.text.includes(word)));
+    const wanted = phrases.map((phrase) => phrase.toLowerCase());
+    const found = texts.filter(
+      ({ id, text }) =>
+        wanted.every((phrase) => text.includes(phrase)) &&
+        names.every((name) => snapshot.traces[id].spans.some((span) => span.event.name === name)),
+    );
     return found.map((trace) => trace.id);
   }
 
@@ -57,6 +62,7 @@ function saved(snapshot) {
     changes: async () => snapshot.changes,
     trace: async (id) => snapshot.traces[id],
     search,
+    session: async (id) => (Object.hasOwn(snapshot.sessions, id) ? snapshot.sessions[id] : []),
     summary: async () => snapshot.summary,
   };
 }

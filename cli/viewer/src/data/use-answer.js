@@ -19,7 +19,7 @@ export function useAnswer(ask, inputs) {
       try {
         setAnswer({ value: await ask() });
       } catch (error) {
-        setAnswer((last) => ({ value: last.value, error: String(error) }));
+        setAnswer((last) => ({ value: last.value, error: error instanceof Error ? error.message : String(error) }));
       }
     });
     return () => {

@@ -4,6 +4,7 @@ import { useEffect, useState } from "preact/hooks";
 import { elapsed } from "../trace/tree.js";
 
 const POLL_MS = 400;
+const FORBIDDEN = 403;
 
 /** Each change costs a pass over the list, so a long list asks less often. */
 const POLL_MS_PER_TRACE = 0.02;
@@ -14,7 +15,7 @@ const POLL_MS_PER_TRACE = 0.02;
  * @property {ReadonlyMap<string, TraceRow>} byId
  * @property {number} revision
  * @property {LogState} state
- * @property {boolean} isConnected
+ * @property {"open" | "lost" | "refused"} connection a server that was restarted refuses the old token
  */
 
 /** @type {Log} */
@@ -23,7 +24,7 @@ const NOT_LOADED = {
   byId: new Map(),
   revision: 0,
   state: { names: [], progress: "reading", latest: 0, badLines: 0, problems: [] },
-  isConnected: true,
+  connection: "open",
 };
 
 /** @param {Source} source */
@@ -44,7 +45,11 @@ async function follow(source, show) {
   let log = NOT_LOADED;
 
   while (log.state.progress !== "finished") {
-    const changes = await source.changes(log.revision).catch(() => undefined);
+    /** @type {Log["connection"]} */
+    let failure = "lost";
+    const changes = await source.changes(log.revision).catch((error) => {
+      if (error.cause === FORBIDDEN) failure = "refused";
+    });
     if (changes) {
       for (const row of changes.traces) byId.set(row.id, row);
       for (const id of changes.withdrawn) byId.delete(id);
@@ -52,12 +57,12 @@ async function follow(source, show) {
       /** @type {LogState} */
       const state = changes.hasMore ? { ...changes.log, progress: "reading" } : changes.log;
       const hasNewRows = hasAged || changes.traces.length > 0 || changes.withdrawn.length > 0;
-      const hasNewState = !log.isConnected || JSON.stringify(state) !== JSON.stringify(log.state);
+      const hasNewState = log.connection !== "open" || JSON.stringify(state) !== JSON.stringify(log.state);
       const rows = hasNewRows ? [...byId.values()] : log.rows;
-      log = { rows, byId, revision: changes.revision, state, isConnected: true };
+      log = { rows, byId, revision: changes.revision, state, connection: "open" };
       if (hasNewRows || hasNewState) show(log);
-    } else if (log.isConnected) {
-      log = { ...log, isConnected: false };
+    } else if (log.connection !== failure) {
+      log = { ...log, connection: failure };
       show(log);
     }
     const pause = log.state.progress === "reading" ? POLL_MS : Math.max(POLL_MS, byId.size * POLL_MS_PER_TRACE);

@@ -1,8 +1,14 @@
-// What the page shows is kept in the address's fragment, so that a trace or a span has a link.
+// What the page shows is kept in the address's fragment, so that a search, a trace or a span has a link.
 import { useEffect, useState } from "preact/hooks";
 
 export const LIST_LINK = "#/";
+export const SESSIONS_LINK = "#/sessions";
 export const SUMMARY_LINK = "#/summary";
+
+/** @param {string} id */
+export function sessionLink(id) {
+  return `#/session?${new URLSearchParams({ id })}`;
+}
 
 /**
  * @param {string} traceId
@@ -22,8 +28,12 @@ let isAddressResting = false;
 // Unlike `hashchange`, this comes at once, so a late `updateAddress` cannot undo a followed link.
 addEventListener("popstate", () => show(location.hash));
 
+// The step that Back returns to must not lag.
+addEventListener("click", catchUp, { capture: true });
+
 /** @param {string} link */
 export function go(link) {
+  catchUp();
   location.hash = link;
   show(link);
 }
@@ -43,9 +53,13 @@ function show(link) {
   dispatchEvent(new Event("route"));
 }
 
+function catchUp() {
+  if (location.hash !== shown) history.replaceState(null, "", shown);
+}
+
 function updateAddress() {
   if (isAddressResting || location.hash === shown) return;
-  history.replaceState(null, "", shown);
+  catchUp();
   isAddressResting = true;
   setTimeout(() => {
     isAddressResting = false;
@@ -53,7 +67,7 @@ function updateAddress() {
   }, ADDRESS_INTERVAL_MS);
 }
 
-/** @returns {{ page: "list" | "summary" } | { page: "trace", traceId: string, spanId?: string }} */
+/** @returns {{ page: string, traceId?: string, spanId?: string, parameters: string }} */
 export function useRoute() {
   const [hash, setHash] = useState(shown);
   useEffect(() => {
@@ -63,7 +77,7 @@ export function useRoute() {
     return () => removeEventListener("route", update);
   }, []);
 
-  const [, page, traceId, spanId] = hash.split("/");
-  if (page === "trace" && traceId) return { page, traceId, spanId };
-  return { page: page === "summary" ? page : "list" };
+  const [path, parameters = ""] = hash.split("?");
+  const [, page, traceId, spanId] = path.split("/");
+  return { page: page || "list", traceId, spanId, parameters };
 }

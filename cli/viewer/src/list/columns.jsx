@@ -1,6 +1,6 @@
 // The columns of the list of traces.
 /** @import { TraceRow } from "../types" */
-import { clock, cost, count, duration, tokens, visible } from "../format.js";
+import { clock, count, duration, tokens, totalCost, visible } from "../format.js";
 import { StatusBadge } from "../widgets/status.jsx";
 
 const SEVERITY = { ok: 0, open: 1, cancelled: 2, error: 4, panicked: 5 };
@@ -33,7 +33,7 @@ export const COLUMNS = [
   },
   {
     title: "User",
-    class: "user",
+    class: "user wide-only",
     isText: true,
     sortKey: (row) => row.user ?? "",
     cell: (row) => visible(row.user ?? "–"),
@@ -58,8 +58,8 @@ export const COLUMNS = [
   },
   {
     title: "Cost",
-    class: "number wide-only",
+    class: "number",
     sortKey: (row) => row.cost ?? -1,
-    cell: (row) => cost(row.cost),
+    cell: totalCost,
   },
 ];

@@ -10,30 +10,31 @@ const MIN_DURATIONS = [10, 100, 1000, 10_000, 60_000];
 /** The menu has the users with the most traces. A search finds the others. */
 const MAX_USERS = 200;
 
-/** @param {{ allRows: TraceRow[], query: Query, onQuery: (query: Query) => void }} props */
-export function Filters({ allRows, query, onQuery }) {
+/** @param {{ allRows: TraceRow[], query: Query, onChange: (changes: Partial<Query>) => void }} props */
+export function Filters({ allRows, query, onChange }) {
   const users = useMemo(() => busiestUsers(allRows), [allRows]);
   return (
     <>
       <select
         aria-label="Status"
         value={query.status}
-        onChange={(event) => onQuery({ ...query, status: event.currentTarget.value })}
+        onChange={(event) => onChange({ status: event.currentTarget.value })}
       >
         {Object.keys(STATUS_FILTERS).map((status) => <option value={status}>{status}</option>)}
       </select>
       <select
         aria-label="User"
         value={query.user}
-        onChange={(event) => onQuery({ ...query, user: event.currentTarget.value })}
+        onChange={(event) => onChange({ user: event.currentTarget.value })}
       >
         <option value="">Any user</option>
         {users.map((user) => <option key={user} value={user}>{visible(user)}</option>)}
+        {users.length === MAX_USERS && <option disabled>For another, search user:NAME</option>}
       </select>
       <select
         aria-label="Duration"
         value={query.minDuration}
-        onChange={(event) => onQuery({ ...query, minDuration: Number(event.currentTarget.value) })}
+        onChange={(event) => onChange({ minDuration: Number(event.currentTarget.value) })}
       >
         <option value={0}>Any duration</option>
         {MIN_DURATIONS.map((ms) => <option value={ms}>{duration(ms)} or more</option>)}

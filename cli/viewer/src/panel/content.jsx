@@ -1,23 +1,26 @@
 // What went into a typed operation and what came out, or a note that it was withheld.
-/** @import { Fields, Value } from "../types" */
+/** @import { LogEvent, Value } from "../types" */
 import { CONTENT, isFields, isWithheld } from "../genai.js";
 import { Conversation, History } from "./conversation.jsx";
 import { Section } from "./section.jsx";
-import { HOW_TO_CAPTURE, ValueView } from "./value.jsx";
+import { HOW_TO_CAPTURE, IsCaptured, ValueView } from "./value.jsx";
 
-/** @param {{ payload: Fields }} props */
-export function Content({ payload }) {
+/** @param {{ event: LogEvent }} props */
+export function Content({ event: { payload = {}, contentKeys = [] } }) {
+  const content = CONTENT.filter(({ key }) => key in payload);
+  const isCaptured = content.some(({ key }) => !isWithheld(payload[key]));
+  const capturedKeys = isCaptured ? [...contentKeys, ...content.map(({ key }) => key)] : contentKeys;
   return (
     <>
-      {holdsWithheld(payload) && (
+      {Object.entries(payload).some(([key, value]) => !capturedKeys.includes(key) && holdsWithheld(value)) && (
         <p class="note">
           Content was withheld, so the log has only its size. To capture it, run your program
           with <code>{HOW_TO_CAPTURE}</code>, or turn on <code>capture_content</code> in its privacy policy.
         </p>
       )}
-      {CONTENT.filter(({ key }) => key in payload).map(({ key, title, shape }) => (
+      {content.map(({ key, title, shape }) => (
         <Section key={key} title={title}>
-          <Shaped value={payload[key]} shape={shape} />
+          <IsCaptured.Provider value={isCaptured}><Shaped value={payload[key]} shape={shape} /></IsCaptured.Provider>
         </Section>
       ))}
     </>

@@ -1,12 +1,14 @@
 // All that the log says of one span, with what a reader most often wants at the top.
 /** @import { Span } from "../trace/tree.js" */
 import { useState } from "preact/hooks";
+import { stringifyExactly } from "../data/json.js";
 import { cost, duration, hasTokens, plural, tokens, visible } from "../format.js";
 import { traceLink } from "../frame/route.js";
 import { CONTENT, EVALUATION_EVENT, subject, timeToFirstToken, usage } from "../genai.js";
 import { lengthOf } from "../trace/tree.js";
+import { CopyButton } from "../widgets/copy-button.jsx";
 import { Figures } from "../widgets/figures.jsx";
-import { Icon, IconButton } from "../widgets/icon.jsx";
+import { Icon } from "../widgets/icon.jsx";
 import { StatusBadge } from "../widgets/status.jsx";
 import { Content } from "./content.jsx";
 import { Failure } from "./failure.jsx";
@@ -31,7 +33,14 @@ export function SpanPanel({ span, origin }) {
         <span class="kind"><Icon name={span.kind} /></span>
         <h2>{visible(event.name)}</h2>
         {event.type !== "event" && <StatusBadge status={span.status} />}
-        <CopyLink span={span} />
+        <span class="button-group">
+          <CopyButton name="copy" label="Copy this span as JSON" text={() => stringifyExactly(event)} />
+          <CopyButton
+            name="link"
+            label="Copy a link to this span"
+            text={() => new URL(traceLink(event.traceId, span.id), location.href).href}
+          />
+        </span>
       </header>
       <Figures figures={figures(span)} />
 
@@ -42,15 +51,23 @@ export function SpanPanel({ span, origin }) {
       {span.repeatsInnerCalls && (
         <p class="note">A model call inside this one reports the same request, so totals count its tokens once.</p>
       )}
+      {span.cacheMiss && (
+        <p class="note">
+          The prompt cache missed {plural(span.cacheMiss.lostTokens, "token")}: <code>{span.cacheMiss.cause}</code>.{" "}
+          {span.cacheMiss.advice}
+        </p>
+      )}
       {event.droppedEvents && (
         <p class="note">Over the limit, and not in the log: {plural(event.droppedEvents, "point event")}.</p>
       )}
       {scores.length > 0 && <Section title="Scores"><Scores results={scores} /></Section>}
-      <Content payload={payload} />
+      <Content event={event} />
       {points.length > 0 && (
         <Section title="Events"><Points points={points} spanStart={origin + span.start} /></Section>
       )}
-      {fields.length > 0 && <Section title="Fields"><FieldsView fields={Object.fromEntries(fields)} /></Section>}
+      {fields.length > 0 && (
+        <Section title="Fields"><FieldsView fields={Object.fromEntries(fields)} capturedKeys={event.contentKeys} /></Section>
+      )}
       {event.context && <Section title="Context"><FieldsView fields={event.context} /></Section>}
       {event.links && (
         <Section title="Links">
@@ -60,20 +77,20 @@ export function SpanPanel({ span, origin }) {
         </Section>
       )}
       <Section title="Identity"><FieldsView fields={identity(span, origin)} /></Section>
+      <RawJson event={event} />
     </aside>
   );
 }
 
-/** @param {{ span: Span }} props */
-function CopyLink({ span }) {
-  const [isCopied, setIsCopied] = useState(false);
-
-  async function copy() {
-    await navigator.clipboard.writeText(new URL(traceLink(span.event.traceId, span.id), location.href).href);
-    setIsCopied(true);
-  }
-
-  return <IconButton name={isCopied ? "check" : "link"} label="Copy a link to this span" onClick={copy} />;
+/** @param {{ event: Span["event"] }} props */
+function RawJson({ event }) {
+  const [isOpen, setIsOpen] = useState(false);
+  return (
+    <details class="section" onToggle={(toggled) => setIsOpen(toggled.currentTarget.open)}>
+      <summary>JSON</summary>
+      {isOpen && <pre>{visible(stringifyExactly(event))}</pre>}
+    </details>
+  );
 }
 
 /** @param {Span} span */
@@ -104,6 +121,7 @@ function identity({ event, start }, origin) {
     parentSpanId: event.parentSpanId,
     remoteParent: event.remoteParent,
     kind: event.kind,
+    service: event.service && Object.values(event.service).join(" "),
     source: event.source && `${event.source.file}:${event.source.line}`,
     module: event.source?.module,
     library: event.source?.library && `${event.source.library} ${event.source.version ?? ""}`.trim(),

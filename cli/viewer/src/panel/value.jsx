@@ -1,6 +1,7 @@
 // Any value from a payload, as text or as nested fields.
 /** @import { Fields, Value } from "../types" */
-import { useState } from "preact/hooks";
+import { createContext } from "preact";
+import { useContext, useState } from "preact/hooks";
 import { count, plural, visible } from "../format.js";
 import { isFields, isWithheld } from "../genai.js";
 import { Capped } from "../widgets/capped.jsx";
@@ -13,8 +14,12 @@ const UNITS = new Map([["string", "byte"], ["bytes", "byte"], ["array", "item"],
 
 export const HOW_TO_CAPTURE = "SPANBUS_CAPTURE_CONTENT=true";
 
+/** Inside captured content, what has the shape of a withheld value is the user's own data. */
+export const IsCaptured = createContext(false);
+
 /** @param {{ value: Value | undefined }} props */
 export function ValueView({ value }) {
+  const isCaptured = useContext(IsCaptured);
   if (typeof value === "string") {
     return value === "" ? <code class="muted">""</code> : <LongText text={value} />;
   }
@@ -24,7 +29,7 @@ export function ValueView({ value }) {
   if (!isFields(value)) {
     return <code class="literal">{String(value ?? null)}</code>;
   }
-  if (isWithheld(value)) {
+  if (isWithheld(value) && !isCaptured) {
     const unit = UNITS.get(String(value.type));
     return (
       <span class="withheld" title={`To capture it, set ${HOW_TO_CAPTURE}`}>
@@ -35,15 +40,18 @@ export function ValueView({ value }) {
   return Object.keys(value).length === 0 ? <code class="muted">{"{}"}</code> : <FieldsView fields={value} />;
 }
 
-/** @param {{ fields: Fields }} props */
-export function FieldsView({ fields }) {
+/** @param {{ fields: Fields, capturedKeys?: string[] }} props */
+export function FieldsView({ fields, capturedKeys = [] }) {
+  const isCaptured = useContext(IsCaptured);
   return (
     <dl class="fields">
       <Capped items={Object.entries(fields)}>
         {([key, value]) => (
           <div key={key}>
             <dt>{visible(key)}</dt>
-            <dd><ValueView value={value} /></dd>
+            <dd>
+              <IsCaptured.Provider value={isCaptured || capturedKeys.includes(key)}><ValueView value={value} /></IsCaptured.Provider>
+            </dd>
           </div>
         )}
       </Capped>
@@ -61,7 +69,7 @@ function ListView({ items }) {
 }
 
 /** @param {{ text: string }} props */
-function LongText({ text }) {
+export function LongText({ text }) {
   const [isWhole, setIsWhole] = useState(false);
   const preview = text.slice(0, PREVIEW_CHARACTERS).split("\n", PREVIEW_LINES).join("\n");
   const isCut = !isWhole && preview.length < text.trimEnd().length;

@@ -2,17 +2,19 @@
 /** @import { Group } from "../types" */
 /** @import { Column } from "../widgets/sorting.jsx" */
 import { useState } from "preact/hooks";
-import { cost, count, duration, tokens, visible } from "../format.js";
+import { count, duration, tokens, totalCost, visible } from "../format.js";
+import { ALL_TRACES, linkOf } from "../list/query.js";
+import { term } from "../list/terms.js";
 import { SortButton, sorted } from "../widgets/sorting.jsx";
 
 /** Names that hold an id can make any number of groups. Sorting brings the others into view. */
 const MAX_ROWS = 200;
 
-/** @param {{ title: string, groups: Group[], onSearch: (text: string) => void }} props */
-export function GroupTable({ title, groups, onSearch }) {
+/** @param {{ title: string, field: string, groups: Group[] }} props `field` is the one that a search finds a group by */
+export function GroupTable({ title, field, groups }) {
   const [order, setOrder] = useState({ title: "Total time", isDescending: true });
   const longest = groups.reduce((most, group) => Math.max(most, group.total), 0);
-  const columns = columnsOf(longest, onSearch);
+  const columns = columnsOf(longest, field);
   const shown = sorted(groups, columns, order).slice(0, MAX_ROWS);
 
   return (
@@ -41,10 +43,10 @@ export function GroupTable({ title, groups, onSearch }) {
 
 /**
  * @param {number} longest the largest total time, which fills its meter
- * @param {(text: string) => void} onSearch
+ * @param {string} field
  * @returns {Column<Group>[]}
  */
-function columnsOf(longest, onSearch) {
+function columnsOf(longest, field) {
   /**
    * @param {"p50" | "p95" | "p99"} title
    * @returns {Column<Group>}
@@ -63,15 +65,15 @@ function columnsOf(longest, onSearch) {
       isText: true,
       sortKey: (group) => group.name,
       cell: (group) => (
-        <button class="clip" title="Search for its traces" onClick={() => onSearch(group.name)}>
+        <a class="clip" title="List its traces" href={linkOf({ ...ALL_TRACES, text: term(field, group.name) })}>
           {visible(group.name)}
-        </button>
+        </a>
       ),
     },
-    { title: "Count", class: "number", sortKey: (group) => group.count, cell: (group) => count(group.count) },
+    { title: "Count", class: "number wide-only", sortKey: (group) => group.count, cell: (group) => count(group.count) },
     {
       title: "Failed",
-      class: "number wide-only",
+      class: "number",
       sortKey: (group) => group.failures,
       cell: (group) => <span class={group.failures > 0 ? "failed" : "muted"}>{count(group.failures)}</span>,
     },
@@ -95,6 +97,6 @@ function columnsOf(longest, onSearch) {
       sortKey: (group) => (group.inputTokens ?? 0) + (group.outputTokens ?? 0),
       cell: tokens,
     },
-    { title: "Cost", class: "number", sortKey: (group) => group.cost ?? -1, cell: (group) => cost(group.cost) },
+    { title: "Cost", class: "number", sortKey: (group) => group.cost ?? -1, cell: totalCost },
   ];
 }

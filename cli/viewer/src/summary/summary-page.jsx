@@ -1,44 +1,32 @@
 // Totals for all the traces, then latency and cost by model and by operation.
-/** @import { Source, TraceRow } from "../types" */
+/** @import { Source } from "../types" */
 import { useAnswer } from "../data/use-answer.js";
-import { cost, count } from "../format.js";
+import { count, plural, totalCost } from "../format.js";
 import { Figures } from "../widgets/figures.jsx";
 import { GroupTable } from "./group-table.jsx";
+import { totalOf } from "./totals.js";
 
-/** @param {{ source: Source, log: import("../data/use-log.js").Log, onSearch: (text: string) => void }} props */
-export function SummaryPage({ source, log, onSearch }) {
+/** @param {{ source: Source, log: import("../data/use-log.js").Log }} props */
+export function SummaryPage({ source, log }) {
   const { value: summary, error } = useAnswer(source.summary, [log.revision]);
+  const total = totalOf(log.rows);
   return (
     <main class="summary-page">
       <Figures
         figures={{
           Traces: count(log.rows.length),
-          Spans: count(sum(log.rows, "spans")),
-          "Failed spans": count(sum(log.rows, "failures")),
-          "Input tokens": count(sum(log.rows, "inputTokens")),
-          "Output tokens": count(sum(log.rows, "outputTokens")),
-          Cost: cost(sum(log.rows, "cost")),
+          Spans: count(total.spans),
+          "Failed spans": count(total.failures),
+          "Input tokens": count(total.inputTokens),
+          "Output tokens": count(total.outputTokens),
+          Cost: totalCost(total),
         }}
       />
-      {summary && summary.models.length > 0 && (
-        <GroupTable title="By model" groups={summary.models} onSearch={onSearch} />
-      )}
-      {summary && <GroupTable title="By operation" groups={summary.operations} onSearch={onSearch} />}
+      {total.callsWithoutCost && <p class="note">The cost lacks {plural(total.callsWithoutCost, "call")}.</p>}
+      {total.callsWithoutUsage && <p class="note">The tokens lack {plural(total.callsWithoutUsage, "call")}.</p>}
+      {summary && summary.models.length > 0 && <GroupTable title="By model" field="model" groups={summary.models} />}
+      {summary && <GroupTable title="By operation" field="name" groups={summary.operations} />}
       {!summary && error && <p>Could not load the summary. Is <code>spanbus view</code> still running?</p>}
     </main>
   );
-}
-
-/**
- * The sum of a figure, or nothing if no trace has it.
- * @param {TraceRow[]} rows
- * @param {"spans" | "failures" | "inputTokens" | "outputTokens" | "cost"} figure
- */
-function sum(rows, figure) {
-  let total;
-  for (const row of rows) {
-    const value = row[figure];
-    if (value !== undefined) total = (total ?? 0) + value;
-  }
-  return total;
 }

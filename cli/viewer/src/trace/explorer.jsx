@@ -12,12 +12,13 @@ import { SearchBox } from "../widgets/search-box.jsx";
 import { isFailure } from "../widgets/status.jsx";
 import { criticalPath } from "./critical-path.js";
 import { useFolding } from "./folding.js";
+import { firstToShow } from "./tree.js";
 import { Waterfall } from "./waterfall.jsx";
 import { useZoom } from "./zoom.js";
 
 /** @param {{ tree: Tree, spanId: string | undefined }} props */
 export function Explorer({ tree, spanId }) {
-  const selected = tree.byId.get(spanId ?? "") ?? tree.spans[0];
+  const selected = tree.byId.get(spanId ?? "") ?? firstToShow(tree);
   const folding = useFolding(tree);
   const zoom = useZoom(tree.duration);
   const [text, setText] = useState("");
@@ -25,6 +26,11 @@ export function Explorer({ tree, spanId }) {
   const found = useMemo(() => find(tree, text), [tree, text]);
   const critical = useMemo(() => (showsCritical ? criticalPath(tree) : undefined), [tree, showsCritical]);
   useLayoutEffect(() => folding.reveal(selected), [selected.id]);
+  // Folding moves the selection to the row that now stands for it.
+  useLayoutEffect(() => {
+    const outermost = folding.outermostFolded(selected);
+    if (outermost) select(outermost);
+  }, [folding.shown]);
 
   /** @param {Span | undefined} span */
   function select(span) {
@@ -96,6 +102,7 @@ export function Explorer({ tree, spanId }) {
             <IconButton name="fit" label="Show the whole trace" disabled={!zoom.isZoomed} onClick={zoom.reset} />
           </span>
         </div>
+        {spanId && !tree.byId.has(spanId) && <p class="alert" role="alert">The span in this link is not in the log.</p>}
         <Waterfall
           tree={tree}
           folding={folding}

@@ -28,6 +28,18 @@ export function useFolding(tree) {
       setFolded(new Set(folded.size > 0 ? [] : foldable.map((span) => span.id)));
     },
 
+    /**
+     * The row that hides a span, if one does.
+     * @param {Span} span
+     */
+    outermostFolded(span) {
+      let outermost;
+      for (let outer = span.parent; outer; outer = outer.parent) {
+        if (folded.has(outer.id)) outermost = outer;
+      }
+      return outermost;
+    },
+
     /** @param {Span} span */
     reveal(span) {
       const next = new Set(folded);

@@ -28,6 +28,7 @@ export function SpanLabel({ span, isFolded, onFold }) {
           +{count(span.descendants)}
         </span>
       )}
+      {span.cacheMiss && <span class="badge" data-status="recovered">Cache miss</span>}
       {span.status !== "ok" && <StatusBadge status={span.status} />}
     </div>
   );

@@ -1,9 +1,9 @@
 // One trace: its totals, and its spans, which are fetched again whenever it changes.
 /** @import { Source, TraceRow } from "../types" */
 import { useAnswer } from "../data/use-answer.js";
-import { clock, cost, count, duration, hasTokens, tokens, visible } from "../format.js";
+import { clock, count, duration, hasTokens, tokens, totalCost, visible } from "../format.js";
 import { useKeys } from "../frame/keys.js";
-import { LIST_LINK, go, traceLink } from "../frame/route.js";
+import { LIST_LINK, go, sessionLink, traceLink } from "../frame/route.js";
 import { Figures } from "../widgets/figures.jsx";
 import { IconButton } from "../widgets/icon.jsx";
 import { StatusBadge } from "../widgets/status.jsx";
@@ -16,16 +16,17 @@ import { buildTree } from "./tree.js";
  * @param {TraceRow | undefined} props.row absent if the logs have no such trace
  * @param {string | undefined} props.spanId
  * @param {TraceRow[]} props.listed the list, which gives the previous and the next trace
+ * @param {string} props.listLink
  * @param {boolean} props.isReading
  */
-export function TracePage({ source, row, spanId, listed, isReading }) {
+export function TracePage({ source, row, spanId, listed, listLink, isReading }) {
   const load = async () => row && buildTree(await source.trace(row.id), row.start + row.duration);
   const { value: tree, error } = useAnswer(load, [row?.revision, row?.duration]);
 
   const index = listed.findIndex((other) => other.id === row?.id);
   const previous = listed[index - 1];
   const next = listed[index + 1];
-  const goBack = () => go(LIST_LINK);
+  const goBack = () => go(listLink);
   const goToPrevious = () => previous && go(traceLink(previous.id));
   const goToNext = () => next && go(traceLink(next.id));
   useKeys({ Escape: goBack, "[": goToPrevious, "]": goToNext });
@@ -47,7 +48,10 @@ export function TracePage({ source, row, spanId, listed, isReading }) {
             <h1 class="clip">{visible(row.name)}</h1>
             <StatusBadge status={row.status} failures={row.failures} />
           </div>
-          <p class="clip muted">{clock(row.start)} · <code>{row.id}</code></p>
+          <p class="clip muted">
+            {clock(row.start)} · <code>{row.id}</code>
+            {row.session !== undefined && <> · <a href={sessionLink(row.session)}>Session {visible(row.session)}</a></>}
+          </p>
         </div>
         <Figures
           figures={{
@@ -55,7 +59,7 @@ export function TracePage({ source, row, spanId, listed, isReading }) {
             Duration: duration(row.duration),
             Spans: count(row.spans),
             Tokens: hasTokens(row) && tokens(row),
-            Cost: row.cost !== undefined && cost(row.cost),
+            Cost: row.calls !== undefined && totalCost(row),
           }}
         />
         <span class="button-group wide-only">
@@ -64,7 +68,7 @@ export function TracePage({ source, row, spanId, listed, isReading }) {
         </span>
       </div>
       {tree && <Explorer tree={tree} spanId={spanId} />}
-      {!tree && error && <p class="empty">Could not load the trace. Is <code>spanbus view</code> still running?</p>}
+      {!tree && error && <p class="empty">Could not load the trace. {error}</p>}
     </main>
   );
 }

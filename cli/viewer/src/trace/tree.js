@@ -2,7 +2,7 @@
 //
 // A log may lack a span's parent, or name parents in a circle. Every span is still in the tree
 // exactly once. Nothing here recurses, because a trace can be deeper than the call stack.
-/** @import { Kind, LogEvent, Status, Trace } from "../types" */
+/** @import { CacheMiss, Kind, LogEvent, Status, Trace } from "../types" */
 import { duration } from "../format.js";
 import { isFailure } from "../widgets/status.jsx";
 
@@ -14,8 +14,10 @@ import { isFailure } from "../widgets/status.jsx";
  * @property {Kind} kind
  * @property {Status} status
  * @property {boolean} repeatsInnerCalls
+ * @property {CacheMiss} [cacheMiss]
  * @property {number} start
  * @property {number} end for an open span, the logs' latest time
+ * @property {number} lastEnd the latest end of it or a span inside it
  * @property {LogEvent[]} points
  * @property {Span | undefined} parent
  * @property {Span[]} children by start
@@ -43,8 +45,8 @@ export function buildTree(trace, latest) {
 
   /** @type {Map<string, Span>} */
   const byId = new Map();
-  for (const { event, kind, repeatsInnerCalls } of trace.spans) {
-    const span = { ...newSpan(event.spanId ?? "", event, origin), kind, repeatsInnerCalls };
+  for (const { event, ...known } of trace.spans) {
+    const span = { ...newSpan(event.spanId ?? "", event, origin), ...known };
     if (span.status === "open") span.end = Math.max(span.start, elapsed(origin, latest));
     byId.set(span.id, span);
   }
@@ -57,13 +59,29 @@ export function buildTree(trace, latest) {
 
   const spans = arrange(byId);
   for (const span of spans.toReversed()) {
+    span.lastEnd = Math.max(span.lastEnd, span.end);
     if (span.parent) {
+      span.parent.lastEnd = Math.max(span.parent.lastEnd, span.lastEnd);
       span.parent.descendants += span.descendants + 1;
       span.parent.hasFailureInside ||= span.hasFailureInside || isFailure(span.status);
     }
   }
   // A score that comes long after its span does not stretch the time axis.
   return { spans, byId, origin, duration: spans.reduce((last, span) => Math.max(last, span.end), 0) };
+}
+
+/**
+ * Where a failed trace's error began: its root's last failed child, that one's, and so on. Otherwise the root.
+ * @param {Tree} tree
+ */
+export function firstToShow(tree) {
+  let span = tree.spans[0];
+  while (isFailure(span.status)) {
+    const failed = span.children.filter((child) => isFailure(child.status));
+    if (failed.length === 0) break;
+    span = failed.reduce((last, child) => (child.end >= last.end ? child : last));
+  }
+  return span;
 }
 
 /**
@@ -120,6 +138,7 @@ function newSpan(id, event, origin) {
     repeatsInnerCalls: false,
     start: elapsed(origin, startOf(event)),
     end: elapsed(origin, event.timestamp),
+    lastEnd: 0,
     points: [],
     parent: undefined,
     children: [],

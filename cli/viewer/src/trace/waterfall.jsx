@@ -2,9 +2,11 @@
 /** @import { Span, Tree } from "./tree.js" */
 /** @import { Range, Zoom } from "./zoom.js" */
 import { useRef } from "preact/hooks";
+import { shareAcross } from "../widgets/drag.jsx";
 import { VirtualList } from "../widgets/virtual-list.jsx";
-import { Axis, shareAcross } from "./axis.jsx";
+import { Axis } from "./axis.jsx";
 import { Bar } from "./bar.jsx";
+import { pathThrough } from "./critical-path.js";
 import { SpanLabel } from "./span-label.jsx";
 import { lengthOf } from "./tree.js";
 
@@ -36,6 +38,17 @@ export function Waterfall({ tree, folding, zoom, critical, found, selected, onSe
     }
   }
 
+  /** @param {PointerEvent & { currentTarget: HTMLElement }} event */
+  function drag(event) {
+    if (zoom.isZoomed && event.buttons === 1) zoom.pan(-event.movementX / event.currentTarget.clientWidth);
+  }
+
+  /** @param {Span} span */
+  function criticalParts(span) {
+    if (!critical) return [];
+    return folding.isFolded(span) ? pathThrough(tree, critical, span) : (critical.get(span) ?? []);
+  }
+
   /** @param {Span} span */
   const row = (span) => (
     <div
@@ -53,8 +66,8 @@ export function Waterfall({ tree, folding, zoom, critical, found, selected, onSe
     >
       <SpanLabel span={span} isFolded={folding.isFolded(span)} onFold={() => folding.toggle(span)} />
       <span class="number muted">{lengthOf(span)}</span>
-      <div class="timeline" onDblClick={() => zoom.show(span)}>
-        <Bar span={span} origin={tree.origin} zoom={zoom} critical={critical?.get(span) ?? []} />
+      <div class="timeline" onDblClick={() => zoom.show(span)} onPointerMove={drag}>
+        <Bar span={span} origin={tree.origin} zoom={zoom} critical={criticalParts(span)} />
       </div>
     </div>
   );

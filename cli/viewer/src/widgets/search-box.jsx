@@ -1,4 +1,4 @@
-// A text box that `/` moves to, and Escape or the down arrow leaves.
+// A text box that `/` moves to, the down arrow leaves, and Escape clears and leaves.
 import { useRef } from "preact/hooks";
 import { useKeys } from "../frame/keys.js";
 import { Icon } from "./icon.jsx";
@@ -17,6 +17,7 @@ export function SearchBox({ label, text, onText, onEnter }) {
   /** @param {KeyboardEvent} event */
   function onKeyDown(event) {
     if (event.key === "Enter") onEnter();
+    if (event.key === "Escape") onText("");
     if (event.key === "Escape" || event.key === "ArrowDown") input.current?.blur();
   }
 

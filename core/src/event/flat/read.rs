@@ -220,7 +220,8 @@ impl<'a> FlatEvent<'a> {
         let mut relations = None;
         if self.has(flag::HAS_RELATIONS) {
             let trace_state = body.trace_state.map(to_text);
-            relations = Some(Arc::new(Relations { links: self.links().collect(), trace_state }));
+            relations =
+                Some(Arc::new(Relations { links: self.links().collect(), trace_state, service: None }));
         }
         OwnedEvent {
             head: Head {

@@ -6,9 +6,12 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
+use serde::de::{
+    Deserialize, DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor,
+};
 
 use super::*;
+use crate::event::service::Service;
 use crate::event::user::SharedContext;
 use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind, USUAL_FLAGS};
 use crate::ground::source::{self, Library, Source};
@@ -74,34 +77,104 @@ impl<'de> Deserialize<'de> for Value {
 
 impl<'de> Deserialize<'de> for OwnedEvent {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        Object::of(Value::deserialize(input)?)
-            .ok_or_else(|| "an event is a JSON object".to_owned())
-            .and_then(Object::event)
-            .map_err(D::Error::custom)
+        let mut object = Object([const { Value::Null }; KEYS.len()]);
+        input.deserialize_map(&mut object)?;
+        object.event().map_err(D::Error::custom)
     }
 }
 
-/// A JSON object whose known fields are taken out one by one; the rest are ignored.
-struct Object(Fields);
+const KEYS: [&str; 20] = [
+    TYPE,
+    NAME,
+    TRACE_ID,
+    SPAN_ID,
+    PARENT_SPAN_ID,
+    TIMESTAMP,
+    DURATION,
+    OUTCOME,
+    KIND,
+    CONTEXT,
+    PAYLOAD,
+    SOURCE,
+    SERVICE,
+    ERROR,
+    CONTENT_KEYS,
+    REMOTE_PARENT,
+    LINKS,
+    TRACE_STATE,
+    TRACE_FLAGS,
+    DROPPED_EVENTS,
+];
 
-impl Object {
-    fn of(value: Value) -> Option<Self> {
-        fields(value).map(Self)
+#[inline]
+fn place_of(key: &str) -> Option<usize> {
+    KEYS.iter().position(|known| *known == key)
+}
+
+/// Reads a key as its place among [`KEYS`].
+struct Place;
+
+impl Visitor<'_> for Place {
+    type Value = Option<usize>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a key")
     }
 
+    fn visit_str<E>(self, key: &str) -> Result<Self::Value, E> {
+        Ok(place_of(key))
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Place {
+    type Value = Option<usize>;
+
+    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<Self::Value, D::Error> {
+        input.deserialize_str(self)
+    }
+}
+
+/// The values that a JSON object has for [`KEYS`], which are taken out one by one. Its other fields are ignored.
+struct Object([Value; KEYS.len()]);
+
+impl<'de> Visitor<'de> for &mut Object {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an event, which is a JSON object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        while let Some(place) = map.next_key_seed(Place)? {
+            match place {
+                Some(place) => self.0[place] = map.next_value()?,
+                None => map.next_value().map(|IgnoredAny| ())?,
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Object {
+    #[inline]
+    fn take(&mut self, key: &str) -> Value {
+        place_of(key).map_or(Value::Null, |place| std::mem::replace(&mut self.0[place], Value::Null))
+    }
+
+    #[inline]
     fn optional<T>(
         &mut self,
         key: &str,
         expected: &str,
         read: impl FnOnce(Value) -> Option<T>,
     ) -> Result<Option<T>, String> {
-        let entry = self.0.entries.iter_mut().rfind(|(known, _)| known.as_str() == key);
-        match entry.map(|(_, value)| std::mem::replace(value, Value::Null)) {
-            None | Some(Value::Null) => Ok(None),
-            Some(value) => read(value).map(Some).ok_or_else(|| format!("`{key}` is not {expected}")),
+        match self.take(key) {
+            Value::Null => Ok(None),
+            value => read(value).map(Some).ok_or_else(|| format!("`{key}` is not {expected}")),
         }
     }
 
+    #[inline]
     fn required<T>(
         &mut self,
         key: &str,
@@ -111,7 +184,7 @@ impl Object {
         self.optional(key, expected, read)?.ok_or_else(|| missing(key))
     }
 
-    fn event(mut self) -> Result<OwnedEvent, String> {
+    fn event(&mut self) -> Result<OwnedEvent, String> {
         let head = self.head()?;
         let error = self.optional(ERROR, "an object with a name and a message", error)?;
         if head.event_type == EventType::Error && error.is_none() {
@@ -120,10 +193,11 @@ impl Object {
         let relations = Relations {
             links: self.optional(LINKS, "a list of trace and span ids", links)?.unwrap_or_default(),
             trace_state: self.optional(TRACE_STATE, "a string", text)?,
+            service: service(&self.take(SERVICE)).map(Box::new),
         };
         let mut context = self.optional(CONTEXT, "an object", fields)?;
         let mut payload = self.optional(PAYLOAD, "an object", fields)?.unwrap_or_default();
-        if let Some(Value::List(content_keys)) = self.0.get(CONTENT_KEYS) {
+        if let Value::List(content_keys) = self.take(CONTENT_KEYS) {
             let content_keys: HashSet<_> = content_keys.iter().filter_map(Value::as_str).collect();
             for (key, _) in context.iter_mut().chain([&mut payload]).flat_map(|fields| &mut fields.entries) {
                 if content_keys.contains(key.as_str()) {
@@ -138,8 +212,8 @@ impl Object {
             context: context.map(|context| Cow::Owned(Arc::new(SharedContext::new(context)))),
             error: error.filter(|_| head.event_type == EventType::Error).map(Cow::Owned),
             relations: (relations != Relations::default()).then(|| Cow::Owned(Arc::new(relations))),
-            // A log shipper may have added a `source` of its own, which is no reason to lose the event.
-            source: Cow::Owned(self.0.get(SOURCE).and_then(source).unwrap_or_default()),
+            // A log shipper may have added a `source` or `service` of its own, which is no reason to lose the event.
+            source: Cow::Owned(source(&self.take(SOURCE)).unwrap_or_default()),
         })
     }
 
@@ -147,7 +221,7 @@ impl Object {
         const SPAN_DIGITS: &str = "16 hex digits, not all zero";
         const MILLIS: &str = "a number of milliseconds";
         let event_type = self.required(TYPE, "start, end, error or event", |value| {
-            EventType::from_wire(&lowercase(&value)?)
+            in_any_case(&value, EventType::from_wire)
         })?;
         let span_id = self.optional(SPAN_ID, SPAN_DIGITS, id)?;
         if span_id.is_none() && event_type != EventType::Event {
@@ -156,7 +230,7 @@ impl Object {
         let (outcome, duration) = match event_type {
             EventType::End | EventType::Error => {
                 let fits = |outcome: &Outcome| outcome.event_type() == event_type;
-                let outcome = |value| Outcome::from_wire(&lowercase(&value)?).filter(fits);
+                let outcome = |value| in_any_case(&value, Outcome::from_wire).filter(fits);
                 let outcome = self.required(OUTCOME, "one that this type can have", outcome)?;
                 (Some(outcome), self.required(DURATION, MILLIS, micros)?)
             }
@@ -178,8 +252,8 @@ impl Object {
             outcome,
             // A kind from a later version is no reason to lose the event.
             kind: self
-                .optional(KIND, "a string", |value| lowercase(&value))?
-                .and_then(|kind| SpanKind::from_wire(&kind)),
+                .optional(KIND, "a string", text)?
+                .and_then(|kind| in_any_case(&Value::Text(kind), SpanKind::from_wire)),
             dropped_events: self.optional(DROPPED_EVENTS, "a count", dropped_events)?.unwrap_or(0),
             trace_flags: self.optional(TRACE_FLAGS, "a number", trace_flags)?.unwrap_or(USUAL_FLAGS),
         })
@@ -194,12 +268,13 @@ fn text(value: Value) -> Option<Text> {
     if let Value::Text(text) = value { Some(text) } else { None }
 }
 
-fn lowercase(value: &Value) -> Option<String> {
-    value.as_str().map(str::to_ascii_lowercase)
+fn in_any_case<T>(value: &Value, parse: impl Fn(&str) -> Option<T>) -> Option<T> {
+    let text = value.as_str()?;
+    parse(text).or_else(|| parse(&text.to_ascii_lowercase()))
 }
 
 fn id<T: FromStr>(value: Value) -> Option<T> {
-    lowercase(&value)?.parse().ok()
+    in_any_case(&value, |text| text.parse().ok())
 }
 
 fn micros(value: Value) -> Option<u64> {
@@ -237,6 +312,11 @@ fn source(value: &Value) -> Option<Source> {
         line: value.get(LINE)?.as_f64()? as u32,
         library: part(LIBRARY).map(|name| Library { name, version: part(VERSION).unwrap_or_default() }),
     }))
+}
+
+fn service(value: &Value) -> Option<Service> {
+    let part = |key| value.get(key).cloned().and_then(text);
+    Some(Service { name: part(NAME)?, version: part(VERSION), environment: part(ENVIRONMENT) })
 }
 
 fn links(value: Value) -> Option<Vec<Link>> {

@@ -44,6 +44,7 @@ impl Event<'_> {
         present(map, TRACE_STATE, self.trace_state())?;
         present(map, TRACE_FLAGS, Some(head.trace_flags).filter(|flags| *flags != USUAL_FLAGS))?;
         present(map, DROPPED_EVENTS, Some(head.dropped_events).filter(|count| *count > 0))?;
+        present(map, SERVICE, self.service())?;
         Ok(())
     }
 }

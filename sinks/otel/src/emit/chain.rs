@@ -11,7 +11,7 @@ use opentelemetry_sdk::logs::SdkLogRecord;
 use spanbus::internal::flat::{Chunk, FlatEvent};
 use spanbus::{Diagnostic, OwnedEvent, SpanId, diagnose};
 use spanbus_genai::internal::conventions::kind_of_operation;
-use spanbus_genai::internal::nesting::{ClosedSpan, Nesting, Usage};
+use spanbus_genai::internal::nesting::{ClosedSpan, Nesting};
 use spanbus_genai::{ContentPlace, EvaluationResult, Kind};
 use spanbus_sink::internal::assembly::FlatSpan;
 
@@ -224,8 +224,7 @@ impl Chain {
             let kind = operation.as_ref().map(|operation| operation.kind);
             let span =
                 ClosedSpan { trace_id: event.trace_id(), span_id, parent: event.parent_span_id(), kind };
-            let usage = || operation.as_ref().map(|call| Usage::of(call.invocation())).unwrap_or_default();
-            if self.nesting.is_repeat(span, usage)
+            if self.nesting.is_repeat(span, || operation.as_ref().map(Operation::invocation))
                 && let Some(call) = &mut operation
             {
                 call.repeats_usage = true;
