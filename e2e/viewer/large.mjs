@@ -25,7 +25,7 @@ test("100,000 traces scroll, sort and search", () => {
     await assertFewElements(page);
 
     await page.getByRole("button", { name: "Time" }).click();
-    await expectText(traceRows(page).last(), "job-100000.");
+    await expectText(traceRows(page).first(), "job-1.");
 
     await page.getByRole("searchbox").fill("job-54321.");
     await expectCount(traceRows(page), 1);

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use spanbus_genai::Kind;
 
 use crate::model::{Call, Fingerprint, Prompt, Span, Trace};
@@ -80,7 +80,7 @@ impl<'a> Request<'a> {
         (self.input_tokens() as f64 * share) as u64
     }
 
-    /// What this call could reuse of the turn before it, which is the call whose history it carries furthest.
+    /// What this call could reuse of the turn before it, which is the call of whose history it carries the most.
     pub(super) fn after_turn(&self, in_session: &VecDeque<Self>) -> Option<Reusable<'a>> {
         let has_session = self.trace.session().is_some();
         let mut best: Option<(_, Reusable<'a>)> = None;
@@ -90,12 +90,12 @@ impl<'a> Request<'a> {
             let Some((old, new)) = self.prompts(earlier) else { continue };
             let is_same_prompt =
                 (old.tools, old.system, &old.history) == (new.tools, new.system, &new.history);
-            let shared: FxHashSet<usize> =
+            let shared: Vec<usize> =
                 old.history.iter().filter_map(|message| carried.get(message).copied()).collect();
-            let Some(&reach) = shared.iter().max() else { continue };
+            let Some(&reach) = shared.last() else { continue };
             // Another prompt about the same question, as for a title, is no later turn. Nor, where no session says
             // so, is a prompt that has only some message in common, as many have "yes".
-            let goes_on = shared.iter().any(|place| *place < new.history.len());
+            let goes_on = new.history.iter().rev().skip(1).any(|message| old.history.contains(message));
             let has_last_turn = old.history.last().is_some_and(|last| carried.contains_key(last));
             let is_near = has_session
                 || earlier.trace.id == self.trace.id
@@ -107,7 +107,7 @@ impl<'a> Request<'a> {
             let tokens = if is_extension { self.input_tokens() } else { self.tokens_up_to(new, reach) };
             let is_estimate = !is_extension || old.bytes(0) != new.bytes(0);
             let is_intact = (old.tools, old.system, earlier.model()) == (new.tools, new.system, self.model());
-            let rank = (reach, is_extension, is_intact);
+            let rank = (shared.len(), is_extension, is_intact);
             if best.as_ref().is_none_or(|(best, _)| rank > *best) {
                 best = Some((
                     rank,

@@ -1,6 +1,6 @@
 //! `spanbus view`: the logs in a browser.
 //!
-//! The [`store`] keeps the model of the logs, and each trace's [`events`]. The [`page`],
+//! The [`store`] keeps the model of the logs, and each trace's [`events`] in a [`scratch`] file. The [`page`],
 //! whose source is in `cli/viewer`, shows what the store answers, in the shapes of [`wire`]. It gets
 //! those answers from the [`server`], or finds them all inside itself if it was [`saved`].
 
@@ -9,6 +9,7 @@ mod events;
 mod http;
 mod page;
 mod saved;
+mod scratch;
 mod search;
 mod server;
 mod store;
@@ -69,7 +70,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
 /// Runs until the process is stopped.
 fn serve(arguments: Arguments) -> Result<(), Error> {
     let following = logs::follow(&arguments.logs)?;
-    let store = Arc::new(SharedStore::new(Store::new(&arguments.logs, &arguments.filter)));
+    let store = Arc::new(SharedStore::new(Store::new(&arguments.logs, &arguments.filter)?));
     let server = Server::bind(arguments.port.unwrap_or(0), Arc::clone(&store))?;
     thread::spawn(move || fill(&store, following));
 
@@ -87,7 +88,13 @@ fn fill(store: &SharedStore, following: impl Iterator<Item = Result<Followed, Er
     let mut bad_lines = BadLines::default();
     for followed in following {
         match followed {
-            Ok(Followed::Entry(Entry::Event(event))) => store.add(&event),
+            Ok(Followed::Entry(Entry::Event(event))) => {
+                if let Err(Error::Message(message)) = store.add(&event) {
+                    terminal::note(&message);
+                    store.lock().log.problems.push(format!("Reading has stopped: {message}"));
+                    break;
+                }
+            }
             Ok(Followed::Entry(Entry::Bad(bad))) => {
                 bad_lines.add(&bad);
                 store.lock().log.add_bad_line(&bad);

@@ -5,9 +5,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use super::events::Record;
 use super::page;
-use super::store::Store;
+use super::store::{Record, Store};
 use super::wire::{self, Progress};
 use crate::logs::{self, BadLines, Entry};
 use crate::model::{Filter, Model};
@@ -25,7 +24,7 @@ pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<
         )));
     }
     let store = load(logs, filter)?;
-    let snapshot = store.snapshot();
+    let snapshot = store.snapshot()?;
     if snapshot.traces.is_empty() && !filter.is_empty() {
         return Ok(Filter::report_no_match());
     }
@@ -50,7 +49,7 @@ fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
     let chosen = if filter.is_empty() { None } else { Model::choose(logs, filter)? };
     let holds_only_chosen = filter.is_empty() || chosen.is_some();
 
-    let mut store = Store::new(logs, &if holds_only_chosen { Filter::default() } else { filter.clone() });
+    let mut store = Store::new(logs, &if holds_only_chosen { Filter::default() } else { filter.clone() })?;
     let mut bad_lines = BadLines::default();
     let mut has_events = false;
     for entry in logs::read(logs)? {
@@ -58,7 +57,7 @@ fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
             Entry::Event(event) => {
                 has_events = true;
                 if chosen.as_ref().is_none_or(|chosen| chosen.contains(&event.trace_id())) {
-                    store.add(&event, Record::of(&event));
+                    store.add(&event, &Record::of(&event))?;
                 } else {
                     store.log.reach(event.timestamp());
                 }

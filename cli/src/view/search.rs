@@ -1,7 +1,13 @@
 //! What a search looks at. `cli/viewer/src/data/search.js` has the same rule, for a saved page.
 
+use std::io::{BufRead, Read};
+
+use rustc_hash::FxHashSet;
 use serde::Deserialize;
-use spanbus::{OwnedEvent, Value};
+use spanbus::{OwnedEvent, TraceId, Value};
+
+use super::scratch::Scratch;
+use crate::Error;
 
 /// A trace is found if it holds every phrase, in any letter case, and a span of each name.
 #[derive(Default, Deserialize)]
@@ -9,6 +15,42 @@ use spanbus::{OwnedEvent, Value};
 pub(super) struct Terms {
     pub(super) phrases: Vec<String>,
     pub(super) names: Vec<String>,
+}
+
+/// What is searched of every event: its trace's id, its text's length, and its text.
+pub(super) struct Texts(Scratch);
+
+impl Texts {
+    pub(super) fn new() -> Result<Self, Error> {
+        Scratch::new().map(Self)
+    }
+
+    pub(super) fn add(&mut self, trace_id: TraceId, text: &str) -> Result<(), Error> {
+        self.0.append(&trace_id.get().to_le_bytes())?;
+        self.0.append(&(text.len() as u64).to_le_bytes())?;
+        self.0.append(text.as_bytes()).map(drop)
+    }
+
+    /// For each of `phrases`, which are in lower case, the numbers of the trace ids that have it.
+    pub(super) fn find(&self, phrases: &[String]) -> Result<Vec<FxHashSet<u128>>, Error> {
+        let mut found = vec![FxHashSet::default(); phrases.len()];
+        self.0.scan(|mut input| {
+            let (mut id, mut length, mut text) = ([0; 16], [0; 8], String::new());
+            while !phrases.is_empty() && !input.fill_buf()?.is_empty() {
+                input.read_exact(&mut id)?;
+                input.read_exact(&mut length)?;
+                text.clear();
+                input.by_ref().take(u64::from_le_bytes(length)).read_to_string(&mut text)?;
+                for (phrase, traces) in phrases.iter().zip(&mut found) {
+                    if text.contains(phrase) {
+                        traces.insert(u128::from_le_bytes(id));
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        Ok(found)
+    }
 }
 
 /// An event's name, span id, error and values in lower case, one to a line. Keys are left out.

@@ -7,7 +7,6 @@
 //! Anyone on the machine can read a browser's arguments. So the browser is given a *ticket*, which it can
 //! trade for the token once.
 
-use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -17,8 +16,8 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::http::{Request, Response};
-use super::page;
 use super::store::SharedStore;
+use super::{page, wire};
 use crate::Error;
 
 const LOOPBACK_HOSTS: [&str; 2] = ["127.0.0.1", "localhost"];
@@ -29,8 +28,6 @@ const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 const MAX_CHANGES: usize = 20_000;
 /// A browser opens six.
 const MAX_CONNECTIONS: usize = 64;
-/// A browser parses a whole answer before it shows any.
-const MAX_ANSWER_MEGABYTES: usize = 100;
 
 pub(super) struct Server {
     listener: TcpListener,
@@ -111,12 +108,9 @@ impl Server {
         Some(match request.path.as_str() {
             "/" => Response::ok("text/html", page::served()),
             "/api/changes" => json(&store().changes(request.parameter("since").parse().ok()?, MAX_CHANGES)),
-            "/api/trace" => json(&store().trace(request.parameter("id").parse().ok()?)?),
-            "/api/search" => json(&store().search(&serde_json::from_str(&request.parameter("terms")).ok()?)),
-            "/api/session" => {
-                let id = request.parameter("id");
-                json(&store().sessions(|session| session == id).remove(id.as_str()).unwrap_or_default())
-            }
+            "/api/trace" => answer(store().trace(request.parameter("id").parse().ok()?)?),
+            "/api/search" => answer(store().search(&serde_json::from_str(&request.parameter("terms")).ok()?)),
+            "/api/session" => answer(store().session(&request.parameter("id"))),
             "/api/summary" => json(&store().summary()),
             _ => return None,
         })
@@ -130,28 +124,14 @@ fn secret() -> Result<String, Error> {
 }
 
 fn json(answer: &impl Serialize) -> Response {
-    let mut body = Bounded(Vec::new());
-    if serde_json::to_writer(&mut body, answer).is_err() {
-        let message =
-            format!("It is over {MAX_ANSWER_MEGABYTES} MB, too much for a browser. Use `spanbus tree`.");
-        return Response::refusal("413 Content Too Large", &message);
-    }
-    Response::ok("application/json", String::from_utf8(body.0).expect("JSON is UTF-8"))
+    Response::ok("application/json", wire::to_json(answer))
 }
 
-/// Takes no more than an answer may have.
-struct Bounded(Vec<u8>);
-
-impl Write for Bounded {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.0.len() + bytes.len() > MAX_ANSWER_MEGABYTES * 1_000_000 {
-            return Err(io::ErrorKind::FileTooLarge.into());
-        }
-        self.0.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+fn answer(result: Result<impl Serialize, Error>) -> Response {
+    match result {
+        Ok(answer) => json(&answer),
+        Err(Error::Message(message)) => Response::refusal("500 Internal Server Error", &message),
+        Err(Error::OutputClosed) => unreachable!("the store prints nothing"),
     }
 }
 

@@ -12,16 +12,40 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use spanbus::{OwnedEvent, TraceId};
 
-use super::events::{CacheMisses, Events, Record};
-use super::search::Terms;
+use super::events::{CacheMisses, Events};
+use super::scratch::Scratch;
+use super::search::{self, Terms, Texts};
 use super::wire;
+use crate::Error;
 use crate::cache::misses;
+use crate::logs::Repeats;
 use crate::messages::Conversation;
 use crate::model::{Filter, Model, Trace};
+
+/// A browser parses a whole answer before it shows any.
+const MAX_ANSWER_MEGABYTES: usize = 100;
+
+/// What is kept of an event.
+pub(super) struct Record {
+    json: Vec<u8>,
+    searchable: String,
+}
+
+impl Record {
+    pub(super) fn of(event: &OwnedEvent) -> Self {
+        Self {
+            json: serde_json::to_vec(event).expect("an event is JSON"),
+            searchable: search::searchable_text(event),
+        }
+    }
+}
 
 pub(super) struct Store {
     pub(super) log: wire::LogState,
     model: Model,
+    json: Scratch,
+    texts: Texts,
+    repeats: Repeats,
     traces: HashMap<TraceId, Stored>,
     by_revision: BTreeMap<u64, TraceId>,
     revision: u64,
@@ -49,8 +73,11 @@ enum Visibility {
 }
 
 impl Store {
-    pub(super) fn new(logs: &[PathBuf], filter: &Filter) -> Self {
-        Self {
+    pub(super) fn new(logs: &[PathBuf], filter: &Filter) -> Result<Self, Error> {
+        Ok(Self {
+            json: Scratch::new()?,
+            texts: Texts::new()?,
+            repeats: Repeats::default(),
             log: wire::LogState::new(logs),
             model: Model::new(filter),
             traces: HashMap::new(),
@@ -59,11 +86,16 @@ impl Store {
             settled_revision: 0,
             json_bytes: 0,
             cache_misses: OnceCell::new(),
-        }
+        })
     }
 
     /// `record` is the event's. The caller makes it, so that it need not hold a lock meanwhile.
-    pub(super) fn add(&mut self, event: &OwnedEvent, record: Record) {
+    pub(super) fn add(&mut self, event: &OwnedEvent, record: &Record) -> Result<(), Error> {
+        if self.repeats.is_repeat(event) {
+            return Ok(());
+        }
+        let json = self.json.append(&record.json)?;
+        self.texts.add(event.trace_id(), &record.searchable)?;
         self.model.add(event);
         if spanbus_genai::Kind::of(event).is_some() {
             self.cache_misses.take();
@@ -71,11 +103,12 @@ impl Store {
         let events = &mut self.traces.entry(event.trace_id()).or_default().events;
         self.json_bytes -= events.json_bytes;
         if let Some(trace) = self.model.trace(event.trace_id()) {
-            events.add(trace, event, record);
+            events.add(trace, event, json);
         }
         self.json_bytes += events.json_bytes;
         self.log.reach(event.timestamp());
         self.revise(event.trace_id());
+        Ok(())
     }
 
     fn revise(&mut self, id: TraceId) {
@@ -144,9 +177,14 @@ impl Store {
         }
     }
 
-    pub(super) fn trace(&self, id: TraceId) -> Option<wire::Trace<'_>> {
-        let stored = self.traces.get(&id).filter(|stored| stored.visibility == Visibility::Shown)?;
-        Some(stored.events.whole(self.model.trace(id)?, self.cache_misses()))
+    /// `None` if no such trace is shown.
+    pub(super) fn trace(&self, id: TraceId) -> Option<Result<wire::Trace, Error>> {
+        let Stored { events, .. } =
+            self.traces.get(&id).filter(|stored| stored.visibility == Visibility::Shown)?;
+        let trace = self.model.trace(id)?;
+        Some(
+            check_size(events.json_bytes).and_then(|()| events.whole(trace, &self.json, self.cache_misses())),
+        )
     }
 
     fn cache_misses(&self) -> &CacheMisses {
@@ -159,32 +197,39 @@ impl Store {
         })
     }
 
-    pub(super) fn search(&self, terms: &Terms) -> Vec<TraceId> {
+    pub(super) fn search(&self, terms: &Terms) -> Result<Vec<TraceId>, Error> {
         let phrases: Vec<String> = terms.phrases.iter().map(|phrase| phrase.to_lowercase()).collect();
+        let mentions = self.texts.find(&phrases)?;
         let mut found = Vec::new();
-        for (trace, events) in self.shown() {
+        for (trace, _) in self.shown() {
             let digits = trace.id.to_string();
-            if phrases.iter().all(|phrase| digits.contains(phrase) || events.mentions(phrase))
+            if phrases
+                .iter()
+                .zip(&mentions)
+                .all(|(phrase, ids)| ids.contains(&trace.id.get()) || digits.contains(phrase))
                 && terms.names.iter().all(|name| trace.spans().iter().any(|span| *span.name == **name))
             {
                 found.push(trace.id);
             }
         }
-        found
+        Ok(found)
     }
 
-    /// The turns of each session that `is_wanted`, in order.
-    pub(super) fn sessions(&self, is_wanted: impl Fn(&str) -> bool) -> BTreeMap<&str, Vec<wire::Turn<'_>>> {
-        let mut traces: Vec<_> =
-            self.shown().filter(|(trace, _)| trace.session().is_some_and(&is_wanted)).collect();
-        traces.sort_by_cached_key(|(trace, _)| trace.order());
-        let mut conversations: HashMap<&str, Conversation> = HashMap::new();
-        let mut sessions: BTreeMap<&str, Vec<_>> = BTreeMap::new();
-        for (trace, events) in traces {
-            let id = trace.session().unwrap_or_default();
-            sessions.entry(id).or_default().push(events.turn(trace, conversations.entry(id).or_default()));
+    pub(super) fn session(&self, id: &str) -> Result<Vec<wire::Turn<'_>>, Error> {
+        self.turns(self.shown().filter(|(trace, _)| trace.session() == Some(id)).collect())
+    }
+
+    fn turns<'a>(&self, mut session: Vec<(&'a Trace, &Events)>) -> Result<Vec<wire::Turn<'a>>, Error> {
+        session.sort_by_cached_key(|(trace, _)| trace.order());
+        let mut conversation = Conversation::default();
+        let (mut turns, mut bytes) = (Vec::new(), 0);
+        for (trace, events) in session {
+            let turn = events.turn(trace, &self.json, &mut conversation)?;
+            bytes += turn.messages.iter().map(|said| said.text.len()).sum::<usize>();
+            check_size(bytes)?;
+            turns.push(turn);
         }
-        sessions
+        Ok(turns)
     }
 
     pub(super) fn summary(&self) -> wire::Summary {
@@ -192,22 +237,35 @@ impl Store {
     }
 
     /// Every answer that a saved page needs.
-    pub(super) fn snapshot(&self) -> wire::Snapshot<'_> {
-        wire::Snapshot {
-            changes: self.changes(0, usize::MAX),
-            summary: self.summary(),
-            sessions: self.sessions(|_| true),
-            traces: self
-                .shown()
-                .map(|(trace, events)| (trace.id.to_string(), events.whole(trace, self.cache_misses())))
-                .collect(),
+    pub(super) fn snapshot(&self) -> Result<wire::Snapshot<'_>, Error> {
+        let mut traces = BTreeMap::new();
+        let mut by_session: BTreeMap<&str, Vec<_>> = BTreeMap::new();
+        for (trace, events) in self.shown() {
+            traces.insert(trace.id.to_string(), events.whole(trace, &self.json, self.cache_misses())?);
+            if let Some(id) = trace.session() {
+                by_session.entry(id).or_default().push((trace, events));
+            }
         }
+        let mut sessions = BTreeMap::new();
+        for (id, session) in by_session {
+            sessions.insert(id, self.turns(session)?);
+        }
+        Ok(wire::Snapshot { changes: self.changes(0, usize::MAX), summary: self.summary(), traces, sessions })
     }
 
     fn shown(&self) -> impl Iterator<Item = (&Trace, &Events)> {
         let shown = self.traces.iter().filter(|(_, stored)| stored.visibility == Visibility::Shown);
         shown.filter_map(|(id, stored)| Some((self.model.trace(*id)?, &stored.events)))
     }
+}
+
+fn check_size(bytes: usize) -> Result<(), Error> {
+    if bytes > MAX_ANSWER_MEGABYTES * 1_000_000 {
+        return Err(Error::new(format!(
+            "It is over {MAX_ANSWER_MEGABYTES} MB, too much for a browser. Use `spanbus tree`."
+        )));
+    }
+    Ok(())
 }
 
 fn after(revision: u64) -> (Bound<u64>, Bound<u64>) {
@@ -222,9 +280,9 @@ impl SharedStore {
         Self(Mutex::new(store))
     }
 
-    pub(super) fn add(&self, event: &OwnedEvent) {
+    pub(super) fn add(&self, event: &OwnedEvent) -> Result<(), Error> {
         let record = Record::of(event);
-        self.lock().add(event, record);
+        self.lock().add(event, &record)
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Store> {

@@ -58,15 +58,15 @@ pub(super) struct TraceRow<'a> {
 }
 
 #[derive(Serialize)]
-pub(super) struct Trace<'a> {
-    pub(super) spans: Vec<Span<'a>>,
-    pub(super) points: Vec<&'a RawValue>,
+pub(super) struct Trace {
+    pub(super) spans: Vec<Span>,
+    pub(super) points: Vec<Box<RawValue>>,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-pub(super) struct Span<'a> {
-    pub(super) event: &'a RawValue,
+pub(super) struct Span {
+    pub(super) event: Box<RawValue>,
     pub(super) kind: &'static str,
     pub(super) repeats_inner_calls: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -147,7 +147,7 @@ pub(super) struct Summary {
 pub(super) struct Snapshot<'a> {
     pub(super) changes: Changes<'a>,
     pub(super) summary: Summary,
-    pub(super) traces: BTreeMap<String, Trace<'a>>,
+    pub(super) traces: BTreeMap<String, Trace>,
     pub(super) sessions: BTreeMap<&'a str, Vec<Turn<'a>>>,
 }
 

@@ -44,6 +44,11 @@ fn a_later_turn_that_misses_has_its_cause() {
     ] {
         assert_eq!(causes(&[call(1, "a", 0, json!({})), call(second, history, cached, changes)]), [expected]);
     }
+    // A reply that the model gave before does not make an older call the turn before.
+    let reordered = json!({ "gen_ai.fingerprint.tools": "9.4000" });
+    let back_again =
+        [call(1, "axb", 0, json!({})), call(2, "axbxc", 0, reordered), call(3, "axbxcxd", 0, json!({}))];
+    assert_eq!(causes(&back_again), ["tools_changed 4800"]);
     let trimmed = [call(1, "abcdefg", 0, json!({})), call(2, "cdefghi", 1920, json!({}))];
     assert_eq!(causes(&trimmed), ["history_changed 580"]);
 }

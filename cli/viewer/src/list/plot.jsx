@@ -8,7 +8,7 @@ const BARS = 80;
 
 /** @type {{ title: string, of: (row: TraceRow) => number, format: (sum: number) => string }[]} */
 const SERIES = [
-  { title: "Traces", of: () => 1, format: count },
+  { title: "Traces", of: (row) => Math.min(row.spans, 1), format: count },
   { title: "Cost", of: (row) => row.cost ?? 0, format: cost },
   { title: "Calls", of: (row) => row.calls ?? 0, format: count },
   { title: "Failed", of: (row) => Math.min(row.failures, 1), format: count },

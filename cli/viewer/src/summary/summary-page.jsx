@@ -14,7 +14,7 @@ export function SummaryPage({ source, log }) {
     <main class="summary-page">
       <Figures
         figures={{
-          Traces: count(log.rows.length),
+          Traces: count(log.rows.filter((row) => row.spans > 0).length),
           Spans: count(total.spans),
           "Failed spans": count(total.failures),
           "Input tokens": count(total.inputTokens),
