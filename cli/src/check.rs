@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{ArgGroup, Args, ValueEnum};
+use spanbus_genai::Kind;
 
 use crate::Error;
 use crate::model::{Field, Filter, Model, SpentJson, Summary};
@@ -67,6 +68,12 @@ enum Figure {
     P95,
 }
 
+struct Run {
+    summary: Summary,
+    /// Model calls that never ended, and damaged lines, which may have been such calls' ends.
+    unknown_calls: u64,
+}
+
 struct Verdict {
     is_kept: bool,
     /// The option, as it was given.
@@ -75,9 +82,10 @@ struct Verdict {
 }
 
 pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
-    let run = summarize(&arguments.logs, &arguments.filter)?;
-    let baseline = summarize(&arguments.baseline, &arguments.filter)?;
-    if run.traces == 0 {
+    let run = read(&arguments.logs, &arguments.filter)?;
+    let baseline = read(&arguments.baseline, &arguments.filter.at_any_time())?;
+    let summary = &run.summary;
+    if summary.traces == 0 {
         let finding =
             if arguments.filter.is_empty() { "the log has no trace" } else { "no trace passes the filters" };
         return report(&[Verdict::new(arguments.allow_empty, "an empty log".into(), finding.into())]);
@@ -85,7 +93,7 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
 
     let mut verdicts = Vec::new();
     if let Some(most) = arguments.max_cost {
-        let cost = SpentJson::from(run.spent).cost;
+        let cost = SpentJson::from(summary.spent).cost;
         let verdict = Verdict::new(
             cost <= most,
             format!("--max-cost {most}"),
@@ -94,26 +102,30 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
         verdicts.push(verdict.unless(arguments.lack(Figure::Cost, &run, "the log")));
     }
     if let Some(most) = arguments.max_failed {
-        let finding = format!("{} of {} failed", run.failed_traces, counted(run.traces, "trace"));
-        verdicts.push(Verdict::new(run.failed_traces <= most, format!("--max-failed {most}"), finding));
+        let finding = format!("{} of {} failed", summary.failed_traces, counted(summary.traces, "trace"));
+        verdicts.push(Verdict::new(summary.failed_traces <= most, format!("--max-failed {most}"), finding));
     }
     for (name, least) in &arguments.min_score {
-        let mean = run.scores.mean(name);
+        let mean = summary.scores.mean(name);
         let finding = mean.map_or("the log has no such score".into(), |mean| format!("the mean is {mean}"));
         verdicts.push(Verdict::new(mean >= Some(*least), format!("--min-score {name}={least}"), finding));
     }
     for &(figure, percent) in &arguments.max_increase {
         let lack =
             arguments.lack(figure, &run, "the log").or(arguments.lack(figure, &baseline, "the baseline"));
-        verdicts.push(increase(figure, percent, &baseline, &run).unless(lack));
+        verdicts.push(increase(figure, percent, &baseline.summary, summary).unless(lack));
     }
     report(&verdicts)
 }
 
-fn summarize(logs: &[PathBuf], filter: &Filter) -> Result<Summary, Error> {
+fn read(logs: &[PathBuf], filter: &Filter) -> Result<Run, Error> {
     let mut model = Model::new(filter);
-    model.read(logs)?;
-    Ok(Summary::of(&model.chosen(), &Field::Operation))
+    let damaged = model.read(logs)?.damaged();
+    let chosen = model.chosen();
+    let spans = chosen.iter().flat_map(|trace| trace.spans());
+    let open_calls =
+        spans.filter(|span| !span.is_closed() && span.kind.is_some_and(Kind::is_model_call)).count();
+    Ok(Run { summary: Summary::of(&chosen, &Field::Operation), unknown_calls: damaged + open_calls as u64 })
 }
 
 fn increase(figure: Figure, percent: f64, baseline: &Summary, run: &Summary) -> Verdict {
@@ -138,16 +150,19 @@ fn report(verdicts: &[Verdict]) -> Result<ExitCode, Error> {
 }
 
 impl Arguments {
-    /// Why `figure` would be too low in `summary`, unless that is allowed.
-    fn lack(&self, figure: Figure, summary: &Summary, log: &str) -> Option<String> {
+    /// Why `figure` would be too low in `run`, unless that is allowed.
+    fn lack(&self, figure: Figure, run: &Run, log: &str) -> Option<String> {
         let (calls, what) = match figure {
-            Figure::Cost => (summary.spent.calls_without_cost, "cost"),
-            Figure::Tokens => (summary.spent.calls_without_usage, "usage"),
+            Figure::Cost => (run.summary.spent.calls_without_cost, "cost"),
+            Figure::Tokens => (run.summary.spent.calls_without_usage, "usage"),
             Figure::Calls | Figure::P95 => return None,
         };
-        (calls > 0 && !self.allow_missing_cost).then(|| {
-            format!("{log} has {} with no {what} (see --allow-missing-cost)", counted(calls.into(), "call"))
-        })
+        let lack = match (calls, run.unknown_calls) {
+            (0, 0) => return None,
+            (0, unknown) => counted(unknown, "unfinished call or damaged line"),
+            (calls, _) => format!("{} with no {what}", counted(calls.into(), "call")),
+        };
+        (!self.allow_missing_cost).then(|| format!("{log} has {lack} (see --allow-missing-cost)"))
     }
 }
 

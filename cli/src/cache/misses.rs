@@ -93,9 +93,16 @@ pub(crate) fn find<'a>(traces: &[&'a Trace]) -> Findings<'a> {
     let mut findings = Findings { misses: Vec::new(), unreported: Vec::new() };
     let mut by_session: FxHashMap<_, VecDeque<Request<'a>>> = FxHashMap::default();
     let mut by_operation: FxHashMap<_, VecDeque<Request<'a>>> = FxHashMap::default();
+    let mut by_last_message = FxHashMap::default();
     for request in requests {
         let in_session = by_session.entry(request.trace.session()).or_default();
         let of_operation = by_operation.entry(request.operation).or_default();
+        let mut turns = in_session.clone();
+        // Calls with no session share one queue, which a busy server turns over between two turns.
+        if let Some(prompt) = request.call.prompt.as_ref().filter(|_| request.trace.session().is_none()) {
+            turns.extend(prompt.history.iter().rev().find_map(|message| by_last_message.get(message)));
+            by_last_message.extend(prompt.history.last().map(|last| (*last, request)));
+        }
         let mut rules = Rules::of(request.call);
         let least_hit = least_hits.get(&request.model()).copied();
         if least_hit.is_some_and(|tokens| tokens < rules.least_tokens) {
@@ -104,7 +111,7 @@ pub(crate) fn find<'a>(traces: &[&'a Trace]) -> Findings<'a> {
         if !rules.is_known && least_hit.is_none() {
             findings.unreported.push(request);
         } else if let Some(reusable) =
-            request.after_turn(in_session).or_else(|| request.after_opening(of_operation))
+            request.after_turn(&turns).or_else(|| request.after_opening(of_operation, rules.lifetime))
         {
             findings.misses.extend(request.miss(&reusable, &rules));
         }
@@ -139,16 +146,17 @@ impl<'a> Request<'a> {
         let lifetime = Rules::of(earlier.call).lifetime.max(rules.lifetime);
         if reusable.tokens < rules.least_tokens && self.cached_tokens() == 0 {
             Cause::TooShort
+        } else if rules.needs_request && !has_used_cache(self) && earlier.model() == self.model() {
+            Cause::NotRequested
         } else if earlier.model() != self.model() {
             Cause::ModelChanged
         } else if prompts.is_some_and(|(old, new)| old.tools != new.tools) {
             Cause::ToolsChanged
         } else if prompts.is_some_and(|(old, new)| old.system != new.system) {
             Cause::SystemChanged
-        } else if prompts.is_some_and(|(old, new)| reusable.is_turn && !new.history.starts_with(&old.history))
-        {
+        } else if prompts.is_some_and(|(old, new)| reusable.is_turn && !new.extends(old)) {
             Cause::HistoryChanged
-        } else if rules.needs_request && !(has_used_cache(earlier) && has_used_cache(self)) {
+        } else if rules.needs_request && (!has_used_cache(earlier) || self.call.cache_write_tokens == 0) {
             Cause::NotRequested
         } else if lifetime.is_some_and(|lifetime| self.span.start - earlier.span.end > lifetime) {
             Cause::Expired

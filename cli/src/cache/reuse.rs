@@ -12,6 +12,7 @@ use crate::model::{Call, Fingerprint, Prompt, Span, Trace};
 
 /// A system prompt whose size moved by no more than this is taken for the same one, with a time or an id in it.
 const EDIT_BYTES: u32 = 64;
+const LEAST_BYTES_PER_TOKEN: u64 = 2;
 
 /// A call to a generative model that has a count of its input, in its trace.
 #[derive(Clone, Copy)]
@@ -77,7 +78,8 @@ impl<'a> Request<'a> {
     /// The tokens of its tools, its system prompt and its first `messages`, taking them to be spread like its bytes.
     fn tokens_up_to(&self, prompt: &Prompt, messages: usize) -> u64 {
         let share = prompt.bytes(messages) as f64 / prompt.bytes(usize::MAX).max(1) as f64;
-        (self.input_tokens() as f64 * share) as u64
+        // An image has many tokens and few bytes, and must not lend them to the text before it.
+        ((self.input_tokens() as f64 * share) as u64).min(prompt.bytes(messages) / LEAST_BYTES_PER_TOKEN)
     }
 
     /// What this call could reuse of the turn before it, which is the call of whose history it carries the most.
@@ -96,14 +98,15 @@ impl<'a> Request<'a> {
             // Another prompt about the same question, as for a title, is no later turn. Nor, where no session says
             // so, is a prompt that has only some message in common, as many have "yes".
             let goes_on = new.history.iter().rev().skip(1).any(|message| old.history.contains(message));
-            let has_last_turn = old.history.last().is_some_and(|last| carried.contains_key(last));
+            let has_last_turn =
+                new.extends(old) || old.history.last().is_some_and(|last| carried.contains_key(last));
             let is_near = has_session
                 || earlier.trace.id == self.trace.id
                 || (has_last_turn && earlier.operation == self.operation);
             if !(is_same_prompt || (goes_on && is_near)) {
                 continue;
             }
-            let is_extension = new.history.starts_with(&old.history);
+            let is_extension = new.extends(old);
             let tokens = if is_extension { self.input_tokens() } else { self.tokens_up_to(new, reach) };
             let is_estimate = !is_extension || old.bytes(0) != new.bytes(0);
             let is_intact = (old.tools, old.system, earlier.model()) == (new.tools, new.system, self.model());
@@ -120,14 +123,18 @@ impl<'a> Request<'a> {
                 ));
             }
         }
-        best.map(|(_, reusable)| reusable).or_else(|| self.after_turn_by_tokens(in_session))
+        best.map(|(_, reusable)| reusable).or_else(|| self.after_turn_by_size(in_session))
     }
 
-    /// Without fingerprints to compare, a session's prompt that has grown is taken for the next turn.
-    fn after_turn_by_tokens(&self, in_session: &VecDeque<Self>) -> Option<Reusable<'a>> {
+    /// With no message in common, or no fingerprints to compare, a session's prompt that has grown is the next turn.
+    fn after_turn_by_size(&self, in_session: &VecDeque<Self>) -> Option<Reusable<'a>> {
         self.trace.session()?;
         let earlier = *self.after(in_session).find(|earlier| earlier.operation == self.operation)?;
-        let has_grown = self.prompts(&earlier).is_none() && earlier.input_tokens() <= self.input_tokens();
+        let is_longer = |(old, new): (&Prompt, &Prompt)| {
+            old.history.len() < new.history.len() && old.bytes(0).abs_diff(new.bytes(0)) <= EDIT_BYTES.into()
+        };
+        let has_grown =
+            earlier.input_tokens() <= self.input_tokens() && self.prompts(&earlier).is_none_or(is_longer);
         has_grown.then(|| Reusable {
             earlier,
             tokens: earlier.input_tokens(),
@@ -136,20 +143,30 @@ impl<'a> Request<'a> {
         })
     }
 
-    /// What this call could reuse of the tools and system prompt of another conversation.
-    pub(super) fn after_opening(&self, of_operation: &VecDeque<Self>) -> Option<Reusable<'a>> {
+    /// What this call could reuse of how another conversation opened, in the last `lifetime` if that is known.
+    pub(super) fn after_opening(
+        &self,
+        of_operation: &VecDeque<Self>,
+        lifetime: Option<u64>,
+    ) -> Option<Reusable<'a>> {
         let mut best: Option<(_, Reusable<'a>)> = None;
         for earlier in self.after(of_operation).filter(|earlier| earlier.model() == self.model()) {
             let Some((old, new)) = self.prompts(earlier) else { continue };
             let parts = [(old.tools, new.tools), (old.system, new.system)];
-            let changes = parts.iter().filter(|(old, new)| old != new).count();
+            let same_parts = parts.iter().filter(|(old, new)| old == new).count();
             let is_near = parts.iter().all(|(old, new)| old.bytes.abs_diff(new.bytes) <= EDIT_BYTES);
-            if is_near && best.as_ref().is_none_or(|(fewest, _)| changes < *fewest) {
-                let tokens = self.tokens_up_to(new, 0).min(earlier.input_tokens());
-                best = Some((
-                    changes,
-                    Reusable { earlier: *earlier, tokens, is_estimate: true, is_turn: false },
-                ));
+            let is_gone = lifetime.is_some_and(|lifetime| self.span.start - earlier.span.end > lifetime);
+            // A change is not to blame where the prefix would have expired anyway.
+            if !is_near || (is_gone && same_parts < parts.len()) {
+                continue;
+            }
+            let same_messages =
+                old.history.iter().zip(&new.history).take_while(|(old, new)| old == new).count();
+            let rank = (same_parts, same_messages);
+            if best.as_ref().is_none_or(|(best, _)| rank > *best) {
+                let tokens = self.tokens_up_to(new, same_messages).min(earlier.input_tokens());
+                best =
+                    Some((rank, Reusable { earlier: *earlier, tokens, is_estimate: true, is_turn: false }));
             }
         }
         best.map(|(_, reusable)| reusable)

@@ -19,7 +19,7 @@ const EXAMPLES: &str = "\
 Examples:
   spanbus diff before.jsonl after.jsonl
   spanbus diff --markdown main.jsonl branch.jsonl > comment.md
-  spanbus diff --json --name 'POST /chat' before.jsonl after.jsonl | jq .total.change
+  spanbus diff --json --name 'POST /chat' before.jsonl after.jsonl | jq .total.after.cost
 
 Exits with 1 if either log has no trace that passes the filters.";
 

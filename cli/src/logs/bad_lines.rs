@@ -59,6 +59,10 @@ impl BadLines {
         }
     }
 
+    pub(crate) fn damaged(&self) -> u64 {
+        self.damaged
+    }
+
     pub(crate) fn count(&self) -> u64 {
         self.damaged + self.other_output
     }

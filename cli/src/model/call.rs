@@ -8,6 +8,9 @@ use spanbus_genai::keys;
 
 use super::Names;
 
+/// In a history of this many fingerprints, the last stands for all the messages from there on.
+const MAX_MESSAGES: usize = 256;
+
 pub(crate) struct Call {
     pub(crate) usage: Usage,
     pub(crate) provider: Option<Arc<str>>,
@@ -48,7 +51,7 @@ impl Call {
             response_model: name(keys::RESPONSE_MODEL),
             cache_write_tokens: count(keys::CACHE_WRITE_TOKENS),
             has_hour_cache: count(keys::HOUR_CACHE_WRITE_TOKENS) > 0,
-            prompt: name(keys::FINGERPRINT_KEY_ID).map(|key| Prompt::read(key, fields)),
+            prompt: name(keys::FINGERPRINT_KEY_ID).and_then(|key| Prompt::read(key, fields)),
         })
     }
 
@@ -64,17 +67,23 @@ impl Call {
 }
 
 impl Prompt {
-    fn read(key: Arc<str>, fields: &Fields) -> Self {
-        let parts = |key: Key| {
-            let text = fields.get(&key).and_then(Value::as_str).unwrap_or_default();
-            text.split(' ').map_while(Fingerprint::parse)
-        };
-        Self {
+    fn read(key: Arc<str>, fields: &Fields) -> Option<Self> {
+        let text = |key: Key| fields.get(&key).and_then(Value::as_str);
+        let one = |key: Key| text(key).map_or(Some(Fingerprint::default()), Fingerprint::parse);
+        let history = text(keys::HISTORY_FINGERPRINT).unwrap_or_default().split_ascii_whitespace();
+        Some(Self {
             key,
-            tools: parts(keys::TOOLS_FINGERPRINT).next().unwrap_or_default(),
-            system: parts(keys::SYSTEM_FINGERPRINT).next().unwrap_or_default(),
-            history: parts(keys::HISTORY_FINGERPRINT).collect(),
-        }
+            tools: one(keys::TOOLS_FINGERPRINT)?,
+            system: one(keys::SYSTEM_FINGERPRINT)?,
+            history: history.map(Fingerprint::parse).collect::<Option<_>>()?,
+        })
+    }
+
+    /// Whether its history is that of `earlier`, perhaps with more after it.
+    pub(crate) fn extends(&self, earlier: &Self) -> bool {
+        let comparable = earlier.history.len().min(MAX_MESSAGES - 1);
+        self.history.starts_with(&earlier.history[..comparable])
+            && self.history.len() >= earlier.history.len()
     }
 
     /// The size of the tools, the system instructions and the first `messages` of the history.

@@ -112,6 +112,11 @@ impl Filter {
         *self == Self::default()
     }
 
+    /// The same, for a run of another time.
+    pub(crate) fn at_any_time(&self) -> Self {
+        Self { since: None, until: None, ..self.clone() }
+    }
+
     /// Adds what `event` shows to the evidence for its trace.
     pub(super) fn observe(&self, evidence: &mut Evidence, event: &OwnedEvent) {
         if let Some(pattern) = &self.name {

@@ -71,8 +71,8 @@ impl Model {
         }
     }
 
-    /// Adds the logs at `paths`, and gives the number of their bad lines.
-    pub(crate) fn read(&mut self, paths: &[PathBuf]) -> Result<u64, Error> {
+    /// Adds the logs at `paths`, and gives their bad lines.
+    pub(crate) fn read(&mut self, paths: &[PathBuf]) -> Result<BadLines, Error> {
         let mut bad_lines = BadLines::default();
         for entry in logs::read(paths)? {
             match entry {
@@ -81,7 +81,7 @@ impl Model {
             }
         }
         bad_lines.conclude(self.has_events())?;
-        Ok(bad_lines.count())
+        Ok(bad_lines)
     }
 
     /// The traces that pass `filter`, for a command that is about to read the logs. `None` if they cannot be read twice.

@@ -50,7 +50,7 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
     let Arguments { by, filter, .. } = &arguments;
     let mut model = Model::grouped(filter, &by.field);
-    let bad_lines = model.read(&arguments.logs)?;
+    let bad_lines = model.read(&arguments.logs)?.count();
     let chosen = model.chosen();
     if chosen.is_empty() && !filter.is_empty() {
         return Ok(Filter::report_no_match());

@@ -123,3 +123,29 @@ fn the_loss_is_priced_and_the_first_differing_text_is_shown() {
     let folder = folder.with("spanbus.yaml", "prices: { gpt-4o: { input: 2.5, output: 10, cache_read: 0 } }");
     assert_eq!(folder.run("cache --json events.jsonl").json()["lostCost"], 0.00525);
 }
+
+#[test]
+fn the_earlier_call_is_found_in_long_histories_busy_servers_and_other_conversations() {
+    let with_history = |second: u64, history: String, input: u64, cached: u64| {
+        let changes = json!({ "gen_ai.fingerprint.history": history, "gen_ai.usage.input_tokens": input, "session.id": null });
+        call(second, "", cached, changes)
+    };
+    let long = |tail: &str| (1..256).map(|hash| format!("{hash:x}.400 ")).collect::<String>() + tail;
+    let appended =
+        [with_history(1, long("a00.400"), 27_600, 0), with_history(2, long("a01.1200"), 27_800, 0)];
+    assert_eq!(causes(&appended), ["unknown 27600"]);
+
+    let one_document = [
+        with_history(1, "d.80000 a.40".into(), 22_010, 0),
+        with_history(2, "d.80000 b.40".into(), 22_010, 1920),
+    ];
+    assert_eq!(causes(&one_document), ["unknown 20080"]);
+
+    let mut busy = vec![with_history(1, "d.80000".into(), 22_000, 0)];
+    busy.extend((2..99).map(|second| with_history(second, format!("{second}.40"), 2010, 1920)));
+    busy.push(with_history(99, "d.80000 e.40 f.40".into(), 22_020, 1920));
+    assert_eq!(causes(&busy), ["unknown 20080"]);
+
+    let rewritten = [call(1, "abcdefg", 0, json!({})), call(2, "hijklmnop", 1920, json!({}))];
+    assert_eq!(causes(&rewritten), ["history_changed 780"]);
+}

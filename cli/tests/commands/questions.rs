@@ -206,6 +206,11 @@ fn check_names_each_limit_that_is_passed() {
     ] {
         folder.run(&format!("check {limits} after")).exits_with(code).prints(words);
     }
+    let died = Folder::with_log(&[start_of(&model_call(2, 1, 20, None))]);
+    died.run("check --max-cost 9 events.jsonl").exits_with(1).prints("1 unfinished call");
+    folder
+        .run("check --since 2026-12-25T04:07:38 --baseline before --max-increase calls=0% after")
+        .exits_with(0);
     folder.run("check --max-failed 0 empty").exits_with(1).prints("the log has no trace");
     folder.run("check --max-failed 0 --allow-empty empty").exits_with(0);
     for limits in [

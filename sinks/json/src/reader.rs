@@ -67,16 +67,20 @@ impl<'a> Reader<'a> {
     }
 
     /// The piece just read, without the blank space around it.
-    fn text(&self) -> Result<&str, String> {
+    fn text(&self) -> Result<&str, Cause> {
         let length = self.piece.length;
         if length > self.max_line_bytes {
-            return Err(format!("it has {length} bytes, over the limit of {}", self.max_line_bytes));
+            return Err(Cause::Invalid(format!(
+                "it has {length} bytes, over the limit of {}",
+                self.max_line_bytes
+            )));
         }
         let text = match str::from_utf8(&self.piece.bytes) {
             Ok(text) => text,
-            Err(error) if error.error_len().is_none() => return Err(TORN.into()),
+            Err(error) if error.error_len().is_none() => return Err(Cause::Invalid(TORN.into())),
             Err(error) => {
-                return Err(format!("byte {} is not UTF-8; save the log as UTF-8", error.valid_up_to() + 1));
+                let fault = format!("byte {} is not UTF-8; save the log as UTF-8", error.valid_up_to() + 1);
+                return Err(cause_of(&String::from_utf8_lossy(&self.piece.bytes), fault));
             }
         };
         // Joined files have marks in the middle, and a crash can leave zeros.
@@ -84,7 +88,7 @@ impl<'a> Reader<'a> {
             |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\0' | '\u{1a}');
         match text.trim_matches(is_blank) {
             text if text.starts_with("{\0") => {
-                Err("it has zero bytes between its letters; save the log as UTF-8".into())
+                Err(Cause::Invalid("it has zero bytes between its letters; save the log as UTF-8".into()))
             }
             text => Ok(text),
         }
@@ -108,17 +112,22 @@ fn parse(line: &str) -> Result<OwnedEvent, Cause> {
         } else {
             error.to_string().replace(" at line 1 column ", " at column ")
         };
-        if looks_like_event(line) {
-            return Cause::Invalid(fault);
-        }
-        Cause::OtherOutput { fault, start: line.chars().take(MAX_QUOTED_LETTERS).collect() }
+        cause_of(line, fault)
     })
 }
 
-/// A program's own JSON lines may have any one or two of an event's keys.
+fn cause_of(line: &str, fault: String) -> Cause {
+    if looks_like_event(line) {
+        return Cause::Invalid(fault);
+    }
+    Cause::OtherOutput { fault, start: line.chars().take(MAX_QUOTED_LETTERS).collect() }
+}
+
+/// A program's own JSON lines may have some of an event's keys.
 fn looks_like_event(line: &str) -> bool {
     let keys = ["\"type\"", "\"name\"", "\"traceId\"", "\"spanId\"", "\"timestamp\""];
     keys.into_iter().filter(|key| line.contains(key)).count() >= 4
+        && ["\"start\"", "\"end\"", "\"event\"", "\"outcome\""].into_iter().any(|word| line.contains(word))
 }
 
 impl Iterator for Reader<'_> {
@@ -134,7 +143,7 @@ impl Iterator for Reader<'_> {
                         Ok(event) => return Some(Ok(event)),
                         Err(cause) => break cause,
                     },
-                    Err(fault) => break Cause::Invalid(fault),
+                    Err(cause) => break cause,
                 },
                 Err(error) => {
                     self.pieces = None;
