@@ -116,9 +116,11 @@ test("a narrow window has the panel under the waterfall, and the theme switches"
       assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 400);
 
       const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
-      assert.notEqual(await background(), "rgb(255, 255, 255)");
+      // Firefox's driver cannot set the system's theme.
+      const isDark = await page.evaluate(() => matchMedia("(prefers-color-scheme: dark)").matches);
+      assert.equal((await background()) === "rgb(255, 255, 255)", !isDark);
       await page.getByRole("button", { name: "Switch theme" }).click();
-      assert.equal(await background(), "rgb(255, 255, 255)");
+      assert.equal((await background()) === "rgb(255, 255, 255)", isDark);
     },
     { viewport: { width: 400, height: 800 }, colorScheme: "dark" },
   ));

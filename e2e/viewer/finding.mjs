@@ -100,9 +100,9 @@ test("the search, filter, sort and scroll survive a reload and Back", () =>
     };
     await page.reload();
     await expectPlace();
-    await traceRows(page).filter({ hasText: "job 105" }).click();
+    await traceRows(page).filter({ hasText: "job 105" }).dispatchEvent("click");
     await page.getByRole("treeitem").waitFor();
-    await page.goBack();
+    await page.evaluate(() => history.back());
     await expectPlace();
   }));
 

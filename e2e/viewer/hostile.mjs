@@ -57,7 +57,7 @@ for (const [form, withViewer] of BOTH_FORMS) {
 
   test(`${form}: the security policy stops markup and loads`, () =>
     withViewer(log, async (page) => {
-      await assert.rejects(page.evaluate((markup) => (document.body.innerHTML = markup), MARKUP), /TrustedHTML/);
+      await assert.rejects(page.evaluate((markup) => (document.body.innerHTML = markup), MARKUP), /TrustedHTML|blocked by CSP/);
       const violated = await page.evaluate(
         () =>
           new Promise((resolve) => {

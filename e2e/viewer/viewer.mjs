@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import { pathToFileURL } from "node:url";
-import { chromium } from "playwright-core";
+import { chromium, firefox } from "playwright-core";
 import { binary, newPath } from "./logs.mjs";
 
 const PATIENCE_MS = 120_000;
@@ -37,14 +37,26 @@ export async function withSaved(log, use, options) {
 
 export const BOTH_FORMS = Object.entries({ served: withServed, saved: withSaved });
 
+const IS_FIREFOX = process.env.VIEWER_BROWSER === "firefox";
+
+function launch() {
+  const program = IS_FIREFOX ? "firefox-esr" : "chromium";
+  const executablePath = execFileSync("sh", ["-c", `command -v ${program}`], { encoding: "utf8" }).trim();
+  // This channel drives an ordinary Firefox, and not Playwright's own build. From 1.65 on, it needs a newer one than Debian's.
+  if (IS_FIREFOX) return firefox.launch({ executablePath, channel: "moz-firefox" });
+  return chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+}
+
 async function withPage(address, allowedPrefix, use, options) {
-  const executablePath = execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim();
-  browser ??= await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+  browser ??= await launch();
   const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, ...options });
   page.setDefaultTimeout(Number(process.env.VIEWER_PATIENCE_MS ?? PATIENCE_MS));
 
   const problems = [];
-  page.on("pageerror", (error) => problems.push(error.message));
+  page.on("pageerror", (error) => {
+    // Firefox also reports here what the security policy has refused, such as its own request for an icon.
+    if (!error.message.startsWith("The page’s settings blocked")) problems.push(error.message);
+  });
   await page.route(
     (url) => !url.href.startsWith(allowedPrefix),
     (route) => {

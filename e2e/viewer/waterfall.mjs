@@ -65,7 +65,7 @@ test("after quick keys the address is a link to the last span, and Back leads to
       await expectText(panel(page).getByRole("heading"), name);
     }
     await page.waitForURL((url) => url.hash.endsWith(spanId(4)));
-    await page.goBack();
+    await page.evaluate(() => history.back());
     await expectCount(traceRows(page), 1);
   }));
 
