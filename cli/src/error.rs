@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use crate::terminal;
 
 /// The exit code of a command that could not run, which is also `clap`'s for bad arguments.
-const CANNOT_RUN: u8 = 2;
+pub(crate) const CANNOT_RUN: u8 = 2;
 
 #[derive(Debug)]
 pub(crate) enum Error {

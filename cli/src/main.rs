@@ -14,6 +14,7 @@ mod diff;
 mod doctor;
 mod error;
 mod logs;
+mod memory;
 mod messages;
 mod model;
 mod numbers;
@@ -30,6 +31,9 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 pub(crate) use crate::error::Error;
+
+#[global_allocator]
+static ALLOCATOR: memory::Advising = memory::Advising;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -19,6 +19,8 @@ pub(crate) struct BadLine {
     pub(crate) cause: String,
     /// How it begins, if it does not even look like an event.
     pub(crate) other_output: Option<String>,
+    /// Whether this is a log's first line, given again at the end because the log had no event.
+    pub(crate) stands_for_log: bool,
 }
 
 impl BadLine {
@@ -28,7 +30,13 @@ impl BadLine {
             Some(error) => format!("the rest cannot be read: {error}"),
             None => error.to_string().trim_start_matches(&format!("line {line}: ")).to_owned(),
         };
-        Self { log: log.to_owned(), line, cause, other_output: error.other_output().map(String::from) }
+        Self {
+            log: log.to_owned(),
+            line,
+            cause,
+            other_output: error.other_output().map(String::from),
+            stands_for_log: false,
+        }
     }
 }
 
@@ -43,12 +51,19 @@ impl fmt::Display for BadLine {
 pub(crate) struct BadLines {
     damaged: u64,
     other_output: u64,
-    first: Option<BadLine>,
+    /// How each log begins that had no event.
+    wrong_files: Vec<String>,
 }
 
 impl BadLines {
     pub(crate) fn add(&mut self, bad: &BadLine) {
-        self.first.get_or_insert_with(|| bad.clone());
+        if bad.stands_for_log {
+            self.wrong_files.push(match &bad.other_output {
+                Some(start) => format!("{}:{} begins `{start}`", bad.log, bad.line),
+                None => bad.to_string(),
+            });
+            return;
+        }
         if bad.other_output.is_some() {
             self.other_output += 1;
             return;
@@ -70,19 +85,18 @@ impl BadLines {
     /// Sums up a log that was read to its end. Bad lines among events are no failure, but a file that
     /// has nothing else is the wrong file.
     pub(crate) fn conclude(&self, has_events: bool) -> Result<(), Error> {
-        let Some(first) = self.first.as_ref().filter(|_| !has_events) else {
+        let Some(look) = self.wrong_files.first().filter(|_| !has_events) else {
             self.summarize();
             return Ok(());
-        };
-        let look = match &first.other_output {
-            Some(start) => format!("{}:{} begins `{start}`", first.log, first.line),
-            None => first.to_string(),
         };
         Err(Error::new(format!("found no spanbus event; a log is what the json backend writes, and {look}")))
     }
 
     /// Says on standard error how many there were, if any.
     pub(crate) fn summarize(&self) {
+        for look in &self.wrong_files {
+            terminal::note(format!("a log has no spanbus event: {look}"));
+        }
         let mut parts = Vec::new();
         if self.other_output > 0 {
             parts.push(format!("{} of other output", terminal::counted(self.other_output, "line")));

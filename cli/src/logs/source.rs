@@ -66,12 +66,14 @@ impl Source {
 pub(super) struct Log {
     name: String,
     reader: Reader<'static>,
+    has_events: bool,
+    first_bad: Option<BadLine>,
 }
 
 impl Log {
     pub(super) fn new(name: &str, input: impl Read + Send + 'static) -> Result<Self, Error> {
         match unpack(input).and_then(Reader::new) {
-            Ok(reader) => Ok(Self { name: name.to_owned(), reader }),
+            Ok(reader) => Ok(Self { name: name.to_owned(), reader, has_events: false, first_bad: None }),
             Err(error) => Err(cannot_read(name, &error)),
         }
     }
@@ -81,10 +83,21 @@ impl Iterator for Log {
     type Item = Entry;
 
     fn next(&mut self) -> Option<Self::Item> {
-        Some(match self.reader.next()? {
-            Ok(event) => Entry::Event(event),
-            Err(error) => Entry::Bad(BadLine::new(&self.name, &error)),
-        })
+        match self.reader.next() {
+            Some(Ok(event)) => {
+                self.has_events = true;
+                Some(Entry::Event(event))
+            }
+            Some(Err(error)) => {
+                let bad = BadLine::new(&self.name, &error);
+                self.first_bad.get_or_insert_with(|| bad.clone());
+                Some(Entry::Bad(bad))
+            }
+            None => {
+                let first = self.first_bad.take().filter(|_| !self.has_events)?;
+                Some(Entry::Bad(BadLine { stands_for_log: true, ..first }))
+            }
+        }
     }
 }
 

@@ -231,6 +231,9 @@ impl LogState {
     }
 
     pub(super) fn add_bad_line(&mut self, bad: &BadLine) {
+        if bad.stands_for_log {
+            return self.problems.push(format!("{} has no spanbus event", bad.log));
+        }
         self.bad_lines += 1;
         if bad.other_output.is_none() && self.problems.len() < MAX_NAMED_LINES {
             self.problems.push(bad.to_string());

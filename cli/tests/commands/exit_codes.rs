@@ -86,3 +86,19 @@ fn output_that_cannot_be_written_is_2() {
         Run::of(folder.command(arguments).stdout(full)).exits_with(2).notes("cannot write");
     }
 }
+
+#[test]
+fn a_wrong_file_among_logs_is_named() {
+    let folder = Folder::with_log(&[span(1, 1, json!({}))]).with("notes.txt", "hello\nthere\n");
+    let run = folder.run("stats --json events.jsonl notes.txt");
+    assert_eq!(run.exits_with(0).notes("no spanbus event: notes.txt:1 begins `hello`").json()["badLines"], 2);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn running_out_of_memory_is_2_with_advice() {
+    let folder = Folder::with_log(&[span(1, 1, json!({ "name": "x".repeat(40_000_000) }))]);
+    let mut capped = std::process::Command::new("sh");
+    capped.args(["-c", r#"ulimit -d 30000 && exec "$0" stats "$1""#, env!("CARGO_BIN_EXE_spanbus")]);
+    Run::of(capped.arg(folder.path(LOG))).exits_with(2).notes("out of memory; give it fewer logs");
+}
