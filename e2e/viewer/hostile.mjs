@@ -58,15 +58,12 @@ for (const [form, withViewer] of BOTH_FORMS) {
   test(`${form}: the security policy stops markup and loads`, () =>
     withViewer(log, async (page) => {
       await assert.rejects(page.evaluate((markup) => (document.body.innerHTML = markup), MARKUP), /TrustedHTML|blocked by CSP/);
-      const violated = await page.evaluate(
-        () =>
-          new Promise((resolve) => {
-            document.addEventListener("securitypolicyviolation", (event) => {
-              if (event.effectiveDirective === "img-src") resolve(event.disposition);
-            });
-            new Image().src = "picture.png";
-          }),
-      );
-      assert.equal(violated, "enforce");
+      // A sound picture, which only the policy can keep from loading.
+      const picture = 'data:image/svg+xml,<svg xmlns="http://www.w3.org/2000/svg" width="1" height="1"/>';
+      const load = (src) =>
+        new Promise((resolve) => Object.assign(new Image(), { onload: () => resolve(true), onerror: () => resolve(false), src }));
+      assert.equal(await page.evaluate(load, picture), false);
+      await page.goto("about:blank");
+      assert.equal(await page.evaluate(load, picture), true);
     }));
 }
