@@ -5,7 +5,7 @@ use std::fmt;
 use unicode_width::UnicodeWidthStr;
 
 /// A wider cell pushes the rest of its own row aside, and leaves the other rows as they are.
-const MAX_COLUMN_WIDTH: usize = 48;
+pub(crate) const MAX_COLUMN_WIDTH: usize = 48;
 
 /// Of the columns after the first.
 #[derive(Clone, Copy, PartialEq)]

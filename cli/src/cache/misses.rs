@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::reuse::{Request, Reusable, requests};
-use super::rules::Rules;
+use super::rules::{Rules, USUAL_BLOCK_TOKENS};
 use crate::model::Trace;
 
 /// How many of the latest calls in a session, or of an operation, a call is compared with.
@@ -82,11 +82,14 @@ pub(crate) struct Findings<'a> {
 pub(crate) fn find<'a>(traces: &[&'a Trace]) -> Findings<'a> {
     let requests = requests(traces);
     // The log's own evidence outranks the rules, as for a local server that goes by a provider's name.
+    // A model that counts cached tokens and never had a hit has `u64::MAX`.
     let mut least_hits: FxHashMap<_, u64> = FxHashMap::default();
     for request in &requests {
         if let Some(cached) = request.call.usage.spent.cached_tokens {
             let least = least_hits.entry(request.model()).or_insert(u64::MAX);
-            *least = if cached > 0 { cached.min(*least) } else { *least };
+            if cached > 0 {
+                *least = cached.min(*least);
+            }
         }
     }
 
@@ -106,7 +109,7 @@ pub(crate) fn find<'a>(traces: &[&'a Trace]) -> Findings<'a> {
         let mut rules = Rules::of(request.call);
         let least_hit = least_hits.get(&request.model()).copied();
         if least_hit.is_some_and(|tokens| tokens < rules.least_tokens) {
-            (rules.least_tokens, rules.block_tokens) = (0, 64);
+            (rules.least_tokens, rules.block_tokens) = (0, USUAL_BLOCK_TOKENS);
         }
         if !rules.is_known && least_hit.is_none() {
             findings.unreported.push(request);
@@ -146,10 +149,10 @@ impl<'a> Request<'a> {
         let lifetime = Rules::of(earlier.call).lifetime.max(rules.lifetime);
         if reusable.tokens < rules.least_tokens && self.cached_tokens() == 0 {
             Cause::TooShort
-        } else if rules.needs_request && !has_used_cache(self) && earlier.model() == self.model() {
-            Cause::NotRequested
         } else if earlier.model() != self.model() {
             Cause::ModelChanged
+        } else if rules.needs_request && !has_used_cache(self) {
+            Cause::NotRequested
         } else if prompts.is_some_and(|(old, new)| old.tools != new.tools) {
             Cause::ToolsChanged
         } else if prompts.is_some_and(|(old, new)| old.system != new.system) {

@@ -70,7 +70,7 @@ impl<'a> Request<'a> {
     }
 
     /// Those of `recent` that were answered before this call began, the latest first.
-    fn after<'b>(&self, recent: &'b VecDeque<Self>) -> impl Iterator<Item = &'b Self> + Clone + use<'a, 'b> {
+    fn after<'b>(&self, recent: &'b VecDeque<Self>) -> impl Iterator<Item = &'b Self> + use<'a, 'b> {
         let start = self.span.start;
         recent.iter().filter(move |earlier| earlier.span.end <= start)
     }
@@ -98,15 +98,15 @@ impl<'a> Request<'a> {
             // Another prompt about the same question, as for a title, is no later turn. Nor, where no session says
             // so, is a prompt that has only some message in common, as many have "yes".
             let goes_on = new.history.iter().rev().skip(1).any(|message| old.history.contains(message));
+            let is_extension = new.extends(old);
             let has_last_turn =
-                new.extends(old) || old.history.last().is_some_and(|last| carried.contains_key(last));
+                is_extension || old.history.last().is_some_and(|last| carried.contains_key(last));
             let is_near = has_session
                 || earlier.trace.id == self.trace.id
                 || (has_last_turn && earlier.operation == self.operation);
             if !(is_same_prompt || (goes_on && is_near)) {
                 continue;
             }
-            let is_extension = new.extends(old);
             let tokens = if is_extension { self.input_tokens() } else { self.tokens_up_to(new, reach) };
             let is_estimate = !is_extension || old.bytes(0) != new.bytes(0);
             let is_intact = (old.tools, old.system, earlier.model()) == (new.tools, new.system, self.model());

@@ -3,6 +3,8 @@
 use crate::model::Call;
 
 const MINUTE: u64 = 60_000_000;
+/// For a server whose own rules are not known.
+pub(super) const USUAL_BLOCK_TOKENS: u64 = 64;
 
 pub(super) struct Rules {
     /// A shorter prefix is not cached.
@@ -37,7 +39,13 @@ impl Rules {
         } else if model.contains("gemini") {
             hosted(if model.contains("gemini-2") { 2048 } else { 4096 }, None, false)
         } else {
-            Self { least_tokens: 0, block_tokens: 64, lifetime: None, needs_request: false, is_known: false }
+            Self {
+                least_tokens: 0,
+                block_tokens: USUAL_BLOCK_TOKENS,
+                lifetime: None,
+                needs_request: false,
+                is_known: false,
+            }
         }
     }
 }

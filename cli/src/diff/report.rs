@@ -6,10 +6,9 @@ use spanbus_console::internal::fit;
 
 use super::comparison::{Comparison, Figures, Row};
 use crate::numbers::{self, decimal, exact_dollars, percent};
-use crate::table::{Align, Table};
+use crate::table::{Align, MAX_COLUMN_WIDTH, Table};
 use crate::terminal::counted;
 
-const MAX_KEY_COLUMNS: usize = 48;
 const MAX_ROWS: usize = 20;
 /// No two runs take the same time, so an operation's latency is shown only if it moved by this part of a trace's.
 const LEAST_LATENCY_CHANGE: f64 = 0.02;
@@ -116,8 +115,8 @@ fn lines(row: &Row, least_ms: Option<f64>) -> Vec<Line> {
                 }
                 (Some(old), Some(new)) => format!("{:+.1}%", (new - old) / old.abs() * 100.0),
             };
-            let name = if lines.is_empty() { fit(&row.key, MAX_KEY_COLUMNS) } else { String::new() };
-            lines.push([name, fit(figure, MAX_KEY_COLUMNS), before, after, change]);
+            let name = if lines.is_empty() { fit(&row.key, MAX_COLUMN_WIDTH) } else { String::new() };
+            lines.push([name, fit(figure, MAX_COLUMN_WIDTH), before, after, change]);
         };
     let time = |millis: f64| numbers::duration((millis * 1e3).round() as u64);
     add("cost", &|figures| Some(figures.cost), exact_dollars, 0.0);

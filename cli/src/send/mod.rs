@@ -1,8 +1,9 @@
 //! `spanbus send`: a log's events, with their own ids and times, into the configured backends.
 //!
-//! [`targets`] chooses the backends, and each event first goes through the configured [`privacy`]. A file reads faster than a backend takes it, so the events go in
-//! bursts, and each [`Target`](targets::Target) is waited for after each. Nothing is dropped for want of room, and memory
-//! stays bounded. A backend that stops answering is given up, and the others go on.
+//! [`targets`] chooses the backends, and each event first goes through the configured [`privacy`]. A file reads faster
+//! than a backend takes it, so the events go in bursts, and each [`Target`](targets::Target) is waited for after each.
+//! Nothing is dropped for want of room, and only a hash of each event is kept, to know its [`Repeats`]. A backend that
+//! stops answering is given up, and the others go on.
 
 mod privacy;
 mod progress;

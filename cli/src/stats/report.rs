@@ -6,10 +6,9 @@ use spanbus_console::internal::fit;
 
 use crate::model::{By, Field, Group, Scores, SpentJson, Summary, Totals};
 use crate::numbers::{self, decimal, dollars, millis, percent};
-use crate::table::{Align, Table};
+use crate::table::{Align, MAX_COLUMN_WIDTH, Table};
 use crate::terminal::counted;
 
-const MAX_KEY_COLUMNS: usize = 48;
 /// The rest are in the JSON.
 const MAX_SCORE_COLUMNS: usize = 6;
 
@@ -73,11 +72,11 @@ impl<'a> Report<'a> {
         for (name, values) in self.totals.scores.iter() {
             let scores = counted(values.count, "score");
             text +=
-                &format!("{}: a mean of {} in {scores}\n", fit(name, MAX_KEY_COLUMNS), decimal(values.mean));
+                &format!("{}: a mean of {} in {scores}\n", fit(name, MAX_COLUMN_WIDTH), decimal(values.mean));
         }
         if let Some(first) = self.groups.first() {
             let mut table = Table::new(Align::Right);
-            table.add(self.cells(first).into_iter().map(|(heading, _)| fit(heading, MAX_KEY_COLUMNS)));
+            table.add(self.cells(first).into_iter().map(|(heading, _)| fit(heading, MAX_COLUMN_WIDTH)));
             for row in &self.groups {
                 table.add(self.cells(row).into_iter().map(|(_, cell)| cell));
             }
@@ -113,7 +112,7 @@ impl<'a> Report<'a> {
 
     /// Each with its column's heading.
     fn cells(&self, row: &Row) -> Vec<(&str, String)> {
-        let key = fit(row.key.as_deref().unwrap_or("(none)"), MAX_KEY_COLUMNS);
+        let key = fit(row.key.as_deref().unwrap_or("(none)"), MAX_COLUMN_WIDTH);
         let mut cells =
             vec![(self.by, key), ("count", row.count.to_string()), ("errors", row.errors.to_string())];
         let times = [row.p50_ms, row.p95_ms, row.p99_ms, row.total_ms, row.self_ms];
