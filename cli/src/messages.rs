@@ -87,12 +87,18 @@ pub(crate) struct Conversation {
     /// The places, in order, at which each message was said.
     places: FxHashMap<Said, Vec<usize>>,
     length: usize,
+    last_input: Vec<Said>,
 }
 
 impl Conversation {
     /// Adds the next model call, and gives the messages that are new in it.
     pub(crate) fn add(&mut self, content: &Contents) -> Vec<Said> {
-        let input = input(content);
+        let mut input = input(content);
+        // The same history and question again ask for another answer. With no history, a user may just repeat a word.
+        let has_history = input.iter().filter(|said| !said.is_instruction()).count() > 1;
+        if std::mem::replace(&mut self.last_input, input.clone()) == input && has_history {
+            input.clear();
+        }
         let (known_length, last) = (self.length, input.len().saturating_sub(1));
         let mut new = Vec::new();
         let mut next = 0;
@@ -153,6 +159,7 @@ mod tests {
             assert_eq!(heard(&[first[0], first[1], (third, "C")]), "rules hi A yes B yes C", "{third}");
         }
         assert_eq!(heard(&[first[0], first[1], ("summary B more", "C")]), "rules hi A yes B summary more C");
+        assert_eq!(heard(&[first[0], first[1], (first[1].0, "C")]), "rules hi A yes B C");
         assert_eq!(heard(&[("hi", ""), ("hi", "A")]), "hi A");
         assert_eq!(heard(&[("hi A hi A hi", "A")]), "hi A hi A hi A");
     }

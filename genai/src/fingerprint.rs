@@ -20,7 +20,7 @@ use crate::settings::with_settings;
 use crate::{Contents, Message, Part, ToContent, keys};
 
 /// The last stands for all the messages from there on.
-const MAX_MESSAGES: usize = 256;
+pub const MAX_MESSAGES: usize = 256;
 /// A value of the program's own type may have no end.
 const MAX_SERIALIZED_BYTES: u64 = 16 << 20;
 const MAX_LIST_ITEMS: usize = 8192;

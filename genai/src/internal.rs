@@ -33,6 +33,7 @@ pub mod settings {
 /// Reading a typed operation back from its fields.
 pub mod conventions {
     use crate::Kind;
+    pub use crate::fingerprint::MAX_MESSAGES;
 
     /// [`keys::is_content`](crate::keys::is_content), for a key that has not been checked to be UTF-8.
     #[inline]

@@ -100,10 +100,11 @@ pub(crate) fn find<'a>(traces: &[&'a Trace]) -> Findings<'a> {
     for request in requests {
         let in_session = by_session.entry(request.trace.session()).or_default();
         let of_operation = by_operation.entry(request.operation).or_default();
-        let mut turns = in_session.clone();
+        let mut by_history = None;
         // Calls with no session share one queue, which a busy server turns over between two turns.
         if let Some(prompt) = request.call.prompt.as_ref().filter(|_| request.trace.session().is_none()) {
-            turns.extend(prompt.history.iter().rev().find_map(|message| by_last_message.get(message)));
+            by_history =
+                prompt.history.iter().rev().find_map(|message| by_last_message.get(message).copied());
             by_last_message.extend(prompt.history.last().map(|last| (*last, request)));
         }
         let mut rules = Rules::of(request.call);
@@ -113,8 +114,10 @@ pub(crate) fn find<'a>(traces: &[&'a Trace]) -> Findings<'a> {
         }
         if !rules.is_known && least_hit.is_none() {
             findings.unreported.push(request);
-        } else if let Some(reusable) =
-            request.after_turn(&turns).or_else(|| request.after_opening(of_operation, rules.lifetime))
+        } else if let Some(reusable) = request
+            .after_turn(in_session.iter().chain(&by_history))
+            .or_else(|| request.after_turn_by_size(in_session))
+            .or_else(|| request.after_opening(of_operation, rules.lifetime))
         {
             findings.misses.extend(request.miss(&reusable, &rules));
         }
@@ -128,7 +131,7 @@ pub(crate) fn find<'a>(traces: &[&'a Trace]) -> Findings<'a> {
 
 impl<'a> Request<'a> {
     fn miss(self, reusable: &Reusable<'a>, rules: &Rules) -> Option<Miss<'a>> {
-        let lost_tokens = reusable.tokens.saturating_sub(self.cached_tokens());
+        let lost_tokens = reusable.tokens.min(rules.most_tokens).saturating_sub(self.cached_tokens());
         let cause = self.cause(reusable, rules);
         let mut leeway = rules.block_tokens;
         let has_changed = matches!(cause, Cause::ToolsChanged | Cause::SystemChanged | Cause::HistoryChanged);

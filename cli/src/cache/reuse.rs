@@ -69,10 +69,13 @@ impl<'a> Request<'a> {
         earlier.call.prompt.as_ref().zip(self.call.prompt.as_ref()).filter(|(old, new)| old.key == new.key)
     }
 
-    /// Those of `recent` that were answered before this call began, the latest first.
-    fn after<'b>(&self, recent: &'b VecDeque<Self>) -> impl Iterator<Item = &'b Self> + use<'a, 'b> {
+    /// Those of `recent` that were answered before this call began.
+    fn after<'b>(&self, recent: impl IntoIterator<Item = &'b Self>) -> impl Iterator<Item = &'b Self>
+    where
+        'a: 'b,
+    {
         let start = self.span.start;
-        recent.iter().filter(move |earlier| earlier.span.end <= start)
+        recent.into_iter().filter(move |earlier| earlier.span.end <= start)
     }
 
     /// The tokens of its tools, its system prompt and its first `messages`, taking them to be spread like its bytes.
@@ -83,30 +86,19 @@ impl<'a> Request<'a> {
     }
 
     /// What this call could reuse of the turn before it, which is the call of whose history it carries the most.
-    pub(super) fn after_turn(&self, in_session: &VecDeque<Self>) -> Option<Reusable<'a>> {
-        let has_session = self.trace.session().is_some();
+    pub(super) fn after_turn<'b>(&self, recent: impl Iterator<Item = &'b Self>) -> Option<Reusable<'a>>
+    where
+        'a: 'b,
+    {
         let mut best: Option<(_, Reusable<'a>)> = None;
         let carried: FxHashMap<Fingerprint, usize> =
             self.call.prompt.iter().flat_map(|prompt| prompt.history.iter().copied().zip(1..)).collect();
-        for earlier in self.after(in_session) {
+        for earlier in self.after(recent) {
             let Some((old, new)) = self.prompts(earlier) else { continue };
-            let is_same_prompt =
-                (old.tools, old.system, &old.history) == (new.tools, new.system, &new.history);
             let shared: Vec<usize> =
                 old.history.iter().filter_map(|message| carried.get(message).copied()).collect();
-            let Some(&reach) = shared.last() else { continue };
-            // Another prompt about the same question, as for a title, is no later turn. Nor, where no session says
-            // so, is a prompt that has only some message in common, as many have "yes".
-            let goes_on = new.history.iter().rev().skip(1).any(|message| old.history.contains(message));
+            let Some(&reach) = shared.last().filter(|_| self.continues(earlier, old, new)) else { continue };
             let is_extension = new.extends(old);
-            let has_last_turn =
-                is_extension || old.history.last().is_some_and(|last| carried.contains_key(last));
-            let is_near = has_session
-                || earlier.trace.id == self.trace.id
-                || (has_last_turn && earlier.operation == self.operation);
-            if !(is_same_prompt || (goes_on && is_near)) {
-                continue;
-            }
             let tokens = if is_extension { self.input_tokens() } else { self.tokens_up_to(new, reach) };
             let is_estimate = !is_extension || old.bytes(0) != new.bytes(0);
             let is_intact = (old.tools, old.system, earlier.model()) == (new.tools, new.system, self.model());
@@ -123,11 +115,29 @@ impl<'a> Request<'a> {
                 ));
             }
         }
-        best.map(|(_, reusable)| reusable).or_else(|| self.after_turn_by_size(in_session))
+        best.map(|(_, reusable)| reusable)
+    }
+
+    /// Whether this call repeats `earlier` or is a later turn of its conversation, given that they share a message.
+    fn continues(&self, earlier: &Self, old: &Prompt, new: &Prompt) -> bool {
+        if (old.tools, old.system, &old.history) == (new.tools, new.system, &new.history) {
+            return true;
+        }
+        // Another prompt about the same question, as for a title, shares only its last message.
+        if !new.history.iter().rev().skip(1).any(|message| old.history.contains(message)) {
+            return false;
+        }
+        if self.trace.session().is_some() || earlier.trace.id == self.trace.id {
+            return true;
+        }
+        // Strangers have some messages in common, such as "yes".
+        let has_last_turn =
+            new.extends(old) || old.history.last().is_some_and(|last| new.history.contains(last));
+        has_last_turn && earlier.operation == self.operation
     }
 
     /// With no message in common, or no fingerprints to compare, a session's prompt that has grown is the next turn.
-    fn after_turn_by_size(&self, in_session: &VecDeque<Self>) -> Option<Reusable<'a>> {
+    pub(super) fn after_turn_by_size(&self, in_session: &VecDeque<Self>) -> Option<Reusable<'a>> {
         self.trace.session()?;
         let earlier = *self.after(in_session).find(|earlier| earlier.operation == self.operation)?;
         let is_longer = |(old, new): (&Prompt, &Prompt)| {

@@ -3,13 +3,11 @@
 use std::sync::Arc;
 
 use spanbus::{Fields, Key, OwnedEvent, Value};
+use spanbus_genai::internal::conventions::MAX_MESSAGES;
 use spanbus_genai::internal::nesting::Usage;
 use spanbus_genai::keys;
 
 use super::Names;
-
-/// In a history of this many fingerprints, the last stands for all the messages from there on.
-const MAX_MESSAGES: usize = 256;
 
 pub(crate) struct Call {
     pub(crate) usage: Usage,

@@ -66,6 +66,15 @@ fn each_providers_own_rules_apply() {
     let for_an_hour = changed(written, json!({ "gen_ai.usage.cache_creation.1h.input_tokens": 2000 }));
     assert_eq!(claude("claude-sonnet-4-5", for_an_hour), ["unknown 2100"]);
     assert_eq!(both(json!({ "gen_ai.usage.input_tokens": 900 })), ["too_short 900"]);
+    assert_eq!(both(json!({ "gen_ai.request.model": "gpt-5.1" })), ["unknown 2100"]);
+    let long = |provider, model, cached: u64| {
+        let usage =
+            json!({ "gen_ai.usage.input_tokens": 30_000, "gen_ai.usage.cache_read.input_tokens": cached });
+        both(changed(usage, json!({ "gen_ai.provider.name": provider, "gen_ai.request.model": model })))
+    };
+    assert_eq!(long("openai", "gpt-5.1", 28_672), ["unknown 1328"]);
+    assert!(long("openai", "gpt-5.5", 28_672).is_empty());
+    assert!(long("aws.bedrock", "amazon.nova-pro-v1:0", 20_000).is_empty());
     assert!(
         both(json!({ "gen_ai.provider.name": "ollama", "gen_ai.usage.cache_read.input_tokens": null }))
             .is_empty()

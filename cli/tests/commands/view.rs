@@ -284,6 +284,16 @@ fn a_page_over_the_limit_is_refused_and_the_filters_are_named() {
 }
 
 #[test]
+fn a_trace_too_large_for_a_browser_is_refused_with_advice() {
+    let spans: Vec<_> = (1..=101).map(|id| span(1, id, json!({ "payload": { "text": "LARGE" } }))).collect();
+    let folder = Folder::empty().with(LOG, lines(&spans).replace("LARGE", &" ".repeat(1_000_000)));
+    let viewer = serve(&folder, "");
+    viewer.changes(0, 101);
+    let response = viewer.get("/api/trace", &format!("id={}", trace_id(1)));
+    assert!(response.starts_with("HTTP/1.1 500") && response.contains("over 100 MB"), "{response:.300}");
+}
+
+#[test]
 fn a_page_is_written_over_nothing_but_an_earlier_page() {
     let events = [span(1, 1, json!({}))];
     let others =

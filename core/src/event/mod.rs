@@ -4,7 +4,7 @@
 //! forms: [`json`], which is the public format, and [`flat`] bytes, in which sinks queue it.
 
 pub mod flat;
-mod json;
+pub(crate) mod json;
 pub(crate) mod level;
 pub(crate) mod service;
 pub(crate) mod user;

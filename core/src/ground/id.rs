@@ -83,9 +83,16 @@ pub(crate) fn parse_hex(text: &str, digits: usize) -> Option<u128> {
         }
         values
     };
-    let values = text.bytes().map(|byte| VALUES[usize::from(byte)]);
-    let is_valid = text.len() == digits && values.clone().all(|value| value < 16);
-    is_valid.then(|| values.fold(0, |number, value| number << 4 | u128::from(value)))
+    if text.len() != digits {
+        return None;
+    }
+    let (mut number, mut all_bits) = (0, 0);
+    for byte in text.bytes() {
+        let value = VALUES[usize::from(byte)];
+        number = number << 4 | u128::from(value);
+        all_bits |= value;
+    }
+    (all_bits < 16).then_some(number)
 }
 
 impl FromStr for TraceId {

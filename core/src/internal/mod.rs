@@ -6,6 +6,7 @@ pub mod privacy;
 pub mod span;
 
 pub use crate::event::flat;
+pub use crate::event::json::repeated;
 
 /// Calling other people's code.
 pub mod callback {

@@ -4,6 +4,7 @@
 //! a [`key`] is a name together with its [`class`]. Nothing here applies a policy.
 
 pub(crate) mod class;
+pub(crate) mod deserialize;
 pub(crate) mod fields;
 pub(crate) mod key;
 pub(crate) mod marker;

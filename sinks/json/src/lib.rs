@@ -19,6 +19,7 @@ mod access;
 mod encode;
 mod file;
 mod lines;
+mod parser;
 mod pieces;
 mod prune;
 mod reader;

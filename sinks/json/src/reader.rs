@@ -8,6 +8,7 @@ use std::path::Path;
 use spanbus::OwnedEvent;
 use spanbus_sink::internal::text::decoded;
 
+use crate::parser::Parser;
 use crate::pieces::{Piece, Pieces};
 
 /// Reads a log one event at a time.
@@ -19,6 +20,9 @@ pub struct Reader<'a> {
     /// `None` after an I/O error.
     pieces: Option<Pieces<'a>>,
     piece: Piece,
+    parser: Parser,
+    /// A whole event that was on one line with a torn one, and is given after that one's error.
+    after_tear: Option<OwnedEvent>,
     max_line_bytes: usize,
 }
 
@@ -57,7 +61,13 @@ impl<'a> Reader<'a> {
     /// If its first bytes cannot be read.
     pub fn new(input: impl Read + Send + 'a) -> io::Result<Self> {
         let pieces = Some(Pieces::new(Box::new(decoded(input)))?);
-        Ok(Self { pieces, piece: Piece::default(), max_line_bytes: 64 << 20 })
+        Ok(Self {
+            pieces,
+            piece: Piece::default(),
+            parser: Parser::new(),
+            after_tear: None,
+            max_line_bytes: 64 << 20,
+        })
     }
 
     /// A line of more bytes than this is reported and passed over. Default 64 MiB.
@@ -65,45 +75,41 @@ impl<'a> Reader<'a> {
     pub fn max_line_bytes(self, max_line_bytes: usize) -> Self {
         Self { max_line_bytes, ..self }
     }
+}
 
-    /// The piece just read, without the blank space around it.
-    fn text(&self) -> Result<&str, Cause> {
-        let length = self.piece.length;
-        if length > self.max_line_bytes {
-            return Err(Cause::Invalid(format!(
-                "it has {length} bytes, over the limit of {}",
-                self.max_line_bytes
-            )));
+/// The piece without the blank space around it.
+fn text_of(piece: &Piece, max_line_bytes: usize) -> Result<&str, Cause> {
+    let length = piece.length;
+    if length > max_line_bytes {
+        return Err(Cause::Invalid(format!("it has {length} bytes, over the limit of {}", max_line_bytes)));
+    }
+    let text = match str::from_utf8(&piece.bytes) {
+        Ok(text) => text,
+        Err(error) if error.error_len().is_none() => return Err(Cause::Invalid(TORN.into())),
+        Err(error) => {
+            let fault = format!("byte {} is not UTF-8; save the log as UTF-8", error.valid_up_to() + 1);
+            return Err(cause_of(&String::from_utf8_lossy(&piece.bytes), fault));
         }
-        let text = match str::from_utf8(&self.piece.bytes) {
-            Ok(text) => text,
-            Err(error) if error.error_len().is_none() => return Err(Cause::Invalid(TORN.into())),
-            Err(error) => {
-                let fault = format!("byte {} is not UTF-8; save the log as UTF-8", error.valid_up_to() + 1);
-                return Err(cause_of(&String::from_utf8_lossy(&self.piece.bytes), fault));
-            }
-        };
-        // Joined files have marks in the middle, and a crash can leave zeros.
-        let is_blank =
-            |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\0' | '\u{1a}');
-        match text.trim_matches(is_blank) {
-            text if text.starts_with("{\0") => {
-                Err(Cause::Invalid("it has zero bytes between its letters; save the log as UTF-8".into()))
-            }
-            text => Ok(text),
+    };
+    // Joined files have marks in the middle, and a crash can leave zeros.
+    let is_blank = |letter: char| letter.is_whitespace() || matches!(letter, '\u{feff}' | '\0' | '\u{1a}');
+    match text.trim_matches(is_blank) {
+        text if text.starts_with("{\0") => {
+            Err(Cause::Invalid("it has zero bytes between its letters; save the log as UTF-8".into()))
         }
+        text => Ok(text),
     }
 }
 
 const TORN: &str = "it is torn: the JSON stops before its end";
 const MAX_QUOTED_LETTERS: usize = 60;
 
-fn parse(line: &str) -> Result<OwnedEvent, Cause> {
+fn parse(parser: &mut Parser, line: &str) -> Result<OwnedEvent, Cause> {
     if line.starts_with("[{") && line.contains("\"traceId\"") {
         return Err(Cause::Invalid("it is an array, in a log that has one event to a line".into()));
     }
     let text = if line.starts_with('{') { line } else { &line[line.find("{\"").unwrap_or(0)..] };
-    serde_json::from_str(text).map_err(|error| {
+    parser.parse(text).map_err(|error| {
         if error.is_eof() && (text == "{" || text.starts_with("{\"")) {
             return Cause::Invalid(TORN.into());
         }
@@ -114,6 +120,12 @@ fn parse(line: &str) -> Result<OwnedEvent, Cause> {
         };
         cause_of(line, fault)
     })
+}
+
+/// Joining two logs puts the second's first event right after the first's torn end.
+fn event_after_tear(line: &str) -> Option<OwnedEvent> {
+    let start = line[..line.rfind(r#","traceId":""#)?].rfind(r#"{"type":""#)?;
+    serde_json::from_str(&line[start..]).ok()
 }
 
 fn cause_of(line: &str, fault: String) -> Cause {
@@ -134,14 +146,24 @@ impl Iterator for Reader<'_> {
     type Item = Result<OwnedEvent, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        if let Some(event) = self.after_tear.take() {
+            return Some(Ok(event));
+        }
         let cause = loop {
             match self.pieces.as_mut()?.read(&mut self.piece, self.max_line_bytes) {
                 Ok(false) => return None,
-                Ok(true) => match self.text() {
+                Ok(true) => match text_of(&self.piece, self.max_line_bytes) {
                     Ok("") => {}
-                    Ok(text) => match parse(text) {
+                    Ok(text) => match parse(&mut self.parser, text) {
                         Ok(event) => return Some(Ok(event)),
-                        Err(cause) => break cause,
+                        Err(cause) => {
+                            self.after_tear = event_after_tear(text);
+                            break if self.after_tear.is_some() {
+                                Cause::Invalid(TORN.into())
+                            } else {
+                                cause
+                            };
+                        }
                     },
                     Err(cause) => break cause,
                 },

@@ -113,7 +113,7 @@ fn bad_lines_are_reported_by_number_and_reading_goes_on() {
         "line 3: an event is a JSON object",
         "line 4: expected ident at column 2",
         "line 5: `name` is missing",
-        "line 6: `traceId` is not 32 hex digits, not all zero",
+        "line 6: `traceId` is not 32 hex digits, not all zero at column 75",
         "line 7: recursion limit exceeded at column 138",
         "line 8: it has 2000 bytes, over the limit of 1000",
         "line 9: byte 5 is not UTF-8; save the log as UTF-8",
@@ -321,4 +321,16 @@ fn a_new_log_is_private_and_each_file_after_it_keeps_its_mode() {
 
     write(rotating().mode(0o640).unwrap().build(), &events());
     assert_eq!(modes(), [0o640].into());
+}
+
+#[test]
+fn a_whole_event_right_after_a_torn_one_is_read() {
+    let events = events();
+    let log = log_of(&events);
+    for torn in 2..log.find('\n').unwrap() {
+        let Some(torn) = log.get(..torn) else { continue };
+        let joined = format!("{log}{torn}{log}");
+        let (read, errors) = read(Reader::new(joined.as_bytes()).unwrap());
+        assert_eq!((read.len(), errors.len()), (events.len() * 2, 1), "{torn}: {errors:?}");
+    }
 }

@@ -1,6 +1,7 @@
 //! The event contract's field names, and events to and from it.
 
 mod read;
+pub mod repeated;
 mod write;
 
 const TYPE: &str = "type";

@@ -6,81 +6,35 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use serde::de::{
-    Deserialize, DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor,
-};
+use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, Visitor};
 
+use super::repeated::Repeated;
 use super::*;
 use crate::event::service::Service;
 use crate::event::user::SharedContext;
 use crate::event::{EventType, Head, Link, Outcome, OwnedEvent, Parent, Relations, SpanKind, USUAL_FLAGS};
+use crate::ground::id::{SpanId, TraceId};
 use crate::ground::source::{self, Library, Source};
 use crate::ground::text::Text;
 use crate::payload::error_info::{ErrorInfo, Parts};
+use crate::value::Value;
+use crate::value::deserialize::Key;
 use crate::value::fields::Fields;
-use crate::value::{Value, marker};
-
-struct AnyValue;
-
-impl<'de> Visitor<'de> for AnyValue {
-    type Value = Value;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a JSON value")
-    }
-
-    fn visit_unit<E>(self) -> Result<Value, E> {
-        Ok(Value::Null)
-    }
-
-    fn visit_bool<E>(self, flag: bool) -> Result<Value, E> {
-        Ok(Value::Bool(flag))
-    }
-
-    fn visit_i64<E>(self, number: i64) -> Result<Value, E> {
-        Ok(Value::Int(number))
-    }
-
-    fn visit_u64<E>(self, number: u64) -> Result<Value, E> {
-        Ok(Value::unsigned(number))
-    }
-
-    fn visit_f64<E>(self, number: f64) -> Result<Value, E> {
-        Ok(Value::float(number))
-    }
-
-    fn visit_str<E>(self, text: &str) -> Result<Value, E> {
-        Ok(Value::Text(Text::new(text)))
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<Value, A::Error> {
-        let items = std::iter::from_fn(|| seq.next_element().transpose());
-        items.collect::<Result<_, _>>().map(Value::List)
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Value, A::Error> {
-        let mut fields = Fields::new();
-        while let Some((key, value)) = map.next_entry::<Value, Value>()? {
-            let Value::Text(key) = key else { return Err(A::Error::custom("a key is no string")) };
-            fields.entries.push((key, value));
-        }
-        let number = fields.get(marker::JSON_NUMBER).and_then(Value::as_str);
-        Ok(number.and_then(|text| text.parse().ok()).map_or_else(|| Value::map(fields), Value::float))
-    }
-}
-
-impl<'de> Deserialize<'de> for Value {
-    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        input.deserialize_any(AnyValue)
-    }
-}
 
 impl<'de> Deserialize<'de> for OwnedEvent {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        let mut object = Object([const { Value::Null }; KEYS.len()]);
-        input.deserialize_map(&mut object)?;
-        object.event().map_err(D::Error::custom)
+        read_event(input, Repeated::default())
     }
+}
+
+/// The event has those fields of `known` that `input` lacks.
+pub(super) fn read_event<'de, D: Deserializer<'de>>(
+    input: D,
+    known: Repeated,
+) -> Result<OwnedEvent, D::Error> {
+    let mut object = Object::default();
+    input.deserialize_map(&mut object)?;
+    object.event(known).map_err(D::Error::custom)
 }
 
 const KEYS: [&str; 20] = [
@@ -106,36 +60,27 @@ const KEYS: [&str; 20] = [
     DROPPED_EVENTS,
 ];
 
-#[inline]
-fn place_of(key: &str) -> Option<usize> {
-    KEYS.iter().position(|known| *known == key)
+/// What a JSON object has for [`KEYS`]. Its other fields are ignored.
+#[derive(Default)]
+struct Object {
+    event_type: Option<EventType>,
+    name: Option<Text>,
+    trace_id: Option<TraceId>,
+    span_id: Option<SpanId>,
+    parent: Parent,
+    timestamp: Option<u64>,
+    duration: Option<u64>,
+    outcome: Option<Outcome>,
+    kind: Option<SpanKind>,
+    context: Option<Fields>,
+    payload: Option<Fields>,
+    content_keys: Option<Value>,
+    source: Option<Source>,
+    error: Option<ErrorInfo>,
+    relations: Relations,
+    trace_flags: Option<u8>,
+    dropped_events: Option<u32>,
 }
-
-/// Reads a key as its place among [`KEYS`].
-struct Place;
-
-impl Visitor<'_> for Place {
-    type Value = Option<usize>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a key")
-    }
-
-    fn visit_str<E>(self, key: &str) -> Result<Self::Value, E> {
-        Ok(place_of(key))
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for Place {
-    type Value = Option<usize>;
-
-    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<Self::Value, D::Error> {
-        input.deserialize_str(self)
-    }
-}
-
-/// The values that a JSON object has for [`KEYS`], which are taken out one by one. Its other fields are ignored.
-struct Object([Value; KEYS.len()]);
 
 impl<'de> Visitor<'de> for &mut Object {
     type Value = ();
@@ -145,119 +90,178 @@ impl<'de> Visitor<'de> for &mut Object {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
-        while let Some(place) = map.next_key_seed(Place)? {
-            match place {
-                Some(place) => self.0[place] = map.next_value()?,
-                None => map.next_value().map(|IgnoredAny| ())?,
+        const SPAN_DIGITS: &str = "16 hex digits, not all zero";
+        const MILLIS: &str = "a number of milliseconds";
+        let known = |key: &str| KEYS.into_iter().find(|known| *known == key).unwrap_or_default();
+        while let Some(key) = map.next_key_seed(Key(known))? {
+            let field = Field { key, map: &mut map };
+            match key {
+                TYPE => self.event_type = field.word("start, end, error or event", EventType::from_wire)?,
+                NAME => self.name = field.value("a string", text)?,
+                TRACE_ID => self.trace_id = field.word("32 hex digits, not all zero", id)?,
+                SPAN_ID => self.span_id = field.word(SPAN_DIGITS, id)?,
+                PARENT_SPAN_ID => self.parent.id = field.word(SPAN_DIGITS, id)?,
+                REMOTE_PARENT => {
+                    self.parent.remote = field.value("a boolean", |value| value.as_bool())? == Some(true)
+                }
+                TIMESTAMP => self.timestamp = field.value(MILLIS, micros)?,
+                DURATION => self.duration = field.value(MILLIS, micros)?,
+                OUTCOME => self.outcome = field.word(FITTING_OUTCOME, Outcome::from_wire)?,
+                // A kind from a later version is no reason to lose the event.
+                KIND => {
+                    self.kind = field
+                        .value("a string", text)?
+                        .and_then(|kind| in_any_case(&kind, SpanKind::from_wire))
+                }
+                CONTEXT => self.context = field.value("an object", fields)?,
+                PAYLOAD => self.payload = field.value("an object", fields)?,
+                CONTENT_KEYS => self.content_keys = map.next_value()?,
+                // Nor is a `source` or `service` that a log shipper has added.
+                SOURCE => self.source = source(&map.next_value()?),
+                SERVICE => self.relations.service = service(&map.next_value()?).map(Box::new),
+                ERROR => self.error = field.value("an object with a name and a message", error)?,
+                LINKS => {
+                    self.relations.links =
+                        field.value("a list of trace and span ids", links)?.unwrap_or_default()
+                }
+                TRACE_STATE => self.relations.trace_state = field.value("a string", text)?,
+                TRACE_FLAGS => {
+                    self.trace_flags = field.value("a number", |flags| Some(flags.as_u64()? as u8))?
+                }
+                DROPPED_EVENTS => self.dropped_events = field.value("a count", count)?,
+                _ => map.next_value().map(|IgnoredAny| ())?,
             }
         }
         Ok(())
     }
 }
 
+const FITTING_OUTCOME: &str = "one that this type can have";
+
 impl Object {
-    #[inline]
-    fn take(&mut self, key: &str) -> Value {
-        place_of(key).map_or(Value::Null, |place| std::mem::replace(&mut self.0[place], Value::Null))
-    }
-
-    #[inline]
-    fn optional<T>(
-        &mut self,
-        key: &str,
-        expected: &str,
-        read: impl FnOnce(Value) -> Option<T>,
-    ) -> Result<Option<T>, String> {
-        match self.take(key) {
-            Value::Null => Ok(None),
-            value => read(value).map(Some).ok_or_else(|| format!("`{key}` is not {expected}")),
-        }
-    }
-
-    #[inline]
-    fn required<T>(
-        &mut self,
-        key: &str,
-        expected: &str,
-        read: impl FnOnce(Value) -> Option<T>,
-    ) -> Result<T, String> {
-        self.optional(key, expected, read)?.ok_or_else(|| missing(key))
-    }
-
-    fn event(&mut self) -> Result<OwnedEvent, String> {
+    fn event(self, known: Repeated) -> Result<OwnedEvent, String> {
         let head = self.head()?;
-        let error = self.optional(ERROR, "an object with a name and a message", error)?;
-        if head.event_type == EventType::Error && error.is_none() {
-            return Err(missing(ERROR));
-        }
-        let relations = Relations {
-            links: self.optional(LINKS, "a list of trace and span ids", links)?.unwrap_or_default(),
-            trace_state: self.optional(TRACE_STATE, "a string", text)?,
-            service: service(&self.take(SERVICE)).map(Box::new),
+        let error = match head.event_type {
+            EventType::Error => Some(self.error.ok_or_else(|| missing(ERROR))?),
+            _ => None,
         };
-        let mut context = self.optional(CONTEXT, "an object", fields)?;
-        let mut payload = self.optional(PAYLOAD, "an object", fields)?.unwrap_or_default();
-        if let Value::List(content_keys) = self.take(CONTENT_KEYS) {
-            let content_keys: HashSet<_> = content_keys.iter().filter_map(Value::as_str).collect();
-            for (key, _) in context.iter_mut().chain([&mut payload]).flat_map(|fields| &mut fields.entries) {
-                if content_keys.contains(key.as_str()) {
-                    *key = key.to_content_key();
-                }
-            }
+        let mut context = self.context.map(|fields| Arc::new(SharedContext::new(fields))).or(known.context);
+        let mut payload = self.payload.unwrap_or_default();
+        if let Some(Value::List(keys)) = &self.content_keys {
+            let keys: HashSet<_> = keys.iter().filter_map(Value::as_str).collect();
+            payload = with_content_keys(payload, &keys);
+            context = context.map(|context| {
+                Arc::new(SharedContext::new(with_content_keys(context.fields().clone(), &keys)))
+            });
+        }
+        let mut relations = known.relations;
+        if self.relations != Relations::default() {
+            let service = self.relations.service.or_else(|| relations?.service.clone());
+            relations = Some(Arc::new(Relations { service, ..self.relations }));
         }
         Ok(OwnedEvent {
             head,
-            name: Cow::Owned(self.required(NAME, "a string", text)?),
+            name: Cow::Owned(self.name.ok_or_else(|| missing(NAME))?),
             payload: Cow::Owned(payload),
-            context: context.map(|context| Cow::Owned(Arc::new(SharedContext::new(context)))),
-            error: error.filter(|_| head.event_type == EventType::Error).map(Cow::Owned),
-            relations: (relations != Relations::default()).then(|| Cow::Owned(Arc::new(relations))),
-            // A log shipper may have added a `source` or `service` of its own, which is no reason to lose the event.
-            source: Cow::Owned(source(&self.take(SOURCE)).unwrap_or_default()),
+            context: context.map(Cow::Owned),
+            error: error.map(Cow::Owned),
+            relations: relations.map(Cow::Owned),
+            source: Cow::Owned(self.source.or(known.source).unwrap_or_default()),
         })
     }
 
-    fn head(&mut self) -> Result<Head, String> {
-        const SPAN_DIGITS: &str = "16 hex digits, not all zero";
-        const MILLIS: &str = "a number of milliseconds";
-        let event_type = self.required(TYPE, "start, end, error or event", |value| {
-            in_any_case(&value, EventType::from_wire)
-        })?;
-        let span_id = self.optional(SPAN_ID, SPAN_DIGITS, id)?;
-        if span_id.is_none() && event_type != EventType::Event {
+    fn head(&self) -> Result<Head, String> {
+        let event_type = self.event_type.ok_or_else(|| missing(TYPE))?;
+        if self.span_id.is_none() && event_type != EventType::Event {
             return Err(missing(SPAN_ID));
         }
         let (outcome, duration) = match event_type {
             EventType::End | EventType::Error => {
-                let fits = |outcome: &Outcome| outcome.event_type() == event_type;
-                let outcome = |value| in_any_case(&value, Outcome::from_wire).filter(fits);
-                let outcome = self.required(OUTCOME, "one that this type can have", outcome)?;
-                (Some(outcome), self.required(DURATION, MILLIS, micros)?)
+                let outcome = self.outcome.ok_or_else(|| missing(OUTCOME))?;
+                if outcome.event_type() != event_type {
+                    return Err(wrong(OUTCOME, FITTING_OUTCOME));
+                }
+                (Some(outcome), self.duration.ok_or_else(|| missing(DURATION))?)
             }
             _ => (None, 0),
         };
-        let dropped_events = |value: Value| value.as_u64()?.try_into().ok();
-        let trace_flags = |value: Value| Some(value.as_u64()? as u8 & USUAL_FLAGS);
         Ok(Head {
             foldable: Default::default(),
             event_type,
-            trace_id: self.required(TRACE_ID, "32 hex digits, not all zero", id)?,
-            span_id,
-            parent: Parent {
-                id: self.optional(PARENT_SPAN_ID, SPAN_DIGITS, id)?,
-                remote: self.optional(REMOTE_PARENT, "a boolean", |value| value.as_bool())? == Some(true),
-            },
-            timestamp: self.required(TIMESTAMP, MILLIS, micros)?,
+            trace_id: self.trace_id.ok_or_else(|| missing(TRACE_ID))?,
+            span_id: self.span_id,
+            parent: self.parent,
+            timestamp: self.timestamp.ok_or_else(|| missing(TIMESTAMP))?,
             duration,
             outcome,
-            // A kind from a later version is no reason to lose the event.
-            kind: self
-                .optional(KIND, "a string", text)?
-                .and_then(|kind| in_any_case(&Value::Text(kind), SpanKind::from_wire)),
-            dropped_events: self.optional(DROPPED_EVENTS, "a count", dropped_events)?.unwrap_or(0),
-            trace_flags: self.optional(TRACE_FLAGS, "a number", trace_flags)?.unwrap_or(USUAL_FLAGS),
+            kind: self.kind,
+            dropped_events: self.dropped_events.unwrap_or(0),
+            trace_flags: self.trace_flags.unwrap_or(USUAL_FLAGS) & USUAL_FLAGS,
         })
     }
+}
+
+/// A field whose key has been read. `null` reads as absent, and what is not `expected` as an error.
+struct Field<'a, A> {
+    key: &'static str,
+    map: &'a mut A,
+}
+
+impl<'de, A: MapAccess<'de>> Field<'_, A> {
+    fn value<T>(self, expected: &str, read: impl FnOnce(Value) -> Option<T>) -> Result<Option<T>, A::Error> {
+        match self.map.next_value()? {
+            Value::Null => Ok(None),
+            value => read(value).map(Some).ok_or_else(|| A::Error::custom(wrong(self.key, expected))),
+        }
+    }
+
+    fn word<T>(self, expected: &'static str, parse: fn(&str) -> Option<T>) -> Result<Option<T>, A::Error> {
+        self.map.next_value_seed(Word { key: self.key, expected, parse })
+    }
+}
+
+/// Parses a string where it lies, in any letter case.
+struct Word<T> {
+    key: &'static str,
+    expected: &'static str,
+    parse: fn(&str) -> Option<T>,
+}
+
+impl<T> Visitor<'_> for Word<T> {
+    type Value = Option<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "`{}` to be {}", self.key, self.expected)
+    }
+
+    fn visit_unit<E>(self) -> Result<Option<T>, E> {
+        Ok(None)
+    }
+
+    fn visit_str<E: Error>(self, word: &str) -> Result<Option<T>, E> {
+        in_any_case(word, self.parse).map(Some).ok_or_else(|| E::custom(wrong(self.key, self.expected)))
+    }
+}
+
+impl<'de, T> DeserializeSeed<'de> for Word<T> {
+    type Value = Option<T>;
+
+    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<Option<T>, D::Error> {
+        input.deserialize_any(self)
+    }
+}
+
+fn wrong(key: &str, expected: &str) -> String {
+    format!("`{key}` is not {expected}")
+}
+
+fn with_content_keys(mut fields: Fields, keys: &HashSet<&str>) -> Fields {
+    for (key, _) in &mut fields.entries {
+        if keys.contains(key.as_str()) {
+            *key = key.to_content_key();
+        }
+    }
+    fields
 }
 
 fn missing(key: &str) -> String {
@@ -268,13 +272,18 @@ fn text(value: Value) -> Option<Text> {
     if let Value::Text(text) = value { Some(text) } else { None }
 }
 
-fn in_any_case<T>(value: &Value, parse: impl Fn(&str) -> Option<T>) -> Option<T> {
-    let text = value.as_str()?;
-    parse(text).or_else(|| parse(&text.to_ascii_lowercase()))
+fn in_any_case<T>(word: &str, parse: fn(&str) -> Option<T>) -> Option<T> {
+    parse(word).or_else(|| parse(&word.to_ascii_lowercase()))
 }
 
-fn id<T: FromStr>(value: Value) -> Option<T> {
-    in_any_case(&value, |text| text.parse().ok())
+fn id<T: FromStr>(digits: &str) -> Option<T> {
+    digits.parse().ok()
+}
+
+/// A tool that keeps all numbers as floats writes `3.0`.
+fn count(value: Value) -> Option<u32> {
+    let number = value.as_f64()?;
+    (f64::from(number as u32) == number).then_some(number as u32)
 }
 
 fn micros(value: Value) -> Option<u64> {
@@ -304,7 +313,7 @@ fn error(value: Value) -> Option<ErrorInfo> {
     }))
 }
 
-fn source(value: &Value) -> Option<Source> {
+pub(super) fn source(value: &Value) -> Option<Source> {
     let part = |key| value.get(key).cloned().and_then(text);
     Some(Source::of_parts(source::Parts {
         module: part(MODULE),
@@ -314,14 +323,17 @@ fn source(value: &Value) -> Option<Source> {
     }))
 }
 
-fn service(value: &Value) -> Option<Service> {
+pub(super) fn service(value: &Value) -> Option<Service> {
     let part = |key| value.get(key).cloned().and_then(text);
     Some(Service { name: part(NAME)?, version: part(VERSION), environment: part(ENVIRONMENT) })
 }
 
 fn links(value: Value) -> Option<Vec<Link>> {
     let link = |link: &Value| {
-        Some(Link { trace_id: id(link.get(TRACE_ID)?.clone())?, span_id: id(link.get(SPAN_ID)?.clone())? })
+        Some(Link {
+            trace_id: in_any_case(link.get(TRACE_ID)?.as_str()?, id)?,
+            span_id: in_any_case(link.get(SPAN_ID)?.as_str()?, id)?,
+        })
     };
     value.as_list()?.iter().map(link).collect()
 }
