@@ -9,6 +9,7 @@ use clap::{ArgGroup, Args, ValueEnum};
 use spanbus_genai::Kind;
 
 use crate::Error;
+use crate::logs::runs;
 use crate::model::{Field, Filter, Model, SpentJson, Summary};
 use crate::numbers::{self, decimal, exact_dollars, without_float_noise};
 use crate::terminal::{self, counted};
@@ -24,8 +25,8 @@ Exits with 1, and names each limit, if any is passed or cannot be checked.";
 #[derive(Args)]
 #[command(after_help = EXAMPLES, group = ArgGroup::new("limits").required(true).multiple(true))]
 pub(crate) struct Arguments {
-    /// JSON logs, plain or gzip; - is standard input
-    #[arg(value_name = "LOG", required = true)]
+    /// JSON logs, plain or gzip; - is standard input [default: the latest run]
+    #[arg(value_name = "LOG")]
     logs: Vec<PathBuf>,
 
     /// The most that all model calls together may cost, in US dollars
@@ -81,7 +82,8 @@ struct Verdict {
     finding: String,
 }
 
-pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
+    runs::or_latest(&mut arguments.logs, 1)?;
     let run = read(&arguments.logs, &arguments.filter)?;
     let baseline = read(&arguments.baseline, &arguments.filter.at_any_time())?;
     let summary = &run.summary;

@@ -1,4 +1,4 @@
-//! The `spanbus` command: look at a log, and check a set-up.
+//! The `spanbus` command: record a program, look at a log, and check a set-up.
 //!
 //! Each subcommand is a module with its `Arguments` and a `run`. They share the reading of [`logs`], the
 //! [`model`] of what those say, and the configured [`backends`].
@@ -13,11 +13,13 @@ mod completions;
 mod diff;
 mod doctor;
 mod error;
+mod http;
 mod logs;
 mod memory;
 mod messages;
 mod model;
 mod numbers;
+mod run;
 mod send;
 mod stats;
 mod table;
@@ -37,6 +39,8 @@ static ALLOCATOR: memory::Advising = memory::Advising;
 
 const EXAMPLES: &str = "\
 Examples:
+  spanbus run -- aichat hello                Record any program's model calls
+  spanbus tree                               Print the latest run
   SPANBUS_JSON_PATH=events.jsonl cargo run   Write a log from a program that uses spanbus-sdk
   spanbus view events.jsonl                  Read its traces in a browser
   spanbus tree --failed events.jsonl         Print those that failed
@@ -48,7 +52,7 @@ Examples:
 
 Exits with 0 for success, 1 if the command ran and the answer is no, and 2 if it could not run.";
 
-/// Look at a spanbus log, and check a set-up
+/// Record a program's model calls, look at a log, and check a set-up
 #[derive(Parser)]
 #[command(name = "spanbus", version, after_help = EXAMPLES)]
 struct CommandLine {
@@ -58,6 +62,7 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(run::Arguments),
     View(view::Arguments),
     Tree(tree::Arguments),
     Stats(stats::Arguments),
@@ -71,6 +76,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let result = match CommandLine::parse().command {
+        Command::Run(arguments) => run::run(arguments),
         Command::View(arguments) => view::run(arguments),
         Command::Tree(arguments) => tree::run(arguments),
         Command::Stats(arguments) => stats::run(arguments),

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import programs
 from servers import CACHE, PROGRAMS, Servers, free_port, get, run, until
 
 QUESTION = "The longest river on earth is"
@@ -33,7 +34,7 @@ TEMPLATE_WITH_TOOLS = (
 
 def start_llama(servers: Servers, name: str, more_options: list[str]) -> str:
     port = free_port()
-    options = f"--host 127.0.0.1 --port {port} --threads 1 --ctx-size 4096 --predict 400 --offline --no-webui"
+    options = f"--host 127.0.0.1 --port {port} --threads 1 --ctx-size 4096 --predict 400 --offline --no-webui --metrics"
     program = f"{CACHE}/conda-llama/bin/llama-server"
     servers.spawn(name, [program, "--model", f"{CACHE}/smol.gguf", *options.split(), *more_options], {})
     until("llama.cpp", lambda: get(f"http://127.0.0.1:{port}/health"))
@@ -45,7 +46,7 @@ def start_ollama(servers: Servers) -> str:
     variables = {"OLLAMA_HOST": address, "OLLAMA_NO_CLOUD": "1"}
     servers.spawn("ollama", [program, "serve"], variables)
     until("Ollama", lambda: get(f"http://{address}/api/version"))
-    (servers.folder / "Modelfile").write_text(f"FROM {CACHE}/smol.gguf\nPARAMETER num_thread 1\n")
+    (servers.folder / "Modelfile").write_text(f"FROM {CACHE}/smol.gguf\nPARAMETER num_thread 1\nPARAMETER num_predict 400\n")
     assert servers.spawn("ollama-create", [program, "create", "smol"], variables).wait() == 0
     return f"http://{address}"
 
@@ -98,6 +99,9 @@ def check_judges(servers: Servers, url: str, judges: list[str]) -> None:
     }
     for endpoint in judges:
         run(servers, "examples/async-openai", [QUESTION], variables | {"SPANBUS_JUDGE_ENDPOINT": f"{endpoint}/v1"})
+        # The scores come after their call has closed.
+        scored = programs.spanbus(servers, ["stats", "--json", "--by", "model", "--score", "relevance", "judged.jsonl"], {})
+        assert json.loads(scored.stdout)["groups"][0]["scores"]["toxicity"]["count"] == 1, scored
         _, call, *results = (event["payload"] for event in events_of(servers.folder / "judged.jsonl"))
         assert "gen_ai.usage.cost" not in call and len(results) == 2, (call, results)
         assert all(0 <= result["gen_ai.evaluation.score.value"] <= 1 for result in results), results
@@ -131,6 +135,12 @@ def check_cache(servers: Servers, url: str, fault: str | None) -> None:
 
 with tempfile.TemporaryDirectory() as folder, Servers(Path(folder)) as servers:
     llama, ollama = start_llama(servers, "llama", []), start_ollama(servers)
+    programs.check_python_packages(servers, llama)
+    programs.check_two_languages(servers, llama)
+    programs.check_aichat(servers, llama)
+    programs.check_ollama(servers, ollama)
+    programs.check_codex(servers)
+    print("ok programs under `spanbus run`")
     for path in APIS:
         for url, model, lacks in ((llama, "gpt-4o", "/api/"), (ollama, "smol", "/completion")):
             if not path.startswith(lacks):

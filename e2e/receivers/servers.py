@@ -71,6 +71,8 @@ class Catcher(ThreadingHTTPServer):
         self.posts: list[Posted] = []
         # The JSON that it answers at a path. At any other, the answer is empty.
         self.replies: dict[str, Any] = {}
+        # The same for a stream of events.
+        self.streams: dict[str, list[Any]] = {}
         catcher = self
 
         class Keep(BaseHTTPRequestHandler):
@@ -83,6 +85,9 @@ class Catcher(ThreadingHTTPServer):
                 self.send_response(200)
                 if reply:
                     self.send_header("content-type", "application/json")
+                elif self.path in catcher.streams:
+                    self.send_header("content-type", "text/event-stream")
+                    reply = "".join(f"data: {json.dumps(event)}\n\n" for event in catcher.streams[self.path]).encode()
                 self.send_header("content-length", str(len(reply)))
                 self.end_headers()
                 self.wfile.write(reply)

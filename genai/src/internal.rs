@@ -5,7 +5,7 @@
 pub mod call {
     #[cfg(feature = "exchange")]
     pub use crate::exchange::{reading::Reading, server::Server};
-    pub use crate::prices::cost_of;
+    pub use crate::prices::{add_cost, cost_of};
     pub use crate::providers::messages::read_messages;
 }
 

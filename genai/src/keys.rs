@@ -66,6 +66,7 @@ keys! {
     COST = "gen_ai.usage.cost",
     MISSING_COST = "gen_ai.missing_cost",
     UNREAD = "gen_ai.unread",
+    COUNTED_IN = "gen_ai.counted_in",
     SERVICE_TIER = "openai.response.service_tier",
 
     // The names by modality are those of the conventions' draft after v1.41.1.

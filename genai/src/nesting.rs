@@ -75,12 +75,15 @@ fn sum<T>(total: Option<T>, more: Option<T>, add: fn(T, T) -> T) -> Option<T> {
 }
 
 impl Usage {
-    /// `None` unless `event` closes a model call.
+    /// `None` unless `event` closes a model call, and names no other span in which that is counted.
     pub fn of(event: &Event<'_>) -> Option<Self> {
         if event.outcome().is_none() || !Kind::of(event)?.is_model_call() {
             return None;
         }
         let fields = event.payload();
+        if fields.get(&keys::COUNTED_IN).is_some() {
+            return None;
+        }
         let cost = wire::read::<f64>(fields, &keys::COST).filter(|cost| *cost >= 0.0);
         let has_usage = fields
             .iter()

@@ -29,6 +29,7 @@ const DEFAULTS: [(Key, &str); 7] = [
 ];
 
 /// The settings that a program would have here, before anything is started.
+#[derive(Clone)]
 pub struct Setup {
     config: Config,
 }
@@ -127,9 +128,9 @@ impl Setup {
         crate::policy::prices(&self.config)
     }
 
-    /// Whether any layer names the service.
-    pub fn has_service_name(&self) -> bool {
-        self.config.get(&SERVICE_NAME).is_some()
+    /// The service, if any layer names it.
+    pub fn service(&self) -> Option<spanbus::Service> {
+        self.config.service()
     }
 
     /// Whether `test_mode` is on.
@@ -149,6 +150,16 @@ impl Setup {
                 self.config.set(&key, Layer::Code, Setting::in_code(key.path, value.as_str()));
             }
         }
+    }
+
+    /// Turns capture on, over all layers.
+    pub fn capture_content(&mut self) {
+        self.config.set(&CAPTURE, Layer::Code, Setting::in_code(CAPTURE.path, true));
+    }
+
+    /// Has every new trace recorded, whatever sampler is set.
+    pub fn sample_all(&mut self) {
+        self.config.set(&RATIO, Layer::Code, Setting::in_code(RATIO.path, 1));
     }
 
     /// Takes back the settings under `section`, such as `spool.`.

@@ -34,6 +34,7 @@ mod log_bridge;
 mod policy;
 mod running;
 mod start;
+mod under_run;
 
 #[cfg(feature = "evals")]
 pub use spanbus_evals as evals;
@@ -64,6 +65,11 @@ pub fn init() -> Result<Guard, ConfigError> {
 #[doc(hidden)]
 pub mod internal {
     pub use crate::inspect::{BackendSettings, Detached, KeyedSetting, Setup};
+
+    /// How `spanbus run` and a program under it find each other.
+    pub mod run {
+        pub use crate::under_run::{ADDRESS, EVENTS_PATH, FED_BACKENDS};
+    }
 }
 
 /// What [`register_backend!`] expands to.

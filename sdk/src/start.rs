@@ -11,16 +11,18 @@ use crate::config::{Config, Layer, filter};
 use crate::guard::{Guard, Memory, Sole};
 use crate::policy::{EarlierAtExit, Policy};
 use crate::running::{Attached, Running, Subscribed};
-use crate::{Builder, ConfigError, evaluations};
+use crate::{Builder, ConfigError, evaluations, under_run};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
-    let env = builder.env.unwrap_or_else(Env::process);
+    let env = under_run::variables(builder.env.unwrap_or_else(Env::process));
+    let has_own_file = builder.file.is_some();
     let mut config = Config::load(builder.defaults.as_deref(), builder.file, env, builder.backend_types)?;
     for (key, setting) in builder.values {
         config.set(key, Layer::Code, setting);
     }
+    under_run::redirect(&mut config, &builder.backends, has_own_file);
     config.merge_backends(builder.backends);
     config.expand_paths()?;
     config.prices.extend(builder.prices);

@@ -1,6 +1,6 @@
-//! The configured backends, as `send` and `doctor` use them.
+//! The configured backends, as `run`, `send` and `doctor` use them.
 //!
-//! Both read the settings that a program would, through the SDK, and hand events straight to each
+//! They read the settings that a program would, through the SDK, and hand events straight to each
 //! backend's sink. A sink tells of trouble only through [`warnings`], for which there is [`advice`].
 //! Whatever is printed of a setting or a warning has its secrets [`mask`]ed.
 
@@ -10,7 +10,7 @@ pub(crate) mod warnings;
 
 use std::time::Duration;
 
-use spanbus::{Event, Filter, SinkReport, Subscriber};
+use spanbus::{Event, Filter, Flush, SinkReport, Subscriber};
 use spanbus_sdk::ConfigError;
 use spanbus_sdk::internal::{BackendSettings, Detached, Setup};
 use spanbus_sink::Sink;
@@ -88,10 +88,12 @@ impl Backend {
     }
 
     /// The last flush, which also sends the spans that never closed.
+    pub(crate) fn begin_to_shut_down(&self, timeout: Duration) -> Flush {
+        self.sink.as_ref().map_or_else(Flush::done, |sink| sink.shutdown(timeout))
+    }
+
     pub(crate) fn shut_down(&self, timeout: Duration) -> SinkReport {
-        if let Some(sink) = &self.sink {
-            sink.shutdown(timeout).wait(timeout);
-        }
+        self.begin_to_shut_down(timeout).wait(timeout);
         self.report()
     }
 

@@ -98,11 +98,11 @@ pub(crate) fn find<'a>(traces: &[&'a Trace]) -> Findings<'a> {
     let mut by_operation: FxHashMap<_, VecDeque<Request<'a>>> = FxHashMap::default();
     let mut by_last_message = FxHashMap::default();
     for request in requests {
-        let in_session = by_session.entry(request.trace.session()).or_default();
+        let in_session = by_session.entry(request.session()).or_default();
         let of_operation = by_operation.entry(request.operation).or_default();
         let mut by_history = None;
         // Calls with no session share one queue, which a busy server turns over between two turns.
-        if let Some(prompt) = request.call.prompt.as_ref().filter(|_| request.trace.session().is_none()) {
+        if let Some(prompt) = request.call.prompt.as_ref().filter(|_| request.session().is_none()) {
             by_history =
                 prompt.history.iter().rev().find_map(|message| by_last_message.get(message).copied());
             by_last_message.extend(prompt.history.last().map(|last| (*last, request)));

@@ -19,6 +19,7 @@ use spanbus_genai::Settings;
 use spanbus_sdk::internal::Setup;
 
 use self::report::Report;
+use crate::logs::runs;
 use crate::model::{Filter, Model};
 use crate::{Error, logs, terminal};
 
@@ -32,8 +33,8 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
-    /// JSON logs, plain or gzip; - is standard input
-    #[arg(value_name = "LOG", required = true)]
+    /// JSON logs, plain or gzip; - is standard input [default: the latest run]
+    #[arg(value_name = "LOG")]
     logs: Vec<PathBuf>,
 
     /// Print one JSON object
@@ -48,7 +49,8 @@ pub(crate) struct Arguments {
     filter: Filter,
 }
 
-pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
+    runs::or_latest(&mut arguments.logs, 1)?;
     let prices = Setup::load(arguments.config.as_deref()).map_err(Error::new)?.prices();
     spanbus_genai::configure(Settings::current().prices(prices));
 

@@ -60,6 +60,10 @@ impl<'a> Request<'a> {
         self.call.usage.spent.cached_tokens.unwrap_or(0)
     }
 
+    pub(super) fn session(&self) -> Option<&'a str> {
+        self.call.session.as_deref().or(self.trace.session())
+    }
+
     pub(super) fn model(&self) -> (Option<&'a str>, Option<&'a str>) {
         (self.call.provider.as_deref(), self.call.model())
     }
@@ -127,7 +131,7 @@ impl<'a> Request<'a> {
         if !new.history.iter().rev().skip(1).any(|message| old.history.contains(message)) {
             return false;
         }
-        if self.trace.session().is_some() || earlier.trace.id == self.trace.id {
+        if self.session().is_some() || earlier.trace.id == self.trace.id {
             return true;
         }
         // Strangers have some messages in common, such as "yes".
@@ -138,7 +142,7 @@ impl<'a> Request<'a> {
 
     /// With no message in common, or no fingerprints to compare, a session's prompt that has grown is the next turn.
     pub(super) fn after_turn_by_size(&self, in_session: &VecDeque<Self>) -> Option<Reusable<'a>> {
-        self.trace.session()?;
+        self.session()?;
         let earlier = *self.after(in_session).find(|earlier| earlier.operation == self.operation)?;
         let is_longer = |(old, new): (&Prompt, &Prompt)| {
             old.history.len() < new.history.len() && old.bytes(0).abs_diff(new.bytes(0)) <= EDIT_BYTES.into()

@@ -12,6 +12,7 @@ use std::process::ExitCode;
 use clap::Args;
 
 use self::comparison::Comparison;
+use crate::logs::runs;
 use crate::model::{Filter, Model};
 use crate::{Error, terminal};
 
@@ -27,11 +28,9 @@ Exits with 1 if either log has no trace that passes the filters.";
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
-    /// The log of the earlier run
-    before: PathBuf,
-
-    /// The log of the later run
-    after: PathBuf,
+    /// The logs of the earlier run and the later one [default: the latest two runs]
+    #[arg(value_names = ["BEFORE", "AFTER"], num_args = 2, action = clap::ArgAction::Set)]
+    logs: Vec<PathBuf>,
 
     /// Print one JSON object
     #[arg(long)]
@@ -45,14 +44,15 @@ pub(crate) struct Arguments {
     filter: Filter,
 }
 
-pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
+    runs::or_latest(&mut arguments.logs, 2)?;
     let read = |log: &Path| {
         let mut model = Model::new(&arguments.filter);
         model.read(&[log.to_owned()]).map(|_| model)
     };
-    let (before, after) = (read(&arguments.before)?, read(&arguments.after)?);
+    let (before, after) = (read(&arguments.logs[0])?, read(&arguments.logs[1])?);
     let comparison = Comparison::of(&before.chosen(), &after.chosen());
-    for (log, totals) in [(&arguments.before, &comparison.before), (&arguments.after, &comparison.after)] {
+    for (log, totals) in arguments.logs.iter().zip([&comparison.before, &comparison.after]) {
         if totals.traces == 0 {
             terminal::note(format!("{} has no trace to compare", log.display()));
             return Ok(ExitCode::FAILURE);

@@ -68,7 +68,7 @@ fn examine(
     findings.print(&settings::describe(&setup));
     look_for_silence(&setup, findings)?;
 
-    if !setup.has_service_name() {
+    if setup.service().is_none() {
         setup.set_service(&spanbus::Service::new(UNKNOWN_SERVICE));
     }
     // Checked as they are given, and only then changed so that the test span is not sampled away.
@@ -88,7 +88,7 @@ fn examine(
 
 /// Looks for settings that keep a program's traces from backends that work.
 fn look_for_silence(setup: &Setup, findings: &mut Findings) -> Result<(), ConfigError> {
-    if !setup.has_service_name() {
+    if setup.service().is_none() {
         findings.add(Grade::Warning, "service.name", "it is not set");
         findings.advise(
             "Unless the program names its service in code, set this in the file or in OTEL_SERVICE_NAME.",

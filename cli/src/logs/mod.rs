@@ -8,6 +8,7 @@ mod bad_lines;
 mod follow;
 mod merge;
 mod repeats;
+pub(crate) mod runs;
 mod source;
 mod tail;
 

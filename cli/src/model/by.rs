@@ -1,6 +1,7 @@
 //! What spans are grouped by.
 
 use spanbus::{OwnedEvent, Value};
+use spanbus_genai::keys;
 
 use super::{Score, Span, Trace};
 use crate::time;
@@ -24,7 +25,7 @@ pub(crate) enum Field {
     Error,
     Kind,
     Trace,
-    /// That of the span's trace.
+    /// The span's own `session.id`, or else its trace's session.
     Session,
     /// When the span started, in UTC.
     Day,
@@ -79,6 +80,7 @@ impl Field {
     pub(super) fn in_event(&self, event: &OwnedEvent) -> Option<String> {
         match self {
             Self::User => spanbus_sink::user_id(event.context()),
+            Self::Session => label_in(event, &keys::SESSION_ID),
             Self::Error => Some(event.error()?.name().to_owned()),
             Self::Kind => Some(event.kind()?.as_str().to_owned()),
             Self::Service => Some(event.service()?.name.to_string()),
@@ -96,7 +98,8 @@ impl Field {
             Self::Operation => Some(span.name.to_string()),
             Self::Model => Some(span.call.as_ref()?.model_name().to_owned()),
             Self::Outcome => Some(span.outcome?.as_str().to_owned()),
-            Self::Trace | Self::Session | Self::Day | Self::Hour => self.of_trace(trace, span.start),
+            Self::Session if span.label.is_none() => self.of_trace(trace, span.start),
+            Self::Trace | Self::Day | Self::Hour => self.of_trace(trace, span.start),
             _ => span.label.as_deref().map(String::from),
         }
     }

@@ -8,9 +8,12 @@ use spanbus_genai::internal::nesting::Usage;
 use spanbus_genai::keys;
 
 use super::Names;
+use super::by::label_in;
 
 pub(crate) struct Call {
     pub(crate) usage: Usage,
+    /// Its own `session.id`. One trace, such as a run's, can have several.
+    pub(crate) session: Option<Arc<str>>,
     pub(crate) provider: Option<Arc<str>>,
     pub(crate) request_model: Option<Arc<str>>,
     pub(crate) response_model: Option<Arc<str>>,
@@ -41,9 +44,11 @@ impl Call {
         let usage = Usage::of(event)?;
         let fields = event.payload();
         let count = |key: Key| fields.get(&key).and_then(Value::as_f64).unwrap_or(0.0) as u64;
+        let session = label_in(event, &keys::SESSION_ID).map(|id| names.get(&id));
         let mut name = |key: Key| Some(names.get(fields.get(&key)?.as_str()?));
         Some(Self {
             usage,
+            session,
             provider: name(keys::PROVIDER),
             request_model: name(keys::REQUEST_MODEL),
             response_model: name(keys::RESPONSE_MODEL),

@@ -24,7 +24,7 @@ use self::progress::Progress;
 use self::targets::Targets;
 use crate::backends::Backend;
 use crate::backends::warnings::Warnings;
-use crate::logs::{self, BadLines, Entry, Repeats};
+use crate::logs::{self, BadLines, Entry, Repeats, runs};
 use crate::model::{Filter, Model};
 use crate::time::parse_duration;
 use crate::{Error, terminal};
@@ -48,8 +48,8 @@ Exits with 1 if a backend did not take everything.";
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
-    /// JSON logs, plain or gzip; - is standard input
-    #[arg(value_name = "LOG", required = true)]
+    /// JSON logs, plain or gzip; - is standard input [default: the latest run]
+    #[arg(value_name = "LOG")]
     logs: Vec<PathBuf>,
 
     /// The config file [default: SPANBUS_CONFIG, ./spanbus.yaml or ~/.spanbus/config.yaml]
@@ -72,7 +72,8 @@ pub(crate) struct Arguments {
     filter: Filter,
 }
 
-pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
+    runs::or_latest(&mut arguments.logs, 1)?;
     let chosen = choose(&arguments)?;
     if chosen.as_ref().is_some_and(FxHashSet::is_empty) {
         return Ok(Filter::report_no_match());

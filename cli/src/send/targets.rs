@@ -97,7 +97,7 @@ fn start(service: Option<&Service>, arguments: &Arguments) -> Result<backends::B
     }
     if let Some(name) = &arguments.service {
         setup.set_service(&Service::new(name));
-    } else if !setup.has_service_name() {
+    } else if setup.service().is_none() {
         terminal::note(format!("sending as {UNKNOWN_SERVICE}; name the service with --service"));
         setup.set_service(&Service::new(UNKNOWN_SERVICE));
     }

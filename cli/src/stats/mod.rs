@@ -8,6 +8,7 @@ use std::process::ExitCode;
 use clap::Args;
 
 use self::report::{Report, Sort};
+use crate::logs::runs;
 use crate::model::{By, Filter, Model, Summary};
 use crate::{Error, terminal};
 
@@ -23,8 +24,8 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
-    /// JSON logs, plain or gzip; - is standard input
-    #[arg(value_name = "LOG", required = true)]
+    /// JSON logs, plain or gzip; - is standard input [default: the latest run]
+    #[arg(value_name = "LOG")]
     logs: Vec<PathBuf>,
 
     /// Group by operation, model, user, session, day, hour, service, version, outcome, error, kind, trace, or a key of the payload or context
@@ -47,7 +48,8 @@ pub(crate) struct Arguments {
     filter: Filter,
 }
 
-pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
+    runs::or_latest(&mut arguments.logs, 1)?;
     let Arguments { by, filter, .. } = &arguments;
     let mut model = Model::grouped(filter, &by.field);
     let bad_lines = model.read(&arguments.logs)?.count();

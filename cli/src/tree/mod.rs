@@ -16,6 +16,7 @@ use std::process::ExitCode;
 
 use clap::{Args, ColorChoice};
 
+use crate::logs::runs;
 use crate::model::Filter;
 use crate::{Error, logs};
 
@@ -35,8 +36,8 @@ Exits with 1 if filters are given and no trace passes them.";
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
-    /// JSON logs, plain or gzip; - is standard input
-    #[arg(value_name = "LOG", required = true)]
+    /// JSON logs, plain or gzip; - is standard input [default: the latest run]
+    #[arg(value_name = "LOG")]
     logs: Vec<PathBuf>,
 
     /// Go on as the logs grow or are rotated
@@ -63,7 +64,8 @@ pub(crate) struct Arguments {
     filter: Filter,
 }
 
-pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
+    runs::or_latest(&mut arguments.logs, 1)?;
     if arguments.follow || !logs::can_read_twice(&arguments.logs) {
         streams::print(&arguments)
     } else {

@@ -6,7 +6,6 @@
 
 mod browser;
 mod events;
-mod http;
 mod page;
 mod saved;
 mod scratch;
@@ -21,10 +20,11 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::thread;
 
-use self::server::Server;
+use self::server::Site;
 use self::store::{SharedStore, Store};
 use self::wire::Progress;
-use crate::logs::{self, BadLines, Entry, Followed};
+use crate::http::{self, Server};
+use crate::logs::{self, BadLines, Entry, Followed, runs};
 use crate::model::Filter;
 use crate::{Error, terminal};
 
@@ -40,8 +40,8 @@ With --output, exits with 1 if filters are given and no trace passes them.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
-    /// Logs to read, plain or gzip; - is standard input
-    #[arg(value_name = "LOG", required = true)]
+    /// Logs to read, plain or gzip; - is standard input [default: the latest run]
+    #[arg(value_name = "LOG")]
     logs: Vec<PathBuf>,
 
     /// Write one self-contained page of at most 25 MB, and exit; - is standard output
@@ -60,7 +60,8 @@ pub(crate) struct Arguments {
     filter: Filter,
 }
 
-pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
+    runs::or_latest(&mut arguments.logs, 1)?;
     match &arguments.output {
         Some(output) => saved::write(&arguments.logs, &arguments.filter, output),
         None => serve(arguments).map(|()| ExitCode::SUCCESS),
@@ -69,18 +70,41 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
 
 /// Runs until the process is stopped.
 fn serve(arguments: Arguments) -> Result<(), Error> {
-    let following = logs::follow(&arguments.logs)?;
-    let store = Arc::new(SharedStore::new(Store::new(&arguments.logs, &arguments.filter)?));
-    let server = Server::bind(arguments.port.unwrap_or(0), Arc::clone(&store))?;
-    thread::spawn(move || fill(&store, following));
+    http::runtime()?.block_on(async {
+        let viewer = Viewer::start(&arguments.logs, &arguments.filter, arguments.port.unwrap_or(0))?;
+        writeln!(io::stdout(), "{}", viewer.address).map_err(Error::writing)?;
+        terminal::note("the viewer is running; press Ctrl-C to stop it");
+        if !arguments.no_open {
+            viewer.open_in_browser();
+        }
+        std::future::pending().await
+    })
+}
 
-    writeln!(io::stdout(), "{}", server.address()).map_err(Error::writing)?;
-    terminal::note("the viewer is running; press Ctrl-C to stop it");
-    if !arguments.no_open {
-        browser::open(server.address_for_browser());
+/// A viewer that follows its logs and serves its page, until the runtime that started it ends.
+pub(crate) struct Viewer {
+    /// The page's, with the token.
+    pub(crate) address: String,
+    address_for_browser: String,
+}
+
+impl Viewer {
+    pub(crate) fn start(logs: &[PathBuf], filter: &Filter, port: u16) -> Result<Self, Error> {
+        let following = logs::follow(logs)?;
+        let store = Arc::new(SharedStore::new(Store::new(logs, filter)?));
+        let (mut server, site) = (Server::bind(port)?, Site::new(Arc::clone(&store))?);
+        let viewer = Self {
+            address: format!("http://127.0.0.1:{}/?token={}", server.port, site.token),
+            address_for_browser: format!("http://127.0.0.1:{}/?ticket={}", server.port, site.ticket),
+        };
+        thread::spawn(move || fill(&store, following));
+        tokio::spawn(async move { server.serve(server::LIMITS, Arc::new(site)).await });
+        Ok(viewer)
     }
-    server.run();
-    Ok(())
+
+    pub(crate) fn open_in_browser(&self) {
+        browser::open(self.address_for_browser.clone());
+    }
 }
 
 /// Puts the logs' entries in the store, for as long as more can come.

@@ -1,148 +1,108 @@
-//! The loopback server behind the page.
-//!
-//! It answers only a request that names a loopback host, which keeps out a web page whose own name
-//! resolves to 127.0.0.1, and that has the token, which keeps out other programs. Every answer comes
-//! from the store: no request can name a file.
+//! What the page can ask for. Every answer comes from the store: no request can name a file.
 //!
 //! Anyone on the machine can read a browser's arguments. So the browser is given a *ticket*, which it can
 //! trade for the token once.
 
-use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::thread;
 use std::time::Duration;
 
+use hyper::header::{HeaderValue, LOCATION};
+use hyper::http::request::Parts;
+use hyper::{Method, StatusCode, Uri};
 use serde::Serialize;
 
-use super::http::{Request, Response};
 use super::store::SharedStore;
 use super::{page, wire};
 use crate::Error;
+use crate::http::access::{Secret, names_loopback};
+use crate::http::{self, Answer, Limits, Request, Response, Service, refusal};
 
-const LOOPBACK_HOSTS: [&str; 2] = ["127.0.0.1", "localhost"];
-const SILENCE_LIMIT: Duration = Duration::from_secs(10);
-/// Accepting fails while the process has no file descriptor to spare.
-const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+/// A browser opens six connections.
+pub(super) const LIMITS: Limits =
+    Limits { connections: 64, idle: Duration::from_secs(10), keeps_alive: false };
 /// How many traces go in one answer, so that the page shows the first while it gets the rest.
 const MAX_CHANGES: usize = 20_000;
-/// A browser opens six.
-const MAX_CONNECTIONS: usize = 64;
+/// The page states the rest of its security policy itself. `frame-ancestors` works only as a header.
+const HEADERS: [(&str, &str); 5] = [
+    ("cache-control", "no-store"),
+    ("content-security-policy", "frame-ancestors 'none'"),
+    ("cross-origin-resource-policy", "same-origin"),
+    ("referrer-policy", "no-referrer"),
+    ("x-content-type-options", "nosniff"),
+];
 
-pub(super) struct Server {
-    listener: TcpListener,
-    port: u16,
-    token: String,
-    ticket: String,
+pub(super) struct Site {
+    pub(super) token: Secret,
+    pub(super) ticket: Secret,
     is_ticket_used: AtomicBool,
     store: Arc<SharedStore>,
 }
 
-impl Server {
-    /// Port 0 is any free one.
-    pub(super) fn bind(port: u16, store: Arc<SharedStore>) -> Result<Self, Error> {
-        let cannot_listen = |error| Error::new(format!("cannot listen on port {port}: {error}"));
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_err(cannot_listen)?;
-        let port = listener.local_addr().map_err(cannot_listen)?.port();
-        Ok(Self { listener, port, token: secret()?, ticket: secret()?, is_ticket_used: false.into(), store })
-    }
-
-    /// The page's address, with the token.
-    pub(super) fn address(&self) -> String {
-        format!("http://127.0.0.1:{}/?token={}", self.port, self.token)
-    }
-
-    /// An address that opens the page once.
-    pub(super) fn address_for_browser(&self) -> String {
-        format!("http://127.0.0.1:{}/?ticket={}", self.port, self.ticket)
-    }
-
-    /// Each connection takes a thread, because a browser opens some that it leaves idle. Further ones wait their turn.
-    pub(super) fn run(&self) {
-        let accept = || {
-            for connection in self.listener.incoming() {
-                match connection {
-                    Ok(connection) => self.handle(&connection),
-                    Err(_) => thread::sleep(ACCEPT_RETRY),
-                }
+impl Service for Site {
+    fn answer(self: Arc<Self>, request: Request) -> Answer {
+        Box::pin(async {
+            let (request, _) = request.into_parts();
+            let mut response = tokio::task::spawn_blocking(move || self.respond(&request)).await?;
+            for (name, value) in HEADERS {
+                response.headers_mut().insert(name, HeaderValue::from_static(value));
             }
-        };
-        thread::scope(|scope| {
-            for _ in 1..MAX_CONNECTIONS {
-                // With fewer threads, it only serves fewer at once.
-                let _ = thread::Builder::new().spawn_scoped(scope, accept);
-            }
-            accept();
-        });
+            Ok(response)
+        })
+    }
+}
+
+impl Site {
+    pub(super) fn new(store: Arc<SharedStore>) -> Result<Self, Error> {
+        Ok(Self { token: Secret::new()?, ticket: Secret::new()?, is_ticket_used: false.into(), store })
     }
 
-    /// A connection that fails is the client's concern alone.
-    fn handle(&self, connection: &TcpStream) {
-        let _ = connection.set_read_timeout(Some(SILENCE_LIMIT));
-        let _ = connection.set_write_timeout(Some(SILENCE_LIMIT));
-        if let Some(request) = Request::read(connection) {
-            let _ = self.respond(&request).write(connection);
+    fn respond(&self, request: &Parts) -> Response {
+        if !names_loopback(&request.headers) {
+            return refusal(StatusCode::FORBIDDEN, "The host must be 127.0.0.1 or localhost.");
         }
+        if self.ticket.is(&parameter(&request.uri, "ticket")) && !self.is_ticket_used.swap(true, SeqCst) {
+            let mut redirect = http::response(StatusCode::SEE_OTHER, "text/plain", "");
+            let location = format!("/?token={}", self.token).try_into().expect("a token is hex");
+            redirect.headers_mut().insert(LOCATION, location);
+            return redirect;
+        }
+        if !self.token.is(&parameter(&request.uri, "token")) {
+            return refusal(StatusCode::FORBIDDEN, "Open the whole address that `spanbus view` printed.");
+        }
+        if request.method != Method::GET {
+            return refusal(StatusCode::BAD_REQUEST, "Only GET is answered.");
+        }
+        self.route(&request.uri).unwrap_or_else(|| refusal(StatusCode::NOT_FOUND, "There is no such thing."))
     }
 
-    fn respond(&self, request: &Request) -> Response {
-        if !request.host.as_deref().is_some_and(is_loopback) {
-            return Response::refusal("403 Forbidden", "The host must be 127.0.0.1 or localhost.");
-        }
-        if is_same_secret(&request.parameter("ticket"), &self.ticket)
-            && !self.is_ticket_used.swap(true, SeqCst)
-        {
-            return Response::redirect(format!("/?token={}", self.token));
-        }
-        if !is_same_secret(&request.parameter("token"), &self.token) {
-            return Response::refusal("403 Forbidden", "Open the whole address that `spanbus view` printed.");
-        }
-        if request.method != "GET" {
-            return Response::refusal("400 Bad Request", "Only GET is answered.");
-        }
-        self.route(request).unwrap_or_else(|| Response::refusal("404 Not Found", "There is no such thing."))
-    }
-
-    fn route(&self, request: &Request) -> Option<Response> {
+    fn route(&self, url: &Uri) -> Option<Response> {
         let store = || self.store.settled();
-        Some(match request.path.as_str() {
-            "/" => Response::ok("text/html", page::served()),
-            "/api/changes" => json(&store().changes(request.parameter("since").parse().ok()?, MAX_CHANGES)),
-            "/api/trace" => answer(store().trace(request.parameter("id").parse().ok()?)?),
-            "/api/search" => answer(store().search(&serde_json::from_str(&request.parameter("terms")).ok()?)),
-            "/api/session" => answer(store().session(&request.parameter("id"))),
+        Some(match url.path() {
+            "/" => http::response(StatusCode::OK, "text/html; charset=utf-8", page::served()),
+            "/api/changes" => json(&store().changes(parameter(url, "since").parse().ok()?, MAX_CHANGES)),
+            "/api/trace" => answer(store().trace(parameter(url, "id").parse().ok()?)?),
+            "/api/search" => answer(store().search(&serde_json::from_str(&parameter(url, "terms")).ok()?)),
+            "/api/session" => answer(store().session(&parameter(url, "id"))),
             "/api/summary" => json(&store().summary()),
             _ => return None,
         })
     }
 }
 
-fn secret() -> Result<String, Error> {
-    let mut random = [0; 16];
-    getrandom::fill(&mut random).map_err(|error| Error::new(format!("cannot make a token: {error}")))?;
-    Ok(format!("{:032x}", u128::from_le_bytes(random)))
+/// Empty if there is none.
+fn parameter(url: &Uri, wanted: &str) -> String {
+    http::parameters(url).find(|(name, _)| *name == wanted).unwrap_or_default().1
 }
 
 fn json(answer: &impl Serialize) -> Response {
-    Response::ok("application/json", wire::to_json(answer))
+    http::response(StatusCode::OK, "application/json; charset=utf-8", wire::to_json(answer))
 }
 
 fn answer(result: Result<impl Serialize, Error>) -> Response {
     match result {
         Ok(answer) => json(&answer),
-        Err(Error::Message(message)) => Response::refusal("500 Internal Server Error", &message),
+        Err(Error::Message(message)) => refusal(StatusCode::INTERNAL_SERVER_ERROR, &message),
         Err(Error::OutputClosed) => unreachable!("the store prints nothing"),
     }
-}
-
-/// Any port will do, since a tunnel such as `ssh -L` may change it.
-fn is_loopback(host: &str) -> bool {
-    let (name, port) = host.split_once(':').unwrap_or((host, "80"));
-    LOOPBACK_HOSTS.iter().any(|known| known.eq_ignore_ascii_case(name)) && port.parse::<u16>().is_ok()
-}
-
-/// Looks at every byte, so that the time taken does not tell how much of a guess was right.
-fn is_same_secret(given: &str, secret: &str) -> bool {
-    let difference = given.bytes().zip(secret.bytes()).fold(0, |bits, (one, other)| bits | (one ^ other));
-    given.len() == secret.len() && difference == 0
 }

@@ -25,7 +25,7 @@ fn a_log_that_cannot_be_read_is_2_with_the_cause_and_no_data() {
 fn a_bad_argument_is_2_and_says_what_would_do() {
     for (arguments, hint) in [
         ("stat log", "stats"),
-        ("tree", "<LOG>"),
+        ("tree", "no LOG is named"),
         ("tree --min-duration 5 log", "as in 250ms"),
         ("tree --context ada log", "as in userId=u1"),
         ("tree --trace xyz log", "hex digits"),

@@ -11,6 +11,8 @@ mod exit_codes;
 mod folder;
 mod questions;
 mod reading;
+#[cfg(unix)]
+mod run;
 mod send;
 mod stats;
 mod tree;

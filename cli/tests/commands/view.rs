@@ -99,7 +99,7 @@ fn no_file_is_served_and_a_bad_request_does_not_stop_the_server() {
     for path in ["/beside.txt", "/events.jsonl", "/api/../beside.txt", "/api/trace"] {
         assert!(viewer.get(path, "id=beside.txt").starts_with("HTTP/1.1 404"), "{path}");
     }
-    assert_eq!(viewer.send("\u{1}not http"), "");
+    assert!(viewer.send("\u{1}not http").starts_with("HTTP/1.1 400"));
     let _idle = TcpStream::connect(&viewer.host).unwrap();
     assert_eq!(viewer.changes(0, 1)["traces"][0]["name"], "work");
 }
@@ -244,7 +244,7 @@ fn the_browser_is_given_an_address_that_opens_the_viewer_once() {
     assert!(!opened.contains(&viewer.token));
     let path = opened.trim().strip_prefix(&format!("http://{}", viewer.host)).unwrap();
     let open = || viewer.send(&format!("GET {path} HTTP/1.1\r\nHost: {}", viewer.host));
-    assert!(open().contains(&format!("\r\nLocation: /?token={}\r\n", viewer.token)));
+    assert!(open().contains(&format!("\r\nlocation: /?token={}\r\n", viewer.token)));
     assert!(open().starts_with("HTTP/1.1 403"));
 }
 

@@ -331,6 +331,11 @@ impl Event<'_> {
     /// read from a log. A field that held [`Content`](crate::Content) anywhere inside is taken for content as a whole.
     #[must_use]
     pub fn with_privacy_applied(&self) -> OwnedEvent {
+        self.passed_again(|_| ())
+    }
+
+    /// `note` is shown the new context and payload, which still have their fingerprints.
+    pub(crate) fn passed_again(&self, note: impl Fn(&Payload)) -> OwnedEvent {
         let pass = |fields: &Fields| {
             let mut payload = Payload::new();
             for (key, value) in fields.iter() {
@@ -340,6 +345,7 @@ impl Event<'_> {
                     payload.insert(key.as_str(), &Serde(value));
                 }
             }
+            note(&payload);
             payload.into_fields()
         };
         let context = self.context.as_ref().map(|context| pass(context.fields()));

@@ -3,6 +3,7 @@
 
 pub mod hosts;
 pub mod privacy;
+pub mod received;
 pub mod span;
 
 pub use crate::event::flat;

@@ -16,6 +16,7 @@ use super::context::Context;
 use super::current::with_held;
 use super::node::Node;
 use super::start;
+use crate::payload::Payload;
 use crate::payload::error_info::ErrorInfo;
 use crate::privacy::quotes::Fingerprints;
 use crate::privacy::quotes::search::Search;
@@ -71,6 +72,13 @@ pub(super) fn note_inside(node: &Node, fingerprints: &Fingerprints) {
     });
     if has_closed {
         note_stray(node, fingerprints);
+    }
+}
+
+/// Makes the context's span remember the content in `payload`. The spans that open under it do not inherit that.
+pub fn remember(context: &Context, payload: &Payload) {
+    if let Some(node) = &context.node {
+        note_inside(node, payload.fingerprints());
     }
 }
 

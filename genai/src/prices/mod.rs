@@ -184,9 +184,15 @@ impl Prices {
 
     /// Gives a cost, or the reason for none, to the model call whose span is about to close.
     pub(crate) fn charge(&self, span: &Context) {
-        let field = |key: &str| span_field(span, key);
+        if let Some(fields) = self.cost_fields(|key| span_field(span, key)) {
+            span.record(fields);
+        }
+    }
+
+    /// `None` for a call that has a cost already.
+    fn cost_fields(&self, field: impl Fn(&str) -> Option<Value> + Copy) -> Option<Payload> {
         if field(&keys::COST).is_some() {
-            return;
+            return None;
         }
         let Charge { dollars, mut missing } = self.of_call(field);
         if missing == Some(missing::NO_USAGE) {
@@ -197,8 +203,18 @@ impl Prices {
         let mut fields = Payload::new();
         fields.insert(keys::COST, &dollars);
         fields.insert(keys::MISSING_COST, &missing);
-        span.record(fields);
+        Some(fields)
     }
+}
+
+/// Prices the closed model call that has this payload, unless it has a cost.
+pub fn add_cost(call: &mut Payload) {
+    let field = |key: &str| call.fields().get(key).cloned();
+    let Some(cost) = with_settings(|settings| settings.prices.cost_fields(field)) else { return };
+    if cost.fields().get(&keys::COST).is_some() {
+        call.retain(|key, _| key != keys::MISSING_COST.as_str());
+    }
+    call.merge(cost);
 }
 
 /// What a call that has no span costs, by the prices in force.

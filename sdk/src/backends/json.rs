@@ -27,8 +27,6 @@ pub(super) fn describe() -> BackendType {
 fn build(config: &super::BackendConfig<'_>) -> Result<spanbus_sink::Sink, crate::ConfigError> {
     use spanbus_json::JsonSink;
 
-    use crate::config::schema::{ENVIRONMENT, SERVICE_VERSION};
-
     const DEFAULT_KEEP: usize = 5;
 
     let path = config.get("path").filter(|path| path.value() != "-");
@@ -44,7 +42,7 @@ fn build(config: &super::BackendConfig<'_>) -> Result<spanbus_sink::Sink, crate:
         }
     }
     let mode = config.get("mode").map(mode).transpose()?;
-    let mut sink = match path {
+    let sink = match path {
         Some(path) if !config.is_dry_run() => {
             let opened = match max_bytes {
                 Some(max_bytes) => JsonSink::rotating_file(path.value(), max_bytes, keep),
@@ -60,13 +58,18 @@ fn build(config: &super::BackendConfig<'_>) -> Result<spanbus_sink::Sink, crate:
         }
         _ => JsonSink::stdout(),
     };
-    if let Some(name) = config.service_name() {
-        let text = |key| config.all.config.get(key).map(|setting| spanbus::Text::new(setting.value()));
-        let mut service = spanbus::Service::new(name);
-        (service.version, service.environment) = (text(&SERVICE_VERSION), text(&ENVIRONMENT));
-        sink = sink.service(service);
+    Ok(with_service(sink, config).options(|options| config.options(options)).build())
+}
+
+#[cfg(feature = "json")]
+pub(super) fn with_service(
+    sink: spanbus_json::JsonSink,
+    config: &super::BackendConfig<'_>,
+) -> spanbus_json::JsonSink {
+    match config.all.config.service() {
+        Some(service) => sink.service(service),
+        None => sink,
     }
-    Ok(sink.options(|options| config.options(options)).build())
 }
 
 #[cfg(feature = "json")]

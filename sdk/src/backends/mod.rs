@@ -19,6 +19,8 @@ mod langfuse;
 mod mlflow;
 mod otlp;
 mod phoenix;
+#[cfg(feature = "json")]
+pub(crate) mod run;
 mod sentry;
 
 pub use self::backend::Backend;

@@ -31,12 +31,13 @@ pub(crate) enum Layer {
 }
 
 /// A setting, and the layer that made it.
+#[derive(Clone)]
 struct Layered {
     layer: Layer,
     setting: Setting,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Config {
     values: BTreeMap<&'static str, Layered>,
     pub(crate) types: Vec<BackendType>,
@@ -87,6 +88,13 @@ impl Config {
     /// The setting, if it was made in `layer` or a later one.
     pub(crate) fn from(&self, key: &Key, layer: Layer) -> Option<&Setting> {
         self.values.get(key.path).filter(|value| value.layer >= layer).map(|value| &value.setting)
+    }
+
+    pub(crate) fn service(&self) -> Option<spanbus::Service> {
+        let text = |key| self.get(key).map(|setting| spanbus::Text::new(setting.value()));
+        let mut service = spanbus::Service::new(self.get(&schema::SERVICE_NAME)?.value());
+        (service.version, service.environment) = (text(&schema::SERVICE_VERSION), text(&schema::ENVIRONMENT));
+        Some(service)
     }
 
     pub(crate) fn flag(&self, key: &Key) -> Result<Option<bool>, ConfigError> {

@@ -36,6 +36,8 @@ pub mod spool {
 /// Posting a request, with sockets or by the host's `fetch`, and reading the answer.
 #[cfg(feature = "http")]
 pub mod http {
+    #[cfg(not(target_family = "wasm"))]
+    pub use crate::http::native::Proxies;
     pub use crate::http::platform::{Tls, client_for, send};
 
     pub mod answer {
@@ -63,6 +65,8 @@ pub mod panics {
 
 /// The process's threads, and randomness that a forked child does not share.
 pub mod process {
+    #[cfg(unix)]
+    pub use crate::exit::{end_by, is_ignored};
     #[cfg(feature = "http")]
     pub use crate::seed::process_seed as seed;
     pub use crate::thread::{spawn, spawn_plain, with_signals_blocked};

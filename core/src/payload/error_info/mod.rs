@@ -164,7 +164,8 @@ impl ErrorInfo {
         }
     }
 
-    fn texts_mut(&mut self) -> impl Iterator<Item = &mut Text> {
+    /// Its message and causes.
+    pub(crate) fn texts_mut(&mut self) -> impl Iterator<Item = &mut Text> {
         let Parts { message, causes, .. } = &mut *self.0;
         std::iter::once(message).chain(causes)
     }

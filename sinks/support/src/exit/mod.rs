@@ -15,7 +15,7 @@ use std::time::Duration;
 #[cfg(unix)]
 use self::unix as system;
 #[cfg(unix)]
-pub use self::unix::with_signals_blocked;
+pub use self::unix::{end_by, is_ignored, with_signals_blocked};
 #[cfg(windows)]
 use self::windows as system;
 use crate::ledger::LAST_TICKET;

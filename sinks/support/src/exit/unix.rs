@@ -120,7 +120,8 @@ fn ours() -> sighandler_t {
     handle as extern "C" fn(c_int) as sighandler_t
 }
 
-fn end_by(signal: c_int) {
+/// Has `signal` do to the process what it does by default.
+pub fn end_by(signal: c_int) {
     set_handler(signal, SIG_DFL);
     // SAFETY: both calls are safe in a handler, and take no pointer.
     unsafe { libc::kill(libc::getpid(), signal) };
@@ -143,4 +144,9 @@ fn set_handler(signal: c_int, handler: sighandler_t) {
         action.sa_flags = libc::SA_RESTART;
         libc::sigaction(signal, &raw const action, std::ptr::null_mut());
     }
+}
+
+/// Whether the process ignores `signal`, as it does a hang-up under `nohup`.
+pub fn is_ignored(signal: c_int) -> bool {
+    handler_of(signal) == libc::SIG_IGN
 }

@@ -11,6 +11,7 @@ use std::time::Duration;
 use ureq::Agent;
 use ureq::unversioned::transport::DefaultConnector;
 
+pub use self::proxy::Proxies;
 use self::resolver::Remembering;
 pub use self::tls::Tls;
 use super::{MAX_REPLY_BYTES, Reply};
@@ -28,7 +29,7 @@ pub struct Client {
     direct: Agent,
     by_http_proxy: Agent,
     by_https_proxy: Agent,
-    proxies: proxy::Proxies,
+    proxies: Proxies,
 }
 
 impl Client {
@@ -108,7 +109,7 @@ pub fn client_for(timeout: Duration, tls: &Tls, env: &Env) -> Client {
             .user_agent(concat!("spanbus/", env!("CARGO_PKG_VERSION")));
         Agent::with_parts(config.build(), DefaultConnector::new(), Remembering::default())
     };
-    let proxies = proxy::Proxies::from_env(env);
+    let proxies = Proxies::from_env(env);
     Client {
         direct: agent(None),
         by_http_proxy: agent(proxies.http.clone()),

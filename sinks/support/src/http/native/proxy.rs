@@ -10,8 +10,10 @@ use ureq::http::Uri;
 use super::loopback::is_loopback;
 use crate::settings::{Env, Setting};
 
+/// The proxies that the environment names, and the hosts that are reached without them.
 #[derive(Clone)]
-pub(super) struct Proxies {
+#[allow(missing_debug_implementations, reason = "a proxy's address can hold a password")]
+pub struct Proxies {
     pub(super) http: Option<Proxy>,
     pub(super) https: Option<Proxy>,
     exceptions: Vec<Exception>,
@@ -33,7 +35,8 @@ enum Hosts {
 }
 
 impl Proxies {
-    pub(super) fn from_env(env: &Env) -> Self {
+    /// Reads the variables, and warns of an address that it cannot.
+    pub fn from_env(env: &Env) -> Self {
         let variable = |name: &str| env.get(name).or_else(|| env.get(&name.to_uppercase()));
         let proxy = |name: &str| parse(variable(name).or_else(|| variable("all_proxy"))?);
         let list = variable("no_proxy").map_or("", |setting| setting.value());
@@ -43,6 +46,11 @@ impl Proxies {
             https: proxy("https_proxy"),
             exceptions: entries.filter(|entry| !entry.is_empty()).map(Exception::parse).collect(),
         }
+    }
+
+    /// The address of the proxy to reach `url` by, if any.
+    pub fn address_for(&self, url: &Uri) -> Option<&Uri> {
+        self.choose(url).map(Proxy::uri)
     }
 
     pub(super) fn choose(&self, url: &Uri) -> Option<&Proxy> {

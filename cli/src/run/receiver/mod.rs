@@ -1,0 +1,183 @@
+//! Takes the child's own telemetry: traces and logs by [`otlp`], and the lines of a log from the spanbus SDK.
+//!
+//! Each event is made private, and loses its quotes of any content that the run has seen. A request is answered only
+//! once its events are in the log.
+
+mod conventions;
+mod otlp;
+
+use std::io::Read;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use flate2::read::{MultiGzDecoder, ZlibDecoder};
+use http_body_util::{BodyExt, Limited};
+use hyper::body::{Body, Bytes};
+use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
+use hyper::{HeaderMap, Method, StatusCode};
+use spanbus::internal::received::{made_private, strip_quotes};
+use spanbus::{Context, OwnedEvent};
+use spanbus_sdk::internal::run::EVENTS_PATH;
+use tokio::sync::Semaphore;
+
+use self::otlp::Format;
+use super::recorder::Recorder;
+use crate::http::{self, Request, Response, refusal};
+
+/// Of a body, and of what it unpacks to. It is the limit that OTLP recommends.
+const MAX_BODY_BYTES: usize = 64 << 20;
+const MAX_BODY_TIME: Duration = Duration::from_secs(30);
+/// Further requests wait, so that memory does not follow their number.
+const BODIES_AT_ONCE: usize = 4;
+
+type Refusal = (StatusCode, String);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Signal {
+    Traces,
+    Logs,
+    /// A log has no place for them.
+    Metrics,
+    Events,
+}
+
+/// What a request held.
+#[derive(Default)]
+struct Batch {
+    events: Vec<OwnedEvent>,
+    /// Spans, records or lines that are not valid, each with its fault.
+    rejected: Vec<String>,
+}
+
+pub(super) struct Receiver {
+    intake: Arc<Intake>,
+    turns: Semaphore,
+}
+
+struct Intake {
+    recorder: Arc<Recorder>,
+    run: Context,
+    /// Requests and items.
+    refused: AtomicU64,
+    first_reason: std::sync::OnceLock<String>,
+}
+
+impl Receiver {
+    pub(super) fn new(recorder: Arc<Recorder>, run: Context) -> Self {
+        let intake = Intake { recorder, run, refused: AtomicU64::new(0), first_reason: Default::default() };
+        Self { intake: Arc::new(intake), turns: Semaphore::new(BODIES_AT_ONCE) }
+    }
+
+    /// How many requests and items were refused, and why the first was.
+    pub(super) fn refusals(&self) -> Option<(u64, &str)> {
+        Some((self.intake.refused.load(Relaxed), self.intake.first_reason.get()?))
+    }
+
+    pub(super) async fn receive(&self, path: &str, request: Request) -> Response {
+        let signal = match path.split('?').next().unwrap_or_default() {
+            "/v1/traces" => Signal::Traces,
+            "/v1/logs" => Signal::Logs,
+            "/v1/metrics" => Signal::Metrics,
+            EVENTS_PATH => Signal::Events,
+            _ => return refusal(StatusCode::NOT_FOUND, "`spanbus run` has no such route."),
+        };
+        if request.method() != Method::POST {
+            return refusal(StatusCode::METHOD_NOT_ALLOWED, "Only POST is answered.");
+        }
+        self.read(signal, request).await.unwrap_or_else(|(status, reason)| {
+            self.intake.note_refusal(&reason);
+            refusal(status, &reason)
+        })
+    }
+
+    async fn read(&self, signal: Signal, request: Request) -> Result<Response, Refusal> {
+        let (head, body) = request.into_parts();
+        if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
+            return Err(too_large());
+        }
+        let _turn = self.turns.acquire().await;
+        let body = match tokio::time::timeout(MAX_BODY_TIME, Limited::new(body, MAX_BODY_BYTES).collect())
+            .await
+        {
+            Ok(Ok(body)) => body.to_bytes(),
+            Ok(Err(error)) if error.is::<http_body_util::LengthLimitError>() => return Err(too_large()),
+            Ok(Err(error)) => return Err((StatusCode::BAD_REQUEST, error.to_string())),
+            Err(_) => {
+                return Err((StatusCode::REQUEST_TIMEOUT, format!("the body took over {MAX_BODY_TIME:?}")));
+            }
+        };
+        let intake = Arc::clone(&self.intake);
+        let taken = tokio::task::spawn_blocking(move || intake.take(signal, &head.headers, body)).await;
+        taken.map_err(|error| (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?
+    }
+}
+
+impl Intake {
+    fn take(&self, signal: Signal, headers: &HeaderMap, body: Bytes) -> Result<Response, Refusal> {
+        let body = unpacked(headers, body)?;
+        let is_json =
+            headers.get(CONTENT_TYPE).is_some_and(|value| value.as_bytes().starts_with(b"application/json"));
+        let format = if is_json { Format::Json } else { Format::Protobuf };
+        let batch = match signal {
+            Signal::Traces => otlp::read_traces(format, &body),
+            Signal::Logs => otlp::read_logs(format, &body, &self.run),
+            Signal::Metrics => Ok(Batch::default()),
+            Signal::Events => read_lines(&body),
+        };
+        let Batch { mut events, rejected } = batch.map_err(|fault| (StatusCode::BAD_REQUEST, fault))?;
+        for fault in &rejected {
+            self.note_refusal(fault);
+        }
+        // An error can come before the content that it quotes.
+        for event in &mut events {
+            *event = made_private(event, &self.run);
+        }
+        for event in &mut events {
+            strip_quotes(event, &self.run, conventions::is_prose);
+        }
+        if !self.recorder.add_received(events) {
+            return Ok(refusal(StatusCode::INSUFFICIENT_STORAGE, "`spanbus run` cannot write its log."));
+        }
+        Ok(http::response(StatusCode::OK, format.content_type(), otlp::answer(format, signal, &rejected)))
+    }
+
+    /// A parser's message may quote what it was given, after the first quotation mark.
+    fn note_refusal(&self, reason: &str) {
+        self.refused.fetch_add(1, Relaxed);
+        self.first_reason.get_or_init(|| reason.split('"').next().unwrap_or_default().trim().to_owned());
+    }
+}
+
+fn too_large() -> Refusal {
+    (StatusCode::PAYLOAD_TOO_LARGE, format!("the body is over the limit of {} MiB", MAX_BODY_BYTES >> 20))
+}
+
+fn unpacked(headers: &HeaderMap, body: Bytes) -> Result<Bytes, Refusal> {
+    let encoding = headers.get(CONTENT_ENCODING).map(|value| value.as_bytes().to_ascii_lowercase());
+    let decoder: Box<dyn Read> = match encoding.as_deref() {
+        None | Some(b"identity") => return Ok(body),
+        Some(b"gzip") => Box::new(MultiGzDecoder::new(&body[..])),
+        Some(b"deflate") => Box::new(ZlibDecoder::new(&body[..])),
+        Some(_) => {
+            return Err((StatusCode::UNSUPPORTED_MEDIA_TYPE, "only gzip and deflate can be unpacked".into()));
+        }
+    };
+    let mut unpacked = Vec::new();
+    match decoder.take(MAX_BODY_BYTES as u64 + 1).read_to_end(&mut unpacked) {
+        Ok(length) if length > MAX_BODY_BYTES => Err(too_large()),
+        Ok(_) => Ok(unpacked.into()),
+        Err(error) => Err((StatusCode::BAD_REQUEST, format!("the body cannot be unpacked: {error}"))),
+    }
+}
+
+fn read_lines(body: &[u8]) -> Result<Batch, String> {
+    let mut batch = Batch::default();
+    for line in spanbus_json::Reader::new(body).map_err(|error| error.to_string())? {
+        match line {
+            Ok(event) => batch.events.push(event),
+            Err(error) => batch.rejected.push(error.to_string()),
+        }
+    }
+    Ok(batch)
+}

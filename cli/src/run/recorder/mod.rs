@@ -1,0 +1,153 @@
+//! Where the proxy's events and the received ones meet. It gives them to the [`outputs`], and keeps the totals.
+//!
+//! The proxy's come over the bus. A received model call is priced, unless it is the [`twin`](twins) of one that the
+//! proxy has counted. Memory does not grow with the run.
+
+mod outputs;
+mod twins;
+
+use std::path::Path;
+use std::sync::Mutex;
+
+use spanbus::internal::received::edit_payload;
+use spanbus::internal::sync::lock;
+use spanbus::{Config, Event, Limits, OwnedEvent, Service, Subscriber};
+use spanbus_genai::internal::call::add_cost;
+use spanbus_genai::internal::nesting::{ClosedSpan, Nesting, Spent, Usage};
+use spanbus_genai::{Invocation, Kind};
+use spanbus_sdk::internal::Setup;
+
+pub(super) use self::outputs::Losses;
+use self::outputs::Outputs;
+use self::twins::ProxiedCalls;
+use super::Arguments;
+use crate::Error;
+
+/// OpenInference has several attributes for each message.
+const MAX_FIELDS: usize = 4096;
+
+/// The program's settings, as they apply to a run.
+pub(super) fn settings(arguments: &Arguments) -> Result<Setup, Error> {
+    let mut setup = Setup::load(arguments.config.as_deref()).map_err(Error::new)?;
+    // Signals are the child's.
+    spanbus_sink::AtExit::new().flush_on_signal(false).install();
+    spanbus::configure(Config::new().limits(Limits::new().fields(MAX_FIELDS)));
+    setup.sample_all();
+    if arguments.capture {
+        setup.capture_content();
+    }
+    setup.check().map_err(Error::new)?;
+    Ok(setup)
+}
+
+pub(super) struct Recorder(Mutex<State>);
+
+struct State {
+    outputs: Outputs,
+    proxied: ProxiedCalls,
+    nesting: Nesting,
+    totals: Totals,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Totals {
+    pub(super) spent: Spent,
+    pub(super) failed_calls: u64,
+    /// The calls that `--ask-usage` would have had the usage of.
+    pub(super) streams_without_usage: u64,
+    /// Spans and point events that were received.
+    pub(super) received: u64,
+}
+
+pub(super) struct Recorded {
+    pub(super) totals: Totals,
+    pub(super) losses: Losses,
+}
+
+impl Subscriber for Recorder {
+    fn on_event(&self, event: &Event<'_>) {
+        let mut state = lock(&self.0);
+        state.proxied.note(event);
+        if let Some(usage) = Usage::of(event) {
+            state.totals.add(event, &usage);
+        }
+        state.outputs.give(event);
+    }
+}
+
+impl Recorder {
+    pub(super) fn start(setup: Setup, log: &Path, program: &str) -> Result<Self, Error> {
+        let outputs = Outputs::start(setup, log, program)?;
+        Ok(Self(Mutex::new(State {
+            outputs,
+            proxied: ProxiedCalls::default(),
+            nesting: Nesting::default(),
+            totals: Totals::default(),
+        })))
+    }
+
+    pub(super) fn fed_backends(&self) -> Vec<&'static str> {
+        lock(&self.0).outputs.types_of_backend()
+    }
+
+    /// Says, once it is known, whether all of them are in the log.
+    pub(super) fn add_received(&self, events: Vec<OwnedEvent>) -> bool {
+        let lost_before = lock(&self.0).outputs.lost_from_log();
+        let mut services: Vec<Option<Service>> = Vec::new();
+        for mut event in events {
+            if !services.iter().any(|known| known.as_ref() == event.service()) {
+                services.push(event.service().cloned());
+            }
+            // The lock is taken for each event, so that the proxy never waits long for it.
+            lock(&self.0).add_received(&mut event);
+        }
+        services.iter().all(|service| self.wait_until_written(service.as_ref()))
+            && lock(&self.0).outputs.lost_from_log() == lost_before
+    }
+
+    /// Waits for the events of `service` that the log has been given.
+    pub(super) fn wait_until_written(&self, service: Option<&Service>) -> bool {
+        let flush = lock(&self.0).outputs.flush_log(service);
+        flush.wait(outputs::TIMEOUT)
+    }
+
+    pub(super) fn finish(&self) -> Recorded {
+        let mut state = lock(&self.0);
+        Recorded { totals: state.totals, losses: state.outputs.finish() }
+    }
+}
+
+impl State {
+    fn add_received(&mut self, event: &mut OwnedEvent) {
+        if Usage::of(event).is_some() && !self.proxied.claim(event) {
+            edit_payload(event, add_cost);
+        }
+        if let (Some(_), Some(span_id)) = (event.outcome(), event.span_id()) {
+            let span = ClosedSpan {
+                trace_id: event.trace_id(),
+                span_id,
+                parent: event.parent_span_id(),
+                kind: Kind::of(event),
+            };
+            let usage = Usage::of(event);
+            let call = usage.as_ref().and_then(|_| Invocation::read(event));
+            if let (false, Some(usage)) = (self.nesting.is_repeat(span, || call.as_ref()), usage) {
+                self.totals.add(event, &usage);
+            }
+        }
+        self.totals.received += u64::from(event.event_type() != spanbus::EventType::Start);
+        self.outputs.give(event);
+    }
+}
+
+impl Totals {
+    fn add(&mut self, call: &Event<'_>, usage: &Usage) {
+        self.spent.add(&usage.spent);
+        self.failed_calls += u64::from(call.error().is_some());
+        let is_stream =
+            call.payload().get(&spanbus_genai::keys::STREAM).and_then(spanbus::Value::as_bool) == Some(true);
+        if is_stream && call.outcome() == Some(spanbus::Outcome::Ok) {
+            self.streams_without_usage += u64::from(usage.spent.calls_without_usage);
+        }
+    }
+}

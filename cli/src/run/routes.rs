@@ -1,0 +1,247 @@
+//! The variables by which clients find their provider, and where each one's requests go.
+//!
+//! A route must never send a request anywhere but where the child would have sent it. So a variable is left alone
+//! wherever setting it could override an address that the child has from elsewhere.
+
+use std::env;
+
+use hyper::Uri;
+use hyper::http::uri::{Authority, Scheme};
+
+use crate::Error;
+
+const OLLAMA_HOST: &str = "OLLAMA_HOST";
+const OLLAMA: &str = "http://127.0.0.1:11434";
+const OPENAI: [&str; 2] = ["OPENAI_BASE_URL", "OPENAI_API_BASE"];
+const AZURE: &str = "AZURE_OPENAI_ENDPOINT";
+
+/// Each with the address that its readers use when it is not set. One that has none is routed only if it is set:
+/// its readers disagree on the path, or fall back on another variable.
+const KNOWN: [(&str, Option<&str>); 22] = [
+    (OPENAI[0], Some("https://api.openai.com/v1")),
+    (OPENAI[1], Some("https://api.openai.com/v1")),
+    (AZURE, None),
+    ("ANTHROPIC_BASE_URL", Some("https://api.anthropic.com")),
+    ("ANTHROPIC_API_BASE", None),
+    ("ANTHROPIC_API_URL", None),
+    ("CLAUDE_API_BASE", Some("https://api.anthropic.com/v1")),
+    (OLLAMA_HOST, Some(OLLAMA)),
+    ("OLLAMA_API_BASE", None),
+    ("OLLAMA_API_BASE_URL", Some(OLLAMA)),
+    ("GOOGLE_GEMINI_BASE_URL", Some("https://generativelanguage.googleapis.com")),
+    ("GEMINI_API_BASE", Some("https://generativelanguage.googleapis.com/v1beta")),
+    ("GOOGLE_VERTEX_BASE_URL", None),
+    ("GROQ_BASE_URL", Some("https://api.groq.com")),
+    ("GROQ_API_BASE", None),
+    ("CO_API_URL", Some("https://api.cohere.com")),
+    ("TOGETHER_BASE_URL", Some("https://api.together.xyz/v1")),
+    ("CEREBRAS_BASE_URL", None),
+    ("DEEPSEEK_API_BASE", None),
+    ("OPENROUTER_API_BASE", Some("https://openrouter.ai/api/v1")),
+    ("MISTRAL_API_BASE", Some("https://api.mistral.ai/v1")),
+    ("XAI_API_BASE", Some("https://api.x.ai/v1")),
+];
+
+/// An `--upstream`.
+#[derive(Clone)]
+pub(super) struct Upstream {
+    variable: String,
+    /// Empty to leave the variable alone.
+    url: String,
+}
+
+impl Upstream {
+    pub(super) fn parse(text: &str) -> Result<Self, String> {
+        let is_name = |name: &str| {
+            !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        };
+        match text.split_once('=') {
+            Some((variable, url)) if is_name(variable) => {
+                Ok(Self { variable: variable.into(), url: url.into() })
+            }
+            _ => Err("give a variable and an address, as in LLM_URL=https://llm.example.com/v1".into()),
+        }
+    }
+}
+
+pub(super) struct Route {
+    pub(super) variable: String,
+    pub(super) scheme: Scheme,
+    /// Without a user.
+    pub(super) host: Authority,
+    /// The address's user and password with their `@`, which stay the child's to send.
+    pub(super) user: String,
+    /// What the address has after its host. The child keeps that too, since some clients look for `/v1`.
+    pub(super) path: String,
+}
+
+impl Route {
+    fn new(variable: &str, address: &str) -> Option<Self> {
+        let address = if variable == OLLAMA_HOST { ollama_url(address) } else { address.trim().to_owned() };
+        let url: Uri = address.parse().ok()?;
+        let scheme = url.scheme().filter(|scheme| [Scheme::HTTP, Scheme::HTTPS].contains(scheme))?.clone();
+        let authority = url.authority()?.as_str();
+        let (user, host) = authority.split_at(authority.rfind('@').map_or(0, |at| at + 1));
+        let path = address.split_once(authority)?.1.into();
+        Some(Self { variable: variable.into(), scheme, host: host.parse().ok()?, user: user.into(), path })
+    }
+
+    /// Where a request goes that has `path` after the route's own part. No path can change the host.
+    pub(super) fn url(&self, path: &str) -> Option<Uri> {
+        let prefix = match path {
+            // The AI SDK expects the version in the variable, where Anthropic's own clients do not.
+            "/messages" if self.host == "api.anthropic.com" => "/v1",
+            _ if path.starts_with('/') => "",
+            _ => "/",
+        };
+        let url = Uri::builder().scheme(self.scheme.clone()).authority(self.host.clone());
+        url.path_and_query(format!("{prefix}{path}")).build().ok()
+    }
+}
+
+/// Ollama's variable may lack the scheme, and then also the host or the port.
+fn ollama_url(address: &str) -> String {
+    let address = address.trim().trim_matches(['"', '\'']);
+    if address.contains("://") {
+        return address.into();
+    }
+    let (host_and_port, path) = address.split_at(address.find('/').unwrap_or(address.len()));
+    let (host, port) = match host_and_port.rsplit_once(':') {
+        Some((host, port)) if !host.contains(':') || host.ends_with(']') => (host, port),
+        _ => (host_and_port, "11434"),
+    };
+    match host.trim_matches(['[', ']']) {
+        "ollama.com" => format!("https://{address}"),
+        "" | "0.0.0.0" => format!("http://127.0.0.1:{port}{path}"),
+        "::" => format!("http://[::1]:{port}{path}"),
+        host if host.contains(':') => format!("http://[{host}]:{port}{path}"),
+        host => format!("http://{host}:{port}{path}"),
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Routes {
+    pub(super) all: Vec<Route>,
+    /// Each variable that the user may expect to be routed and that is not, with the reason.
+    pub(super) left_alone: Vec<(&'static str, &'static str)>,
+}
+
+impl Routes {
+    pub(super) fn find(given: &[Upstream]) -> Result<Self, Error> {
+        let dotenv = std::fs::read(".env").unwrap_or_default();
+        Self::from(given, |name| env::var(name).ok(), &String::from_utf8_lossy(&dotenv))
+    }
+
+    fn from(
+        given: &[Upstream],
+        variable: impl Fn(&str) -> Option<String>,
+        dotenv: &str,
+    ) -> Result<Self, Error> {
+        let mut routes = Self::default();
+        for Upstream { variable, url } in given {
+            routes.all.retain(|earlier| earlier.variable != *variable);
+            if !url.is_empty() {
+                let problem = || {
+                    Error::new(format!(
+                        "--upstream {variable} needs an address that begins with http:// or https://"
+                    ))
+                };
+                routes.all.push(Route::new(variable, url).ok_or_else(problem)?);
+            }
+        }
+        let option = |name: &str| given.iter().rfind(|upstream| upstream.variable == name);
+        let value = |name: &str| {
+            let given = option(name).map(|upstream| upstream.url.clone()).filter(|url| !url.is_empty());
+            given.or_else(|| variable(name).filter(|value| !value.trim().is_empty()))
+        };
+        for (name, default) in KNOWN.into_iter().filter(|(name, _)| option(name).is_none()) {
+            // Some clients read both of OpenAI's, so one that is not set must not outrank the other.
+            let is_openai = OPENAI.contains(&name);
+            let kin = if is_openai { &OPENAI[..] } else { std::slice::from_ref(&name) };
+            let address = match value(name).or_else(|| kin.iter().find_map(|name| value(name))) {
+                Some(address) => Ok(address),
+                None if kin.iter().any(|name| sets(dotenv, name)) => Err("the program may take it from .env"),
+                None if is_openai && (value(AZURE).is_some() || sets(dotenv, AZURE)) => {
+                    Err("it would outrank Azure's")
+                }
+                None if default.is_none() => continue,
+                None => Ok(default.unwrap_or_default().to_owned()),
+            };
+            match address
+                .and_then(|address| Route::new(name, &address).ok_or("it is no http or https address"))
+            {
+                Ok(route) => routes.all.push(route),
+                Err(reason) => routes.left_alone.push((name, reason)),
+            }
+        }
+        Ok(routes)
+    }
+}
+
+/// Whether a `.env` file sets the variable. A program that loads one lets the environment win.
+fn sets(dotenv: &str, variable: &str) -> bool {
+    let mut names = dotenv.lines().filter_map(|line| {
+        line.split_once('=')?.0.split_whitespace().next_back().filter(|_| !line.trim_start().starts_with('#'))
+    });
+    names.any(|name| name.trim_start_matches('\u{feff}') == variable)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn upstream_of(name: &str, given: &[&str], variables: &[(&str, &str)], dotenv: &str) -> Option<String> {
+        let given: Vec<_> = given.iter().map(|text| Upstream::parse(text).unwrap()).collect();
+        let variable =
+            |name: &str| variables.iter().find(|(known, _)| *known == name).map(|(_, value)| (*value).into());
+        let routes = Routes::from(&given, variable, dotenv).unwrap();
+        let route = routes.all.iter().find(|route| route.variable == name)?;
+        Some(format!("{}://{}{}", route.scheme, route.host, route.path))
+    }
+
+    #[test]
+    fn a_route_never_outranks_an_address_that_the_program_has() {
+        let [url, base] = OPENAI;
+        let local = [(url, "http://ada:pw@localhost:8080/v1")];
+        assert_eq!(upstream_of(url, &[], &[], "# OPENAI_BASE_URL=x").unwrap(), "https://api.openai.com/v1");
+        assert_eq!(upstream_of(base, &[], &local, "").unwrap(), "http://localhost:8080/v1");
+        assert_eq!(upstream_of(base, &["OPENAI_BASE_URL=http://a"], &local, "").unwrap(), "http://a");
+        assert_eq!(upstream_of(url, &["OPENAI_BASE_URL="], &local, ""), None);
+        for dotenv in [
+            "OPENAI_API_BASE=x",
+            "\u{feff}OPENAI_BASE_URL=x",
+            "A=1\r\n export OPENAI_BASE_URL = x",
+            "AZURE_OPENAI_ENDPOINT=x",
+        ] {
+            assert_eq!(upstream_of(url, &[], &[], dotenv), None, "{dotenv}");
+        }
+        assert_eq!(upstream_of(url, &[], &[(AZURE, "https://a.test")], ""), None);
+        assert_eq!(upstream_of(url, &[], &[(url, "unix:///run/llm.sock")], ""), None);
+    }
+
+    #[test]
+    fn ollamas_variable_is_read_as_ollama_reads_it() {
+        for (value, url) in [
+            ("0.0.0.0", "http://127.0.0.1:11434"),
+            (":9", "http://127.0.0.1:9"),
+            ("gpu:9/x", "http://gpu:9/x"),
+            ("fd00::1", "http://[fd00::1]:11434"),
+            ("[::]:9", "http://[::1]:9"),
+            ("'https://gpu'", "https://gpu"),
+        ] {
+            assert_eq!(upstream_of(OLLAMA_HOST, &[], &[(OLLAMA_HOST, value)], "").unwrap(), url);
+        }
+    }
+
+    #[test]
+    fn no_path_changes_the_host() {
+        let route = Route::new("A", "https://a.test/v1").unwrap();
+        let pieces = ["/", "//", "@", "b.test", ":", "..", "?", "#", "\\", "%2f", "http://", "."];
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let path: String = (0..random.usize(..6)).map(|_| random.choice(pieces).unwrap()).collect();
+            let Some(url) = route.url(&path) else { continue };
+            assert!(url.to_string().starts_with("https://a.test/"), "{path}");
+        }
+    }
+}
