@@ -10,6 +10,8 @@ mod footprint;
 mod measure;
 mod meters;
 mod provider;
+#[cfg(target_os = "linux")]
+mod proxy;
 mod receiver;
 mod report;
 mod turns;
@@ -41,6 +43,10 @@ fn run(arguments: &[&str]) -> Result<(), String> {
         ["--first-event", name] => return footprint::first_event(name),
         ["--open-spans", name] => return footprint::open_spans(name),
         ["--bodies"] => return bodies::print(),
+        #[cfg(target_os = "linux")]
+        ["--proxy", spanbus] => return proxy::measure(spanbus).map_err(|error| error.to_string()),
+        #[cfg(target_os = "linux")]
+        ["--proxy-client", direct] => return proxy::client(direct).map_err(|error| error.to_string()),
         ["--receiver"] => return receiver::run().map_err(|error| error.to_string()),
         [] => "",
         [filter] => filter,

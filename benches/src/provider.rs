@@ -8,16 +8,20 @@ const STOP: &str =
 const USAGE: &str =
     r#""choices":[],"usage":{"prompt_tokens":12,"completion_tokens":998,"total_tokens":1010}"#;
 
-/// A whole HTTP response with this many events, each in an HTTP chunk of its own.
+/// This many events, and the line that ends them.
+pub fn events(chunks: usize) -> Vec<String> {
+    let rests = std::iter::repeat_n(WORD, chunks.saturating_sub(2)).chain([STOP, USAGE]);
+    rests
+        .map(|rest| format!("data: {{{EVERY_CHUNK},{rest}}}\n\n"))
+        .chain(["data: [DONE]\n\n".into()])
+        .collect()
+}
+
+/// A whole HTTP response with those, each in an HTTP chunk of its own.
 pub fn reply(chunks: usize) -> String {
     let mut reply = HEAD.to_owned();
-    let mut send = |data: &str| {
-        let event = format!("data: {data}\n\n");
+    for event in events(chunks) {
         reply.push_str(&format!("{:x}\r\n{event}\r\n", event.len()));
-    };
-    for rest in std::iter::repeat_n(WORD, chunks.saturating_sub(2)).chain([STOP, USAGE]) {
-        send(&format!("{{{EVERY_CHUNK},{rest}}}"));
     }
-    send("[DONE]");
     reply + "0\r\n\r\n"
 }

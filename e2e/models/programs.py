@@ -112,4 +112,3 @@ def check_codex(servers: Servers) -> None:
     assert trace["session"] == stand_in.posts[0].headers["session_id"], trace
     log = json.dumps(everything)
     assert "codex.user_prompt" in log and not any(secret in log for secret in ("river", "stand-in", "plainwordskey"))
-    print(len(everything), [span["name"] for span in lineage])

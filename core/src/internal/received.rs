@@ -4,18 +4,24 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use crate::ground::limits::MAX_NAME;
+use crate::privacy::scrub::scrub_debug;
 pub use crate::span::quotes::remember;
 use crate::span::quotes::text_without_quotes;
-use crate::{Context, Link, OwnedEvent, Payload, SpanId, TraceId, Value};
+use crate::{Context, Link, OwnedEvent, Payload, SpanId, Text, TraceId, Value, scrub_credentials};
 
-/// [`OwnedEvent::with_privacy_applied`], with the event's content remembered.
+/// [`OwnedEvent::with_privacy_applied`], with the event's content remembered, and its name scrubbed and bounded.
 pub fn made_private(event: &OwnedEvent, keeper: &Context) -> OwnedEvent {
-    event.passed_again(|payload| remember(keeper, payload))
+    let mut event = event.passed_again(|payload| remember(keeper, payload));
+    event.name = Cow::Owned(Text::bounded(&scrub_credentials(&event.name), MAX_NAME));
+    event
 }
 
-/// Takes quotes of remembered content out of the event's error, and out of the fields whose keys say they are prose.
-pub fn strip_quotes(event: &mut OwnedEvent, keeper: &Context, is_prose: impl Fn(&str) -> bool) {
-    let strip = |text: &str| text_without_quotes(text, keeper).unwrap_or_else(|| text.into());
+/// Takes quotes of remembered content out of the event's error, and out of the texts that `may_quote` by their key
+/// and value.
+pub fn strip_quotes(event: &mut OwnedEvent, keeper: &Context, may_quote: impl Fn(&str, &str) -> bool) {
+    let strip =
+        |text: &str| scrub_debug(text_without_quotes(text, keeper).as_deref().unwrap_or(text)).to_string();
     if let Some(error) = &mut event.error {
         let error = error.to_mut();
         for text in error.texts_mut() {
@@ -25,7 +31,8 @@ pub fn strip_quotes(event: &mut OwnedEvent, keeper: &Context, is_prose: impl Fn(
     }
     for (key, value) in &mut event.payload.to_mut().entries {
         if let Value::Text(text) = value
-            && is_prose(key)
+            && !key.is_content_key()
+            && may_quote(key, text)
         {
             *text = strip(text).into();
         }

@@ -64,6 +64,10 @@ const CONTENT: &[&[&str]] = &[
 ];
 /// Under those, a key with one of these last words is only a label.
 const LABELS: [&str; 6] = ["role", "finish_reason", "id", "score", "type", "version"];
+/// How the keys begin whose values a tool or a convention chooses, and no user.
+const IDENTIFIERS: [&str; 9] =
+    ["level", "target", "code.", "event.", "thread.", "gen_ai.", "llm.", "server.", "exception.type"];
+const LEAST_QUOTING_BYTES: usize = 16;
 /// They describe a trace and not one span.
 const USER_CONTEXT: [&str; 3] = ["user.id", "enduser.id", "session.id"];
 
@@ -123,6 +127,9 @@ pub(super) fn of_event(mut attributes: Map<String, Json>) -> Json {
     attributes.retain(|_, value| !value.is_null());
     let context: Map<String, Json> =
         USER_CONTEXT.iter().filter_map(|key| attributes.remove_entry(*key)).collect();
+    // At these levels programs print whole requests and replies, before anything has said that they are content.
+    let level = attributes.get("level").and_then(Json::as_str).unwrap_or_default();
+    let is_verbose = level.eq_ignore_ascii_case("debug") || level.eq_ignore_ascii_case("trace");
     let mut content_keys = Vec::new();
     for (key, value) in &mut attributes {
         // An SDK that has no nested attributes sends messages as JSON text.
@@ -132,7 +139,8 @@ pub(super) fn of_event(mut attributes: Map<String, Json>) -> Json {
         {
             *value = nested;
         }
-        if is_content(key) && !is_content_key(key) {
+        let is_printed = is_verbose && !value.is_number() && !value.is_boolean() && !is_identifier(key);
+        if (is_content(key) || is_printed) && !is_content_key(key) {
             content_keys.push(key.clone());
         }
     }
@@ -148,9 +156,12 @@ fn is_content(key: &str) -> bool {
     keys::is_content(key) || (CONTENT.iter().copied().flatten().any(is_named) && !is_label)
 }
 
-/// Whether a field's text is a sentence, which may quote content.
-pub(super) fn is_prose(key: &str) -> bool {
-    matches!(key.rsplit(['.', '_']).next(), Some("message" | "msg" | "error" | "reason"))
-        && !is_content_key(key)
-        && !is_content(key)
+/// Whether a field's text may quote content, as a sentence or a printed value does.
+pub(super) fn may_quote(key: &str, text: &str) -> bool {
+    let is_prose = matches!(key.rsplit(['.', '_']).next(), Some("message" | "msg" | "error"));
+    (is_prose || text.len() >= LEAST_QUOTING_BYTES) && !is_identifier(key) && !is_content_key(key)
+}
+
+fn is_identifier(key: &str) -> bool {
+    IDENTIFIERS.iter().any(|start| key.starts_with(start)) || key.ends_with("id") || key.ends_with("model")
 }

@@ -134,7 +134,7 @@ impl Intake {
             *event = made_private(event, &self.run);
         }
         for event in &mut events {
-            strip_quotes(event, &self.run, conventions::is_prose);
+            strip_quotes(event, &self.run, conventions::may_quote);
         }
         if !self.recorder.add_received(events) {
             return Ok(refusal(StatusCode::INSUFFICIENT_STORAGE, "`spanbus run` cannot write its log."));

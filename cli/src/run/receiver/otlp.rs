@@ -166,7 +166,8 @@ fn span_events(span: Span) -> Vec<Json> {
 
     let mut events =
         vec![with(&with(&head, user.clone()), json!({ "type": "start", "timestamp": millis(start / 1000) }))];
-    for (name, time, fields) in points {
+    for (name, time, mut fields) in points {
+        let name = event_name(name, &mut fields);
         let point = json!({ "type": "event", "name": name, "timestamp": millis(time.max(start) / 1000), "context": user["context"] });
         events.push(with(&with(&ids, conventions::of_event(fields)), point));
     }
@@ -183,10 +184,24 @@ fn error(status: String, mut exception: Attributes, fields: &mut Attributes) -> 
     json!({ "name": name.unwrap_or("error".into()), "message": message })
 }
 
+/// Some tracers put a log line's text in the place of a name. That becomes its `message`, to be searched as one.
+fn event_name(given: String, fields: &mut Attributes) -> String {
+    if let Some(Json::String(name)) = fields.remove("event.name") {
+        return name;
+    }
+    if given.is_empty() {
+        return "log".into();
+    }
+    if !given.contains(' ') && !fields.contains_key("level") {
+        return given;
+    }
+    fields.entry("message").or_insert(given.into());
+    "log".into()
+}
+
 fn log_event(record: LogRecord, run: &Context) -> Json {
     let mut fields = attributes(record.attributes);
-    let named = fields.remove("event.name").and_then(|name| name.as_str().map(String::from));
-    let name = named.or(Some(record.event_name)).filter(|name| !name.is_empty()).unwrap_or("log".into());
+    let name = event_name(record.event_name, &mut fields);
     let level = nth(&LEVELS, record.severity_number.saturating_sub(1).div_euclid(4)).map(String::from);
     if let Some(level) = level.or(Some(record.severity_text).filter(|text| !text.is_empty())) {
         fields.insert("level".into(), level.into());

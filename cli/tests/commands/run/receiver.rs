@@ -97,6 +97,8 @@ fn other_tools_content_and_quotes_of_it_are_withheld_without_capture() {
         traces(&[changed(span(1, json!({})), failed), span(2, fields), span(3, json!({ "prompt": PROMPT }))]);
     let records = logs(&[
         json!({ "body": { "stringValue": format!("asked {PROMPT}") } }),
+        json!({ "severityNumber": 5, "body": { "stringValue": "sending a river" }, "attributes": attributes(json!({ "item": "Text(\"river\")" })) }),
+        json!({ "eventName": format!("got {PROMPT}"), "attributes": attributes(json!({ "state": format!("Turn({PROMPT:?})") })) }),
         json!({ "eventName": "gen_ai.user.message", "body": { "stringValue": "another river" } }),
     ]);
     for options in ["", "--capture"] {
@@ -106,7 +108,7 @@ fn other_tools_content_and_quotes_of_it_are_withheld_without_capture() {
         let recorded = recording.end();
         let log = recorded.keeps_secret("plainwords").log();
         assert!(
-            ["the-role", "cannot answer '[content]'", "asked [content]"]
+            ["the-role", "cannot answer '[content]'", "asked [content]", "got [content]"]
                 .iter()
                 .all(|kept| log.contains(kept)),
             "{log}"
