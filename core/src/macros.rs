@@ -40,6 +40,8 @@ macro_rules! context {
 /// States a crate's name and version, for every event that its code makes. Write it once, in `lib.rs`. With no
 /// arguments it takes both from Cargo.
 ///
+/// Its events then also have their module. Without this, only those made with `payload!` or an attribute do.
+///
 /// ```
 /// spanbus::library!("jobs", "1.2.0");
 /// ```

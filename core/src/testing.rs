@@ -2,6 +2,7 @@
 //!
 //! A capture hears only the closure or future that it is given, and what that carries its context
 //! to. Global subscribers and the sampler are left out, so tests can run side by side.
+//! The privacy policy and the limits still apply.
 //!
 //! ```
 //! use spanbus::{Operation, emit, payload, testing};

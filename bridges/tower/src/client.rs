@@ -16,6 +16,7 @@ use crate::{Propagator, ResponseFuture, TracedBody, attributes};
 
 /// Traces each request that a client makes, until the response's body ends, and sends the trace
 /// along in W3C's headers and Sentry's. A status from 400 is an error, and so is any of gRPC's but `OK`.
+/// The span is named by the method, and takes its host from the URI.
 ///
 /// `How` is that of the client's [error](Failure), and is inferred.
 #[must_use]

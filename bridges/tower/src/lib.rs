@@ -12,6 +12,9 @@
 //! ```
 //!
 //! Spans get the HTTP conventions' attributes, and never a header or a query string.
+//!
+//! The error for a failing status is named after its code. gRPC's status is read from the trailers or the headers, and
+//! its error's message is `grpc-message`.
 
 mod attributes;
 mod baggage;

@@ -49,6 +49,10 @@ impl Propagator {
 
     /// Passes what a caller sent as baggage on to these hosts, beside private ones. Each is a name or an
     /// address, `*.example.com` for all under a domain, or `*` for any.
+    /// A client whose URIs have no host needs `*`.
+    ///
+    /// A private host is a loopback, private, link-local or shared (100.64.0.0/10) address, a name with no dot, or a
+    /// name under `localhost`, `local`, `internal`, `svc`, `lan`, `home.arpa` or `consul`.
     #[must_use]
     pub fn baggage_hosts(self, hosts: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { hosts: hosts.into_iter().map(|host| host.into().to_ascii_lowercase()).collect(), ..self }
@@ -61,7 +65,8 @@ impl Propagator {
 
     /// Writes `context` into the `headers` of a request to `host`, in the place of any trace headers there.
     /// With an allow-list, it replaces `baggage` too. `sentry-trace` is written for a trace that came with
-    /// Sentry's headers. What a caller sent as baggage is written only for a private or listed host.
+    /// Sentry's headers, or if the request has one already. What a caller sent as baggage is written only for a
+    /// private or listed host.
     pub fn inject_for(&self, host: Option<&str>, context: &Context, headers: &mut HeaderMap) {
         // Sentry's baggage belongs to the trace in `sentry-trace`, and goes when that is replaced.
         let replaces_sentrys = context.span_id().is_some() && headers.contains_key(sentry::HEADER);

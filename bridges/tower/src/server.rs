@@ -18,6 +18,16 @@ type Route = for<'a> fn(&'a Uri, &'a Extensions) -> Option<&'a str>;
 ///
 /// The span is named by method and route. With the `axum` feature and `Router::layer`, the route is
 /// axum's. The request's extensions have the span's [`Context`], for middleware to record on.
+/// With no route, the name is the method alone. A repeated trace header is not valid.
+///
+/// The gRPC codes that blame the server are `UNKNOWN`, `DEADLINE_EXCEEDED`, `UNIMPLEMENTED`, `INTERNAL`, `UNAVAILABLE`
+/// and `DATA_LOSS`.
+///
+/// The host and port are the first well-formed value of `Forwarded`, `X-Forwarded-Host`, the URI and `Host`. The scheme
+/// is that of `Forwarded`, `X-Forwarded-Proto` or the URI, or else `http`. An [`untrusted`](Self::untrusted) layer
+/// reads these too.
+///
+/// The standard members of a trusted caller's Sentry sampling context go in the span's field `sentry.dsc`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ServerLayer {

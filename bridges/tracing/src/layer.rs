@@ -30,10 +30,68 @@ pub fn layer() -> BusLayer {
 
 /// Made by [`layer()`].
 ///
-/// An event is named after its target unless it has a name of its own. Formatted values and
-/// messages are scrubbed. An error event whose only field is `error`, as from
-/// `#[instrument(err)]`, fails its span, and so do `otel.status_code` and `error.type`. A span with
-/// `gen_ai.*` fields becomes a typed operation.
+/// # Spans and events
+///
+/// - `otel.name` and `otel.kind`, given when a span is created, set its name and kind. `follows_from` is a link.
+/// - A span whose parent the filter left out hangs from the nearest ancestor that it took.
+/// - An event is a point event with a `level` field, named after its target unless it has a name of its own. A record
+///   that `tracing-log` passes on is named after its own target.
+/// - Formatted values and messages are scrubbed. An error given as `error = &e as &dyn Error` keeps its sources, in
+///   `error.causes`.
+/// - A function with both `#[instrument]` and one of spanbus's attributes is one span, with the fields of both.
+/// - A dependency's `spawn(future.in_current_span())` takes the trace and the user context along, if the SDK installed
+///   the subscriber or [`to_tracing`](crate::to_tracing) is attached. With rig's integration it needs the latter.
+/// - Targets that begin with `opentelemetry` are left out, so that exporting does not feed back.
+///
+/// # Typed operations
+///
+/// A span with `gen_ai.*` fields becomes a typed operation. `gen_ai.operation.name` gives the type, if it is set when
+/// the span is made, and an unknown one leaves the span plain. With no name, a field for a tool's name makes a tool,
+/// one for a model a chat, and one for an agent's name an agent, in that order. Messages and lists may be JSON text.
+///
+/// | Also read | As |
+/// |---|---|
+/// | The operations `chat_streaming`, `chat_completion`, `chat.completions`, `stream`, `responses` | `chat` |
+/// | `completion`, `completions` | `text_completion` |
+/// | `embedding`, `embed` | `embeddings` |
+/// | `tool`, `tool_call` | `execute_tool` |
+/// | `agent` | `invoke_agent` |
+///
+/// | Also read, after `gen_ai.` | As |
+/// |---|---|
+/// | `system`, `provider` | The provider |
+/// | `usage.prompt_tokens`, `usage.completion_tokens` | Input and output tokens |
+/// | `usage.reasoning_tokens`, `usage.output_tokens.reasoning` | Reasoning tokens |
+/// | `usage.cached_tokens`, `usage.cache_read_tokens` | Tokens read from the cache |
+/// | `usage.cache_read_input_tokens`, `usage.input_tokens.cached` | The same |
+/// | `usage.cache_write_tokens`, `usage.cache_creation_input_tokens` | Tokens written to the cache |
+/// | `usage.total_cost`, `cost` | The cost |
+/// | `response.finish_reason` | The finish reason |
+/// | `response.model_name` | The model that answered |
+/// | `tool.call_id` | The tool call's id |
+/// | `prompt`, `completion` | The input and the output |
+///
+/// # Outcomes
+///
+/// The outcome is read from a span's fields when it closes. With none of these signs, it is `ok`.
+///
+/// | Sign | On | Outcome |
+/// |---|---|---|
+/// | An `ERROR` event whose only field is `error`, as from `#[instrument(err)]` | any span | `error` |
+/// | `otel.status_code` is `error` | any span | `error` |
+/// | `error.type`, `exception.type`, `gen_ai.tool.error.type` or `exception.message` has text | any span | `error` |
+/// | `error` has text or is `true` | a typed operation | `error` |
+/// | `http.response.status_code` is 400 or more | a typed operation | `error` |
+/// | `gen_ai.tool.call.outcome` is `error` | a typed operation | `error` |
+/// | Fields were declared for the reply, and none was recorded | a model call | `cancelled` |
+/// | `gen_ai.tool.call.outcome` was declared and never recorded | a tool | `cancelled` |
+/// | Its last model call failed or was cancelled, or a tool after that was cancelled | an agent | the same |
+///
+/// The reply's fields are its tokens, finish reason, id and messages.
+///
+/// An `otel.status_code` of `ok` overrides the signs below it in the table. The error is named by the type field, or
+/// else the status. Its message is the first of `otel.status_message`, `otel.status_description`, `error.message`,
+/// `exception.message` and `error`. If a traced client made a model call's request, what it saw decides the outcome.
 #[derive(Debug)]
 pub struct BusLayer {
     ancestors: Arc<Ancestors>,

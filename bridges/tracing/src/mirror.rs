@@ -3,6 +3,9 @@
 //! The subscriber makes and closes mirrors as it hears events. The adapter enters an operation's mirror
 //! whenever its work runs, so that what the application logs falls inside it. A mirror keeps its operation's context,
 //! for a task that is given only `tracing`'s current span.
+//!
+//! An event that came from `tracing` must not be echoed back to it. The two halves meet only through the bus, and an
+//! event has no field for its origin, so a thread-local flag notes that while the event is delivered.
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -66,6 +69,10 @@ pub fn to_tracing() -> ToTracing {
 ///
 /// `tracing` needs names and keys at compile time. So each operation is an `INFO` span called
 /// `operation`, with the target `spanbus`, its name in `otel.name` and `sentry.name`, and its fields as JSON.
+/// Those are `context` and `payload`; `payload` and `outcome` are recorded when it closes. A point event is an event at
+/// its `level`, or else `INFO`, and a failure adds an `ERROR` event.
+///
+/// A `tracing` span made in an async operation's closure is that operation's child, even before the first poll.
 #[derive(Debug)]
 pub struct ToTracing(Arc<Mirrors>);
 

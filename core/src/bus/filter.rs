@@ -15,6 +15,9 @@ const FOREIGN_SYNTAX: [char; 12] = ['?', '[', ']', '(', ')', '|', '^', '$', '\\'
 /// A leading `-` leaves a name out. The last pattern that matches decides, and a name that matches none
 /// is kept. What is inside a left-out span hangs from the nearest ancestor that is kept.
 ///
+/// A pattern is invalid if it is empty, begins with `+` or `--`, or has `**` or a control character. So is one with
+/// any of `? [ ] ( ) | ^ $ \ = ! ;`, which other filter languages give a meaning: match such a name with `*`.
+///
 /// ```
 /// let filter: spanbus::Filter = "-cache.*, cache.miss".parse()?;
 /// assert!(!filter.keeps("cache.hit") && filter.keeps("cache.miss") && filter.keeps("db.query"));

@@ -192,6 +192,9 @@ impl Head {
 ///
 /// Listeners get it borrowed; [`to_owned`](Self::to_owned) gives a form to keep. A closing event
 /// describes its whole span.
+///
+/// Its time follows the monotonic clock from the trace's first local span. After the machine has slept it follows the
+/// wall clock again, unless that would put it before its parent.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event<'a> {
     pub(crate) head: Head,
@@ -204,6 +207,16 @@ pub struct Event<'a> {
 }
 
 /// An event that borrows nothing. It is also `Deserialize`.
+///
+/// Reading ignores an unknown field or `kind`, and a `source` or `service` of another shape. It takes `null` for an
+/// optional field as absent, and accepts upper case in an id, `type`, `outcome` or `kind`.
+///
+/// Each of these is an error that names the field:
+///
+/// - no `type`, `name`, `traceId` or `timestamp`, or a span's event with no `spanId`
+/// - a closing event with no `durationMs`, or no `outcome` that fits its `type`
+/// - an `error` event with no `error`
+/// - a known field of the wrong type
 pub type OwnedEvent = Event<'static>;
 
 impl Event<'_> {

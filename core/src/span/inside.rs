@@ -45,7 +45,8 @@ pub fn record(payload: impl Into<Payload>) {
 }
 
 /// Adds user context to the current span: to its closing event, and to all that is made inside it from now on. It is
-/// for what is learned on the way, such as a request's tenant. Outside a span it does nothing.
+/// for what is learned on the way, such as a request's tenant. It does nothing outside a span, or in an unsampled
+/// trace that no one hears.
 pub fn record_context(user: impl Into<UserContext>) {
     with_current(|context| context.record_context(user));
 }
@@ -56,6 +57,8 @@ pub fn record_link(other: &Context) {
 }
 
 /// Makes the current span close with `error`. If its work fails too, the error that says more is kept.
+/// That is the one with more causes. With as many, it is the work's, unless that is a bare string or only repeats a
+/// part of this one.
 pub fn record_error(error: ErrorInfo) {
     with_current(|context| context.record_error(error));
 }

@@ -25,6 +25,8 @@ pub const EXPECTED: &str = "error.expected";
 ///
 /// The `try_` methods are for work that gives a `Result`, whose `Err` becomes the span's error.
 ///
+/// Put `#[track_caller]` on a function that makes an operation for its caller, and the source is that caller's.
+///
 /// ```
 /// use spanbus::{Operation, SpanKind, payload};
 ///

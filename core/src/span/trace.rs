@@ -48,6 +48,9 @@ pub fn trace_operation<T, E: Failure<How>, How>(
 ///
 /// The parent is the context of this call, wherever the future is polled later. The span starts at
 /// the first poll, so a future that is never polled emits nothing.
+///
+/// `f` is called at once. If it emits something or passes its context on, the span starts even without a poll, so
+/// that its children have a parent. A future that is dropped early closes as cancelled.
 #[inline]
 #[track_caller]
 pub fn trace_operation_async<W, T, E, How>(
@@ -69,6 +72,7 @@ where
 
 /// Traces the stream that `f` returns, from now until it is exhausted or dropped. An `Err` item
 /// makes the span end in `error`.
+/// It does not stop the stream, and the span closes with the last such item.
 #[track_caller]
 pub fn trace_stream<W, T, E, How>(
     name: impl Into<Text>,

@@ -15,8 +15,10 @@ use super::ErrorInfo;
 
 /// An error that can fail an operation: any [`Error`], boxed or not, that of `anyhow` or `eyre`, a string or a number.
 /// Its chain of sources becomes the [causes](ErrorInfo::causes). The compiler infers `How`.
+/// A generic function takes the bound `E: Failure<How>`, with `How` as one more parameter.
 ///
 /// A type of your own that has only `Display` joins in one line. Wrap another crate's in [`Displayed`].
+/// The causes of either are what its `{:#}` form adds.
 ///
 /// ```
 /// struct Declined;
