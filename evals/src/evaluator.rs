@@ -20,6 +20,9 @@ pub(crate) type Evaluated = Result<Vec<EvaluationResult>, EvalError>;
 /// It runs on a worker thread outside any async runtime, and may block or await. An error, panic or
 /// timeout becomes a result with an error.
 ///
+/// A future that times out is dropped. A call that blocks past its timeout is reported as one, but keeps its thread
+/// until it ends.
+///
 /// What it does is not traced, so its own model calls are never evaluated. Work that it hands to a
 /// runtime or thread must take that along, or it will be evaluated in turn, without end:
 /// `runtime.spawn(spanbus::Context::current().bind(future)).await`.
@@ -128,6 +131,8 @@ inventory::collect!(Registration);
 
 /// Lets operators choose, by its name, the [`EvaluatorSpec`] that a function returns. The
 /// application only has to link the crate: `use the_crate as _;`.
+///
+/// It uses `inventory`, which can give an `unexpected_cfgs` warning about `"qnx"` in your crate.
 #[macro_export]
 macro_rules! register_evaluator {
     ($spec:path) => {

@@ -153,9 +153,10 @@ pub fn set_model(model: impl AsRef<str>) {
     });
 }
 
-/// Sets token counts on the model call that this is in, however deep, unless a tool or agent is
-/// nearer. Counts that `tokens` lacks stay as they were, so
-/// a stream can report them as they come.
+/// Sets token counts on the model call that this is in, however deep, unless a tool, agent or workflow is nearer.
+/// The other setters of a model call, and [`emit_chunk`], find it in the same way.
+///
+/// Counts that `tokens` lacks stay as they were, so a stream can report them as they come.
 pub fn set_tokens(tokens: Tokens) {
     with_model_call(|target| target.record(|payload| tokens.write_keyed(payload)));
 }
@@ -200,8 +201,13 @@ pub fn set_metadata(metadata: impl Into<Payload>) {
 /// Emits a piece of a streamed reply, on the model call that this is in. The first sets the time to
 /// first token. Unless an output is set, the text pieces together become it.
 ///
-/// With capture on, a piece of text is emitted once its last word is complete. It shows only its length if
-/// redaction hooks are set, or from the reply's first credential on. So does a piece that is not text.
+/// With capture on, a piece of text is emitted once its last word is complete. These show only their type and length,
+/// so that the pieces give away nothing that the whole output masks:
+///
+/// - all of them, if a redaction hook is set;
+/// - those from the reply's first secret on, or from its first piece that is not captured;
+/// - from a provider's stream, a tool call's arguments and the text of any choice but the first;
+/// - a piece that is not text, or is emitted outside a typed operation. These are not joined, so call [`set_output`].
 pub fn emit_chunk(chunk: &(impl ToContent + ?Sized)) {
     emit_chunk_at(chunk, Position::Continues);
 }

@@ -38,6 +38,9 @@ static IDENTITY: [spanbus::Key; 11] = [
 
 keyed! {
     /// One measure of an operation's quality.
+    ///
+    /// Its event repeats the operation's name, provider, models, response id, conversation, tool, agent and workflow,
+    /// where those are known.
     #[derive(Clone, Debug, Default, PartialEq)]
     pub struct EvaluationResult {
         /// What was measured, such as `relevance`.

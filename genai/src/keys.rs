@@ -1,5 +1,22 @@
 //! Every payload key and event name that this crate writes. They follow v1.41.1 of the
 //! OpenTelemetry GenAI conventions, where that has a name.
+//!
+//! The bundled prices cover these fields of a model call. On a call of your own, give them as attributes.
+//!
+//! | Field under `gen_ai.usage.` | Counts |
+//! |---|---|
+//! | `input_tokens`, `output_tokens` | All tokens, those below included. Claude's compaction is in them |
+//! | `cache_read.input_tokens`, `cache_creation.input_tokens`, `reasoning.output_tokens` | As the conventions say |
+//! | `cache_creation.1h.input_tokens` | Those written to Claude's one-hour cache |
+//! | `audio.`, `image.` or `video.`, and then `input_tokens` or `output_tokens` | Tokens by modality |
+//! | `audio.cache_read.input_tokens`, `image.cache_read.input_tokens` | The cached ones among them |
+//! | `web_searches`, `file_searches`, `code_executions`, `generated_images` | Tools that the provider ran |
+//! | `audio_seconds`, `characters`, `pages`, `rerank_searches` | What models bill in the place of tokens |
+//!
+//! - `openai.response.service_tier` has any provider's tier, unless it is the usual one.
+//! - `gen_ai.other_models` has the usage of models that worked for the call, such as an advisor or an image tool.
+//!   Their cost is in the call's.
+//! - Cohere's tokens are those that it bills, which leave out its own prompt.
 
 use spanbus::Key;
 

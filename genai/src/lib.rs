@@ -24,6 +24,9 @@
 //! `#[llm(model = "gpt-4o", provider = "openai")]` on the function does the same. Frameworks that
 //! report through callbacks use a [`Handler`], and [`providers`] reads a provider's own JSON. With the `exchange`
 //! feature, the module of that name reads any client's HTTP.
+//!
+//! Inner operations take the agent's name and id, the workflow's name and id, the conversation and the session. A name
+//! and its id go together, so an inner agent never gets the outer agent's id.
 
 mod capturing;
 mod chunks;

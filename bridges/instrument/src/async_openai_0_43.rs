@@ -4,6 +4,9 @@
 //! ```
 //! let client = async_openai::Client::new().with_http_service(spanbus_instrument::async_openai_0_43::service());
 //! ```
+//!
+//! `http.request.resend_count` has the number of retries. `async-openai` reads a stream in a task of its own, so if
+//! you drop the stream early, its span can close after its parent.
 
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};

@@ -7,6 +7,8 @@
 //! let client = spanbus_instrument::bedrock_1::trace(aws_sdk_bedrockruntime::Client::new(&config));
 //! # }
 //! ```
+//!
+//! A call that fails before it has a request to sign, as with no credentials, has no span.
 
 use std::sync::{Arc, Mutex};
 

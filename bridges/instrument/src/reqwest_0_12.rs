@@ -4,6 +4,8 @@
 //! # use reqwest_0_12 as reqwest;
 //! let client = spanbus_instrument::reqwest_0_12::trace(reqwest::Client::new());
 //! ```
+//!
+//! The result is a `ClientWithMiddleware` of `reqwest-middleware` 0.4, which this module re-exports.
 #![allow(clippy::duplicate_mod, reason = "the same code serves both versions, whose types differ")]
 
 #[path = "reqwest_any/middleware.rs"]

@@ -3,6 +3,8 @@
 //! ```
 //! let client = spanbus_instrument::reqwest_0_13::trace(reqwest::Client::new());
 //! ```
+//!
+//! The result is a `ClientWithMiddleware` of `reqwest-middleware` 0.5, which this module re-exports.
 
 #[path = "reqwest_any/middleware.rs"]
 mod middleware;

@@ -8,6 +8,10 @@
 //!
 //! rig marks runs, turns and tools with `tracing` spans, which reach the bus by `spanbus-tracing`. They do
 //! not say how a model call went, so [`Http`] reads that from the wire and adds it to rig's span.
+//!
+//! A failed tool fails only its own span. Capture alone records the messages of model calls. For content on the tool
+//! and agent spans as well, call rig's `record_content_telemetry(true)` on the agent's builder. That content too is
+//! withheld while capture is off.
 
 use std::pin::Pin;
 use std::task::{self, Poll, ready};

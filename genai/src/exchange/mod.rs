@@ -19,6 +19,25 @@
 //!
 //! A call is `ok` if the caller got a whole reply, `error` if the provider or the wire failed, and `cancelled` if the
 //! exchange is dropped first.
+//!
+//! A `POST` is a model call by the end of its path. At a path that other services have too, such as `/messages`, the
+//! body must have an input. At the most common ones it must also name a model, unless the host is a known provider's.
+//! A plain span has the method, host, status, and URL without the query.
+//!
+//! A streamed reply has `gen_ai.response.time_to_first_chunk` for its first event, and `gen_ai.time_to_first_token_ms`
+//! for its first text, reasoning or tool call. With capture on, it has `gen_ai.content.chunk` events, most with about
+//! 256 bytes of text.
+//!
+//! Calls in the formats of [`Api`](crate::providers::Api) are read in full. Of these, only the model, usage and cost
+//! are read:
+//!
+//! | From | Calls |
+//! |---|---|
+//! | OpenAI, and those that copy it | Images, speech, transcriptions, translations, videos, `/responses/compact` |
+//! | Google | Embeddings, Interactions, `:predict` |
+//! | Bedrock | `invoke` for any model but Anthropic's |
+//! | Cohere | Chat and embed |
+//! | Others | Rerank, Ollama's embed, llama.cpp's own completion, Mistral's OCR, Voyage's embeddings |
 
 // `route` and `server` say what a URL is. `request` and `body` turn bytes into JSON, which `model` gives to a `reading`
 // of the call, and that to the API's module in `providers`.
@@ -61,6 +80,9 @@ enum Traced {
 impl Exchange {
     /// Starts the span, under the current context. For a body that is sent as a stream, give `None`, and show its
     /// pieces to the [`request_tap`](Self::request_tap).
+    ///
+    /// The span's name then lacks the model. Such a request is a model call only at a known provider's host, at a
+    /// [`Route`], or at a path that no other service has.
     pub fn start(method: &Method, url: &Uri, body: Option<&[u8]>) -> Self {
         let parent = Context::current();
         let is_heard = spanbus::has_subscribers() && !parent.is_untraced();

@@ -79,7 +79,8 @@ impl ModelCall {
         self.status_code = Some(status);
     }
 
-    /// Reads a whole reply. A body that reports an error makes the call close with it.
+    /// Reads a whole reply. A body that reports an error, as under `error`, `errors` or `detail`, makes the call
+    /// close with it.
     pub fn response(&mut self, response: &impl Serialize) {
         if self.running.state().is_some() {
             self.read_response(&to_json(response));

@@ -3,6 +3,9 @@
 //! The readers are tolerant: what they do not know they pass over, and nothing makes them panic.
 //! [`ModelCall`] traces one call with them; [`Reader`] is the part under it.
 //!
+//! Reasoning text becomes a reasoning part. Code that Gemini runs itself becomes a `code_execution` tool call with its
+//! result.
+//!
 //! ```
 //! use serde_json::json;
 //! use spanbus_genai::providers::{Api, ModelCall};

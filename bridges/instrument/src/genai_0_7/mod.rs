@@ -8,6 +8,11 @@
 //! `genai` has no hook on its requests, so [`Client`] stands in front of its client with the same methods
 //! and types. The provider's own reply is read where we know its API, and otherwise what `genai`
 //! made of it.
+//!
+//! - A stream asks the provider for its usage. If your server refuses that, set `with_capture_usage(false)`.
+//! - A stream that is cut short closes as `cancelled`, since `genai` has no hook that tells a cut from a drop.
+//! - If the client's default options have a frame sink, streams are not traced, and you get a warning. Give the sink
+//!   in each call's options instead.
 
 mod convert;
 mod defaults;

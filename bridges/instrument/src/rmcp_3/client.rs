@@ -56,7 +56,7 @@ impl<S: ClientHandler> Client<S> {
         self.running
     }
 
-    /// `call_tool`, traced. Inside a tool call that is open already, it adds to that span.
+    /// `call_tool`, traced. Inside an open tool call of the same name, it adds to that span.
     ///
     /// # Errors
     /// Those of `rmcp`'s method of that name.

@@ -14,6 +14,21 @@
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! The server makes a span for each request that it handles, and the client for these:
+//!
+//! | The client's call | Its span |
+//! |---|---|
+//! | `connect` | `initialize` |
+//! | `call_tool` | `tools/call {tool}`, a typed tool call |
+//! | `get_prompt` | `prompts/get {prompt}` |
+//! | `read_resource` | `resources/read`, with `mcp.resource.uri` |
+//! | `list_tools`, `list_prompts`, `list_resources` | `tools/list`, `prompts/list`, `resources/list` |
+//! | `list_all_tools`, `list_all_prompts`, `list_all_resources` | The same, one for each page |
+//!
+//! - Spans have `mcp.method.name` and `jsonrpc.request.id`. Over HTTP, the server's also have `mcp.session.id`.
+//! - A result with `isError` fails the span as `tool_error`, and a JSON-RPC error fails it under its code.
+//! - The client's other methods are not traced, and neither are calls on a cloned `Peer`.
 
 mod client;
 mod conventions;

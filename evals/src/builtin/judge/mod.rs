@@ -21,6 +21,15 @@ use crate::EvaluatorSpec;
 /// any OpenAI-compatible endpoint. Each metric takes a `threshold`, 0.5 by default.
 ///
 /// The endpoint gets the judged content whether or not it is captured, with its credentials masked.
+/// Requests follow the sinks' proxy rules, so a judge on this machine is reached directly. An endpoint that is no URL
+/// fails the start-up.
+///
+/// One request covers all metrics, with the conversation as quoted text and a JSON schema. If the server refuses it,
+/// the judge asks for any JSON, and then for text, and keeps to what worked. It leaves out a temperature that is
+/// refused.
+///
+/// After a connection error, a 429, a 5xx or an answer without scores it tries again, for up to four attempts within
+/// the timeout. A missing score has an error that says what each attempt met.
 #[derive(Clone)]
 #[must_use = "pass its `spec` to `Builder::evaluator`"]
 pub struct Judge {
@@ -64,7 +73,7 @@ impl Judge {
         self
     }
 
-    /// The evaluator named `Judge`.
+    /// The evaluator named `Judge`, to give to [`Builder::evaluator`](crate::Builder::evaluator).
     pub fn spec(self) -> EvaluatorSpec {
         EvaluatorSpec::new(JUDGE, move |setup| JudgeClient::new(self.clone(), setup))
             .metrics(&SCALES.each_ref().map(|scale| scale.name))

@@ -13,6 +13,10 @@ pub type EmitError = Box<dyn std::error::Error + Send + Sync>;
 ///
 /// At a start the categories run as span, metrics, content events. At an end or error they run as
 /// evaluation, metrics, content events, span, so that the others can add to the span.
+/// Within a category the list's order holds, adjusted by each spec's `before` and `after` hints.
+///
+/// The first failure gives a warning. If no span emitter handles an operation, the standard span is exported, so that
+/// its children keep a parent.
 #[allow(clippy::missing_errors_doc, reason = "all errors are treated alike")]
 pub trait Emitter: Send + 'static {
     /// Whether to be called for this invocation. Evaluation results reach an emitter regardless.

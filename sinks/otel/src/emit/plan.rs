@@ -8,6 +8,9 @@ use crate::{ConfigError, Setting, lock};
 
 /// The emitters in use, in order. Clones share the list, and sinks follow changes to it from their
 /// next batch.
+///
+/// Give it to `OtelSink::emitters`. With the SDK, the list is `guard.emitters()`. If the sink was built with no metrics
+/// emitter, one that is added later misses what head sampling leaves out.
 #[derive(Clone)]
 pub struct Emitters(Arc<Mutex<Arc<[EmitterSpec]>>>);
 

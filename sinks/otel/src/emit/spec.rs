@@ -180,6 +180,8 @@ inventory::collect!(Registration);
 
 /// Lets operators choose, by its name, the [`EmitterSpec`](crate::emit::EmitterSpec) that a function
 /// returns. The application only has to link the crate: `use the_crate as _;`.
+///
+/// It uses `inventory`, which can give an `unexpected_cfgs` warning about `"qnx"` in your crate.
 #[macro_export]
 macro_rules! register_emitter {
     ($spec:path) => {

@@ -19,11 +19,18 @@ mod scores;
 use spanbus_otel::emit::{Category, EmitterSpec};
 
 /// The spec of `SplunkEvaluationAggregator`.
+///
+/// Its log has the results under `gen_ai.evaluations` in the body. Turn on `evaluations.aggregation` to batch across
+/// evaluators. A batch that straddles two of the sink's exports becomes two logs.
 pub fn spec() -> EmitterSpec {
     EmitterSpec::new("SplunkEvaluationAggregator", Category::Evaluation, |_| Ok(aggregator::Aggregator))
 }
 
 /// The spec of `SplunkEvaluationMetrics`.
+///
+/// It records each score in the histogram `gen_ai.evaluation.result.{metric}`. The attributes are the metric's name,
+/// whether it passed, and the provider, requested model and agent. After 64 metrics, further ones share
+/// `gen_ai.evaluation.result.other`.
 pub fn metrics_spec() -> EmitterSpec {
     EmitterSpec::new("SplunkEvaluationMetrics", Category::Evaluation, |setup| {
         Ok(scores::Scores::new(setup.meter.clone()))

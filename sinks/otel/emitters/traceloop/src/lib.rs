@@ -9,6 +9,13 @@
 //! emitters.add(spanbus_traceloop::spec())?;
 //! # Ok::<(), spanbus_otel::ConfigError>(())
 //! ```
+//!
+//! Each span has `traceloop.*` attributes, with the user context under `traceloop.association.properties`.
+//!
+//! | Operation | Span name | `traceloop.span.kind` |
+//! |---|---|---|
+//! | LLM call | `{provider}.chat` or `{provider}.completion` | `llm` |
+//! | Tool, agent, task, workflow | `{name}.{kind}`, such as `search.tool` | `tool`, `agent`, `task`, `workflow` |
 
 mod entity;
 mod model_call;
