@@ -14,6 +14,10 @@ use crate::{ConfigError, Setting};
 
 /// Keeps the backends running. Dropping it, in a panic too, waits for evaluations and flushes
 /// every backend, within the shutdown timeout. So do `std::process::exit` and a signal.
+///
+/// Evaluations get up to half of that time. The backends then flush side by side, so one that hangs delays no
+/// other. The earlier sampler and the earlier privacy and GenAI settings are put back. Only one guard can be alive
+/// at a time.
 #[must_use = "dropping the guard shuts the backends down: bind it to a name, as in `let _guard = …`"]
 pub struct Guard {
     pub(crate) running: Running,

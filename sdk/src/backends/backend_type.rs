@@ -22,6 +22,7 @@ type Build = dyn Fn(&BackendConfig<'_>) -> Result<Option<Sink>, ConfigError> + S
 /// Give it to [`Builder::backend_type`](crate::Builder::backend_type), or to
 /// [`register_backend!`](crate::register_backend) in a crate of its own. It has `filter` and the `queue`
 /// keys without asking.
+/// It takes the place of a built-in type of its name, so a new built-in type breaks no program.
 #[derive(Clone)]
 #[must_use = "pass it to `Builder::backend_type`"]
 pub struct BackendType {

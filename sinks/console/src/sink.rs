@@ -7,6 +7,9 @@ use spanbus_sink::{Batch, ExportError, Exporter, Options, Sink, Stream, Trace};
 use crate::tree::{self, Style};
 
 /// Describes a sink that prints traces for people to read.
+///
+/// A point event has a line of its own, at once, if it is outside any open span, past what is held for its span, or
+/// in a span that stays open. A warning or an error shares its line only with exact repeats.
 #[must_use = "call `build`, and pass the sink to `spanbus::attach`"]
 pub struct ConsoleSink {
     printer: Printer,

@@ -27,6 +27,12 @@ pub struct Replayed {
 
 /// Gives a log's events to `subscriber`, with their own ids and times and through its name filter,
 /// and flushes it. Shut the subscriber down afterwards to get the spans that never closed.
+///
+/// What was inside a refused span moves to the nearest accepted ancestor. The bus's sampler and privacy policy are
+/// not applied again; `Event::with_privacy_applied` does the latter.
+///
+/// To keep a queue from overflowing, it flushes after every 4 MiB of events, or 16 MiB while spans are open, and
+/// waits up to 60 s each time.
 pub fn replay(log: Reader<'_>, subscriber: &impl Subscriber) -> Replayed {
     let flush = || isolate("a subscriber's flush", || subscriber.flush(FLUSH_TIMEOUT).wait(FLUSH_TIMEOUT));
     let keeps = |name: &str| isolate("a subscriber's filter", || subscriber.enabled(name)) != Some(false);

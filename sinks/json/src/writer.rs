@@ -14,6 +14,8 @@ use crate::file::{LogFile, Rotation};
 use crate::lines::Lines;
 
 /// Describes a sink that writes one JSON object per event, each on a line.
+///
+/// When a write fails part of the way, the lines that did not arrive count as failed.
 #[must_use = "call `build`, and pass the sink to `spanbus::attach`"]
 pub struct JsonSink {
     out: Output,
@@ -43,6 +45,9 @@ impl JsonSink {
     /// Like [`file`](Self::file), but before the file would pass `max_bytes` it becomes `PATH.1`, that
     /// one `PATH.2`, and so on. `keep` older files are kept. No line is ever split between two.
     ///
+    /// A line that is over the size gets a file to itself. A log that cannot be renamed goes on growing. A pipe or
+    /// a device is neither followed nor rotated.
+    ///
     /// # Errors
     /// If the file cannot be opened, or is UTF-16.
     pub fn rotating_file(path: impl AsRef<Path>, max_bytes: u64, keep: usize) -> io::Result<Self> {
@@ -50,6 +55,7 @@ impl JsonSink {
     }
 
     /// Writes to standard output, or in a JavaScript host to `console.log`.
+    /// On Unix, if that is redirected to a regular file, callers that outrun it wait.
     pub fn stdout() -> Self {
         let out = spanbus_sink::stdout();
         Self::new(out.when_full(), Output::Other(Box::new(out)))

@@ -20,6 +20,9 @@ use crate::stage::{OtelStage, OwnParts, Recipe};
 use crate::{ConfigError, ContentPlace, Env, Options, Otlp, Sink, SpanLimits, Spool, resource};
 
 /// Describes a sink for OpenTelemetry. Later calls win.
+///
+/// A span has each attribute key once. For a backend that takes no logs, a span that is full of point events has a
+/// quarter more room for warnings and errors.
 #[must_use = "call `build`, and pass the sink to `spanbus::attach`"]
 pub struct OtelSink {
     name: &'static str,
@@ -76,12 +79,18 @@ impl OtelSink {
 
     /// Sends traces to a project in Arize Phoenix, with OpenInference's attributes added, and evaluation
     /// results as annotations.
+    ///
+    /// An annotation has the score, label and explanation. The results of `Judge` show as a model's, those of
+    /// `user` as a person's, and all others as made by code.
     pub fn phoenix(otlp: Otlp, project: impl Into<String>) -> Self {
         Self::traces_only("phoenix", otlp, builtin::openinference::spec(), ScoreApi::Phoenix)
             .resource([KeyValue::new("openinference.project.name", project.into())])
     }
 
     /// Sends traces to an experiment in MLflow, and evaluation results as assessments. Experiment `0` always exists.
+    ///
+    /// An assessment has the score or else the label, and the explanation as its rationale. A `.` in its name
+    /// becomes `_`. It shows as a model's, a person's or made by code, as in Phoenix.
     pub fn mlflow(otlp: Otlp, experiment_id: &str) -> Self {
         Self::traces_only(
             "mlflow",
@@ -93,6 +102,13 @@ impl OtelSink {
 
     /// Sends traces to the Langfuse project of these keys, and evaluation results as scores. `otlp` names
     /// the server's root, such as `https://cloud.langfuse.com`.
+    ///
+    /// A score has the result's score or else its label, and the explanation as its comment. One that Langfuse
+    /// rejects inside a 207 counts as failed.
+    ///
+    /// Langfuse adds up the parts of a call's usage, so `input` leaves out cached and audio tokens. Reasoning stays
+    /// in `output`, the one name under which Langfuse prices it for every model. Captured messages are sent in
+    /// OpenAI's shape. The environment is sent in lower case, with `-` for any letter that Langfuse refuses.
     pub fn langfuse(otlp: Otlp, public_key: &str, secret_key: &str) -> Self {
         let sign_in = BASE64_STANDARD.encode(format!("{public_key}:{secret_key}"));
         let otlp = otlp

@@ -35,6 +35,13 @@ pub struct SentrySink {
 
 impl SentrySink {
     /// Sends to the project of this DSN. An event counts as delivered once Sentry has accepted it.
+    ///
+    /// Envelopes are compressed with gzip, and carry `sent_at` and the trace's dynamic sampling context. Errors go
+    /// before transactions. An error event stands for no event of the bus's, so it shows only in the counts of
+    /// records.
+    ///
+    /// Sentry's limit on spans covers transactions, and one on log bytes covers logs. A 429 that names no category
+    /// limits every kind, for its `Retry-After` or else 60 s. No limit holds for more than a day.
     pub fn dsn(dsn: impl fmt::Display) -> Self {
         Self::dsn_from(Setting::in_code("dsn", dsn))
     }
@@ -47,6 +54,7 @@ impl SentrySink {
     /// Sends through the application's client, whose release, environment, sample rates and
     /// `before_send` apply; if it has no rate for traces, all are sent. Its transport does not say
     /// what Sentry answered, so an event counts as delivered once that has drained.
+    /// A release, environment or sampler that is set here wins over the client's.
     pub fn client(client: Arc<Client>) -> Self {
         Self::new(Receiver::Client(client))
     }
@@ -65,11 +73,13 @@ impl SentrySink {
     }
 
     /// Sets the release.
+    /// It has 1 to 200 characters, with no slash or control character.
     pub fn release(self, release: impl Into<String>) -> Self {
         Self { release: Some(release.into()), ..self }
     }
 
     /// Sets the environment.
+    /// It has 1 to 64 characters, with no slash or control character.
     pub fn environment(self, environment: impl Into<String>) -> Self {
         Self { environment: Some(environment.into()), ..self }
     }

@@ -1,4 +1,5 @@
 //! The promises that every sink keeps, as checks to call from a test.
+//! They are not available on WebAssembly.
 //!
 //! ```
 //! use std::io::Write;
@@ -60,6 +61,17 @@ impl io::Write for Memory {
 /// that gives all that its destination has received, as text in which span names can be found.
 ///
 /// The sinks never go on the bus, so this can run beside other tests.
+///
+/// It checks that:
+///
+/// - a flush delivers ok, failed and cancelled spans, and accounts for every event;
+/// - shutdown delivers unfinished spans, and can be called twice;
+/// - dropping the sink flushes it;
+/// - events after shutdown count as dropped;
+/// - events from several threads all arrive;
+/// - a closing event alone makes a span;
+/// - a child that outlives its root arrives;
+/// - any text gets through, and terminal escape sequences arrive escaped.
 ///
 /// # Panics
 /// With the name of the first promise that the sink breaks.

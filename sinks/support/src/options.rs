@@ -3,11 +3,15 @@
 use std::time::Duration;
 
 /// What a sink does with an event when its queue is full.
+///
+/// A sink's own threads never wait, under `Wait` as under `Block`. An event larger than `queue_bytes` is dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum WhenFull {
     /// Drops and counts it. The last eighth of the queue is kept for closing events, which alone
     /// describe their spans, and the very last of it for failures.
+    /// That last part is a thirty-second of the queue. Among the requests that wait to be sent, new ordinary ones
+    /// are dropped, and one with a failure takes the place of the newest ordinary ones.
     Drop,
     /// Keeps the caller to the worker's pace: once a sixteenth of the queue is in use, it waits for as long
     /// as the worker makes progress. If the worker stalls for a second, the caller goes on, and the rest of
@@ -66,17 +70,20 @@ impl Options {
     }
 
     /// The spans that fill a batch; a sink of plain events takes twice as many. Default 512.
+    /// 2 MiB also fills one, or an eighth of `queue_bytes` if that is less.
     pub const fn batch_spans(self, batch_spans: usize) -> Self {
         Self { batch_spans, ..self }
     }
 
     /// The longest that a batch waits to fill. Default 5 s. After a failure it is 200 ms at most.
+    /// A log line at the level `error` counts as one. The console and JSON sinks have no delay on WebAssembly.
     pub const fn batch_delay(self, batch_delay: Duration) -> Self {
         Self { batch_delay, ..self }
     }
 
     /// The most open spans to assemble. Past it the oldest send their point events ahead and cannot
     /// come out as unfinished, but are still exported when they close. Default 100,000.
+    /// Their starts count as dropped. The same happens when open spans pass `queue_bytes`.
     pub const fn open_spans(self, open_spans: usize) -> Self {
         Self { open_spans, ..self }
     }

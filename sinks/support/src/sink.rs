@@ -22,6 +22,8 @@ const DROP_TIMEOUT: Duration = Duration::from_secs(5);
 ///
 /// Dropping it shuts it down, waiting up to five seconds. So does the end of the process, while it is on
 /// the bus. When a shutdown misses its deadline, what was being sent counts as failed and the rest as dropped.
+///
+/// In any minute it gives a warning once, and at most five of one kind. It sums up any losses at shutdown.
 pub struct Sink {
     first: Life,
     /// Whether it asks for the traces that head sampling left out.

@@ -34,6 +34,7 @@ pub enum Protocol {
     /// `http/json`.
     HttpJson,
     /// `grpc`, which needs the feature of that name.
+    /// It runs a tokio thread of its own.
     Grpc,
 }
 

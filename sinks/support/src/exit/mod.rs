@@ -32,6 +32,10 @@ static SINKS: Mutex<Vec<(u32, Weak<Shared>)>> = Mutex::new(Vec::new());
 
 /// How sinks are flushed when the process ends without dropping them. It belongs to the whole process.
 ///
+/// A signal that the program handles, ignores or waits for is left to it, whether it arranged that before or after
+/// the first sink started. The program runs on during a signal's flush. As PID 1, a signal only flushes, since the
+/// system does not end that process for a signal that it does not handle.
+///
 /// ```
 /// spanbus_sink::AtExit::new().timeout(std::time::Duration::from_secs(10)).install();
 /// ```

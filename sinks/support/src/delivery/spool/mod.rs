@@ -24,6 +24,9 @@ use crate::settings::{ConfigError, Setting};
 /// It holds encoded requests, without credentials, in files that only their owner can read. Processes
 /// and sinks can share one folder: each sends only what was meant for its own destination. What waits
 /// because a key was refused is sent once the key is corrected.
+///
+/// A backlog starts with one request alone, and then has at most 2,048 records or one request in flight. A shutdown
+/// waits for the answers to requests in flight, for as long as its timeout allows.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Spool {
