@@ -29,13 +29,13 @@ need_venv() {
   install -m 644 "$2" "$venv/pins"
 }
 
-# need_conda NAME PACKAGE: a program from conda-forge, at $cache/conda-NAME.
+# need_conda NAME PACKAGE…: programs from conda-forge, at $cache/conda-NAME.
 need_conda() {
-  local prefix=$cache/conda-$1
-  [ "$(cat "$prefix/installed" 2>/dev/null)" = "$2" ] && return
-  command -v micromamba >/dev/null || { echo "micromamba is needed to install $2" >&2 && return 1; }
-  micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "$2"
-  echo "$2" >"$prefix/installed"
+  local prefix=$cache/conda-$1 packages=${*:2}
+  [ "$(cat "$prefix/installed" 2>/dev/null)" = "$packages" ] && return
+  command -v micromamba >/dev/null || { echo "micromamba is needed to install $packages" >&2 && return 1; }
+  micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "${@:2}"
+  echo "$packages" >"$prefix/installed"
 }
 
 # The packages of package.json, kept in the cache and linked into the checkout.

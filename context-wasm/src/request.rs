@@ -12,6 +12,7 @@ use spanbus::internal::sync::lock;
 use spanbus::{Context, Failure, Operation, Span};
 use wasm_bindgen::JsValue;
 
+use crate::host::call;
 use crate::tasks::{outside_storage, promise};
 
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
@@ -65,15 +66,20 @@ impl Request {
         .await;
     }
 
+    /// At most twice, since each flush takes from the request's allowance of subrequests.
     async fn flush_all(self) {
         self.until(|progress| progress.is_handled).await;
-        loop {
-            lock(&self.0).needs_flush = false;
-            spanbus::flush_async(FLUSH_TIMEOUT).await;
+        lock(&self.0).needs_flush = false;
+        spanbus::flush_async(FLUSH_TIMEOUT).await;
+        while lock(&self.0).open_spans > 0 {
             self.until(|progress| progress.open_spans == 0).await;
-            if !lock(&self.0).needs_flush {
-                return;
-            }
+            // Between two spans that are awaited in turn, none is open for a moment.
+            let next_turn =
+                Promise::new(&mut |resolve, _| drop(call(&js_sys::global(), "setTimeout", &[&resolve])));
+            let _ = crate::wait(next_turn).await;
+        }
+        if lock(&self.0).needs_flush {
+            spanbus::flush_async(FLUSH_TIMEOUT).await;
         }
     }
 }

@@ -143,7 +143,7 @@ impl Subscriber for OpenOperations {
                 starts.listed.fetch_sub(1, Relaxed);
                 starts.bytes.fetch_sub(start.event.approximate_size(), Relaxed);
             } else {
-                let _ = starts.not_listed.try_update(Relaxed, Relaxed, |count| count.checked_sub(1));
+                let _ = starts.not_listed.fetch_update(Relaxed, Relaxed, |count| count.checked_sub(1));
             }
         }
     }

@@ -18,17 +18,18 @@ function startTracing(env) {
   hasStarted = true;
 }
 
-/** @param {number} factor */
-function table(factor) {
+/**
+ * @param {number} factor
+ * @param {{ run<T>(f: () => T): T }} context
+ */
+function lines(factor, context) {
   let row = 0;
-  return app.traceStream("table.stream", { factor }, (context) => {
-    return new ReadableStream({
-      async pull(controller) {
-        await new Promise((resolve) => setTimeout(resolve, 50));
-        controller.enqueue(new TextEncoder().encode(context.run(() => app.line(factor, ++row))));
-        if (row === ROWS) controller.close();
-      },
-    });
+  return new ReadableStream({
+    async pull(controller) {
+      await new Promise((resolve) => setTimeout(resolve, 50));
+      controller.enqueue(new TextEncoder().encode(context.run(() => app.line(factor, ++row))));
+      if (row === ROWS) controller.close();
+    },
   });
 }
 
@@ -44,7 +45,11 @@ export default {
     const number = Number(searchParams.get("of") ?? 7);
     return app.runWithContext({ userId: searchParams.get("user") }, async () => {
       if (pathname === "/square") return new Response(await app.square(number, host.waitUntil.bind(host)));
-      return app.traceRequest("GET /table", {}, host, () => new Response(table(number)));
+      if (pathname === "/lines") {
+        return app.traceRequest("GET /lines", {}, host, (context) => new Response(lines(number, context)), request);
+      }
+      const table = () => app.traceStream("table.stream", { factor: number }, (context) => lines(number, context));
+      return app.traceRequest("GET /table", {}, host, () => new Response(table()), request);
     });
   },
 };

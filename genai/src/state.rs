@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use spanbus::internal::privacy::HiddenText;
 use spanbus::internal::span::{Extension, emit_from, is_same_span, watch_for_quotes, with_extension};
+use spanbus::internal::text::prefix;
 use spanbus::{Context, Event, Operation, Outcome, Payload, Source, TraceId};
 use uuid::Uuid;
 
@@ -192,7 +193,7 @@ impl State {
         let mut open = lock(&self.open);
         let streamed = open.streamed.get_or_insert(Streamed { text: String::new(), capturing, is_wanted });
         let room = MAX_STREAMED_BYTES.saturating_sub(streamed.text.len());
-        streamed.text.push_str(&text[..text.floor_char_boundary(room)]);
+        streamed.text.push_str(prefix(text, room));
         streamed.capturing = streamed.capturing.min(capturing);
         streamed.is_wanted |= is_wanted;
     }

@@ -9,7 +9,7 @@ use spanbus::Filter;
 use spanbus_sink::Sink;
 use spanbus_sink::settings::{Env, Setting};
 
-use crate::backends::{Sinks, known_types};
+use crate::backends::{Sinks, known_types, none};
 use crate::config::schema::*;
 use crate::config::{Config, Layer};
 use crate::policy::{Installed, Policy};
@@ -65,6 +65,7 @@ impl Setup {
         let file = file.map(|path| Setting::new("config file", "the command line", path.display()));
         let mut config = Config::load(None, file, Env::process(), Vec::new())?;
         config.expand_paths()?;
+        config.backends.retain(|backend| backend.kind != none::NAME);
         Ok(Self { config })
     }
 
@@ -94,8 +95,7 @@ impl Setup {
 
     /// OpenTelemetry's variable wins over a ratio in the file, but not over our own variable.
     fn has_standard_sampler(&self) -> bool {
-        matches!(self.config.env.sampler(), Ok(Some(_)))
-            && self.config.from(&RATIO, Layer::Environment).is_none()
+        self.config.env.sampler().is_some() && self.config.from(&RATIO, Layer::Environment).is_none()
     }
 
     /// Whether some type of backend reads this variable.

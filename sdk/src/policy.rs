@@ -28,7 +28,7 @@ impl Policy {
         let place = place(config)?;
         let ratio = |layer| config.from(&RATIO, layer).map(Setting::ratio).transpose();
         Ok(Self {
-            sampler: ratio(Layer::Environment)?.or(config.env.sampler()?).or(ratio(Layer::Defaults)?),
+            sampler: ratio(Layer::Environment)?.or(config.env.sampler()).or(ratio(Layer::Defaults)?),
             privacy: privacy(config, base.unwrap_or_else(Privacy::current), place)?,
             genai: genai(config, place)?,
             place: place.unwrap_or_default(),

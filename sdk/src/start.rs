@@ -22,8 +22,9 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     for (key, setting) in builder.values {
         config.set(key, Layer::Code, setting);
     }
-    under_run::redirect(&mut config, &builder.backends, has_own_file);
-    config.merge_backends(builder.backends);
+    let in_code = if config.is_turned_off() { Vec::new() } else { builder.backends };
+    under_run::redirect(&mut config, &in_code, has_own_file);
+    config.merge_backends(in_code);
     config.expand_paths()?;
     config.prices.extend(builder.prices);
     let test_mode = config.flag(&TEST_MODE)?.unwrap_or(false);
@@ -35,7 +36,7 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     let policy = Policy::read(&config, builder.privacy)?;
     config.needs_feature("emitters.", "otlp", cfg!(feature = "otlp"))?;
     evaluations::check(&config)?;
-    if !test_mode {
+    if !test_mode && !config.sends_nowhere() {
         check_required(&config)?;
     }
 
@@ -47,7 +48,7 @@ pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     #[cfg(feature = "otlp")]
     let emitters = config.emitters(&builder.emitter_specs)?;
     #[cfg(feature = "evals")]
-    {
+    if test_mode || !config.sends_nowhere() {
         attached.evaluations = evaluations::start(&config, builder.evaluator_specs, test_mode)?;
     }
     let sinks = Sinks {
@@ -91,11 +92,11 @@ fn check_required(config: &Config) -> Result<(), ConfigError> {
         return Err(ConfigError::new(
             SERVICE_NAME.path,
             &origin,
-            "it is required; set it in the file, in OTEL_SERVICE_NAME or in code",
+            "it is required; set it in the file, in OTEL_SERVICE_NAME or in code, or turn tracing off with SPANBUS_BACKENDS=none",
         ));
     }
     if config.backends.is_empty() {
-        let ways = "list one in the file or in code, or set SPANBUS_BACKENDS=console, OTEL_EXPORTER_OTLP_ENDPOINT or SENTRY_DSN";
+        let ways = "list one in the file or in code, or set SPANBUS_BACKENDS=console, OTEL_EXPORTER_OTLP_ENDPOINT or SENTRY_DSN; SPANBUS_BACKENDS=none turns tracing off";
         return Err(ConfigError::new("backends", &origin, format_args!("at least one is required; {ways}")));
     }
     Ok(())

@@ -4,12 +4,14 @@
 //! torn one. It ends only once another file has taken its path or it was cut short or overwritten. [`follow`] then goes
 //! on with the file that came after it.
 
-use std::fs::{self, File, Metadata};
+use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::SyncSender;
 use std::thread;
 use std::time::{Duration, Instant};
+
+use same_file::Handle;
 
 use super::source::{Log, cannot_read};
 use super::{Followed, Message};
@@ -58,13 +60,13 @@ pub(super) fn follow(
 /// The sink renames `log` to `log.1`, that to `log.2`, and so on. It may have done so more than once
 /// while `finished` was read, and then the next file is not the one at `path`.
 fn open_next(path: &Path, finished: &File) -> io::Result<File> {
-    let finished = finished.metadata()?;
+    let finished = Handle::from_file(finished.try_clone()?)?;
     let mut newer = path.to_owned();
     for number in 1.. {
         let mut older = path.as_os_str().to_owned();
         older.push(format!(".{number}"));
-        match fs::metadata(&older) {
-            Ok(metadata) if is_same_file(&metadata, &finished) => return File::open(newer),
+        match Handle::from_path(&older) {
+            Ok(file) if file == finished => return File::open(newer),
             Ok(_) => newer = older.into(),
             Err(_) => break,
         }
@@ -84,8 +86,8 @@ struct Tail {
 
 impl Tail {
     fn was_replaced(&self) -> io::Result<bool> {
-        let ours = self.file.metadata()?;
-        Ok(fs::metadata(&self.path).is_ok_and(|named| !is_same_file(&named, &ours)))
+        let ours = Handle::from_file(self.file.try_clone()?)?;
+        Ok(Handle::from_path(&self.path).is_ok_and(|named| named != ours))
     }
 
     /// Whether what was last read is gone. The file's length cannot tell, since it may have grown again.
@@ -138,16 +140,4 @@ impl Read for Tail {
         }
         Ok(0)
     }
-}
-
-#[cfg(unix)]
-fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    (one.dev(), one.ino()) == (other.dev(), other.ino())
-}
-
-/// The standard library gives no file id here, but a new file has a time of its own.
-#[cfg(not(unix))]
-fn is_same_file(one: &Metadata, other: &Metadata) -> bool {
-    one.created().ok() == other.created().ok()
 }

@@ -11,6 +11,7 @@ use hyper::header::LOCATION;
 
 use super::proxy::Proxy;
 use super::receiver::Receiver;
+use super::refusals::Refusals;
 use super::routes::{Route, Routes};
 use crate::Error;
 use crate::http::access::{Secret, is_from_a_page, names_loopback};
@@ -27,6 +28,7 @@ pub(super) struct Gateway {
     pub(super) routes: Routes,
     pub(super) proxy: Proxy,
     pub(super) receiver: Receiver,
+    pub(super) refusals: Refusals,
 }
 
 impl Service for Gateway {
@@ -37,7 +39,7 @@ impl Service for Gateway {
 
 impl Gateway {
     pub(super) fn new(routes: Routes, proxy: Proxy, receiver: Receiver) -> Result<Self, Error> {
-        Ok(Self { token: Secret::new()?, routes, proxy, receiver })
+        Ok(Self { token: Secret::new()?, routes, proxy, receiver, refusals: Refusals::default() })
     }
 
     pub(super) fn path(&self) -> String {
@@ -49,17 +51,17 @@ impl Gateway {
     }
 
     async fn dispatch(&self, request: Request) -> Result<Response, Hangup> {
-        if !names_loopback(request.headers()) || is_from_a_page(request.headers()) {
-            return Ok(refusal(
-                StatusCode::FORBIDDEN,
-                "`spanbus run` answers no web page, and no host but 127.0.0.1.",
-            ));
+        if !names_loopback(request.headers()) {
+            return Ok(self.forbid("its Host is not 127.0.0.1 or localhost"));
+        }
+        if is_from_a_page(request.headers()) {
+            return Ok(self.forbid("it has a web page's Origin or Sec-Fetch-Site header"));
         }
         let target = request.uri().clone();
         let target = target.path_and_query().map_or("", |target| target.as_str());
         let (token, under_token) = first_segment(target.strip_prefix(BEFORE_TOKEN).unwrap_or_default());
         if !self.token.is(token) {
-            return Ok(refusal(StatusCode::FORBIDDEN, "Use the whole address that `spanbus run` has set."));
+            return Ok(self.forbid("it lacks the path of the address in its variable"));
         }
         let (variable, path) = first_segment(under_token.trim_start_matches('/'));
         let Some(route) = self.routes.all.iter().find(|route| route.variable == variable) else {
@@ -71,6 +73,11 @@ impl Gateway {
         let mut response = self.proxy.forward(url, request).await?;
         self.keep_on_route(route, &mut response);
         Ok(response)
+    }
+
+    fn forbid(&self, reason: &str) -> Response {
+        self.refusals.add(reason);
+        refusal(StatusCode::FORBIDDEN, &format!("`spanbus run` refuses this request: {reason}."))
     }
 
     /// A redirect to a path means that path at the upstream.

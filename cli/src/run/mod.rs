@@ -10,11 +10,13 @@
 //! The run is one span. Nothing is printed while the child lives, since the terminal is the child's.
 
 mod child;
+mod dotenv;
 mod environment;
 mod gateway;
 mod proxy;
 mod receiver;
 mod recorder;
+mod refusals;
 mod report;
 mod routes;
 
@@ -22,6 +24,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{ExitCode, ExitStatus};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use spanbus::{Content, Context, ErrorInfo, Operation, Privacy, Span, payload};
 use tokio::process::Command;
@@ -94,7 +97,10 @@ pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
 /// Gives how the child ended, or why it could not start.
 async fn record(arguments: &Arguments) -> Result<std::io::Result<ExitStatus>, Error> {
     let program = Path::new(&arguments.command[0]).file_name().unwrap_or_default().to_string_lossy();
-    let routes = Routes::find(&arguments.upstream)?;
+    if arguments.log.as_deref() == Some(Path::new("-")) {
+        return Err(Error::new("--log needs a file, since standard output is the command's"));
+    }
+    let routes = Routes::find(&arguments.upstream, &arguments.command)?;
     let mut signals = Signals::listen()?;
     let mut warnings = Warnings::listen();
     let setup = recorder::settings(arguments)?;
@@ -129,25 +135,36 @@ async fn record(arguments: &Arguments) -> Result<std::io::Result<ExitStatus>, Er
         ending = child::run(command, &mut signals) => ending,
         never = server.serve(gateway::LIMITS, gateway.clone()) => match never {},
     };
+    let ended = Instant::now();
     server.close().await;
     close_span(span, &ending);
 
     let finishing = tokio::task::spawn_blocking(move || recorder.finish());
     let recorded = tokio::select! {
         Ok(recorded) = finishing => recorded,
-        () = signals.interruption() => return Ok(ending),
+        () = next_interruption(&mut signals, ended) => return Ok(ending),
     };
     if ending.is_ok() {
         report::print(arguments, &log, &recorded, &gateway, &warnings);
         if viewer.is_some() {
             terminal::note("the viewer is still running; press Ctrl-C to stop it");
-            signals.interruption().await;
+            next_interruption(&mut signals, ended).await;
         }
     } else if arguments.log.is_none() {
         // A mistyped command must not become the latest run.
         let _ = std::fs::remove_file(&log);
     }
     Ok(ending)
+}
+
+/// The Ctrl-C that ended the child may be heard after its end, and is not a second one.
+async fn next_interruption(signals: &mut Signals, childs_end: Instant) {
+    loop {
+        signals.interruption().await;
+        if childs_end.elapsed() > Duration::from_millis(500) {
+            return;
+        }
+    }
 }
 
 fn start_span(program: &str, command: &[OsString]) -> Span {

@@ -38,8 +38,14 @@ pub(super) fn print(
             counted(*lost, "event")
         ));
     }
-    if let Some((count, reason)) = gateway.receiver.refusals() {
+    if let Some((count, reason)) = gateway.receiver.refusals().summary() {
         note(format!("refused {} of the program's telemetry: {reason}", counted(count, "part")));
+    }
+    if let Some((count, reason)) = gateway.refusals.summary() {
+        note(format!("refused {}, the first because {reason}", counted(count, "request")));
+    }
+    if let Some(failure) = &totals.first_failure {
+        note(format!("the first call to fail had {failure}"));
     }
     let tunnels = gateway.proxy.tunnels.load(Relaxed);
     if tunnels > 0 {
@@ -48,7 +54,7 @@ pub(super) fn print(
     for (variable, reason) in &gateway.routes.left_alone {
         note(format!("left {variable} alone, since {reason}; --upstream {variable}=URL records its calls"));
     }
-    if totals.spent.calls == 0 {
+    if totals.spent.calls == 0 && gateway.refusals.summary().is_none() {
         note(LIKELY_CAUSES);
     }
     note(format!("{}; the log is {}", line_of(totals, arguments.ask_usage), log.display()));
@@ -59,6 +65,9 @@ fn line_of(totals: &Totals, has_asked_for_usage: bool) -> String {
     let mut parts = vec![counted(spent.calls.into(), "call")];
     if totals.failed_calls > 0 {
         parts.push(format!("{} failed", totals.failed_calls));
+    }
+    if totals.cancelled_calls > 0 {
+        parts.push(format!("{} cut short", totals.cancelled_calls));
     }
     if spent.tokens() > 0 {
         parts.push(format!("{} tokens in and {} out", spent.input_tokens, spent.output_tokens));

@@ -4,10 +4,12 @@
 //! wherever setting it could override an address that the child has from elsewhere.
 
 use std::env;
+use std::ffi::OsString;
 
 use hyper::Uri;
 use hyper::http::uri::{Authority, Scheme};
 
+use super::dotenv::{self, sets};
 use crate::Error;
 
 const OLLAMA_HOST: &str = "OLLAMA_HOST";
@@ -127,9 +129,8 @@ pub(super) struct Routes {
 }
 
 impl Routes {
-    pub(super) fn find(given: &[Upstream]) -> Result<Self, Error> {
-        let dotenv = std::fs::read(".env").unwrap_or_default();
-        Self::from(given, |name| env::var(name).ok(), &String::from_utf8_lossy(&dotenv))
+    pub(super) fn find(given: &[Upstream], command: &[OsString]) -> Result<Self, Error> {
+        Self::from(given, |name| env::var(name).ok(), &dotenv::read_all(command))
     }
 
     fn from(
@@ -160,7 +161,9 @@ impl Routes {
             let kin = if is_openai { &OPENAI[..] } else { std::slice::from_ref(&name) };
             let address = match value(name).or_else(|| kin.iter().find_map(|name| value(name))) {
                 Some(address) => Ok(address),
-                None if kin.iter().any(|name| sets(dotenv, name)) => Err("the program may take it from .env"),
+                None if kin.iter().any(|name| sets(dotenv, name)) => {
+                    Err("the program may take it from a .env file")
+                }
                 None if is_openai && (value(AZURE).is_some() || sets(dotenv, AZURE)) => {
                     Err("it would outrank Azure's")
                 }
@@ -176,14 +179,6 @@ impl Routes {
         }
         Ok(routes)
     }
-}
-
-/// Whether a `.env` file sets the variable. A program that loads one lets the environment win.
-fn sets(dotenv: &str, variable: &str) -> bool {
-    let mut names = dotenv.lines().filter_map(|line| {
-        line.split_once('=')?.0.split_whitespace().next_back().filter(|_| !line.trim_start().starts_with('#'))
-    });
-    names.any(|name| name.trim_start_matches('\u{feff}') == variable)
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use js_sys::{Function, Promise};
+use js_sys::{Array, Function, Promise, Reflect};
 use spanbus::internal::span::{emit_from, without_source};
 use spanbus::{Context, Diagnostic, ErrorInfo, Operation, Payload, Serde, Source, Span, SpanKind};
 use wasm_bindgen::prelude::*;
@@ -114,7 +114,7 @@ pub fn js_trace_operation(name: &JsValue, fields: &JsValue, f: &JsValue) -> Resu
     if !span.is_recording() {
         return call_in(span.context(), &f);
     }
-    run_in(&span.context().clone(), Open { span, _handling: None }, &f)
+    run_in(&span.context().clone(), Open { span, request: None }, &f)
 }
 
 #[wasm_bindgen(js_name = traceRequest, skip_typescript)]
@@ -123,13 +123,26 @@ pub fn js_trace_request(
     fields: &JsValue,
     host: &JsValue,
     f: &JsValue,
+    incoming: &JsValue,
 ) -> Result<JsValue, JsValue> {
     let f = expect_function(f, "traceRequest")?;
     expect_function(&get(host, "waitUntil"), "the `waitUntil` of traceRequest's third argument")?;
-    let span = operation(name).kind(SpanKind::Server).payload(payload(fields)).start();
+    let (here, state) = (Context::current(), header(incoming, "tracestate"));
+    let caller = header(incoming, "traceparent")
+        .and_then(|parent| here.with_traceparent(&parent, state.as_deref()).ok());
+    let span = operation(name)
+        .kind(SpanKind::Server)
+        .parent(caller.unwrap_or(here))
+        .payload(payload(fields))
+        .start();
     let Watched { inside, handling, flushed } = request::watch(&span);
     call(host, "waitUntil", &[&flushed])?;
-    run_in(&inside, Open { span, _handling: Some(handling) }, &f)
+    run_in(&inside, Open { span, request: Some((inside.clone(), handling)) }, &f)
+}
+
+/// Of a `Request` or a `Response`.
+fn header(message: &JsValue, name: &str) -> Option<String> {
+    call(&get(message, "headers"), "get", &[&name.into()]).ok()?.as_string()
 }
 
 /// Its place is in JavaScript, which a source cannot name.
@@ -140,12 +153,13 @@ fn operation(name: &JsValue) -> Operation {
 /// A span that JavaScript's work is yet to close, and what is to hear of that.
 struct Open {
     span: Span,
-    _handling: Option<Handling>,
+    /// For a Worker's request: the context of its handler, and what flushes when it is dropped, after the span.
+    request: Option<(Context, Handling)>,
 }
 
 /// Calls `f` in the span, which lasts until a promise that it returns has settled.
 fn run_in(inside: &Context, open: Open, f: &Function) -> Result<JsValue, JsValue> {
-    let result = call_in(inside, f);
+    let (result, is_request) = (call_in(inside, f), open.request.is_some());
     let span = Rc::new(Cell::new(Some(open)));
     match result {
         Ok(promise) if promise.is_instance_of::<Promise>() => {
@@ -159,18 +173,27 @@ fn run_in(inside: &Context, open: Open, f: &Function) -> Result<JsValue, JsValue
             // A new promise keeps an unhandled rejection unhandled, but would lack this one's own methods.
             let is_plain = get(&promise, "constructor") == global("Promise")
                 && js_sys::Object::keys(promise.unchecked_ref::<js_sys::Object>()).length() == 0;
-            if is_plain { then(true) } else { then(false).and(Ok(promise.clone())) }
+            if is_plain || is_request { then(true) } else { then(false).and(Ok(promise.clone())) }
         }
         result => close(&span, result),
     }
 }
 
 fn close(open: &Cell<Option<Open>>, result: Result<JsValue, JsValue>) -> Result<JsValue, JsValue> {
-    if let Some(Open { span, _handling }) = open.take() {
-        match &result {
-            Ok(_) => span.finish(),
-            Err(thrown) => span.fail_with(error_info(thrown)),
-        }
+    let Some(open) = open.take() else { return result };
+    if let (Ok(response), Some((inside, _))) = (&result, &open.request)
+        && open.span.is_recording()
+        && let Some(reader) = streams::reader_of(response)
+    {
+        let body = streams::pass_on(reader, inside.clone(), open)?;
+        return Reflect::construct(
+            global("Response").unchecked_ref::<Function>(),
+            &Array::of2(&body, response),
+        );
+    }
+    match &result {
+        Ok(_) => open.span.finish(),
+        Err(thrown) => open.span.fail_with(error_info(thrown)),
     }
     result
 }

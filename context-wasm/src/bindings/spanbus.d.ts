@@ -59,14 +59,16 @@ export function runWithContext<T>(user: SpanbusFields, f: (context: SpanbusConte
 export function traceOperation<T>(name: string, payload: SpanbusFields, f: (context: SpanbusContext) => T): T;
 
 /**
- * `traceOperation` for a Worker's handler. It has `host.waitUntil` flush when `f` is done, and again when the
- * last span inside it has closed.
+ * `traceOperation` for a Worker's handler. The span lasts until a streamed response has ended, and continues the
+ * trace in the `traceparent` of `request`. It has `host.waitUntil` flush then, and again when the last span inside it
+ * has closed.
  */
 export function traceRequest<T>(
   name: string,
   payload: SpanbusFields,
   host: { waitUntil(work: Promise<unknown>): void },
   f: (context: SpanbusContext) => T,
+  request?: { headers: { get(name: string): string | null } },
 ): T;
 
 /** Gives the chunks of the stream that `f` makes, in a span that lasts until that ends, fails or is cancelled. */

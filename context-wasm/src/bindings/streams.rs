@@ -4,17 +4,17 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use js_sys::{Array, Object, Reflect};
-use spanbus::{Context, Span};
+use spanbus::Context;
 use wasm_bindgen::prelude::*;
 
-use super::{error_info, expect_function, function, operation, payload};
+use super::{Open, error_info, expect_function, function, header, operation, payload};
 use crate::host::{call, get, global};
 
 /// What the outer stream's callbacks share.
 struct Source {
     reader: JsValue,
     inside: Context,
-    span: Cell<Option<Span>>,
+    open: Cell<Option<Open>>,
 }
 
 impl Source {
@@ -25,13 +25,13 @@ impl Source {
                 return call(&controller, "enqueue", &[&get(&next, "value")]);
             }
             // After a cancellation there is no span, and nothing left to close.
-            let Some(span) = for_chunk.span.take() else { return Ok(JsValue::UNDEFINED) };
-            span.finish();
+            let Some(open) = for_chunk.open.take() else { return Ok(JsValue::UNDEFINED) };
+            open.span.finish();
             call(&controller, "close", &[])
         });
         let fail = function(move |thrown| {
-            if let Some(span) = for_error.span.take() {
-                span.fail_with(error_info(&thrown));
+            if let Some(open) = for_error.open.take() {
+                open.span.fail_with(error_info(&thrown));
             }
             Err(thrown)
         });
@@ -40,7 +40,7 @@ impl Source {
     }
 
     fn cancel(&self, reason: &JsValue) -> Result<JsValue, JsValue> {
-        let _closes_as_cancelled = self.span.take();
+        let _closes_as_cancelled = self.open.take();
         self.inside.run(|| call(&self.reader, "cancel", &[reason]))
     }
 }
@@ -61,7 +61,26 @@ pub fn js_trace_stream(name: &JsValue, fields: &JsValue, f: &JsValue) -> Result<
             return Err(thrown);
         }
     };
-    let source = Rc::new(Source { reader, inside: span.context().clone(), span: Cell::new(Some(span)) });
+    pass_on(reader, span.context().clone(), Open { span, request: None })
+}
+
+/// A reader of the response's body, unless that seems to be whole: passing it on would lose its length.
+pub(super) fn reader_of(response: &JsValue) -> Option<JsValue> {
+    // A host gives these types to a body that is a string, or from `Response.json`.
+    let is_whole = header(response, "content-length").is_some()
+        || matches!(
+            header(response, "content-type").as_deref(),
+            Some("text/plain;charset=UTF-8" | "application/json")
+        );
+    if is_whole || get(response, "constructor") != global("Response") {
+        return None;
+    }
+    call(&get(response, "body"), "getReader", &[]).ok()
+}
+
+/// A stream of what `reader` gives, with which the span closes.
+pub(super) fn pass_on(reader: JsValue, inside: Context, open: Open) -> Result<JsValue, JsValue> {
+    let source = Rc::new(Source { reader, inside, open: Cell::new(Some(open)) });
     let for_cancel = source.clone();
     let (callbacks, strategy) = (Object::new(), Object::new());
     Reflect::set(&callbacks, &"pull".into(), &function(move |controller| source.pull(controller)))?;

@@ -107,5 +107,5 @@ pub mod sync {
 
 /// Showing users' text.
 pub mod text {
-    pub use crate::ground::text::{CUT, needs_escape};
+    pub use crate::ground::text::{CUT, needs_escape, prefix, suffix};
 }

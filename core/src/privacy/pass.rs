@@ -14,6 +14,7 @@ use super::quotes::Fingerprints;
 use super::scrub;
 use crate::ground::callback::isolate;
 use crate::ground::limits::{LOOKAHEAD, MAX_NAME, TEXT_BYTES, VALUE_BYTES};
+use crate::ground::text::suffix;
 use crate::ground::text::{Text, prefix};
 use crate::value::class::Class;
 use crate::value::fields::Fields;
@@ -321,5 +322,5 @@ enum Redacted {
 }
 
 fn both_ends(key: &str) -> Text {
-    [prefix(key, MAX_NAME), &key[key.ceil_char_boundary(key.len() - MAX_NAME)..]].concat().into()
+    [prefix(key, MAX_NAME), suffix(key, MAX_NAME)].concat().into()
 }

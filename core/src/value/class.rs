@@ -365,7 +365,7 @@ const fn is_question(name: &[u8]) -> bool {
     let mut words = QUESTIONS;
     while let [word, rest @ ..] = words {
         if let Some((first, [next, ..])) = part.split_at_checked(word.len())
-            && first.eq_ignore_ascii_case(word.as_bytes())
+            && is_word(first, word)
             && (is_separator(*next)
                 || (next.is_ascii_uppercase() && first[first.len() - 1].is_ascii_lowercase()))
         {
@@ -374,4 +374,13 @@ const fn is_question(name: &[u8]) -> bool {
         words = rest;
     }
     false
+}
+
+/// `word` is in lower case. The slices' own comparison is `const` only from Rust 1.89.
+const fn is_word(letters: &[u8], word: &str) -> bool {
+    let mut place = 0;
+    while place < letters.len() && letters[place].to_ascii_lowercase() == word.as_bytes()[place] {
+        place += 1;
+    }
+    place == word.len()
 }

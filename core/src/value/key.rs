@@ -5,6 +5,7 @@ use std::fmt;
 use super::class::{Class, classify};
 use crate::ground::limits::MAX_NAME;
 use crate::ground::text::Text;
+use crate::ground::text::suffix;
 
 /// A field's name, with what the privacy pass needs to know about it.
 ///
@@ -41,7 +42,7 @@ impl From<&str> for Key {
             return Self::from_text(Text::new(name));
         }
         // The end of a key decides its class, and the end is what a cut removes.
-        let end = &name[name.ceil_char_boundary(name.len() - MAX_NAME)..];
+        let end = suffix(name, MAX_NAME);
         Self { class: classify(end), ..Self::from_text(Text::cut(name, MAX_NAME)) }
     }
 }

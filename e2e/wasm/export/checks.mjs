@@ -178,3 +178,54 @@ export const inTheBackground = {
     same(tree((await inbox.until(({ spans }) => spans.length === 4)).spans, "ada"), TREE);
   },
 };
+
+/** Runs `handler` as a Worker's request, and gives how many requests that made, in all and at once. */
+async function subrequests(app, handler) {
+  const { fetch } = globalThis;
+  let [made, open, most, flushed] = [0, 0, 0];
+  globalThis.fetch = (...given) => {
+    [made, most] = [made + 1, Math.max(most, ++open)];
+    return fetch(...given).finally(() => open--);
+  };
+  const host = { waitUntil: (work) => (flushed = work) };
+  await app.runWithContext({ userId: "ada" }, () => app.traceRequest("request", {}, host, handler));
+  await flushed;
+  globalThis.fetch = fetch;
+  return { made, most };
+}
+
+export const inWorkers = {
+  "a request makes few subrequests, two at once, and later flushes send the rest": withSinks(["sentry"], async (app, inbox) => {
+    const late = () => app.traceOperation("late", {}, () => sleep(200));
+    const { made, most } = await subrequests(app, () => void Array.from({ length: 60 }, late));
+    same([made > 0 && made <= 16, most], [true, 2]);
+    while ((await app.flush(PATIENCE)).incomplete);
+    same((await inbox.read()).spans.length, 61);
+  }),
+
+  "spans that follow one another after the handler leave together": withSinks(["protobuf"], async (app, inbox) => {
+    const inTurn = async () => {
+      for (let count = 0; count < 60; count++) await app.traceOperation("late", {}, () => sleep(2));
+    };
+    same([(await subrequests(app, () => void inTurn())).made <= 2, (await inbox.read()).spans.length], [true, 61]);
+  }),
+
+  "an outage costs a request eight subrequests, and loses nothing": withSinks(["protobuf", "sentry"], async (app, inbox) => {
+    await inbox.answer(Array(99).fill({ status: 503 }));
+    same((await subrequests(app, () => app.line(1, 1))).made, 8);
+    await inbox.answer([]);
+    await app.flush(PATIENCE);
+    same(tree((await inbox.read()).spans, "ada"), "request(table.line)");
+  }),
+
+  "neither time nor a flush cuts an open trace up": async (given) => {
+    const check = (between) => async (app) => {
+      const handler = async () => {
+        for (const row of [1, 2, 3]) await (app.line(1, row), between(app));
+      };
+      same((await subrequests(app, handler)).made, 1);
+    };
+    await withSinks(["protobuf"], check(() => sleep(30)), { batchDelayMs: 5 })(given);
+    await withSinks(["sentry"], check((app) => app.flush()))(given);
+  },
+};

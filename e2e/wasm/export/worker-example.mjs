@@ -14,6 +14,21 @@ const checks = {
     for (const inbox of [otlp, sentry]) same(tree((await inbox.until(has("ada", 5))).spans, "ada"), TABLE);
   },
 
+  "so is a stream that has no span of its own, in its caller's trace": async ({ worker, otlp, sentry }) => {
+    const [trace, parent] = ["0af7651916cd43dd8448eb211c80319c", "b7ad6b7169203331"];
+    const response = await fetch(`${worker}/lines?of=2&user=cy`, { headers: { traceparent: `00-${trace}-${parent}-01` } });
+    same(await response.text(), "1 × 2 = 2\n2 × 2 = 4\n3 × 2 = 6\n");
+    for (const inbox of [otlp, sentry]) {
+      const spans = (await inbox.until(has("cy", 4))).spans.filter((span) => span.user === "cy");
+      same([spans.map((span) => span.trace), spans.filter((span) => span.parent === parent).length], [Array(4).fill(trace), 1]);
+    }
+  },
+
+  "a bad traceparent begins a new trace": async ({ worker, otlp }) => {
+    await (await fetch(`${worker}/lines?user=di`, { headers: { traceparent: "nonsense" } })).text();
+    same(tree((await otlp.until(has("di", 4))).spans, "di"), "GET /lines(table.line table.line table.line)");
+  },
+
   "requests side by side, some failing, keep their own traces through an outage": async ({ worker, otlp, sentry }) => {
     await otlp.answer([{ status: 503 }, { status: 503 }]);
     const users = Array.from({ length: 12 }, (_, index) => `user${index}`);

@@ -2,6 +2,7 @@
 //! cut far earlier; these bound what is held in the process meanwhile.
 
 use serde_json::Value as Json;
+use spanbus::internal::text::prefix;
 
 use super::message::{Document, Message, Part};
 use super::write::blob_in;
@@ -10,7 +11,7 @@ const MAX_TEXT_BYTES: usize = 4 << 20;
 const MAX_DEPTH: usize = 110;
 
 fn text(text: &str) -> String {
-    let kept = &text[..text.floor_char_boundary(MAX_TEXT_BYTES)];
+    let kept = prefix(text, MAX_TEXT_BYTES);
     [kept, if kept.len() < text.len() { spanbus::internal::text::CUT } else { "" }].concat()
 }
 

@@ -1,6 +1,7 @@
 //! The error of a reply whose status says that the request failed.
 
 use http::{HeaderMap, StatusCode};
+use spanbus::internal::text::prefix;
 use spanbus::{ErrorInfo, scrub_credentials};
 
 use crate::providers::error::{UNNAMED, read_refusal};
@@ -38,7 +39,7 @@ impl Refusal {
         // It is scrubbed before it is cut, since half a credential is not recognised.
         let read = scrub_credentials(&String::from_utf8_lossy(start));
         let reason = self.status.canonical_reason().unwrap_or_default();
-        match read[..read.floor_char_boundary(MAX_QUOTED_BYTES)].trim() {
+        match prefix(&read, MAX_QUOTED_BYTES).trim() {
             "" => ErrorInfo::new(name, reason),
             start => ErrorInfo::new(name, format_args!("{reason}: {start}")),
         }

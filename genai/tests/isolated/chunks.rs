@@ -24,7 +24,8 @@ fn in_call(work: impl FnOnce()) -> Captured {
 fn split<'a>(mut text: &'a str, random: &mut fastrand::Rng) -> Vec<&'a str> {
     let (mut pieces, longest) = (Vec::new(), random.usize(1..30));
     while !text.is_empty() {
-        let (piece, rest) = text.split_at(text.ceil_char_boundary(random.usize(1..=longest)));
+        let (piece, rest) =
+            (random.usize(1..=longest)..).find_map(|end| text.split_at_checked(end.min(text.len()))).unwrap();
         pieces.push(piece);
         text = rest;
     }

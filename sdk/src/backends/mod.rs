@@ -17,6 +17,7 @@ mod console;
 mod json;
 mod langfuse;
 mod mlflow;
+pub(crate) mod none;
 mod otlp;
 mod phoenix;
 #[cfg(feature = "json")]
@@ -30,7 +31,7 @@ pub use self::config::BackendConfig;
 pub(crate) use self::sinks::{Built, Sinks};
 use crate::ConfigError;
 
-const BUILT_IN: [fn() -> BackendType; 7] = [
+const BUILT_IN: [fn() -> BackendType; 8] = [
     console::describe,
     json::describe,
     otlp::describe,
@@ -38,6 +39,7 @@ const BUILT_IN: [fn() -> BackendType; 7] = [
     mlflow::describe,
     langfuse::describe,
     sentry::describe,
+    none::describe,
 ];
 
 /// The built-in types, then those that crates have registered, then the `application`'s. A later one takes

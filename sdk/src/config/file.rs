@@ -6,6 +6,7 @@
 use std::io::Read;
 use std::path::PathBuf;
 
+use spanbus::internal::text::prefix;
 use spanbus_sink::internal::text::decoded;
 use spanbus_sink::settings::{Env, Setting};
 
@@ -84,7 +85,7 @@ impl Config {
 impl Reader<'_> {
     /// A setting with no value yet, which names this place in its errors.
     fn at(&self, path: &str, line: usize) -> Setting {
-        let name = if path.is_empty() { "config file" } else { &path[..path.floor_char_boundary(120)] };
+        let name = if path.is_empty() { "config file" } else { prefix(path, 120) };
         Setting::new(name, format!("{}, line {line}", self.source), "")
     }
 

@@ -14,11 +14,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 #[cfg(feature = "otlp")]
+use spanbus::internal::text::prefix;
 use spanbus_otel::emit::{EmitterSpec, Emitters};
 use spanbus_sink::settings::{Env, Setting};
 
 use self::schema::Key;
-use crate::backends::known_types;
+use crate::backends::{known_types, none};
 use crate::{Backend, BackendType, ConfigError};
 
 /// Where a setting was made. Later ones win.
@@ -139,6 +140,16 @@ impl Config {
         })
     }
 
+    pub(crate) fn sends_nowhere(&self) -> bool {
+        !self.backends.is_empty() && self.backends.iter().all(|backend| backend.kind == none::NAME)
+    }
+
+    /// Whether the deployment, and not the program's defaults, has chosen `none` alone.
+    pub(crate) fn is_turned_off(&self) -> bool {
+        self.sends_nowhere()
+            && (self.listed_by == Some(Layer::File) || self.env.get(variables::BACKENDS).is_some())
+    }
+
     /// Merges each of `backends` into the first of its type that none of them has been merged into.
     pub(crate) fn merge_backends(&mut self, backends: Vec<Backend>) {
         let mut taken = Vec::new();
@@ -182,7 +193,7 @@ pub(crate) fn lacks_feature(feature: &str) -> String {
 pub(crate) fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let mut known: Vec<_> = known.into_iter().collect();
     known.dedup();
-    let name = name[..name.floor_char_boundary(80)].to_lowercase();
+    let name = prefix(name, 80).to_lowercase();
     let nearest = known.iter().min_by_key(|known| strsim::damerau_levenshtein(known, &name)).unwrap_or(&"");
     format!("unknown {what}; did you mean `{nearest}`? The known ones are {}", known.join(", "))
 }

@@ -48,7 +48,7 @@ macro_rules! genai {
 }
 
 settings! {
-    /// Names the service. Required.
+    /// Names the service. It is required wherever traces are sent.
     SERVICE_NAME = "service.name" ["SPANBUS_SERVICE_NAME", "OTEL_SERVICE_NAME"] service_name(text);
     /// Sets the service's version.
     SERVICE_VERSION = "service.version" ["SPANBUS_SERVICE_VERSION"] service_version(text);

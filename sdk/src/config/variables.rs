@@ -10,7 +10,7 @@ use super::schema::{CAPTURE, CONTENT_PLACE, RESOURCE, SETTINGS};
 use super::{Config, Layer};
 use crate::{Backend, BackendType, ConfigError};
 
-const BACKENDS: &str = "SPANBUS_BACKENDS";
+pub(super) const BACKENDS: &str = "SPANBUS_BACKENDS";
 
 impl Config {
     pub(super) fn read_variables(&mut self) -> Result<(), ConfigError> {

@@ -76,3 +76,35 @@ fn a_log_is_private_unless_its_mode_is_set() {
     let error = case.builder(TO_A_LOG, &[("SPANBUS_JSON_MODE", "rw-r--r--")]).init().unwrap_err();
     assert!(error.to_string().contains("octal"));
 }
+
+#[test]
+fn a_sampler_that_is_not_understood_warns_and_counts_as_unset() {
+    let case = Case::new();
+    let unknown =
+        [("OTEL_TRACES_SAMPLER", "xray"), ("OTEL_TRACES_SAMPLER_ARG", "endpoint=http://localhost:2000")];
+    for variables in [unknown, [("OTEL_TRACES_SAMPLER", "traceidratio"), ("OTEL_TRACES_SAMPLER_ARG", "half")]]
+    {
+        let warnings = spanbus_loopback::Warnings::listen();
+        let guard = case.builder(TO_A_LOG, &variables).init().unwrap();
+        assert!(Operation::new("op").run(|| Context::current().is_sampled()));
+        drop(guard);
+        assert!(
+            warnings.find(if variables == unknown { "xray" } else { "half" }).ends_with("so it is ignored")
+        );
+    }
+}
+
+#[test]
+fn the_backend_none_turns_tracing_off_even_where_the_code_names_one() {
+    let case = Case::new();
+    let problem = case.builder("service: { name: s }", &[]).init().unwrap_err().to_string();
+    assert!(problem.contains("SPANBUS_BACKENDS=none"), "{problem}");
+    for (file, variables) in [(TO_A_LOG, &[("SPANBUS_BACKENDS", "none")][..]), ("backends: [none]", &[])] {
+        let in_code = spanbus_sdk::Backend::json(case.path("log"));
+        let guard = case.builder(file, variables).backend(in_code).init().unwrap();
+        assert!(guard.shutdown().sinks.is_empty() && !case.path("log").exists());
+    }
+    let by_default = case.builder("service: { name: s }", &[]).defaults("backends: [none]");
+    let guard = by_default.backend(spanbus_sdk::Backend::json(case.path("log"))).init().unwrap();
+    assert_eq!(guard.shutdown().sinks.len(), 1);
+}

@@ -72,6 +72,9 @@ impl ConsoleSink {
         {
             self.printer.style.width = columns.into();
         }
+        // The classic console prints escape codes as text until it is told otherwise.
+        #[cfg(windows)]
+        let is_terminal = is_terminal && anstyle_query::windows::enable_ansi_colors().unwrap_or(true);
         self.printer.style.color =
             wants_color(is_terminal, |name| std::env::var_os(name).unwrap_or_default());
         self

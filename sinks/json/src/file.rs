@@ -147,9 +147,10 @@ fn is_deleted(file: &Metadata) -> bool {
     std::os::unix::fs::MetadataExt::nlink(file) == 0
 }
 
+/// Nothing tells here, so events count as failed and not as written to a file that may be gone.
 #[cfg(not(unix))]
 fn is_deleted(_: &Metadata) -> bool {
-    false
+    true
 }
 
 /// Whether `log` begins as UTF-8 text does, so that lines can be added to it. It reads the first bytes.

@@ -156,7 +156,7 @@ impl OtelSink {
     pub fn from_env() -> Result<Self, ConfigError> {
         let env = Env::process();
         let sink = Self::otlp(Otlp::unset().env(&env)?).env(&env)?.emitters(Emitters::from_env(&env, &[])?);
-        if let Some(sampler) = env.sampler()? {
+        if let Some(sampler) = env.sampler() {
             spanbus::configure(spanbus::Config::new().sampler(sampler));
         }
         let Some(place) = ContentPlace::from_variables(|name| Some(env.get(name)?.value().to_owned())) else {

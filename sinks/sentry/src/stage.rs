@@ -134,7 +134,10 @@ impl Stage for SentryStage {
         if last {
             self.open.finish(&mut |assembled| self.pending.add(assembled, Duration::ZERO));
         }
-        self.pending.parts.let_go_until(Duration::MAX, &mut self.pending.traces);
+        // In a Worker, one request's flush would cut the others' open traces into an envelope for each span.
+        if last || !spanbus_sink::internal::process::is_request_scoped() {
+            self.pending.parts.let_go_until(Duration::MAX, &mut self.pending.traces);
+        }
         self.send(true);
         self.destination.report_losses(last);
         true

@@ -65,6 +65,14 @@ pub mod panics {
 
 /// The process's threads, and randomness that a forked child does not share.
 pub mod process {
+    /// Whether this is a Worker, where each request that a sink makes counts against a small limit.
+    pub fn is_request_scoped() -> bool {
+        #[cfg(all(feature = "http", target_family = "wasm"))]
+        return crate::host::lifecycle::is_request_scoped();
+        #[cfg(not(all(feature = "http", target_family = "wasm")))]
+        false
+    }
+
     #[cfg(unix)]
     pub use crate::exit::{end_by, is_ignored};
     #[cfg(feature = "http")]

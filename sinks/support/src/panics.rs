@@ -53,7 +53,9 @@ fn note(panic: &PanicHookInfo<'_>) {
     let stack = if wants_stack { stack() } else { String::new() };
     let location = panic.location().map(ToString::to_string).unwrap_or_default();
     let must_report = MUST_REPORT.take() || cfg!(panic = "abort");
-    panic_began(panic.payload_as_str().unwrap_or_default(), &location, &stack, must_report);
+    let formatted = panic.payload().downcast_ref::<String>().map(String::as_str);
+    let message = formatted.or_else(|| panic.payload().downcast_ref::<&str>().copied());
+    panic_began(message.unwrap_or_default(), &location, &stack, must_report);
 }
 
 /// The backtrace as it prints, between the two marks.

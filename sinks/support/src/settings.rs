@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::time::Duration;
 
-use spanbus::Sampler;
+use spanbus::{Diagnostic, Sampler, diagnose};
 
 /// A setting that cannot be used. It never holds a header's value, a DSN or a URL's password.
 #[derive(Clone, PartialEq, Eq)]
@@ -195,25 +195,24 @@ impl Env {
         self.0.keys().map(String::as_str)
     }
 
-    /// The sampler that `OTEL_TRACES_SAMPLER` and `OTEL_TRACES_SAMPLER_ARG` describe, if any.
-    ///
-    /// # Errors
-    /// If either is invalid.
-    pub fn sampler(&self) -> Result<Option<Sampler>, ConfigError> {
-        let Some(name) = self.get("OTEL_TRACES_SAMPLER") else { return Ok(None) };
-        let (fixed, follows_parent) = name.one_of(&[
+    /// The sampler that `OTEL_TRACES_SAMPLER` and `OTEL_TRACES_SAMPLER_ARG` describe, if any. As OpenTelemetry
+    /// specifies, a value that is not understood gives a warning and counts as unset.
+    pub fn sampler(&self) -> Option<Sampler> {
+        let warn = |problem: &ConfigError| {
+            diagnose(Diagnostic::warning("config", format!("{problem}, so it is ignored")))
+        };
+        let known = self.get("OTEL_TRACES_SAMPLER")?.one_of(&[
             ("always_on", (Some(Sampler::ALWAYS), false)),
             ("always_off", (Some(Sampler::NEVER), false)),
             ("traceidratio", (None, false)),
             ("parentbased_always_on", (Some(Sampler::ALWAYS), true)),
             ("parentbased_always_off", (Some(Sampler::NEVER), true)),
             ("parentbased_traceidratio", (None, true)),
-        ])?;
-        let sampler = fixed.map_or_else(
-            || self.get("OTEL_TRACES_SAMPLER_ARG").map_or(Ok(Sampler::ALWAYS), Setting::ratio),
-            Ok,
-        )?;
-        Ok(Some(if follows_parent { sampler } else { sampler.ignore_remote_parent() }))
+        ]);
+        let (fixed, follows_parent) = known.inspect_err(warn).ok()?;
+        let by_ratio = || self.get("OTEL_TRACES_SAMPLER_ARG")?.ratio().inspect_err(warn).ok();
+        let sampler = fixed.or_else(by_ratio).unwrap_or(Sampler::ALWAYS);
+        Some(if follows_parent { sampler } else { sampler.ignore_remote_parent() })
     }
 }
 

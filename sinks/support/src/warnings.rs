@@ -9,6 +9,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use spanbus::internal::clock;
+use spanbus::internal::text::prefix;
 use spanbus::{Diagnostic, DiagnosticKind, ErrorInfo, SinkReport, diagnose};
 
 use crate::cause::Cause;
@@ -64,7 +65,7 @@ impl Warnings {
         let warning = Diagnostic::warning(&self.sink, message).with_kind(cause.kind);
         self.admit(match ErrorInfo::new("", &cause.text).message() {
             "" => warning,
-            text => warning.with_cause(&text[..text.floor_char_boundary(MAX_CAUSE_BYTES)]),
+            text => warning.with_cause(prefix(text, MAX_CAUSE_BYTES)),
         });
     }
 

@@ -130,6 +130,11 @@ impl Worker {
         if self.now < self.hurries_until {
             delay = delay.min(HURRIED_DELAY);
         }
+        // In a Worker only a flush sends, so a batch that is cut sooner would be one more subrequest.
+        #[cfg(all(feature = "http", target_family = "wasm"))]
+        if crate::host::lifecycle::is_request_scoped() && !self.link.outlets().is_empty() {
+            delay = delay.max(Duration::from_secs(300));
+        }
         let due = self.now.saturating_add(delay);
         self.timer = match self.timer {
             Timer::Stopped => Timer::Until(due),

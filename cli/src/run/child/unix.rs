@@ -7,7 +7,9 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::{ExitCode, ExitStatus, Stdio};
 use std::task::Poll;
 
-use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process, setrlimit};
+use rustix::process::{
+    Pid, Resource, Rlimit, Signal, WaitId, WaitIdOptions, getpid, getrlimit, kill_process, setrlimit, waitid,
+};
 use spanbus_sink::internal::process::{end_by, is_ignored};
 use tokio::process::{Child, Command};
 use tokio::signal::unix::{self, SignalKind};
@@ -82,21 +84,32 @@ pub(crate) async fn run(mut command: Command, signals: &mut Signals) -> io::Resu
     #[cfg(target_os = "linux")]
     die_with_us(&mut command);
     let mut witness = Witness::start();
+    let mut changes = unix::signal(SignalKind::child())?;
     let mut child = command.spawn()?;
+    let pid = child.id().and_then(|id| Pid::from_raw(id.cast_signed())).expect("it has not been waited for");
     // Only now, so that the child has the limit that it would have had.
     raise_limit_of_files();
     loop {
         let signal = tokio::select! {
-            // The signal that ended the child is heard first, so that it does not also cut the last flush short.
-            biased;
             signal = signals.next() => signal,
             status = child.wait() => return status,
+            _ = changes.recv() => {
+                follow_suspension(pid);
+                continue;
+            }
         };
-        if !std::mem::replace(&mut witness, Witness::start()).was_signalled().await
-            && let Some(pid) = child.id().and_then(|id| Pid::from_raw(id.cast_signed()))
-        {
+        if !std::mem::replace(&mut witness, Witness::start()).was_signalled().await {
             let _ = kill_process(pid, signal);
         }
+    }
+}
+
+/// A program that reads Ctrl-Z as a key suspends itself alone. The shell sees that only if we stop too.
+fn follow_suspension(child: Pid) {
+    let stopped = waitid(WaitId::Pid(child), WaitIdOptions::STOPPED | WaitIdOptions::NOHANG);
+    if matches!(stopped, Ok(Some(status)) if status.stopping_signal() == Some(Signal::TSTP.as_raw())) {
+        let _ = kill_process(getpid(), Signal::TSTP);
+        let _ = kill_process(child, Signal::CONT);
     }
 }
 

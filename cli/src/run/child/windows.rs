@@ -31,7 +31,6 @@ pub(crate) async fn run(mut command: Command, signals: &mut Signals) -> io::Resu
     let mut child = command.spawn()?;
     loop {
         tokio::select! {
-            biased;
             () = signals.interruption() => {}
             status = child.wait() => return status,
         }

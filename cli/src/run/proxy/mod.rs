@@ -26,7 +26,7 @@ use spanbus::{Content, Context, ErrorInfo, context, payload};
 use spanbus_genai::exchange::Exchange;
 use spanbus_genai::keys;
 
-use self::client::Client;
+use self::client::{Client, Failure};
 use self::reply::Reply;
 use self::request::Upload;
 use self::usage::UsageFrame;
@@ -45,7 +45,7 @@ pub(super) struct Proxy {
 
 impl Proxy {
     pub(super) fn new(run: Context, asks_usage: bool) -> Self {
-        Self { client: client::new(), run, asks_usage, tunnels: AtomicU64::new(0) }
+        Self { client: Client::new(), run, asks_usage, tunnels: AtomicU64::new(0) }
     }
 
     pub(super) async fn forward(&self, url: Uri, mut request: Request) -> Result<Response, Hangup> {
@@ -70,9 +70,9 @@ impl Proxy {
         head.headers.insert(HOST, host.parse()?);
         head.version = Version::HTTP_11;
 
-        let mut response = match self.client.request(hyper::Request::from_parts(head, upload)).await {
+        let mut response = match self.client.send(hyper::Request::from_parts(head, upload)).await {
             Ok(response) => response,
-            Err(error) => return fail(exchange, &host, error),
+            Err(failure) => return fail(exchange, &host, failure),
         };
         exchange.head(response.status(), response.headers());
         if let Some(body) = whole.filter(|_| !response.status().is_success()) {
@@ -124,20 +124,15 @@ impl Proxy {
 }
 
 /// An upstream that hung up is passed on as a hang-up. For any other failure, the child is told the cause.
-fn fail(
-    mut exchange: Exchange,
-    host: &str,
-    error: hyper_util::client::legacy::Error,
-) -> Result<Response, Hangup> {
-    let cause = std::error::Error::source(&error);
-    let is_garbled = cause.and_then(|cause| cause.downcast_ref()).is_some_and(hyper::Error::is_parse);
-    let causes: Vec<_> =
-        std::iter::successors(cause, |cause| cause.source()).map(ToString::to_string).collect();
-    if !error.is_connect() && !is_garbled {
-        exchange.fail(ErrorInfo::new("connection_lost", causes.join(": ")));
-        return Err(error.into());
+fn fail(mut exchange: Exchange, host: &str, failure: Failure) -> Result<Response, Hangup> {
+    let (Failure::Unreachable(error) | Failure::HungUp(error)) = &failure;
+    let chain = std::iter::successors(Some(&**error as &dyn std::error::Error), |error| error.source());
+    let causes = chain.map(ToString::to_string).collect::<Vec<_>>().join(": ");
+    if let Failure::HungUp(error) = failure {
+        exchange.fail(ErrorInfo::new("connection_lost", causes));
+        return Err(error);
     }
-    let message = format!("cannot reach {host}: {}", causes.join(": "));
+    let message = format!("cannot reach {host}: {causes}");
     exchange.head(StatusCode::BAD_GATEWAY, &hyper::HeaderMap::new());
     exchange.fail(ErrorInfo::new("unreachable", &message));
     let body = json!({ "error": { "type": "unreachable", "message": format!("spanbus run {message}") } });

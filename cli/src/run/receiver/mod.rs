@@ -8,7 +8,6 @@ mod otlp;
 
 use std::io::Read;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use flate2::read::{MultiGzDecoder, ZlibDecoder};
@@ -16,13 +15,14 @@ use http_body_util::{BodyExt, Limited};
 use hyper::body::{Body, Bytes};
 use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use hyper::{HeaderMap, Method, StatusCode};
-use spanbus::internal::received::{made_private, strip_quotes};
+use spanbus::internal::received::{add_link, made_private, strip_quotes};
 use spanbus::{Context, OwnedEvent};
 use spanbus_sdk::internal::run::EVENTS_PATH;
 use tokio::sync::Semaphore;
 
 use self::otlp::Format;
 use super::recorder::Recorder;
+use super::refusals::Refusals;
 use crate::http::{self, Request, Response, refusal};
 
 /// Of a body, and of what it unpacks to. It is the limit that OTLP recommends.
@@ -58,20 +58,18 @@ pub(super) struct Receiver {
 struct Intake {
     recorder: Arc<Recorder>,
     run: Context,
-    /// Requests and items.
-    refused: AtomicU64,
-    first_reason: std::sync::OnceLock<String>,
+    /// Of requests, and of the items in them.
+    refusals: Refusals,
 }
 
 impl Receiver {
     pub(super) fn new(recorder: Arc<Recorder>, run: Context) -> Self {
-        let intake = Intake { recorder, run, refused: AtomicU64::new(0), first_reason: Default::default() };
+        let intake = Intake { recorder, run, refusals: Refusals::default() };
         Self { intake: Arc::new(intake), turns: Semaphore::new(BODIES_AT_ONCE) }
     }
 
-    /// How many requests and items were refused, and why the first was.
-    pub(super) fn refusals(&self) -> Option<(u64, &str)> {
-        Some((self.intake.refused.load(Relaxed), self.intake.first_reason.get()?))
+    pub(super) fn refusals(&self) -> &Refusals {
+        &self.intake.refusals
     }
 
     pub(super) async fn receive(&self, path: &str, request: Request) -> Response {
@@ -86,7 +84,7 @@ impl Receiver {
             return refusal(StatusCode::METHOD_NOT_ALLOWED, "Only POST is answered.");
         }
         self.read(signal, request).await.unwrap_or_else(|(status, reason)| {
-            self.intake.note_refusal(&reason);
+            self.intake.refusals.add(&reason);
             refusal(status, &reason)
         })
     }
@@ -127,7 +125,7 @@ impl Intake {
         };
         let Batch { mut events, rejected } = batch.map_err(|fault| (StatusCode::BAD_REQUEST, fault))?;
         for fault in &rejected {
-            self.note_refusal(fault);
+            self.refusals.add(fault);
         }
         // An error can come before the content that it quotes.
         for event in &mut events {
@@ -135,17 +133,18 @@ impl Intake {
         }
         for event in &mut events {
             strip_quotes(event, &self.run, conventions::may_quote);
+            // A trace's id is in each of its spans, so one that the program began cannot move under the run.
+            if event.outcome().is_some()
+                && event.parent_span_id().is_none()
+                && let (Some(trace_id), Some(span_id)) = (self.run.trace_id(), self.run.span_id())
+            {
+                add_link(event, trace_id, span_id);
+            }
         }
         if !self.recorder.add_received(events) {
             return Ok(refusal(StatusCode::INSUFFICIENT_STORAGE, "`spanbus run` cannot write its log."));
         }
         Ok(http::response(StatusCode::OK, format.content_type(), otlp::answer(format, signal, &rejected)))
-    }
-
-    /// A parser's message may quote what it was given, after the first quotation mark.
-    fn note_refusal(&self, reason: &str) {
-        self.refused.fetch_add(1, Relaxed);
-        self.first_reason.get_or_init(|| reason.split('"').next().unwrap_or_default().trim().to_owned());
     }
 }
 

@@ -11,10 +11,10 @@ use std::sync::Mutex;
 
 use spanbus::internal::received::edit_payload;
 use spanbus::internal::sync::lock;
-use spanbus::{Config, Event, Limits, OwnedEvent, Service, Subscriber};
+use spanbus::{Config, Event, EventType, Limits, Outcome, OwnedEvent, Service, Subscriber, Value};
 use spanbus_genai::internal::call::add_cost;
 use spanbus_genai::internal::nesting::{ClosedSpan, Nesting, Spent, Usage};
-use spanbus_genai::{Invocation, Kind};
+use spanbus_genai::{Invocation, Kind, keys};
 use spanbus_sdk::internal::Setup;
 
 pub(super) use self::outputs::Losses;
@@ -49,10 +49,12 @@ struct State {
     totals: Totals,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(super) struct Totals {
     pub(super) spent: Spent,
     pub(super) failed_calls: u64,
+    pub(super) cancelled_calls: u64,
+    pub(super) first_failure: Option<String>,
     /// The calls that `--ask-usage` would have had the usage of.
     pub(super) streams_without_usage: u64,
     /// Spans and point events that were received.
@@ -113,16 +115,17 @@ impl Recorder {
 
     pub(super) fn finish(&self) -> Recorded {
         let mut state = lock(&self.0);
-        Recorded { totals: state.totals, losses: state.outputs.finish() }
+        Recorded { totals: state.totals.clone(), losses: state.outputs.finish() }
     }
 }
 
 impl State {
     fn add_received(&mut self, event: &mut OwnedEvent) {
-        if Usage::of(event).is_some() && !self.proxied.claim(event) {
-            edit_payload(event, add_cost);
-        }
         if let (Some(_), Some(span_id)) = (event.outcome(), event.span_id()) {
+            self.proxied.mark_twin(event, span_id);
+            if Usage::of(event).is_some() {
+                edit_payload(event, add_cost);
+            }
             let span = ClosedSpan {
                 trace_id: event.trace_id(),
                 span_id,
@@ -135,7 +138,7 @@ impl State {
                 self.totals.add(event, &usage);
             }
         }
-        self.totals.received += u64::from(event.event_type() != spanbus::EventType::Start);
+        self.totals.received += u64::from(event.event_type() != EventType::Start);
         self.outputs.give(event);
     }
 }
@@ -143,10 +146,13 @@ impl State {
 impl Totals {
     fn add(&mut self, call: &Event<'_>, usage: &Usage) {
         self.spent.add(&usage.spent);
-        self.failed_calls += u64::from(call.error().is_some());
-        let is_stream =
-            call.payload().get(&spanbus_genai::keys::STREAM).and_then(spanbus::Value::as_bool) == Some(true);
-        if is_stream && call.outcome() == Some(spanbus::Outcome::Ok) {
+        self.cancelled_calls += u64::from(call.outcome() == Some(Outcome::Cancelled));
+        if let Some(error) = call.error() {
+            self.failed_calls += 1;
+            self.first_failure.get_or_insert_with(|| format!("{:.200}", error.to_string()));
+        }
+        let is_stream = call.payload().get(&keys::STREAM).and_then(Value::as_bool) == Some(true);
+        if is_stream && call.outcome() == Some(Outcome::Ok) {
             self.streams_without_usage += u64::from(usage.spent.calls_without_usage);
         }
     }

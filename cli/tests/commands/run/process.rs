@@ -3,7 +3,7 @@
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 
-use rustix::process::{Pid, Signal, kill_process, kill_process_group};
+use rustix::process::{Pid, Signal, WaitOptions, kill_process, kill_process_group, waitpid};
 
 use super::*;
 use crate::folder::{Run, wait_for};
@@ -119,8 +119,44 @@ fn the_viewer_follows_the_run_and_outlasts_it() {
     drop(recording.process.0.stdin.take());
     read_through(&mut notes, "Ctrl-C");
     wait_for(|| shows(r#""status":"ok""#));
-    kill_process(Pid::from_child(&recording.process.0), Signal::INT).unwrap();
-    assert!(recording.process.0.wait().unwrap().success());
+    let status = wait_for(|| {
+        kill_process(Pid::from_child(&recording.process.0), Signal::INT).unwrap();
+        recording.process.0.try_wait().unwrap()
+    });
+    assert!(status.success());
+}
+
+#[test]
+fn ctrl_c_loses_no_call_and_not_the_last_line() {
+    let model = model();
+    for _ in 0..8 {
+        let folder = Folder::empty();
+        let mut command = shell(&folder, "--log events.jsonl", "env; echo; read line");
+        command.env("OPENAI_BASE_URL", model.url());
+        let mut recording = Recording::start(folder, command);
+        recording.ask("", &question(false));
+        kill_process_group(Pid::from_child(&recording.process.0), Signal::INT).unwrap();
+        let notes = rest_of(recording.process.0.stderr.take().unwrap());
+        assert_eq!(Recorded { folder: recording.folder, notes }.notes("1 call").stats("")["calls"], 1);
+    }
+}
+
+#[test]
+fn a_child_that_suspends_itself_suspends_the_run() {
+    let (mut recording, pid) = in_own_group("echo; kill -TSTP $$; exit 3");
+    assert!(waitpid(Some(pid), WaitOptions::UNTRACED).unwrap().unwrap().1.stopped());
+    kill_process(pid, Signal::CONT).unwrap();
+    assert_eq!(recording.process.0.wait().unwrap().code(), Some(3));
+}
+
+#[test]
+fn a_variable_in_a_dotenv_file_above_the_script_is_left_alone() {
+    let folder = Folder::empty();
+    std::fs::create_dir_all(folder.path("app/src")).unwrap();
+    let folder = folder
+        .with("app/.env", "OPENAI_BASE_URL=http://localhost:1\n")
+        .with("app/src/main.sh", "echo \"[$OPENAI_BASE_URL]\"");
+    folder.run("run /bin/sh app/src/main.sh").exits_with(0).prints("[]").notes("left OPENAI_BASE_URL alone");
 }
 
 #[test]

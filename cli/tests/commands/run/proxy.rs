@@ -259,6 +259,7 @@ fn it_is_no_open_proxy_and_answers_no_page() {
     }
     assert_eq!((model.requests().len(), other.requests().len()), (3, 0));
     assert!(answer(&format!("GET {base}/moved"), &own_host).contains(&format!("{route}/v2/here\r\n")));
+    recording.end().notes("refused 6 requests");
 }
 
 #[test]
@@ -316,6 +317,18 @@ fn tls_is_verified_and_the_environments_proxy_is_used() {
             "{connect}"
         );
     }
+}
+
+#[test]
+fn plain_http_goes_to_the_environments_proxy_with_its_whole_url() {
+    let proxy = model();
+    let recording = Recording::with(
+        Folder::empty(),
+        "",
+        &[("OPENAI_BASE_URL", "http://llm.test/v1"), ("http_proxy", &proxy.url())],
+    );
+    assert_eq!(status(&recording.ask("", &question(false))), "200");
+    assert_eq!(proxy.requests()[0].path, "http://llm.test/v1/chat/completions");
 }
 
 #[cfg(target_os = "linux")]

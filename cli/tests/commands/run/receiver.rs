@@ -160,6 +160,29 @@ fn a_call_that_the_program_also_reports_counts_once() {
 }
 
 #[test]
+fn a_proxied_call_has_one_twin_and_the_spans_around_that() {
+    let model = model();
+    let chat = |id| {
+        span(
+            id,
+            json!({ "openinference.span.kind": "LLM", "llm.model_name": "gpt-4o", "llm.token_count.prompt": 1000 }),
+        )
+    };
+    let under = |span, parent: u64| changed(span, json!({ "parentSpanId": format!("{parent:016x}") }));
+    for (is_nested, calls) in [(false, 3), (true, 1)] {
+        let recording = Recording::of(&model.url(), "");
+        recording.ask("", &question(false));
+        let spans = if is_nested {
+            [under(chat(3), 2), under(span(2, json!({})), 1), chat(1)]
+        } else {
+            [1, 2, 3].map(chat)
+        };
+        recording.export("/v1/traces", JSON, traces(&spans));
+        assert_eq!(recording.end().notes(&format!("{calls}000 tokens in")).stats("")["calls"], calls);
+    }
+}
+
+#[test]
 fn a_call_that_only_the_program_reports_is_priced() {
     let recording = Recording::with(Folder::empty(), "", &[]);
     let fields = json!({ "gen_ai.operation.name": "chat", "gen_ai.system": "openai", "gen_ai.request.model": "gpt-4o", "gen_ai.usage.prompt_tokens": 1000 });

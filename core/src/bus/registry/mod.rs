@@ -143,7 +143,7 @@ impl Registry {
 
     fn count_captures(&self, change: isize) {
         let mut state = self.state();
-        state.captures = state.captures.strict_add_signed(change);
+        state.captures = state.captures.saturating_add_signed(change);
         self.is_silent.store(self.subscribers.load(Relaxed) == 0 && state.captures == 0, Relaxed);
     }
 

@@ -141,8 +141,14 @@ impl Text {
 }
 
 /// The longest start of `text` that has at most `max` bytes and whole characters.
-pub(crate) fn prefix(text: &str, max: usize) -> &str {
-    &text[..text.floor_char_boundary(max)]
+pub fn prefix(text: &str, max: usize) -> &str {
+    &text[..(0..=max.min(text.len())).rfind(|end| text.is_char_boundary(*end)).unwrap_or(0)]
+}
+
+/// The longest end of `text` that has at most `max` bytes.
+pub fn suffix(text: &str, max: usize) -> &str {
+    let earliest = text.len().saturating_sub(max);
+    &text[(earliest..text.len()).find(|start| text.is_char_boundary(*start)).unwrap_or(text.len())..]
 }
 
 /// Formats at most `max` bytes of `value`, and says whether there was more.
@@ -278,7 +284,7 @@ mod tests {
 
     /// Each way to make one text.
     fn forms(text: &'static str) -> [Text; 3] {
-        let (first, second) = text.split_at(text.floor_char_boundary(text.len() / 2));
+        let (first, second) = text.split_at(prefix(text, text.len() / 2).len());
         [Text::new(text), Text::from_static(text), Text::joined(&[first, "", second])]
     }
 

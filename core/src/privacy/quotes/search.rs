@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::set::{Run, run_of};
 use super::{END_BYTES, Fingerprint, Fingerprints, MIN_BYTES, hash};
+use crate::ground::text::{prefix, suffix};
 use crate::ground::words::contains_any;
 
 /// Stands in for a quote.
@@ -92,12 +93,12 @@ impl Search {
         let mut out = String::new();
         let mut copied = 0;
         for Quote { range, .. } in &quotes {
-            let start = text.floor_char_boundary(range.start);
+            let start = prefix(text, range.start).len();
             if start >= copied {
                 out.push_str(&text[copied..start]);
                 out.push_str(PLACEHOLDER);
             }
-            copied = copied.max(text.ceil_char_boundary(range.end));
+            copied = copied.max(text.len() - suffix(text, text.len().saturating_sub(range.end)).len());
         }
         (!quotes.is_empty()).then(|| out + &text[copied..])
     }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Scan, Source, end_of, looks_random, next_word};
+use crate::ground::text::prefix;
 
 /// A user and password together are shorter than this.
 const MAX_USER_INFO: usize = 2048;
@@ -42,7 +43,7 @@ const CONNECTION_KEYS: &[&str] = &[
 impl Scan<'_> {
     /// The user and password of the URL whose authority begins at `start`.
     pub(super) fn user_info(&self, start: usize) -> Option<Range<usize>> {
-        let rest = &self.text[start..self.text.floor_char_boundary(start + MAX_USER_INFO)];
+        let rest = prefix(&self.text[start..], MAX_USER_INFO);
         let ends_url = |byte: u8| byte.is_ascii_whitespace() || byte == b'"';
         let length = rest.bytes().position(|byte| ends_url(byte) || matches!(byte, b'/' | b'?'));
         let authority = &rest[..length.unwrap_or(rest.len())];
@@ -80,7 +81,7 @@ impl Scan<'_> {
             return None;
         }
         let start = word.end + 1;
-        let near = &self.text[start..self.text.floor_char_boundary(start + MAX_BARE_PASSWORD)];
+        let near = prefix(&self.text[start..], MAX_BARE_PASSWORD);
         if !near.contains('@') {
             return None;
         }
@@ -124,7 +125,7 @@ impl Scan<'_> {
 
 /// Whether a `;` and more follow soon on the line, as they would not in a program's source.
 fn is_among_semicolons(rest: &str) -> bool {
-    let line = rest[..rest.floor_char_boundary(MAX_BARE_PASSWORD)].lines().next().unwrap_or_default();
+    let line = prefix(rest, MAX_BARE_PASSWORD).lines().next().unwrap_or_default();
     line.trim_end_matches(';').contains(';')
 }
 
@@ -156,7 +157,7 @@ pub(super) fn query_value_end(text: &str, start: usize) -> usize {
 /// The end of an unquoted value in a connection string. It may hold spaces if a `;` and another key
 /// follow, and a `;` of its own if none does.
 pub(super) fn connection_value_end(text: &str, start: usize) -> Option<usize> {
-    let near = &text[start..text.floor_char_boundary(start + 2 * MAX_BARE_PASSWORD)];
+    let near = prefix(&text[start..], 2 * MAX_BARE_PASSWORD);
     let line = &near[..end_of(near, 0, |letter| matches!(letter, '\n' | '\r' | '"'))];
     for (at, _) in line.match_indices(';') {
         let after = &line[at + 1..];

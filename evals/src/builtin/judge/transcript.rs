@@ -2,6 +2,7 @@
 //! heading or an instruction.
 
 use serde_json::Value as Json;
+use spanbus::internal::text::{prefix, suffix};
 use spanbus::scrub_credentials;
 use spanbus_genai::{Contents, Part};
 
@@ -13,8 +14,8 @@ pub(super) fn of(content: &Contents) -> Option<String> {
     // Each text is scrubbed before the cut, which could leave a part of a key that no longer looks like one.
     let output = scrub_credentials(&content.output_text()?);
     let input = input_of(content);
-    let input = &input[input.ceil_char_boundary(input.len().saturating_sub(MAX_JUDGED_BYTES))..];
-    let output = &output[..output.floor_char_boundary(MAX_JUDGED_BYTES)];
+    let input = suffix(&input, MAX_JUDGED_BYTES);
+    let output = prefix(&output, MAX_JUDGED_BYTES);
     Some(format!("Input:\n{}\nOutput:\n{}", quoted(input), quoted(output)))
 }
 

@@ -133,7 +133,7 @@ impl Outlet for Inner {
             let now = self.now();
             let mut state = self.state();
             state.publish(now);
-            let next = state.outbox.next(now);
+            let next = if alarm.has_room() { state.outbox.next(now) } else { Next::Nothing };
             drop(state);
             match next {
                 Next::Send(entry) if should_be_smaller(&entry) && self.halve(&entry) => {}

@@ -218,7 +218,9 @@ impl State {
     pub(super) fn add_flush(&mut self, ticket: Ticket, now: Duration) {
         let number = self.outbox.last_number();
         // Flushes that wait for the same requests are one, so those of an outage do not pile up.
-        self.flushes.pop_back_if(|earlier| earlier.number == number);
+        if self.flushes.back().is_some_and(|earlier| earlier.number == number) {
+            self.flushes.pop_back();
+        }
         self.flushes.push_back(Flush { ticket, number, asked_at: now });
         if let Some(keeper) = &mut self.keeper {
             keeper.look_again(false);

@@ -5,7 +5,13 @@ use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use super::js::Timer;
+use super::lifecycle::is_request_scoped;
 use crate::lock;
+
+/// On the free plan a Worker may make 50 subrequests, and six at once. A request flushes twice, and two sinks that each
+/// keep to these bounds in a flush leave it 18 and two.
+const MAX_ATTEMPTS: usize = 8;
+const MAX_AT_ONCE: usize = 2;
 
 /// Clones are the same alarm.
 #[derive(Clone, Default)]
@@ -16,6 +22,7 @@ struct State {
     has_rung: bool,
     sleeper: Option<Waker>,
     holds: usize,
+    attempts: usize,
 }
 
 /// Stands for an attempt under way, and rings the alarm when it drops.
@@ -33,8 +40,20 @@ impl Alarm {
     }
 
     pub(crate) fn hold(&self) -> Hold {
-        lock(&self.0).holds += 1;
+        let mut state = lock(&self.0);
+        state.holds += 1;
+        state.attempts += 1;
         Hold(self.clone())
+    }
+
+    /// Whether its flush has made all the attempts that a Worker can spare.
+    pub(crate) fn is_spent(&self) -> bool {
+        is_request_scoped() && lock(&self.0).attempts >= MAX_ATTEMPTS
+    }
+
+    /// Whether another attempt may start now.
+    pub(crate) fn has_room(&self) -> bool {
+        !is_request_scoped() || (!self.is_spent() && lock(&self.0).holds < MAX_AT_ONCE)
     }
 
     pub(crate) fn is_held(&self) -> bool {

@@ -100,7 +100,7 @@ async fn send_until(link: &Link, outlets: &[Arc<dyn Outlet>], ticket: Ticket, de
         for outlet in outlets {
             outlet.start_due(&alarm);
         }
-        if is_reached() || deadline.left().is_zero() {
+        if is_reached() || deadline.left().is_zero() || alarm.is_spent() {
             break;
         }
         alarm.wait(deadline.left().min(LOOK_EVERY)).await;
