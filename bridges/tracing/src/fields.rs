@@ -176,8 +176,11 @@ impl Visit for Fields {
             }
             name => {
                 let may_quote = (!is_content_key(name)).then_some(&self.context);
-                let (value, reports_failure) = (&format_args!("{value:?}"), self.reports_failure);
-                self.payload.insert(name, &Serde(Printed { value, may_quote, reports_failure }));
+                let reports_failure = self.reports_failure;
+                self.payload.insert(
+                    name,
+                    &Serde(Printed { value: &format_args!("{value:?}"), may_quote, reports_failure }),
+                );
             }
         }
     }

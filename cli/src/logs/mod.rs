@@ -40,9 +40,9 @@ type Message = Result<Followed, crate::Error>;
 
 /// Whether none of the logs is a pipe, which gives its events only once.
 pub(crate) fn can_read_twice(paths: &[PathBuf]) -> bool {
-    paths
-        .iter()
-        .all(|path| path != "-" && !path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir()))
+    paths.iter().all(|path| {
+        path.as_os_str() != "-" && !path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir())
+    })
 }
 
 /// The events of logs whose bad lines have been reported already.

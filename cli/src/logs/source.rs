@@ -40,7 +40,7 @@ pub(super) fn open_all(paths: &[PathBuf]) -> Result<Vec<Source>, Error> {
 
 impl Source {
     fn open(path: &Path) -> Result<Self, Error> {
-        if path == "-" {
+        if path.as_os_str() == "-" {
             return Ok(Self { name: "standard input".into(), input: Input::Stdin });
         }
         let name = path.display().to_string();

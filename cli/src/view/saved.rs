@@ -17,7 +17,7 @@ const MAX_MEGABYTES: usize = 25;
 const MAX_BYTES: usize = MAX_MEGABYTES * 1_000_000;
 
 pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<ExitCode, Error> {
-    if output != "-" && !may_write(output) {
+    if output.as_os_str() != "-" && !may_write(output) {
         let name = output.display();
         return Err(Error::new(format!(
             "--output would overwrite {name}, which is not a saved page; name a new file, as in --output page.html"
@@ -33,7 +33,7 @@ pub(super) fn write(logs: &[PathBuf], filter: &Filter, output: &Path) -> Result<
         return Err(too_large());
     }
 
-    if output == "-" {
+    if output.as_os_str() == "-" {
         io::stdout().write_all(page.as_bytes()).map_err(Error::writing)?;
     } else {
         let name = output.display();

@@ -210,7 +210,7 @@ impl Group {
 impl LogState {
     pub(super) fn new(logs: &[PathBuf]) -> Self {
         let name = |log: &PathBuf| {
-            if log == "-" {
+            if log.as_os_str() == "-" {
                 "standard input".into()
             } else {
                 log.file_name().unwrap_or_default().display().to_string()
