@@ -57,7 +57,13 @@ def check_two_languages(servers: Servers, llama: str) -> None:
     [trace] = traces(servers)
     names = {span["spanId"]: span["name"] for span in trace["spans"]}
     parents = {span["name"]: names.get(span.get("parentSpanId")) for span in trace["spans"]}
-    expected = {"subprocess": None, "delegate": "subprocess", "converse": "delegate", "ChatCompletion": "converse", "chat smol": "subprocess"}
+    expected = {
+        "subprocess": None,
+        "delegate": "subprocess",
+        "converse": "delegate",
+        "ChatCompletion": "converse",
+        "chat smol": "subprocess",
+    }
     assert parents == expected and "river" not in json.dumps(trace), trace
 
 
@@ -99,7 +105,9 @@ def check_codex(servers: Servers) -> None:
     )
     options = "--skip-git-repo-check -m gpt-5 -c analytics.enabled=false -c otel.log_user_prompt=true"
     script = f"exec {CACHE}/conda-codex/bin/codex exec {options} {exporters} 'Name the longest river.'"
-    ran = spanbus(servers, ["run", "sh", "-c", script], {"OPENAI_BASE_URL": f"http://{stand_in.address}/v1", "CODEX_API_KEY": "plainwordskey"})
+    ran = spanbus(
+        servers, ["run", "sh", "-c", script], {"OPENAI_BASE_URL": f"http://{stand_in.address}/v1", "CODEX_API_KEY": "plainwordskey"}
+    )
     assert "Hello from the stand-in" in ran.stdout and totals(servers)[:3] == [1, 7000, 5], ran
 
     everything = traces(servers)

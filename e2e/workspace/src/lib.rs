@@ -34,6 +34,7 @@ mod pages {
     pages! {
         Http = "docs/http.md",
         TowerReadme = "bridges/tower/README.md",
+        Tutorial = "docs/tutorial.md",
     }
 
     #[cfg(feature = "rayon")]

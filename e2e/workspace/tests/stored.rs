@@ -32,6 +32,24 @@ fn a_log_of_format_1_reads_with_every_field() {
 }
 
 #[test]
+fn a_log_of_a_run_reads_with_its_services_sources_and_links() {
+    let text = std::fs::read_to_string(stored("events-1-run.jsonl")).unwrap();
+    let read: Vec<_> = spanbus_json::Reader::new(text.as_bytes()).unwrap().map(Result::unwrap).collect();
+    let written: Vec<Value> = text.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(serde_json::to_value(&read).unwrap(), Value::from(written));
+    assert!(
+        read.iter().all(|event| event.service().is_some())
+            && read.iter().any(|event| event.source().is_some())
+    );
+    // Two calls, each of which the proxy and the program report.
+    let calls: Vec<_> = read.iter().filter_map(spanbus_genai::internal::nesting::Usage::of).collect();
+    let twins = read
+        .iter()
+        .filter(|event| event.payload().get("gen_ai.counted_in").is_some() && event.links().len() == 1);
+    assert_eq!((calls.len(), twins.count()), (2, 2));
+}
+
+#[test]
 fn a_config_of_format_1_starts_every_backend_with_its_values() {
     let (server, folder) = (Server::new(|_, _| Answer::OK), tempfile::tempdir().unwrap());
     let variables = [("AT", server.address()), ("DIR", folder.path().display().to_string())];
