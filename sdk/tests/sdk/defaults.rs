@@ -108,3 +108,27 @@ fn the_backend_none_turns_tracing_off_even_where_the_code_names_one() {
     let guard = by_default.backend(spanbus_sdk::Backend::json(case.path("log"))).init().unwrap();
     assert_eq!(guard.shutdown().sinks.len(), 1);
 }
+
+#[test]
+fn under_the_run_command_events_go_there_and_not_to_the_backends_that_it_feeds() {
+    let (case, run) = (Case::new(), spanbus_loopback::Server::new(|_, _| spanbus_loopback::Answer::OK));
+    let address = format!("{}/token/a", run.url());
+    for (file, fed, is_logged) in [("", "", false), (TO_A_LOG, "json", false), (TO_A_LOG, "sentry", true)] {
+        std::fs::write(case.path("usual.yaml"), file).unwrap();
+        let (folder, usual) =
+            (case.path("").display().to_string(), case.path("usual.yaml").display().to_string());
+        let variables = [
+            ("DIR", &*folder),
+            ("SPANBUS_CONFIG", &usual),
+            ("SPANBUS_RUN_ADDRESS", &address),
+            ("SPANBUS_RUN_BACKENDS", fed),
+            ("OTEL_EXPORTER_OTLP_ENDPOINT", &address),
+        ];
+        let guard = spanbus_sdk::builder().variables(variables).init().unwrap();
+        Operation::new("op").run(|| ());
+        assert!(guard.shutdown().is_ok());
+        assert_eq!(case.path("log").exists(), is_logged);
+    }
+    assert!(run.requests().iter().all(|request| request.path == "/token/a/events"));
+    assert_eq!(run.text().matches(r#""name":"op""#).count(), 6);
+}

@@ -22,6 +22,9 @@ const KINDS: [&str; 5] = ["internal", "server", "client", "producer", "consumer"
 /// Each stands for four severity numbers, from 1.
 const LEVELS: [&str; 6] = ["trace", "debug", "info", "warn", "error", "fatal"];
 
+/// A longer name of a span's event is a sentence.
+const MAX_NAME_BYTES: usize = 48;
+
 type Attributes = Map<String, Json>;
 
 #[derive(Clone, Copy)]
@@ -167,7 +170,8 @@ fn span_events(span: Span) -> Vec<Json> {
     let mut events =
         vec![with(&with(&head, user.clone()), json!({ "type": "start", "timestamp": millis(start / 1000) }))];
     for (name, time, mut fields) in points {
-        let name = event_name(name, &mut fields);
+        let is_text = fields.contains_key("level") || name.len() > MAX_NAME_BYTES;
+        let name = event_name(name, is_text, &mut fields);
         let point = json!({ "type": "event", "name": name, "timestamp": millis(time.max(start) / 1000), "context": user["context"] });
         events.push(with(&with(&ids, conventions::of_event(fields)), point));
     }
@@ -185,14 +189,14 @@ fn error(status: String, mut exception: Attributes, fields: &mut Attributes) -> 
 }
 
 /// Some tracers put a log line's text in the place of a name. That becomes its `message`, to be searched as one.
-fn event_name(given: String, fields: &mut Attributes) -> String {
+fn event_name(given: String, is_text: bool, fields: &mut Attributes) -> String {
     if let Some(Json::String(name)) = fields.remove("event.name") {
         return name;
     }
     if given.is_empty() {
         return "log".into();
     }
-    if !given.contains(' ') && !fields.contains_key("level") {
+    if !is_text {
         return given;
     }
     fields.entry("message").or_insert(given.into());
@@ -201,7 +205,8 @@ fn event_name(given: String, fields: &mut Attributes) -> String {
 
 fn log_event(record: LogRecord, run: &Context) -> Json {
     let mut fields = attributes(record.attributes);
-    let name = event_name(record.event_name, &mut fields);
+    let is_text = record.event_name.contains(' ');
+    let name = event_name(record.event_name, is_text, &mut fields);
     let level = nth(&LEVELS, record.severity_number.saturating_sub(1).div_euclid(4)).map(String::from);
     if let Some(level) = level.or(Some(record.severity_text).filter(|text| !text.is_empty())) {
         fields.insert("level".into(), level.into());
