@@ -8,6 +8,7 @@ mod receiver;
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
+use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
@@ -61,7 +62,16 @@ impl Recording {
     }
 
     /// The child must print its variables and a blank line.
+    #[allow(unsafe_code, reason = "nothing else resets a signal for one child")]
     fn start(folder: Folder, mut command: Command) -> Self {
+        // A test run in a shell's background ignores Ctrl-C, and `run` would keep to that.
+        let heed_ctrl_c = || {
+            // SAFETY: the default action is no handler of ours.
+            unsafe { libc::signal(libc::SIGINT, libc::SIG_DFL) };
+            Ok(())
+        };
+        // SAFETY: that call is safe between fork and exec.
+        unsafe { command.pre_exec(heed_ctrl_c) };
         let mut process =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let lines = BufReader::new(process.stdout.as_mut().unwrap()).lines().map(Result::unwrap);
