@@ -1,6 +1,6 @@
 //! The backend of a program [under `spanbus run`](crate::under_run): a JSON log, each batch of which is posted there.
 
-use std::io::{self, Read, Write};
+use std::io::{self, BufRead, BufReader, Write};
 use std::net::TcpStream;
 use std::time::Duration;
 
@@ -40,7 +40,7 @@ impl Write for Poster {
         let head = format!("POST {path} HTTP/1.0\r\nHost: {host}\r\nContent-Length: {}\r\n\r\n", lines.len());
         connection.write_all(&[head.as_bytes(), lines].concat())?;
         let mut answer = String::new();
-        connection.read_to_string(&mut answer)?;
+        BufReader::new(connection).read_line(&mut answer)?;
         match answer.split(' ').nth(1) {
             Some("200") => Ok(lines.len()),
             status => {
