@@ -32,6 +32,7 @@ const DEFAULTS: [(Key, &str); 7] = [
 #[derive(Clone)]
 pub struct Setup {
     config: Config,
+    is_turned_off: bool,
 }
 
 /// A setting under its key in the config file, whichever layer it came from. Nothing is masked.
@@ -62,11 +63,30 @@ pub struct Detached {
 impl Setup {
     /// Reads `file`, or else the usual one, and the process's variables.
     pub fn load(file: Option<&Path>) -> Result<Self, ConfigError> {
-        let file = file.map(|path| Setting::new("config file", "the command line", path.display()));
-        let mut config = Config::load(None, file, Env::process(), Vec::new())?;
+        Self::read(Config::new(Env::process(), Vec::new())?, file)
+    }
+
+    /// The same, without the backends of types that only that program knows.
+    pub fn load_for_another_program(file: Option<&Path>) -> Result<Self, ConfigError> {
+        let mut config = Config::new(Env::process(), Vec::new())?;
+        config.skips_unknown_types = true;
+        Self::read(config, file)
+    }
+
+    fn read(mut config: Config, file: Option<&Path>) -> Result<Self, ConfigError> {
+        config.read_layers(
+            None,
+            file.map(|path| Setting::new("config file", "the command line", path.display())),
+        )?;
         config.expand_paths()?;
+        let is_turned_off = config.sends_nowhere();
         config.backends.retain(|backend| backend.kind != none::NAME);
-        Ok(Self { config })
+        Ok(Self { config, is_turned_off })
+    }
+
+    /// Whether `none` is the only backend.
+    pub fn is_turned_off(&self) -> bool {
+        self.is_turned_off
     }
 
     /// Where a file was looked for, if there was none.
@@ -178,9 +198,10 @@ impl Setup {
         }
     }
 
-    /// Keeps only the backends whose type is wanted.
-    pub fn retain_backends(&mut self, is_wanted: impl Fn(&str) -> bool) {
-        self.config.backends.retain(|backend| is_wanted(&backend.kind));
+    /// Keeps only the backends that are wanted.
+    pub fn retain_backends(&mut self, is_wanted: impl Fn(&BackendSettings) -> bool) {
+        let mut shown = self.backends().into_iter();
+        self.config.backends.retain(|_| shown.next().is_some_and(|backend| is_wanted(&backend)));
     }
 
     /// Checks the settings as test mode does, and makes no file. Those of evaluations are passed over.

@@ -68,7 +68,9 @@ pub mod internal {
 
     /// How `spanbus run` and a program under it find each other.
     pub mod run {
-        pub use crate::under_run::{ADDRESS, EVENTS_PATH, FED_BACKENDS};
+        pub use crate::under_run::{
+            ADDRESS, EARLIER_PROTOCOL, EVENTS_PATH, FED_BACKENDS, OWN_BACKENDS_HEADER,
+        };
     }
 }
 

@@ -18,7 +18,8 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) fn start(builder: Builder) -> Result<Guard, ConfigError> {
     let env = under_run::variables(builder.env.unwrap_or_else(Env::process));
     let has_own_file = builder.file.is_some();
-    let mut config = Config::load(builder.defaults.as_deref(), builder.file, env, builder.backend_types)?;
+    let mut config = Config::new(env, builder.backend_types)?;
+    config.read_layers(builder.defaults.as_deref(), builder.file)?;
     for (key, setting) in builder.values {
         config.set(key, Layer::Code, setting);
     }

@@ -13,19 +13,27 @@ use crate::config::{Config, Layer};
 pub const ADDRESS: &str = "SPANBUS_RUN_ADDRESS";
 /// The variable with the types of backend that the command feeds, set apart by commas.
 pub const FED_BACKENDS: &str = "SPANBUS_RUN_BACKENDS";
+/// The variable with what `OTEL_EXPORTER_OTLP_PROTOCOL` was before the command set it.
+pub const EARLIER_PROTOCOL: &str = "SPANBUS_RUN_EARLIER_PROTOCOL";
+/// The header with the types of backend that the program feeds itself, and the command must not.
+pub const OWN_BACKENDS_HEADER: &str = "spanbus-own-backends";
 /// Where the command takes lines of a log, under its address.
 pub const EVENTS_PATH: &str = "/events";
 
+const ENDPOINT: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
+const PROTOCOL: &str = "OTEL_EXPORTER_OTLP_PROTOCOL";
 const SENDS_BY_OTLP: bool = cfg!(all(feature = "otlp", not(feature = "json")));
 
 /// `env` as the program's settings are to be read from it.
 pub(crate) fn variables(env: Env) -> Env {
     let Some(address) = env.get(ADDRESS).filter(|_| !SENDS_BY_OTLP) else { return env };
+    let points_at_run = |setting: &Setting| setting.value().starts_with(address.value());
+    if !env.get(ENDPOINT).is_some_and(points_at_run) {
+        return env;
+    }
     let mut own = Env::default();
-    for name in env.names() {
-        let is_for_others =
-            |setting: &&Setting| name.starts_with("OTEL_") && setting.value().starts_with(address.value());
-        if let Some(setting) = env.get(name).filter(|setting| !is_for_others(setting)) {
+    for name in env.names().filter(|name| *name != ENDPOINT) {
+        if let Some(setting) = env.get(if name == PROTOCOL { EARLIER_PROTOCOL } else { name }) {
             own.set(name, setting.clone());
         }
     }
@@ -53,7 +61,8 @@ pub(crate) fn redirect(config: &mut Config, in_code: &[Backend], has_own_file: b
     });
     #[cfg(feature = "json")]
     {
-        config.types.push(crate::backends::run::describe(address));
+        let own: Vec<&str> = config.backends.iter().chain(in_code).map(|backend| &*backend.kind).collect();
+        config.types.push(crate::backends::run::describe(address, own.join(",")));
         config.backends.push(Backend::of_type(crate::backends::run::NAME));
     }
 }

@@ -28,9 +28,12 @@ Exits with 1 if either log has no trace that passes the filters.";
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Arguments {
-    /// The logs of the earlier run and the later one [default: the latest two runs]
-    #[arg(value_names = ["BEFORE", "AFTER"], num_args = 2, action = clap::ArgAction::Set)]
-    logs: Vec<PathBuf>,
+    /// The log of the earlier run [default: the run before the latest]
+    #[arg(requires = "after")]
+    before: Option<PathBuf>,
+
+    /// The log of the later run [default: the latest]
+    after: Option<PathBuf>,
 
     /// Print one JSON object
     #[arg(long)]
@@ -44,15 +47,16 @@ pub(crate) struct Arguments {
     filter: Filter,
 }
 
-pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
-    runs::or_latest(&mut arguments.logs, 2)?;
+pub(crate) fn run(arguments: Arguments) -> Result<ExitCode, Error> {
+    let mut logs: Vec<PathBuf> = arguments.before.into_iter().chain(arguments.after).collect();
+    runs::or_latest(&mut logs, 2)?;
     let read = |log: &Path| {
         let mut model = Model::new(&arguments.filter);
         model.read(&[log.to_owned()]).map(|_| model)
     };
-    let (before, after) = (read(&arguments.logs[0])?, read(&arguments.logs[1])?);
+    let (before, after) = (read(&logs[0])?, read(&logs[1])?);
     let comparison = Comparison::of(&before.chosen(), &after.chosen());
-    for (log, totals) in arguments.logs.iter().zip([&comparison.before, &comparison.after]) {
+    for (log, totals) in logs.iter().zip([&comparison.before, &comparison.after]) {
         if totals.traces == 0 {
             terminal::note(format!("{} has no trace to compare", log.display()));
             return Ok(ExitCode::FAILURE);

@@ -8,6 +8,7 @@ mod findings;
 mod probe;
 mod settings;
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
@@ -66,6 +67,10 @@ fn examine(
     let mut setup = Setup::load(arguments.config.as_deref())?;
     warnings.hide_secrets_of(&setup);
     findings.print(&settings::describe(&setup));
+    if setup.is_turned_off() {
+        findings.add(Grade::Warning, "backends", "it is `none`, so tracing is off");
+        return setup.check();
+    }
     look_for_silence(&setup, findings)?;
 
     if setup.service().is_none() {
@@ -122,7 +127,10 @@ fn look_for_silence(setup: &Setup, findings: &mut Findings) -> Result<(), Config
 }
 
 fn pass_on(warnings: &Warnings, findings: &mut Findings) {
+    let mut said = HashSet::new();
     for warning in warnings.take() {
-        findings.add(Grade::Warning, &warning.source, warning.message);
+        if said.insert(warning.message.clone()) {
+            findings.add(Grade::Warning, &warning.source, warning.message);
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::env;
 
 use spanbus::Context;
-use spanbus_sdk::internal::run::{ADDRESS, FED_BACKENDS};
+use spanbus_sdk::internal::run::{ADDRESS, EARLIER_PROTOCOL, FED_BACKENDS};
 use tokio::process::Command;
 
 use super::gateway::Gateway;
@@ -21,7 +21,9 @@ pub(super) fn set(command: &mut Command, gateway: &Gateway, port: u16, run: &Con
     let receiver = format!("http://{host}{}", gateway.path());
     command.env(ADDRESS, &receiver).env(FED_BACKENDS, fed_backends.join(","));
     command.envs(run.traceparent().map(|parent| ("TRACEPARENT", parent)));
-    set_otlp(command, &receiver);
+    if gateway.routes.takes_otlp {
+        set_otlp(command, &receiver);
+    }
     bypass_proxies(command);
 }
 
@@ -40,6 +42,7 @@ fn set_otlp(command: &mut Command, receiver: &str) {
         command.env(format!("{OTLP}METRICS_ENDPOINT"), metrics);
         command.envs(protocol.map(|protocol| (format!("{OTLP}METRICS_PROTOCOL"), protocol)));
     }
+    command.env(EARLIER_PROTOCOL, earlier("PROTOCOL").unwrap_or_default());
     command.env(format!("{OTLP}ENDPOINT"), receiver).env(format!("{OTLP}PROTOCOL"), "http/protobuf");
     for name in ["TRACES_ENDPOINT", "TRACES_PROTOCOL", "LOGS_ENDPOINT", "LOGS_PROTOCOL"] {
         command.env_remove(format!("{OTLP}{name}"));

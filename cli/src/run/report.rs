@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::Arguments;
 use super::gateway::Gateway;
 use super::recorder::{Recorded, Totals};
+use super::routes::OTLP;
 use crate::backends::warnings::Warnings;
 use crate::model::SpentJson;
 use crate::numbers::dollars;
@@ -39,7 +40,7 @@ pub(super) fn print(
         ));
     }
     if let Some((count, reason)) = gateway.receiver.refusals().summary() {
-        note(format!("refused {} of the program's telemetry: {reason}", counted(count, "part")));
+        note(format!("left out {} of the program's telemetry: {reason}", counted(count, "part")));
     }
     if let Some((count, reason)) = gateway.refusals.summary() {
         note(format!("refused {}, the first because {reason}", counted(count, "request")));
@@ -53,6 +54,11 @@ pub(super) fn print(
     }
     for (variable, reason) in &gateway.routes.left_alone {
         note(format!("left {variable} alone, since {reason}; --upstream {variable}=URL records its calls"));
+    }
+    if !gateway.routes.takes_otlp {
+        note(format!(
+            "left {OTLP} alone, since the program may take it from a .env file; export it to record its spans"
+        ));
     }
     if totals.spent.calls == 0 && gateway.refusals.summary().is_none() {
         note(LIKELY_CAUSES);

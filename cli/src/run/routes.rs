@@ -15,6 +15,7 @@ use crate::Error;
 const OLLAMA_HOST: &str = "OLLAMA_HOST";
 const OLLAMA: &str = "http://127.0.0.1:11434";
 const OPENAI: [&str; 2] = ["OPENAI_BASE_URL", "OPENAI_API_BASE"];
+pub(super) const OTLP: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
 const AZURE: &str = "AZURE_OPENAI_ENDPOINT";
 
 /// Each with the address that its readers use when it is not set. One that has none is routed only if it is set:
@@ -124,6 +125,8 @@ fn ollama_url(address: &str) -> String {
 #[derive(Default)]
 pub(super) struct Routes {
     pub(super) all: Vec<Route>,
+    /// Whether the child's OTLP can be pointed at the receiver, since the run knows where else it would have gone.
+    pub(super) takes_otlp: bool,
     /// Each variable that the user may expect to be routed and that is not, with the reason.
     pub(super) left_alone: Vec<(&'static str, &'static str)>,
 }
@@ -138,7 +141,8 @@ impl Routes {
         variable: impl Fn(&str) -> Option<String>,
         dotenv: &str,
     ) -> Result<Self, Error> {
-        let mut routes = Self::default();
+        let takes_otlp = variable(OTLP).is_some() || !sets(dotenv, OTLP);
+        let mut routes = Self { takes_otlp, ..Self::default() };
         for Upstream { variable, url } in given {
             routes.all.retain(|earlier| earlier.variable != *variable);
             if !url.is_empty() {

@@ -85,7 +85,7 @@ fn load(arguments: &Arguments) -> Result<Setup, Error> {
         return Err(Error::new(format!("no {missing} backend is configured, only {}", kinds.join(", "))));
     }
     if !arguments.to.is_empty() {
-        setup.retain_backends(|kind| arguments.to.iter().any(|wanted| wanted == kind));
+        setup.retain_backends(|backend| arguments.to.iter().any(|wanted| wanted == backend.kind));
     }
     Ok(setup)
 }

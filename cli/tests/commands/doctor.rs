@@ -167,3 +167,16 @@ fn a_mistake_in_the_file_is_named_by_its_line() {
     let run = folder.run("doctor --config other.yaml");
     run.exits_with(1).prints("other.yaml, line 3").prints("did you mean `capture_content`?");
 }
+
+#[test]
+fn tracing_that_is_off_and_an_unknown_sampler_are_each_one_warning() {
+    doctor(&Folder::empty(), &[("SPANBUS_BACKENDS", "none")])
+        .exits_with(0)
+        .prints("tracing is off")
+        .prints("1 warning");
+    let folder = Folder::empty().with_backends("{ type: json, path: out.jsonl }");
+    doctor(&folder, &[("OTEL_TRACES_SAMPLER", "xray")])
+        .exits_with(0)
+        .prints("so it is ignored")
+        .prints("1 warning");
+}

@@ -17,8 +17,8 @@ pub fn made_private(event: &OwnedEvent, keeper: &Context) -> OwnedEvent {
     event
 }
 
-/// Takes quotes of remembered content out of the event's error, and out of the texts that `may_quote` by their key
-/// and value.
+/// Takes quotes of remembered content out of the event's error, and out of the texts that `may_quote`, at any depth.
+/// That is given a text with its field's key, which for the event's name is empty.
 pub fn strip_quotes(event: &mut OwnedEvent, keeper: &Context, may_quote: impl Fn(&str, &str) -> bool) {
     let strip =
         |text: &str| scrub_debug(text_without_quotes(text, keeper).as_deref().unwrap_or(text)).to_string();
@@ -29,13 +29,25 @@ pub fn strip_quotes(event: &mut OwnedEvent, keeper: &Context, may_quote: impl Fn
         }
         error.cut_queries();
     }
-    for (key, value) in &mut event.payload.to_mut().entries {
-        if let Value::Text(text) = value
-            && !key.is_content_key()
-            && may_quote(key, text)
-        {
+    let strip_under = |key: &str, text: &mut Text| {
+        if may_quote(key, text) {
             *text = strip(text).into();
         }
+    };
+    strip_under("", event.name.to_mut());
+    for (key, value) in &mut event.payload.to_mut().entries {
+        if !key.is_content_key() {
+            for_each_text(value, &|text| strip_under(key, text));
+        }
+    }
+}
+
+fn for_each_text(value: &mut Value, change: &dyn Fn(&mut Text)) {
+    match value {
+        Value::Text(text) => change(text),
+        Value::List(items) => items.iter_mut().for_each(|item| for_each_text(item, change)),
+        Value::Map(fields) => fields.entries.iter_mut().for_each(|(_, value)| for_each_text(value, change)),
+        _ => {}
     }
 }
 

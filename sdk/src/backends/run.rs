@@ -9,16 +9,17 @@ use spanbus_sink::WhenFull;
 
 use super::BackendType;
 use crate::Setting;
-use crate::under_run::EVENTS_PATH;
+use crate::under_run::{EVENTS_PATH, OWN_BACKENDS_HEADER};
 
 pub(crate) const NAME: &str = "run";
 const TIMEOUT: Option<Duration> = Some(Duration::from_secs(10));
 
-pub(crate) fn describe(address: Setting) -> BackendType {
+pub(crate) fn describe(address: Setting, own_backends: String) -> BackendType {
     BackendType::new(NAME, move |config| {
         let poster = address.read("the address that `spanbus run` sets", |address| {
             let (host, path) = address.strip_prefix("http://")?.split_once('/')?;
-            Some(Poster { host: host.into(), path: format!("/{path}{EVENTS_PATH}") })
+            let head = format!("POST /{path}{EVENTS_PATH} HTTP/1.0\r\nHost: {host}\r\n{OWN_BACKENDS_HEADER}: {own_backends}\r\n");
+            Some(Poster { host: host.into(), head })
         })?;
         let sink = super::json::with_service(JsonSink::writer(poster), config);
         Ok(sink.options(|options| config.options(options.when_full(WhenFull::Wait))).build())
@@ -28,16 +29,16 @@ pub(crate) fn describe(address: Setting) -> BackendType {
 /// Makes a request of each write. The HTTP client, with its TLS, is not among the default features.
 struct Poster {
     host: String,
-    path: String,
+    /// All but the length.
+    head: String,
 }
 
 impl Write for Poster {
     fn write(&mut self, lines: &[u8]) -> io::Result<usize> {
-        let Self { host, path } = self;
-        let mut connection = TcpStream::connect(&*host)?;
+        let mut connection = TcpStream::connect(&self.host)?;
         connection.set_read_timeout(TIMEOUT)?;
         connection.set_write_timeout(TIMEOUT)?;
-        let head = format!("POST {path} HTTP/1.0\r\nHost: {host}\r\nContent-Length: {}\r\n\r\n", lines.len());
+        let head = format!("{}Content-Length: {}\r\n\r\n", self.head, lines.len());
         connection.write_all(&[head.as_bytes(), lines].concat())?;
         let mut answer = String::new();
         BufReader::new(connection).read_line(&mut answer)?;

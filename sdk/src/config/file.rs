@@ -142,7 +142,7 @@ impl Reader<'_> {
         };
         let mut backends = Vec::new();
         for (index, item) in items.iter().enumerate() {
-            backends.push(self.backend(&format!("backends[{index}]"), item)?);
+            backends.extend(self.backend(&format!("backends[{index}]"), item)?);
         }
         self.config.backends = backends;
         self.config.listed_by = Some(self.layer);
@@ -150,11 +150,14 @@ impl Reader<'_> {
     }
 
     /// A backend is its type's name alone, or a map with a `type`.
-    fn backend(&self, path: &str, node: &Node) -> Result<Backend, ConfigError> {
+    fn backend(&self, path: &str, node: &Node) -> Result<Option<Backend>, ConfigError> {
         if matches!(node.value, Value::Text(_)) {
             let backend = Backend::named(self.scalar(path, node)?);
+            if self.config.skips(&backend) {
+                return Ok(None);
+            }
             self.config.type_of(&backend)?;
-            return Ok(backend);
+            return Ok(Some(backend));
         }
         let entries = self.entries(path, node)?;
         let is_type = |entry: &Entry| normalized(&entry.key) == "type";
@@ -162,6 +165,9 @@ impl Reader<'_> {
             return Err(self.at(path, node.line).error("a backend needs a `type`"));
         };
         let mut backend = Backend::named(self.scalar(&format!("{path}.type"), &type_entry.node)?);
+        if self.config.skips(&backend) {
+            return Ok(None);
+        }
         let its_type = self.config.type_of(&backend)?;
         for entry in entries.iter().filter(|entry| !is_type(entry)) {
             let key = normalized(&entry.key);
@@ -174,7 +180,7 @@ impl Reader<'_> {
                 self.backend_key(&mut backend, path, &key, entry)?;
             }
         }
-        Ok(backend)
+        Ok(Some(backend))
     }
 
     /// Gives `backend` the entry's value under `key`, such as `endpoint` or `queue.bytes`.

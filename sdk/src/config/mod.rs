@@ -13,8 +13,8 @@ mod yaml;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-#[cfg(feature = "otlp")]
 use spanbus::internal::text::prefix;
+#[cfg(feature = "otlp")]
 use spanbus_otel::emit::{EmitterSpec, Emitters};
 use spanbus_sink::settings::{Env, Setting};
 
@@ -50,6 +50,8 @@ pub(crate) struct Config {
     /// The layer that last named the backends.
     listed_by: Option<Layer>,
     pub(crate) env: Env,
+    /// Whether a backend of an unknown type is passed over, and no error.
+    pub(crate) skips_unknown_types: bool,
     /// What OpenTelemetry's variables for capture choose. Our own settings for it are read over that.
     pub(crate) standard_place: Option<spanbus_genai::ContentPlace>,
     /// Where the file was looked for, if there was none.
@@ -57,23 +59,25 @@ pub(crate) struct Config {
 }
 
 impl Config {
-    /// Reads the layers below the code's.
-    pub(crate) fn load(
+    /// With no setting yet.
+    pub(crate) fn new(env: Env, own_types: Vec<BackendType>) -> Result<Self, ConfigError> {
+        Ok(Self { env, types: known_types(own_types)?, ..Self::default() })
+    }
+
+    /// Reads every layer but the code's.
+    pub(crate) fn read_layers(
+        &mut self,
         defaults: Option<&str>,
         file: Option<Setting>,
-        env: Env,
-        own_types: Vec<BackendType>,
-    ) -> Result<Self, ConfigError> {
-        let mut config = Self { env, types: known_types(own_types)?, ..Self::default() };
+    ) -> Result<(), ConfigError> {
         if let Some(text) = defaults {
-            config.read_yaml(text, "the program's defaults", Layer::Defaults)?;
+            self.read_yaml(text, "the program's defaults", Layer::Defaults)?;
         }
-        match file::find(file, &config.env)? {
-            file::Found::File { name, text } => config.read_yaml(&text, &name, Layer::File)?,
-            file::Found::Nothing { searched } => config.no_file = Some(searched),
+        match file::find(file, &self.env)? {
+            file::Found::File { name, text } => self.read_yaml(&text, &name, Layer::File)?,
+            file::Found::Nothing { searched } => self.no_file = Some(searched),
         }
-        config.read_variables()?;
-        Ok(config)
+        self.read_variables()
     }
 
     pub(crate) fn set(&mut self, key: &Key, layer: Layer, setting: Setting) {
@@ -138,6 +142,10 @@ impl Config {
             let names = self.types.iter().map(|known| known.name);
             backend.origin.error(unknown("type of backend", &backend.kind, names))
         })
+    }
+
+    fn skips(&self, backend: &Backend) -> bool {
+        self.skips_unknown_types && self.type_of(backend).is_err()
     }
 
     pub(crate) fn sends_nowhere(&self) -> bool {

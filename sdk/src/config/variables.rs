@@ -46,7 +46,8 @@ impl Config {
     fn read_backends(&mut self) -> Result<(), ConfigError> {
         if let Some(list) = self.env.get(BACKENDS).cloned() {
             let names = list.value().split(',').filter(|name| !name.trim().is_empty());
-            let named: Vec<_> = names.map(|name| Backend::named(list.with_value(name))).collect();
+            let mut named: Vec<_> = names.map(|name| Backend::named(list.with_value(name))).collect();
+            named.retain(|backend| !self.skips(backend));
             for backend in &named {
                 self.type_of(backend)?;
             }

@@ -123,11 +123,13 @@ fn under_the_run_command_events_go_there_and_not_to_the_backends_that_it_feeds()
             ("SPANBUS_RUN_ADDRESS", &address),
             ("SPANBUS_RUN_BACKENDS", fed),
             ("OTEL_EXPORTER_OTLP_ENDPOINT", &address),
+            ("OTEL_EXPORTER_OTLP_PROTOCOL", "http/protobuf"),
         ];
         let guard = spanbus_sdk::builder().variables(variables).init().unwrap();
         Operation::new("op").run(|| ());
         assert!(guard.shutdown().is_ok());
         assert_eq!(case.path("log").exists(), is_logged);
+        assert_eq!(run.requests().last().unwrap().header("spanbus-own-backends") == Some("json"), is_logged);
     }
     assert!(run.requests().iter().all(|request| request.path == "/token/a/events"));
     assert_eq!(run.text().matches(r#""name":"op""#).count(), 6);

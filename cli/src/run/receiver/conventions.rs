@@ -59,14 +59,15 @@ const CONTENT: &[&[&str]] = &[
         "model_request_parameters",
     ],
     &["mlflow.chat.tools", "mlflow.chunk.value", "response", "rationale"],
+    // Google's ADK
+    &["gcp.vertex.agent.llm_request", "gcp.vertex.agent.data"],
     // It has source lines, and messages that may quote anything.
     &["exception.stacktrace"],
 ];
 /// Under those, a key with one of these last words is only a label.
 const LABELS: [&str; 6] = ["role", "finish_reason", "id", "score", "type", "version"];
 /// How the keys begin whose values a tool or a convention chooses, and no user.
-const IDENTIFIERS: [&str; 9] =
-    ["level", "target", "code.", "event.", "thread.", "gen_ai.", "llm.", "server.", "exception.type"];
+const IDENTIFIERS: [&str; 7] = ["level", "target", "code.", "event.", "thread.", "gen_ai.", "server."];
 const LEAST_QUOTING_BYTES: usize = 16;
 /// They describe a trace and not one span.
 const USER_CONTEXT: [&str; 3] = ["user.id", "enduser.id", "session.id"];
@@ -163,5 +164,6 @@ pub(super) fn may_quote(key: &str, text: &str) -> bool {
 }
 
 fn is_identifier(key: &str) -> bool {
-    IDENTIFIERS.iter().any(|start| key.starts_with(start)) || key.ends_with("id") || key.ends_with("model")
+    IDENTIFIERS.iter().any(|start| key.starts_with(start))
+        || matches!(key.rsplit(['.', '_']).next(), Some("id" | "model" | "type" | "version"))
 }

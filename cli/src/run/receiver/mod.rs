@@ -17,7 +17,8 @@ use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use hyper::{HeaderMap, Method, StatusCode};
 use spanbus::internal::received::{add_link, made_private, strip_quotes};
 use spanbus::{Context, OwnedEvent};
-use spanbus_sdk::internal::run::EVENTS_PATH;
+use spanbus_genai::Kind;
+use spanbus_sdk::internal::run::{EVENTS_PATH, OWN_BACKENDS_HEADER};
 use tokio::sync::Semaphore;
 
 use self::otlp::Format;
@@ -37,7 +38,6 @@ type Refusal = (StatusCode, String);
 enum Signal {
     Traces,
     Logs,
-    /// A log has no place for them.
     Metrics,
     Events,
 }
@@ -120,7 +120,10 @@ impl Intake {
         let batch = match signal {
             Signal::Traces => otlp::read_traces(format, &body),
             Signal::Logs => otlp::read_logs(format, &body, &self.run),
-            Signal::Metrics => Ok(Batch::default()),
+            Signal::Metrics => {
+                self.refusals.add("a log has no place for metrics; OTEL_EXPORTER_OTLP_METRICS_ENDPOINT sends them elsewhere");
+                Ok(Batch::default())
+            }
             Signal::Events => read_lines(&body),
         };
         let Batch { mut events, rejected } = batch.map_err(|fault| (StatusCode::BAD_REQUEST, fault))?;
@@ -132,7 +135,11 @@ impl Intake {
             *event = made_private(event, &self.run);
         }
         for event in &mut events {
-            strip_quotes(event, &self.run, conventions::may_quote);
+            // The name of a typed operation has its model, which a request's JSON has too.
+            let is_typed = Kind::of(event).is_some();
+            strip_quotes(event, &self.run, |key, text| {
+                !(is_typed && key.is_empty()) && conventions::may_quote(key, text)
+            });
             // A trace's id is in each of its spans, so one that the program began cannot move under the run.
             if event.outcome().is_some()
                 && event.parent_span_id().is_none()
@@ -141,7 +148,9 @@ impl Intake {
                 add_link(event, trace_id, span_id);
             }
         }
-        if !self.recorder.add_received(events) {
+        let own_backends =
+            headers.get(OWN_BACKENDS_HEADER).and_then(|list| list.to_str().ok()).unwrap_or_default();
+        if !self.recorder.add_received(events, &own_backends.split(',').collect::<Vec<_>>()) {
             return Ok(refusal(StatusCode::INSUFFICIENT_STORAGE, "`spanbus run` cannot write its log."));
         }
         Ok(http::response(StatusCode::OK, format.content_type(), otlp::answer(format, signal, &rejected)))

@@ -13,6 +13,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value as Json, json};
 use spanbus::internal::clock;
 use spanbus::{Context, OwnedEvent};
+use spanbus_genai::keys;
 
 use super::{Batch, Signal, conventions};
 use crate::numbers::millis;
@@ -166,9 +167,13 @@ fn span_events(span: Span) -> Vec<Json> {
     }
     let fields = conventions::of_span(fields);
     let user = json!({ "context": fields["context"] });
+    let kind =
+        fields["payload"].get(keys::OPERATION.as_str()).map(|name| json!({ keys::OPERATION.as_str(): name }));
 
-    let mut events =
-        vec![with(&with(&head, user.clone()), json!({ "type": "start", "timestamp": millis(start / 1000) }))];
+    let mut events = vec![with(
+        &with(&head, user.clone()),
+        json!({ "type": "start", "timestamp": millis(start / 1000), "payload": kind }),
+    )];
     for (name, time, mut fields) in points {
         let is_text = fields.contains_key("level") || name.len() > MAX_NAME_BYTES;
         let name = event_name(name, is_text, &mut fields);

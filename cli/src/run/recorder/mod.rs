@@ -28,7 +28,7 @@ const MAX_FIELDS: usize = 4096;
 
 /// The program's settings, as they apply to a run.
 pub(super) fn settings(arguments: &Arguments) -> Result<Setup, Error> {
-    let mut setup = Setup::load(arguments.config.as_deref()).map_err(Error::new)?;
+    let mut setup = Setup::load_for_another_program(arguments.config.as_deref()).map_err(Error::new)?;
     // Signals are the child's.
     spanbus_sink::AtExit::new().flush_on_signal(false).install();
     spanbus::configure(Config::new().limits(Limits::new().fields(MAX_FIELDS)));
@@ -73,7 +73,7 @@ impl Subscriber for Recorder {
         if let Some(usage) = Usage::of(event) {
             state.totals.add(event, &usage);
         }
-        state.outputs.give(event);
+        state.outputs.give(event, &[]);
     }
 }
 
@@ -89,11 +89,11 @@ impl Recorder {
     }
 
     pub(super) fn fed_backends(&self) -> Vec<&'static str> {
-        lock(&self.0).outputs.types_of_backend()
+        lock(&self.0).outputs.fed_types.clone()
     }
 
-    /// Says, once it is known, whether all of them are in the log.
-    pub(super) fn add_received(&self, events: Vec<OwnedEvent>) -> bool {
+    /// Says, once it is known, whether all of them are in the log. Their sender has fed its `own_backends` itself.
+    pub(super) fn add_received(&self, events: Vec<OwnedEvent>, own_backends: &[&str]) -> bool {
         let lost_before = lock(&self.0).outputs.lost_from_log();
         let mut services: Vec<Option<Service>> = Vec::new();
         for mut event in events {
@@ -101,7 +101,7 @@ impl Recorder {
                 services.push(event.service().cloned());
             }
             // The lock is taken for each event, so that the proxy never waits long for it.
-            lock(&self.0).add_received(&mut event);
+            lock(&self.0).add_received(&mut event, own_backends);
         }
         services.iter().all(|service| self.wait_until_written(service.as_ref()))
             && lock(&self.0).outputs.lost_from_log() == lost_before
@@ -120,7 +120,7 @@ impl Recorder {
 }
 
 impl State {
-    fn add_received(&mut self, event: &mut OwnedEvent) {
+    fn add_received(&mut self, event: &mut OwnedEvent, own_backends: &[&str]) {
         if let (Some(_), Some(span_id)) = (event.outcome(), event.span_id()) {
             self.proxied.mark_twin(event, span_id);
             if Usage::of(event).is_some() {
@@ -139,7 +139,7 @@ impl State {
             }
         }
         self.totals.received += u64::from(event.event_type() != EventType::Start);
-        self.outputs.give(event);
+        self.outputs.give(event, own_backends);
     }
 }
 

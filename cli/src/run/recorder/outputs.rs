@@ -33,6 +33,8 @@ pub(crate) struct Losses {
 pub(super) struct Outputs {
     setup: Setup,
     path: PathBuf,
+    /// The types of backend that a child with the SDK can leave to the run.
+    pub(super) fed_types: Vec<&'static str>,
     /// The first is the run's own, for the events that name no service.
     all: Vec<Output>,
     /// Those of the outputs that are closed.
@@ -47,28 +49,23 @@ struct Output {
 
 impl Outputs {
     pub(super) fn start(mut setup: Setup, log: &Path, program: &str) -> Result<Self, Error> {
+        if setup.is_in_test_mode().map_err(Error::new)? {
+            setup.retain_backends(|_| false);
+        }
         // The streams are the child's, and the log must not get each event twice.
-        let configured = setup.backends();
-        let is_off = setup.is_in_test_mode().map_err(Error::new)?;
-        let is_in_the_way = |backend: &BackendSettings| {
-            let path = backend
-                .settings
-                .iter()
-                .find(|keyed| keyed.key == "path")
-                .map_or("-", |keyed| keyed.setting.value());
-            let is_log = std::path::absolute(path).ok() == std::path::absolute(log).ok();
-            backend.kind == "console" || (backend.kind == "json" && (path == "-" || is_log))
-        };
-        setup.retain_backends(|kind| {
-            !is_off && !configured.iter().any(|backend| backend.kind == kind && is_in_the_way(backend))
-        });
+        let (printing, others): (Vec<_>, Vec<_>) = setup.backends().into_iter().partition(prints);
+        let mut fed_types: Vec<_> = others.iter().map(|backend| backend.kind).collect();
+        fed_types.retain(|kind| printing.iter().all(|backend| backend.kind != *kind));
+        let is_log = |path: &str| std::path::absolute(path).ok() == std::path::absolute(log).ok();
+        setup.retain_backends(|backend| !prints(backend) && !path_of(backend).is_some_and(is_log));
         setup.set_in_backends("queue.when_full", "drop");
         // A run is open for as long as it takes.
         setup.set_in_backends("queue.still_running_after", "0");
         if setup.service().is_none() {
             setup.set_service(&Service::new(program));
         }
-        let mut outputs = Self { setup, path: log.to_owned(), all: Vec::new(), losses: Losses::default() };
+        let mut outputs =
+            Self { setup, path: log.to_owned(), fed_types, all: Vec::new(), losses: Losses::default() };
         outputs.all.push(outputs.open(None).map_err(Error::new)?);
         Ok(outputs)
     }
@@ -93,20 +90,18 @@ impl Outputs {
         Ok(Output { service: service.cloned(), log, backends })
     }
 
-    pub(super) fn types_of_backend(&self) -> Vec<&'static str> {
-        self.all[0].backends.iter().map(|(backend, _)| backend.settings.kind).collect()
-    }
-
     fn place_of(&self, service: Option<&Service>) -> Option<usize> {
         self.all.iter().position(|output| output.service.as_ref() == service)
     }
 
-    pub(super) fn give(&mut self, event: &Event<'_>) {
+    pub(super) fn give(&mut self, event: &Event<'_>, skipped_types: &[&str]) {
         let place = self.place_of(event.service()).unwrap_or_else(|| self.add(event.service()));
         let Output { log, backends, .. } = &mut self.all[place];
         log.on_event(event);
         for (backend, pruner) in backends {
-            if let Some(event) = pruner.apply(event.to_owned(), |name| backend.filter.keeps(name)) {
+            if !skipped_types.contains(&backend.settings.kind)
+                && let Some(event) = pruner.apply(event.to_owned(), |name| backend.filter.keeps(name))
+            {
                 backend.give(&event);
             }
         }
@@ -143,6 +138,14 @@ impl Outputs {
         close(&self.all, &mut self.losses);
         self.losses.clone()
     }
+}
+
+fn path_of(backend: &BackendSettings) -> Option<&str> {
+    Some(backend.settings.iter().find(|keyed| keyed.key == "path")?.setting.value())
+}
+
+fn prints(backend: &BackendSettings) -> bool {
+    backend.kind == "console" || (backend.kind == "json" && path_of(backend).is_none_or(|path| path == "-"))
 }
 
 /// All are told before any is waited for, so that a dead backend delays no other.

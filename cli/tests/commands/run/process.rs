@@ -154,8 +154,11 @@ fn a_variable_in_a_dotenv_file_above_the_script_is_left_alone() {
     let folder = Folder::empty();
     std::fs::create_dir_all(folder.path("app/src")).unwrap();
     let folder = folder
-        .with("app/.env", "OPENAI_BASE_URL=http://localhost:1\n")
-        .with("app/src/main.sh", "echo \"[$OPENAI_BASE_URL]\"");
+        .with(
+            "app/.env",
+            "OPENAI_BASE_URL=http://localhost:1\nOTEL_EXPORTER_OTLP_ENDPOINT=http://localhost:2",
+        )
+        .with("app/src/main.sh", "echo \"[$OPENAI_BASE_URL$OTEL_EXPORTER_OTLP_ENDPOINT]\"");
     folder.run("run /bin/sh app/src/main.sh").exits_with(0).prints("[]").notes("left OPENAI_BASE_URL alone");
 }
 

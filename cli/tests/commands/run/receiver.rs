@@ -95,6 +95,12 @@ fn other_tools_content_and_quotes_of_it_are_withheld_without_capture() {
     let failed = json!({ "status": { "code": 2, "message": format!("cannot answer '{PROMPT}'") } });
     let spans =
         traces(&[changed(span(1, json!({})), failed), span(2, fields), span(3, json!({ "prompt": PROMPT }))]);
+    let mut quoting = changed(
+        span(4, json!({ "llm.query": PROMPT, "invalid": PROMPT })),
+        json!({ "name": PROMPT, "events": [{ "name": PROMPT }] }),
+    );
+    let list = json!({ "arrayValue": { "values": [{ "stringValue": PROMPT }] } });
+    quoting["attributes"].as_array_mut().unwrap().push(json!({ "key": "asked", "value": list }));
     let records = logs(&[
         json!({ "body": { "stringValue": format!("asked {PROMPT}") } }),
         json!({ "severityNumber": 5, "body": { "stringValue": "sending a river" }, "attributes": attributes(json!({ "item": "Text(\"river\")" })) }),
@@ -104,6 +110,7 @@ fn other_tools_content_and_quotes_of_it_are_withheld_without_capture() {
     for options in ["", "--capture"] {
         let recording = Recording::with(Folder::empty(), options, &[]);
         recording.export("/v1/traces", JSON, &spans);
+        recording.export("/v1/traces", JSON, traces(std::slice::from_ref(&quoting)));
         recording.export("/v1/logs", JSON, &records);
         let recorded = recording.end();
         let log = recorded.keeps_secret("plainwords").log();
@@ -209,7 +216,7 @@ fn what_is_not_valid_is_refused_with_the_cause_and_the_rest_is_kept() {
     let answer = recording.export("/v1/traces", JSON, traces(&[span(0, json!({})), span(1, json!({}))]));
     assert!(status(&answer) == "200" && answer.contains(r#""rejectedSpans":"1""#), "{answer}");
     assert_eq!(
-        recording.end().notes("refused 7").notes("not OTLP in JSON").keeps_secret("river").stats("")["spans"],
+        recording.end().notes("left out 7").notes("not OTLP in JSON").keeps_secret("river").stats("")["spans"],
         2
     );
 }
@@ -225,4 +232,17 @@ fn more_services_than_have_sinks_at_once_keep_their_names() {
         );
     }
     assert_eq!(recording.end().stats("--by service")["groups"].as_array().unwrap().len(), 41);
+}
+
+#[test]
+fn a_backend_is_fed_once_by_the_run_or_by_the_program() {
+    let backends = "webhook, { type: mine, url: a }, json, { type: json, path: copy.jsonl }, { type: json, path: events.jsonl }";
+    let recording = Recording::with(Folder::empty().with_backends(backends), "", &[]);
+    assert_eq!(recording.variables["SPANBUS_RUN_BACKENDS"], "", "the program keeps its standard output");
+    let line = |name: &str| crate::events::span(1, name.len() as u64, json!({ "name": name })).to_string();
+    recording.export("/events", "", line("left"));
+    recording.export("/events", "spanbus-own-backends: console,json\r\n", line("own"));
+    let recorded = recording.end();
+    let counts = |log: String| ["\"left\"", "\"own\""].map(|name| log.matches(name).count());
+    assert_eq!([counts(recorded.log()), counts(recorded.folder.read("copy.jsonl"))], [[1, 1], [1, 0]]);
 }
