@@ -5,7 +5,7 @@
 //! was already written comes in the same order as from [`read`](super::read).
 
 use std::path::PathBuf;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TrySendError};
 use std::thread;
 use std::time::Duration;
 
@@ -15,6 +15,8 @@ use super::{Entry, Followed, Message, tail};
 use crate::Error;
 
 const CHANNEL_ENTRIES: usize = 1024;
+/// Less than it takes to empty a channel.
+const FULL_WAIT: Duration = Duration::from_millis(1);
 /// How often the channels are looked at while every log is caught up.
 const IDLE_WAIT: Duration = Duration::from_millis(50);
 /// A pipe does not say that it is caught up, so it counts as such after this much silence.
@@ -63,11 +65,22 @@ pub(crate) fn follow(paths: &[PathBuf]) -> Result<Following, Error> {
 
 fn read_once(source: Source, sender: &SyncSender<Message>) -> Result<(), Error> {
     for entry in source.into_log()? {
-        if sender.send(Ok(Followed::Entry(entry))).is_err() {
+        if !hand_over(sender, entry) {
             break;
         }
     }
     Ok(())
+}
+
+/// Says whether anyone still reads. At a full channel it pauses first, since a sender that waits is woken for each entry.
+pub(super) fn hand_over(sender: &SyncSender<Message>, entry: Entry) -> bool {
+    match sender.try_send(Ok(Followed::Entry(entry))) {
+        Err(TrySendError::Full(message)) => {
+            thread::sleep(FULL_WAIT);
+            sender.send(message).is_ok()
+        }
+        sent => sent.is_ok(),
+    }
 }
 
 impl Feed {

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use same_file::Handle;
 
+use super::follow::hand_over;
 use super::source::{Log, cannot_read};
 use super::{Followed, Message};
 use crate::Error;
@@ -49,7 +50,7 @@ pub(super) fn follow(
             is_overwritten: false,
         };
         for entry in Log::new(name, tail)? {
-            if sender.send(Ok(Followed::Entry(entry))).is_err() {
+            if !hand_over(sender, entry) {
                 return Ok(());
             }
         }
