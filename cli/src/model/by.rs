@@ -1,5 +1,7 @@
 //! What spans are grouped by.
 
+use std::borrow::Cow;
+
 use spanbus::{OwnedEvent, Value};
 use spanbus_genai::keys;
 
@@ -93,30 +95,30 @@ impl Field {
         }
     }
 
-    pub(super) fn of_span(&self, trace: &Trace, span: &Span) -> Option<String> {
+    pub(super) fn of_span<'a>(&self, trace: &'a Trace, span: &'a Span) -> Option<Cow<'a, str>> {
         match self {
-            Self::Operation => Some(span.name.to_string()),
-            Self::Model => Some(span.call.as_ref()?.model_name().to_owned()),
-            Self::Outcome => Some(span.outcome?.as_str().to_owned()),
+            Self::Operation => Some(Cow::Borrowed(&span.name)),
+            Self::Model => Some(span.call.as_ref()?.model_name().into()),
+            Self::Outcome => Some(span.outcome?.as_str().into()),
             Self::Session if span.label.is_none() => self.of_trace(trace, span.start),
             Self::Trace | Self::Day | Self::Hour => self.of_trace(trace, span.start),
-            _ => span.label.as_deref().map(String::from),
+            _ => span.label.as_deref().map(Cow::from),
         }
     }
 
     /// A score is in its span's group, whenever it was given. If that has none, it is in its trace's.
-    pub(super) fn of_score(&self, trace: &Trace, score: &Score) -> Option<String> {
+    pub(super) fn of_score<'a>(&self, trace: &'a Trace, score: &Score) -> Option<Cow<'a, str>> {
         let span = score.span_id.and_then(|id| trace.place_of(id)).map(|place| &trace.spans()[place]);
         span.and_then(|span| self.of_span(trace, span)).or_else(|| self.of_trace(trace, trace.start()))
     }
 
-    fn of_trace(&self, trace: &Trace, time: u64) -> Option<String> {
+    fn of_trace<'a>(&self, trace: &'a Trace, time: u64) -> Option<Cow<'a, str>> {
         match self {
-            Self::Trace => Some(trace.id.to_string()),
-            Self::User => trace.user.as_deref().map(String::from),
-            Self::Session => trace.session().map(String::from),
-            Self::Day => Some(time::format(time, "%F")),
-            Self::Hour => Some(time::format(time, "%FT%H:00Z")),
+            Self::Trace => Some(trace.id.to_string().into()),
+            Self::User => trace.user.as_deref().map(Cow::from),
+            Self::Session => trace.session().map(Cow::from),
+            Self::Day => Some(time::format(time, "%F").into()),
+            Self::Hour => Some(time::format(time, "%FT%H:00Z").into()),
             _ => None,
         }
     }

@@ -1,7 +1,9 @@
 //! The totals of some traces, and of their closed spans in groups.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::{Field, Scores, Span, Spent, Trace};
@@ -24,6 +26,9 @@ pub(crate) struct Summary {
     /// `None` is for the spans that lack the field.
     pub(crate) groups: BTreeMap<Option<String>, Group>,
 }
+
+/// While they are added up.
+type Groups<'a> = FxHashMap<Option<Cow<'a, str>>, Group>;
 
 #[derive(Default)]
 pub(crate) struct Group {
@@ -51,17 +56,19 @@ impl Durations {
 impl Summary {
     pub(crate) fn of(traces: &[&Trace], field: &Field) -> Self {
         let mut summary = Self::default();
+        let mut groups = Groups::default();
         for trace in traces {
-            summary.add(trace, field);
+            summary.add(trace, field, &mut groups);
         }
         summary.trace_durations.0.sort_unstable();
-        for group in summary.groups.values_mut() {
+        for (name, mut group) in groups {
             group.durations.0.sort_unstable();
+            summary.groups.insert(name.map(String::from), group);
         }
         summary
     }
 
-    fn add(&mut self, trace: &Trace, field: &Field) {
+    fn add<'a>(&mut self, trace: &'a Trace, field: &Field, groups: &mut Groups<'a>) {
         if !trace.spans().is_empty() {
             self.traces += 1;
             self.failed_traces += u64::from(trace.failed_spans() > 0);
@@ -75,13 +82,13 @@ impl Summary {
             if span.is_closed() {
                 self.spans += 1;
                 self.spent.add(&spent);
-                self.groups.entry(field.of_span(trace, span)).or_default().add(span, self_time, &spent);
+                groups.entry(field.of_span(trace, span)).or_default().add(span, self_time, &spent);
             }
         }
         for score in trace.scores() {
             self.scores.add(score);
             if score.value.is_some() {
-                self.groups.entry(field.of_score(trace, score)).or_default().scores.add(score);
+                groups.entry(field.of_score(trace, score)).or_default().scores.add(score);
             }
         }
     }

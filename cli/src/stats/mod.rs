@@ -2,6 +2,7 @@
 
 mod report;
 
+use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -51,7 +52,8 @@ pub(crate) struct Arguments {
 pub(crate) fn run(mut arguments: Arguments) -> Result<ExitCode, Error> {
     runs::or_latest(&mut arguments.logs, 1)?;
     let Arguments { by, filter, .. } = &arguments;
-    let mut model = Model::grouped(filter, &by.field);
+    // The process is about to end, and freeing each span would only delay that.
+    let mut model = ManuallyDrop::new(Model::grouped(filter, &by.field));
     let bad_lines = model.read(&arguments.logs)?.count();
     let chosen = model.chosen();
     if chosen.is_empty() && !filter.is_empty() {

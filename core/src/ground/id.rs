@@ -87,10 +87,14 @@ pub(crate) fn parse_hex(text: &str, digits: usize) -> Option<u128> {
         return None;
     }
     let (mut number, mut all_bits) = (0, 0);
-    for byte in text.bytes() {
-        let value = VALUES[usize::from(byte)];
-        number = number << 4 | u128::from(value);
-        all_bits |= value;
+    for group in text.as_bytes().chunks(16) {
+        let mut word = 0;
+        for byte in group {
+            let value = VALUES[usize::from(*byte)];
+            word = word << 4 | u64::from(value);
+            all_bits |= value;
+        }
+        number = number << (4 * group.len()) | u128::from(word);
     }
     (all_bits < 16).then_some(number)
 }

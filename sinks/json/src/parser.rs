@@ -35,8 +35,10 @@ impl Parser {
         let mut known = Repeated::default();
         let mut from = 0;
         self.rest.clear();
-        for place in [context_in(line), self.ending_of(line)].into_iter().flatten() {
-            if place.start >= from && self.recall(&line[place.clone()], &mut known) {
+        let context = context_in(line);
+        let ending = self.ending_of(line, context.as_ref().map_or(0, |context| context.end));
+        for place in [context, ending].into_iter().flatten() {
+            if self.recall(&line[place.clone()], &mut known) {
                 self.rest += &line[from..place.start];
                 from = place.end;
             }
@@ -51,10 +53,10 @@ impl Parser {
         }
     }
 
-    /// From `source` to the closing brace.
-    fn ending_of(&self, line: &str) -> Option<Range<usize>> {
-        let fields = line.strip_suffix('}')?;
-        Some(self.source_key.find_iter(fields.as_bytes()).last()?..fields.len())
+    /// From the last `source` that is past `after`, to the closing brace.
+    fn ending_of(&self, line: &str, after: usize) -> Option<Range<usize>> {
+        let fields = line.strip_suffix('}')?.as_bytes();
+        Some(after + self.source_key.find_iter(fields.get(after..)?).last()?..fields.len())
     }
 
     /// Adds `fields` to `known`, if they are repeated ones.

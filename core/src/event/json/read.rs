@@ -18,7 +18,7 @@ use crate::ground::source::{self, Library, Source};
 use crate::ground::text::Text;
 use crate::payload::error_info::{ErrorInfo, Parts};
 use crate::value::Value;
-use crate::value::deserialize::Key;
+use crate::value::deserialize::{Key, read_fields};
 use crate::value::fields::Fields;
 
 impl<'de> Deserialize<'de> for OwnedEvent {
@@ -37,30 +37,7 @@ pub(super) fn read_event<'de, D: Deserializer<'de>>(
     object.event(known).map_err(D::Error::custom)
 }
 
-const KEYS: [&str; 20] = [
-    TYPE,
-    NAME,
-    TRACE_ID,
-    SPAN_ID,
-    PARENT_SPAN_ID,
-    TIMESTAMP,
-    DURATION,
-    OUTCOME,
-    KIND,
-    CONTEXT,
-    PAYLOAD,
-    SOURCE,
-    SERVICE,
-    ERROR,
-    CONTENT_KEYS,
-    REMOTE_PARENT,
-    LINKS,
-    TRACE_STATE,
-    TRACE_FLAGS,
-    DROPPED_EVENTS,
-];
-
-/// What a JSON object has for [`KEYS`]. Its other fields are ignored.
+/// What a JSON object has for an event. Its other fields are ignored.
 #[derive(Default)]
 struct Object {
     event_type: Option<EventType>,
@@ -92,12 +69,11 @@ impl<'de> Visitor<'de> for &mut Object {
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
         const SPAN_DIGITS: &str = "16 hex digits, not all zero";
         const MILLIS: &str = "a number of milliseconds";
-        let known = |key: &str| KEYS.into_iter().find(|known| *known == key).unwrap_or_default();
-        while let Some(key) = map.next_key_seed(Key(known))? {
-            let field = Field { key, map: &mut map };
-            match key {
+        while let Some(key) = map.next_key_seed(Key)? {
+            let field = Field { key: &key, map: &mut map };
+            match &*key {
                 TYPE => self.event_type = field.word("start, end, error or event", EventType::from_wire)?,
-                NAME => self.name = field.value("a string", text)?,
+                NAME => self.name = field.word("a string", |name| Some(Text::new(name)))?,
                 TRACE_ID => self.trace_id = field.word("32 hex digits, not all zero", id)?,
                 SPAN_ID => self.span_id = field.word(SPAN_DIGITS, id)?,
                 PARENT_SPAN_ID => self.parent.id = field.word(SPAN_DIGITS, id)?,
@@ -108,13 +84,9 @@ impl<'de> Visitor<'de> for &mut Object {
                 DURATION => self.duration = field.value(MILLIS, micros)?,
                 OUTCOME => self.outcome = field.word(FITTING_OUTCOME, Outcome::from_wire)?,
                 // A kind from a later version is no reason to lose the event.
-                KIND => {
-                    self.kind = field
-                        .value("a string", text)?
-                        .and_then(|kind| in_any_case(&kind, SpanKind::from_wire))
-                }
-                CONTEXT => self.context = field.value("an object", fields)?,
-                PAYLOAD => self.payload = field.value("an object", fields)?,
+                KIND => self.kind = field.word("a string", |kind| Some(in_any_case(kind, SpanKind::from_wire)))?.flatten(),
+                CONTEXT => self.context = map.next_value_seed(FieldsOf(CONTEXT))?,
+                PAYLOAD => self.payload = map.next_value_seed(FieldsOf(PAYLOAD))?,
                 CONTENT_KEYS => self.content_keys = map.next_value()?,
                 // Nor is a `source` or `service` that a log shipper has added.
                 SOURCE => self.source = source(&map.next_value()?),
@@ -203,7 +175,7 @@ impl Object {
 
 /// A field whose key has been read. `null` reads as absent, and what is not `expected` as an error.
 struct Field<'a, A> {
-    key: &'static str,
+    key: &'a str,
     map: &'a mut A,
 }
 
@@ -221,13 +193,13 @@ impl<'de, A: MapAccess<'de>> Field<'_, A> {
 }
 
 /// Parses a string where it lies, in any letter case.
-struct Word<T> {
-    key: &'static str,
+struct Word<'a, T> {
+    key: &'a str,
     expected: &'static str,
     parse: fn(&str) -> Option<T>,
 }
 
-impl<T> Visitor<'_> for Word<T> {
+impl<T> Visitor<'_> for Word<'_, T> {
     type Value = Option<T>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -243,10 +215,37 @@ impl<T> Visitor<'_> for Word<T> {
     }
 }
 
-impl<'de, T> DeserializeSeed<'de> for Word<T> {
+impl<'de, T> DeserializeSeed<'de> for Word<'_, T> {
     type Value = Option<T>;
 
     fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<Option<T>, D::Error> {
+        input.deserialize_any(self)
+    }
+}
+
+/// Reads the object under this key.
+struct FieldsOf(&'static str);
+
+impl<'de> Visitor<'de> for FieldsOf {
+    type Value = Option<Fields>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "`{}` to be an object", self.0)
+    }
+
+    fn visit_unit<E>(self) -> Result<Option<Fields>, E> {
+        Ok(None)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Option<Fields>, A::Error> {
+        read_fields(map).map(Some)
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for FieldsOf {
+    type Value = Option<Fields>;
+
+    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<Option<Fields>, D::Error> {
         input.deserialize_any(self)
     }
 }
@@ -290,14 +289,6 @@ fn micros(value: Value) -> Option<u64> {
     // The upper bound, in the year 2500, keeps sums and nanosecond forms within 64 bits.
     let millis = value.as_f64().filter(|millis| (0.0..1.7e13).contains(millis))?;
     Some((millis * 1000.0).round() as u64)
-}
-
-fn fields(value: Value) -> Option<Fields> {
-    match value {
-        Value::Map(fields) => Some(*fields),
-        Value::Withheld(withheld) => Some(withheld.into_fields()),
-        _ => None,
-    }
 }
 
 fn error(value: Value) -> Option<ErrorInfo> {

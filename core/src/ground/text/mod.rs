@@ -107,6 +107,17 @@ impl Text {
         own.len() == other.len() && own.last() == other.last() && own == other
     }
 
+    /// Becomes a copy of `text`, which it writes straight into its place.
+    #[inline]
+    pub(crate) fn set(&mut self, text: &str) {
+        *self = Self::default();
+        if let Form::Short(short) = &mut self.0
+            && !short.try_push(text)
+        {
+            self.0 = Form::Shared(text.into());
+        }
+    }
+
     pub(crate) fn to_content_key(&self) -> Self {
         Self(Form::ContentKey(self.as_str().into()))
     }
