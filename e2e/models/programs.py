@@ -82,6 +82,13 @@ def check_aichat(servers: Servers, llama: str) -> None:
         assert ran.stdout.strip() and [calls, tokens_in - cached, tokens_out] == [1, *used], (ran, used)
     assert "1 call with no usage (try --ask-usage)" in spanbus(servers, ["run", aichat, "Say hello."], variables).stderr
 
+    config = servers.folder / "aichat.yaml"
+    for client, name in (("type: openai", "openai"), ("type: openai-compatible, name: my-gpu", "my-gpu")):
+        config.write_text(f"model: {name}:smol\nclients: [{{ {client}, api_base: '{llama}/v1', api_key: none }}]")
+        before = counted_by_server()
+        spanbus(servers, ["run", aichat, "--no-stream", "Say hello."], {"AICHAT_CONFIG_FILE": str(config)})
+        assert totals(servers)[2] == counted_by_server()[1] - before[1] > 0, traces(servers)
+
 
 def check_ollama(servers: Servers, ollama: str) -> None:
     command = ["run", f"{CACHE}/conda-ollama/bin/ollama", "run", "--verbose", "smol", "Say hello."]

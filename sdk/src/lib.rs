@@ -64,6 +64,7 @@ pub fn init() -> Result<Guard, ConfigError> {
 /// users:** any release may change it.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::config::yaml;
     pub use crate::inspect::{BackendSettings, Detached, KeyedSetting, Setup};
 
     /// How `spanbus run` and a program under it find each other.

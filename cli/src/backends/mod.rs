@@ -102,8 +102,8 @@ impl Backend {
     }
 }
 
-/// Whether any event, or any record made of one, did not arrive.
-pub(crate) fn has_losses(report: &SinkReport) -> bool {
-    report.dropped + report.failed + report.pending > 0
-        || report.records.iter().any(|records| records.dropped + records.failed > 0)
+/// How many events did not arrive, or how many records made of them, if those are more.
+pub(crate) fn lost(report: &SinkReport) -> u64 {
+    let records = report.records.iter().map(|records| records.dropped + records.failed).sum();
+    (report.dropped + report.failed + report.pending).max(records)
 }

@@ -7,7 +7,7 @@ use spanbus::{Operation, OwnedEvent};
 
 use super::findings::{Findings, Grade};
 use crate::backends::warnings::Warnings;
-use crate::backends::{Backend, advice, has_losses};
+use crate::backends::{Backend, advice, lost};
 
 const SPAN_NAME: &str = "spanbus.doctor";
 
@@ -47,7 +47,7 @@ impl Probe {
         let mut heard = warnings.take();
         heard.retain(|warning| warning.source == backend.settings.kind);
 
-        if has_losses(&report) {
+        if lost(&report) > 0 {
             findings.add(Grade::Problem, label, "the test span was not delivered");
             let Some(first) = heard.first() else { return findings.advise(advice::NO_ANSWER) };
             findings.quote(&first.cause);

@@ -39,16 +39,8 @@ pub(super) fn follow(
     sender: &SyncSender<Message>,
 ) -> Result<(), Error> {
     loop {
-        // The clone keeps the file open, so that a new one cannot be given its identity.
-        let clone = file.try_clone().map_err(|error| cannot_read(name, &error))?;
-        let tail = Tail {
-            file: clone,
-            path: path.to_owned(),
-            sender: sender.clone(),
-            last_read: Vec::new(),
-            has_added_line_break: false,
-            is_overwritten: false,
-        };
+        // `file` stays open, so that a new one cannot be given its identity.
+        let tail = Tail::new(&file, path, sender).map_err(|error| cannot_read(name, &error))?;
         for entry in Log::new(name, tail)? {
             if !hand_over(sender, entry) {
                 return Ok(());
@@ -77,6 +69,7 @@ fn open_next(path: &Path, finished: &File) -> io::Result<File> {
 
 struct Tail {
     file: File,
+    identity: Handle,
     path: PathBuf,
     sender: SyncSender<Message>,
     /// The bytes just before the place that reading has reached.
@@ -86,9 +79,20 @@ struct Tail {
 }
 
 impl Tail {
-    fn was_replaced(&self) -> io::Result<bool> {
-        let ours = Handle::from_file(self.file.try_clone()?)?;
-        Ok(Handle::from_path(&self.path).is_ok_and(|named| named != ours))
+    fn new(file: &File, path: &Path, sender: &SyncSender<Message>) -> io::Result<Self> {
+        Ok(Self {
+            file: file.try_clone()?,
+            identity: Handle::from_file(file.try_clone()?)?,
+            path: path.to_owned(),
+            sender: sender.clone(),
+            last_read: Vec::new(),
+            has_added_line_break: false,
+            is_overwritten: false,
+        })
+    }
+
+    fn was_replaced(&self) -> bool {
+        Handle::from_path(&self.path).is_ok_and(|named| named != self.identity)
     }
 
     /// Whether what was last read is gone. The file's length cannot tell, since it may have grown again.
@@ -121,7 +125,7 @@ impl Read for Tail {
                 return Ok(0);
             }
             // Asked first, so that what was written just before a rotation is still read.
-            let was_replaced = self.was_replaced()?;
+            let was_replaced = self.was_replaced();
             let count = self.file.read(buffer)?;
             if count > 0 || was_replaced {
                 self.last_read.extend(&buffer[count.saturating_sub(COMPARED_BYTES)..count]);

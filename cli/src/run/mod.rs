@@ -10,9 +10,9 @@
 //! The run is one span. Nothing is printed while the child lives, since the terminal is the child's.
 
 mod child;
-mod dotenv;
 mod environment;
 mod gateway;
+mod own_settings;
 mod proxy;
 mod receiver;
 mod recorder;
@@ -26,6 +26,7 @@ use std::process::{ExitCode, ExitStatus};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use spanbus::internal::received::remember;
 use spanbus::{Content, Context, ErrorInfo, Operation, Privacy, Span, payload};
 use tokio::process::Command;
 
@@ -115,6 +116,7 @@ async fn record(arguments: &Arguments) -> Result<std::io::Result<ExitStatus>, Er
         .then(|| Viewer::start(std::slice::from_ref(&log), &Filter::default(), 0))
         .transpose()?;
     let span = start_span(&program, &arguments.command);
+    remember_sentences(span.context(), &arguments.command[1..]);
     let proxy = Proxy::new(span.context().clone(), arguments.ask_usage);
     let receiver = Receiver::new(Arc::clone(&recorder), span.context().clone());
     let gateway = Arc::new(Gateway::new(routes, proxy, receiver)?);
@@ -179,6 +181,18 @@ fn start_span(program: &str, command: &[OsString]) -> Span {
     let operation =
         Operation::new(program.to_owned()).payload(fields).parent(parent.unwrap_or_else(Context::current));
     spanbus::internal::span::without_source(operation).start()
+}
+
+/// An argument of several words may be a prompt, which the child can log before it makes its call.
+fn remember_sentences(run: &Context, arguments: &[OsString]) {
+    for argument in arguments {
+        let text = argument.to_string_lossy();
+        let value =
+            text.strip_prefix('-').and_then(|option| Some(option.split_once('=')?.1)).unwrap_or(&text);
+        if value.contains(' ') {
+            remember(run, &payload! { "argument" => Content::new(value).capture(false) });
+        }
+    }
 }
 
 /// `context` under the span that `traceparent` names. A run records everything, even if that was not sampled.

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::Arguments;
 use super::gateway::Gateway;
 use super::recorder::{Recorded, Totals};
-use super::routes::OTLP;
+use super::routes::OTLP_ENDPOINT;
 use crate::backends::warnings::Warnings;
 use crate::model::SpentJson;
 use crate::numbers::dollars;
@@ -57,7 +57,7 @@ pub(super) fn print(
     }
     if !gateway.routes.takes_otlp {
         note(format!(
-            "left {OTLP} alone, since the program may take it from a .env file; export it to record its spans"
+            "left {OTLP_ENDPOINT} alone, since the program may take it from a .env or config file; export it to record its spans"
         ));
     }
     if totals.spent.calls == 0 && gateway.refusals.summary().is_none() {

@@ -3,19 +3,20 @@
 //! A route must never send a request anywhere but where the child would have sent it. So a variable is left alone
 //! wherever setting it could override an address that the child has from elsewhere.
 
+use std::collections::BTreeSet;
 use std::env;
 use std::ffi::OsString;
 
 use hyper::Uri;
 use hyper::http::uri::{Authority, Scheme};
 
-use super::dotenv::{self, sets};
+use super::own_settings::OwnSettings;
 use crate::Error;
 
 const OLLAMA_HOST: &str = "OLLAMA_HOST";
 const OLLAMA: &str = "http://127.0.0.1:11434";
 const OPENAI: [&str; 2] = ["OPENAI_BASE_URL", "OPENAI_API_BASE"];
-pub(super) const OTLP: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
+pub(super) const OTLP_ENDPOINT: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
 const AZURE: &str = "AZURE_OPENAI_ENDPOINT";
 
 /// Each with the address that its readers use when it is not set. One that has none is routed only if it is set:
@@ -128,60 +129,89 @@ pub(super) struct Routes {
     /// Whether the child's OTLP can be pointed at the receiver, since the run knows where else it would have gone.
     pub(super) takes_otlp: bool,
     /// Each variable that the user may expect to be routed and that is not, with the reason.
-    pub(super) left_alone: Vec<(&'static str, &'static str)>,
+    pub(super) left_alone: Vec<(String, &'static str)>,
 }
 
 impl Routes {
     pub(super) fn find(given: &[Upstream], command: &[OsString]) -> Result<Self, Error> {
-        Self::from(given, |name| env::var(name).ok(), &dotenv::read_all(command))
+        let variable = |name: &str| env::var(name).ok();
+        Self::of(&Sources { given, variable: &variable, own: &OwnSettings::read(command) })
     }
 
-    fn from(
-        given: &[Upstream],
-        variable: impl Fn(&str) -> Option<String>,
-        dotenv: &str,
-    ) -> Result<Self, Error> {
-        let takes_otlp = variable(OTLP).is_some() || !sets(dotenv, OTLP);
+    fn of(sources: &Sources<'_>) -> Result<Self, Error> {
+        let takes_otlp =
+            (sources.variable)(OTLP_ENDPOINT).is_some() || !sources.own.named.contains(OTLP_ENDPOINT);
         let mut routes = Self { takes_otlp, ..Self::default() };
-        for Upstream { variable, url } in given {
-            routes.all.retain(|earlier| earlier.variable != *variable);
-            if !url.is_empty() {
-                let problem = || {
+        let mut names: BTreeSet<&str> = KNOWN.iter().map(|(name, _)| *name).collect();
+        names.extend(sources.own.addresses.iter().map(|(name, _)| name.as_str()));
+        names.extend(sources.given.iter().map(|upstream| upstream.variable.as_str()));
+        for name in names {
+            match sources.option(name) {
+                Some("") => {}
+                Some(url) => routes.all.push(Route::new(name, url).ok_or_else(|| {
                     Error::new(format!(
-                        "--upstream {variable} needs an address that begins with http:// or https://"
+                        "--upstream {name} needs an address that begins with http:// or https://"
                     ))
-                };
-                routes.all.push(Route::new(variable, url).ok_or_else(problem)?);
-            }
-        }
-        let option = |name: &str| given.iter().rfind(|upstream| upstream.variable == name);
-        let value = |name: &str| {
-            let given = option(name).map(|upstream| upstream.url.clone()).filter(|url| !url.is_empty());
-            given.or_else(|| variable(name).filter(|value| !value.trim().is_empty()))
-        };
-        for (name, default) in KNOWN.into_iter().filter(|(name, _)| option(name).is_none()) {
-            // Some clients read both of OpenAI's, so one that is not set must not outrank the other.
-            let is_openai = OPENAI.contains(&name);
-            let kin = if is_openai { &OPENAI[..] } else { std::slice::from_ref(&name) };
-            let address = match value(name).or_else(|| kin.iter().find_map(|name| value(name))) {
-                Some(address) => Ok(address),
-                None if kin.iter().any(|name| sets(dotenv, name)) => {
-                    Err("the program may take it from a .env file")
-                }
-                None if is_openai && (value(AZURE).is_some() || sets(dotenv, AZURE)) => {
-                    Err("it would outrank Azure's")
-                }
-                None if default.is_none() => continue,
-                None => Ok(default.unwrap_or_default().to_owned()),
-            };
-            match address
-                .and_then(|address| Route::new(name, &address).ok_or("it is no http or https address"))
-            {
-                Ok(route) => routes.all.push(route),
-                Err(reason) => routes.left_alone.push((name, reason)),
+                })?),
+                None => match sources.route(name) {
+                    Ok(route) => routes.all.extend(route),
+                    Err(reason) => routes.left_alone.push((name.into(), reason)),
+                },
             }
         }
         Ok(routes)
+    }
+}
+
+/// What says where a variable's requests go. Each outranks the next.
+struct Sources<'a> {
+    given: &'a [Upstream],
+    variable: &'a dyn Fn(&str) -> Option<String>,
+    own: &'a OwnSettings,
+}
+
+impl Sources<'_> {
+    fn option(&self, name: &str) -> Option<&str> {
+        Some(&self.given.iter().rfind(|upstream| upstream.variable == name)?.url)
+    }
+
+    /// What the user has said for this run.
+    fn value(&self, name: &str) -> Option<String> {
+        let values = [self.option(name).map(String::from), (self.variable)(name)];
+        values.into_iter().flatten().find(|value| !value.trim().is_empty())
+    }
+
+    /// The error is why the variable is left alone.
+    fn route(&self, name: &str) -> Result<Option<Route>, &'static str> {
+        let Some(address) = self.address(name)? else { return Ok(None) };
+        Route::new(name, &address).map(Some).ok_or("it is no http or https address")
+    }
+
+    fn address(&self, name: &str) -> Result<Option<String>, &'static str> {
+        const IN_A_FILE: &str = "the program may take it from a .env or config file";
+        if let Some(address) = self.value(name) {
+            return Ok(Some(address));
+        }
+        if let Some((_, address)) = self.own.addresses.iter().find(|(variable, _)| variable == name) {
+            return Ok(Some(address.clone()));
+        }
+        if self.own.named.contains(name) {
+            return Err(IN_A_FILE);
+        }
+        // Some clients read both of OpenAI's, and Azure's, so one that is not set must not outrank the others.
+        if let Some(place) = OPENAI.iter().position(|known| *known == name) {
+            let twin = OPENAI[1 - place];
+            if let Some(address) = self.value(twin) {
+                return Ok(Some(address));
+            }
+            if self.own.named.contains(twin) {
+                return Err(IN_A_FILE);
+            }
+            if self.value(AZURE).is_some() || self.own.named.contains(AZURE) {
+                return Err("it would outrank Azure's");
+            }
+        }
+        Ok(KNOWN.iter().find(|(known, _)| *known == name).and_then(|(_, default)| default.map(String::from)))
     }
 }
 
@@ -193,7 +223,9 @@ mod tests {
         let given: Vec<_> = given.iter().map(|text| Upstream::parse(text).unwrap()).collect();
         let variable =
             |name: &str| variables.iter().find(|(known, _)| *known == name).map(|(_, value)| (*value).into());
-        let routes = Routes::from(&given, variable, dotenv).unwrap();
+        let mut own = OwnSettings::default();
+        own.add_names(dotenv);
+        let routes = Routes::of(&Sources { given: &given, variable: &variable, own: &own }).unwrap();
         let route = routes.all.iter().find(|route| route.variable == name)?;
         Some(format!("{}://{}{}", route.scheme, route.host, route.path))
     }
@@ -211,9 +243,12 @@ mod tests {
             "\u{feff}OPENAI_BASE_URL=x",
             "A=1\r\n export OPENAI_BASE_URL = x",
             "AZURE_OPENAI_ENDPOINT=x",
+            "openai_base_url = 'x'",
+            "model: a\nOPENAI_BASE_URL: x",
         ] {
             assert_eq!(upstream_of(url, &[], &[], dotenv), None, "{dotenv}");
         }
+        assert_eq!(upstream_of(base, &[], &local, "OPENAI_API_BASE=x"), None);
         assert_eq!(upstream_of(url, &[], &[(AZURE, "https://a.test")], ""), None);
         assert_eq!(upstream_of(url, &[], &[(url, "unix:///run/llm.sock")], ""), None);
     }

@@ -10,7 +10,7 @@ use spanbus_sdk::internal::{Detached, Setup};
 
 use super::Arguments;
 use crate::backends::warnings::Warnings;
-use crate::backends::{self, Backend, HOW_TO_ADD_ONE, UNKNOWN_SERVICE, has_losses};
+use crate::backends::{self, Backend, HOW_TO_ADD_ONE, UNKNOWN_SERVICE, lost};
 use crate::{Error, terminal};
 
 /// Each has its own sinks, with their threads and queues.
@@ -232,6 +232,6 @@ impl Target {
         if self.is_given_up.load(Relaxed) {
             line += &format!("; given up after {:?} in which it took nothing", self.timeout);
         }
-        Outcome { line, is_complete: !has_losses(&report) && self.not_sent == 0 }
+        Outcome { line, is_complete: lost(&report) == 0 && self.not_sent == 0 }
     }
 }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use crate::ground::limits::MAX_NAME;
 use crate::privacy::scrub::scrub_debug;
-pub use crate::span::quotes::remember;
 use crate::span::quotes::text_without_quotes;
+pub use crate::span::quotes::{remember, remember_span};
 use crate::{Context, Link, OwnedEvent, Payload, SpanId, Text, TraceId, Value, scrub_credentials};
 
 /// [`OwnedEvent::with_privacy_applied`], with the event's content remembered, and its name scrubbed and bounded.
@@ -17,29 +17,32 @@ pub fn made_private(event: &OwnedEvent, keeper: &Context) -> OwnedEvent {
     event
 }
 
-/// Takes quotes of remembered content out of the event's error, and out of the texts that `may_quote`, at any depth.
-/// That is given a text with its field's key, which for the event's name is empty.
+/// Takes quotes of remembered content out of the event's name.
+pub fn strip_quotes_from_name(event: &mut OwnedEvent, keeper: &Context) {
+    event.name = Cow::Owned(stripped(&event.name, keeper));
+}
+
+/// Takes them out of its error, and out of the texts that `may_quote`, at any depth. That is given a text with its
+/// field's key.
 pub fn strip_quotes(event: &mut OwnedEvent, keeper: &Context, may_quote: impl Fn(&str, &str) -> bool) {
-    let strip =
-        |text: &str| scrub_debug(text_without_quotes(text, keeper).as_deref().unwrap_or(text)).to_string();
     if let Some(error) = &mut event.error {
         let error = error.to_mut();
         for text in error.texts_mut() {
-            *text = strip(text).into();
+            *text = stripped(text, keeper);
         }
         error.cut_queries();
     }
-    let strip_under = |key: &str, text: &mut Text| {
-        if may_quote(key, text) {
-            *text = strip(text).into();
-        }
-    };
-    strip_under("", event.name.to_mut());
     for (key, value) in &mut event.payload.to_mut().entries {
-        if !key.is_content_key() {
-            for_each_text(value, &|text| strip_under(key, text));
-        }
+        for_each_text(value, &|text| {
+            if !key.is_content_key() && may_quote(key, text) {
+                *text = stripped(text, keeper);
+            }
+        });
     }
+}
+
+fn stripped(text: &str, keeper: &Context) -> Text {
+    Text::new(&scrub_debug(text_without_quotes(text, keeper).as_deref().unwrap_or(text)))
 }
 
 fn for_each_text(value: &mut Value, change: &dyn Fn(&mut Text)) {

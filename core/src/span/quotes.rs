@@ -82,6 +82,17 @@ pub fn remember(context: &Context, payload: &Payload) {
     }
 }
 
+/// The same for the content that another span has so far. That one may have closed.
+pub fn remember_span(context: &Context, span: &Context) {
+    let (Some(node), Some(span)) = (&context.node, &span.node) else { return };
+    let mut content = span.payload.fingerprints().clone();
+    span.with_late_if_any(|late| {
+        content.extend(late.recorded.fingerprints());
+        content.extend(&late.known.inside);
+    });
+    note_inside(node, &content);
+}
+
 fn note_stray(stray: &Node, fingerprints: &Fingerprints) {
     if let Some(root) = stray.root.as_deref().filter(|_| !fingerprints.is_empty()) {
         root.with_late(|late| late.known.strays.add(stray.start.earliest(), fingerprints));

@@ -8,7 +8,7 @@ mod paths;
 mod prices;
 pub(crate) mod schema;
 mod variables;
-mod yaml;
+pub mod yaml;
 
 use std::collections::BTreeMap;
 use std::time::Duration;

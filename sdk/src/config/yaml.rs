@@ -16,13 +16,14 @@ const MAX_DEPTH: usize = 16;
 /// The parser's anchor id for a node that has none.
 const NO_ANCHOR: usize = 0;
 
-#[derive(Clone)]
-pub(super) struct Node {
+/// A scalar, list or map.
+#[derive(Clone, Debug)]
+pub struct Node {
     pub(super) line: usize,
     pub(super) value: Value,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(super) enum Value {
     /// Empty for a null.
     Text(String),
@@ -30,7 +31,7 @@ pub(super) enum Value {
     Map(Vec<Entry>),
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(super) struct Entry {
     pub(super) key: String,
     /// The key's line.
@@ -39,7 +40,8 @@ pub(super) struct Entry {
 }
 
 /// What is wrong, and where. It never quotes the file, which may hold secrets.
-pub(super) struct Fault {
+#[derive(Debug)]
+pub struct Fault {
     pub(super) line: usize,
     pub(super) cause: String,
 }
@@ -51,6 +53,25 @@ impl Fault {
 }
 
 impl Node {
+    /// What a map has under `key`.
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        let Value::Map(entries) = &self.value else { return None };
+        Some(&entries.iter().find(|entry| entry.key == key)?.node)
+    }
+
+    /// Those of a list.
+    pub fn items(&self) -> &[Self] {
+        if let Value::List(items) = &self.value { items } else { &[] }
+    }
+
+    /// That of a scalar, unless it is null.
+    pub fn text(&self) -> Option<&str> {
+        match &self.value {
+            Value::Text(text) if !text.is_empty() => Some(text),
+            _ => None,
+        }
+    }
+
     pub(super) fn is_null(&self) -> bool {
         matches!(&self.value, Value::Text(text) if text.is_empty())
     }
@@ -68,7 +89,8 @@ struct Builder<'a> {
     spent: usize,
 }
 
-pub(super) fn parse(text: &str) -> Result<Node, Fault> {
+/// Reads one document.
+pub fn parse(text: &str) -> Result<Node, Fault> {
     let parser = Parser::new_from_str(text.trim_start_matches('\u{feff}'));
     let mut builder = Builder { parser, anchors: HashMap::new(), spent: 0 };
     let document = builder.node(0)?.unwrap_or(Node { line: 1, value: Value::Text(String::new()) });

@@ -4,6 +4,7 @@
 //! side hangs up, its body is dropped or fails, which closes the other side's connection.
 
 mod client;
+mod content;
 mod headers;
 mod reply;
 mod request;
@@ -27,6 +28,7 @@ use spanbus_genai::exchange::Exchange;
 use spanbus_genai::keys;
 
 use self::client::{Client, Failure};
+use self::content::CallContent;
 use self::reply::Reply;
 use self::request::Upload;
 use self::usage::UsageFrame;
@@ -55,6 +57,7 @@ impl Proxy {
         let mut upload = Upload::gather(body).await?;
         let whole = upload.whole();
         let mut exchange = self.start_exchange(&head, whole.clone()).await?;
+        let content = exchange.context().map(|call| CallContent::new(&self.run, call));
         upload.show_to(exchange.request_tap());
 
         let asking =
@@ -93,7 +96,7 @@ impl Proxy {
             response.headers_mut().remove(CONTENT_LENGTH);
         }
         *response.version_mut() = Version::HTTP_11;
-        Ok(response.map(|body| Reply::new(body, exchange, usage_frame).boxed_unsync()))
+        Ok(response.map(|body| Reply::new(body, exchange, content, usage_frame).boxed_unsync()))
     }
 
     async fn start_exchange(&self, head: &Parts, body: Option<Bytes>) -> Result<Exchange, Hangup> {

@@ -7,12 +7,15 @@ use hyper::body::{Body, Bytes, Frame, Incoming, SizeHint};
 use spanbus::ErrorInfo;
 use spanbus_genai::exchange::Exchange;
 
+use super::content::CallContent;
 use super::usage::UsageFrame;
 use crate::http::Hangup;
 
 pub(super) struct Reply {
     body: Incoming,
     exchange: Exchange,
+    /// Until the exchange has closed.
+    content: Option<CallContent>,
     /// Takes out what the child did not ask for.
     usage_frame: Option<UsageFrame>,
     /// How the upstream's body has ended, until the child has had all that came before.
@@ -21,15 +24,23 @@ pub(super) struct Reply {
 }
 
 impl Reply {
-    pub(super) fn new(body: Incoming, mut exchange: Exchange, usage_frame: Option<UsageFrame>) -> Self {
+    pub(super) fn new(
+        body: Incoming,
+        mut exchange: Exchange,
+        content: Option<CallContent>,
+        usage_frame: Option<UsageFrame>,
+    ) -> Self {
         if body.is_end_stream() {
             exchange.end();
         }
-        Self { body, exchange, usage_frame, ending: None, has_paused: false }
+        Self { body, exchange, content, usage_frame, ending: None, has_paused: false }
     }
 
     fn pass(&mut self, data: Bytes) -> Bytes {
         self.exchange.data(&data);
+        if self.exchange.context().is_none() {
+            self.content = None;
+        }
         match &mut self.usage_frame {
             Some(usage_frame) => usage_frame.remove_from(&data).into(),
             None => data,

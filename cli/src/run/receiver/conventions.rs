@@ -68,7 +68,7 @@ const CONTENT: &[&[&str]] = &[
 const LABELS: [&str; 6] = ["role", "finish_reason", "id", "score", "type", "version"];
 /// How the keys begin whose values a tool or a convention chooses, and no user.
 const IDENTIFIERS: [&str; 7] = ["level", "target", "code.", "event.", "thread.", "gen_ai.", "server."];
-const LEAST_QUOTING_BYTES: usize = 16;
+pub(super) const LEAST_QUOTING_BYTES: usize = 16;
 /// They describe a trace and not one span.
 const USER_CONTEXT: [&str; 3] = ["user.id", "enduser.id", "session.id"];
 

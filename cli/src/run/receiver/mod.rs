@@ -15,7 +15,7 @@ use http_body_util::{BodyExt, Limited};
 use hyper::body::{Body, Bytes};
 use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use hyper::{HeaderMap, Method, StatusCode};
-use spanbus::internal::received::{add_link, made_private, strip_quotes};
+use spanbus::internal::received::{add_link, made_private, strip_quotes, strip_quotes_from_name};
 use spanbus::{Context, OwnedEvent};
 use spanbus_genai::Kind;
 use spanbus_sdk::internal::run::{EVENTS_PATH, OWN_BACKENDS_HEADER};
@@ -136,10 +136,10 @@ impl Intake {
         }
         for event in &mut events {
             // The name of a typed operation has its model, which a request's JSON has too.
-            let is_typed = Kind::of(event).is_some();
-            strip_quotes(event, &self.run, |key, text| {
-                !(is_typed && key.is_empty()) && conventions::may_quote(key, text)
-            });
+            if Kind::of(event).is_none() && event.name().len() >= conventions::LEAST_QUOTING_BYTES {
+                strip_quotes_from_name(event, &self.run);
+            }
+            strip_quotes(event, &self.run, conventions::may_quote);
             // A trace's id is in each of its spans, so one that the program began cannot move under the run.
             if event.outcome().is_some()
                 && event.parent_span_id().is_none()

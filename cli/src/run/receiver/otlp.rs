@@ -129,17 +129,14 @@ fn span_events(span: Span) -> Vec<Json> {
         .links
         .iter()
         .filter_map(|link| Some(json!({ "traceId": hex(&link.trace_id)?, "spanId": hex(&link.span_id)? })));
-    let head = with(
-        &ids,
-        json!({
+    let head = json!({
             "name": span.name,
             "parentSpanId": hex(&span.parent_span_id),
             "remoteParent": span.flags & SpanFlags::ContextIsRemoteMask as u32 != 0,
             "kind": nth(&KINDS, span.kind.saturating_sub(1)),
             "links": links.collect::<Json>(),
             "traceState": Some(&span.trace_state).filter(|state| !state.is_empty()),
-        }),
-    );
+    });
     let mut fields = attributes(span.attributes);
     let mut points: Vec<_> = span
         .events
@@ -160,27 +157,25 @@ fn span_events(span: Span) -> Vec<Json> {
         let exception =
             points.iter().rposition(|(name, ..)| name == "exception").map(|last| points.remove(last).2);
         let error = error(status.message, exception.unwrap_or_default(), &mut fields);
-        close = with(
-            &close,
-            json!({ "type": "error", "outcome": if outcome == "panicked" { "panicked" } else { "error" }, "error": error }),
-        );
+        close["type"] = "error".into();
+        close["outcome"] = if outcome == "panicked" { "panicked" } else { "error" }.into();
+        close["error"] = error;
     }
     let fields = conventions::of_span(fields);
-    let user = json!({ "context": fields["context"] });
+    let user = &fields["context"];
     let kind =
         fields["payload"].get(keys::OPERATION.as_str()).map(|name| json!({ keys::OPERATION.as_str(): name }));
 
-    let mut events = vec![with(
-        &with(&head, user.clone()),
-        json!({ "type": "start", "timestamp": millis(start / 1000), "payload": kind }),
-    )];
+    let opening =
+        json!({ "type": "start", "timestamp": millis(start / 1000), "context": user, "payload": kind });
+    let mut events = vec![joined([ids.clone(), head.clone(), opening])];
     for (name, time, mut fields) in points {
         let is_text = fields.contains_key("level") || name.len() > MAX_NAME_BYTES;
         let name = event_name(name, is_text, &mut fields);
-        let point = json!({ "type": "event", "name": name, "timestamp": millis(time.max(start) / 1000), "context": user["context"] });
-        events.push(with(&with(&ids, conventions::of_event(fields)), point));
+        let point = json!({ "type": "event", "name": name, "timestamp": millis(time.max(start) / 1000), "context": user });
+        events.push(joined([ids.clone(), conventions::of_event(fields), point]));
     }
-    events.push(with(&with(&head, close), fields));
+    events.push(joined([ids, head, close, fields]));
     events
 }
 
@@ -228,19 +223,19 @@ fn log_event(record: LogRecord, run: &Context) -> Json {
     };
     let time = [record.time_unix_nano, record.observed_time_unix_nano].into_iter().find(|time| *time > 0);
     let micros = time.map_or_else(|| clock::since_epoch().as_micros() as u64, |nanos| nanos / 1000);
-    with(
-        &with(&ids, json!({ "type": "event", "name": name, "timestamp": millis(micros) })),
-        conventions::of_event(fields),
-    )
+    let point = json!({ "type": "event", "name": name, "timestamp": millis(micros) });
+    joined([ids, point, conventions::of_event(fields)])
 }
 
-/// The fields of two objects, of which the second wins.
-fn with(object: &Json, more: Json) -> Json {
-    let mut both = object.clone();
-    if let (Json::Object(both), Json::Object(more)) = (&mut both, more) {
-        both.extend(more);
+/// The fields of all these objects. A later one wins.
+fn joined(objects: impl IntoIterator<Item = Json>) -> Json {
+    let mut all = Attributes::new();
+    for object in objects {
+        if let Json::Object(fields) = object {
+            all.extend(fields);
+        }
     }
-    both
+    all.into()
 }
 
 fn nth(names: &[&'static str], place: i32) -> Option<&'static str> {

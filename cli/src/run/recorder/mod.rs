@@ -123,8 +123,10 @@ impl State {
     fn add_received(&mut self, event: &mut OwnedEvent, own_backends: &[&str]) {
         if let (Some(_), Some(span_id)) = (event.outcome(), event.span_id()) {
             self.proxied.mark_twin(event, span_id);
-            if Usage::of(event).is_some() {
+            let mut usage = Usage::of(event);
+            if usage.is_some() {
                 edit_payload(event, add_cost);
+                usage = Usage::of(event);
             }
             let span = ClosedSpan {
                 trace_id: event.trace_id(),
@@ -132,9 +134,10 @@ impl State {
                 parent: event.parent_span_id(),
                 kind: Kind::of(event),
             };
-            let usage = Usage::of(event);
             let call = usage.as_ref().and_then(|_| Invocation::read(event));
-            if let (false, Some(usage)) = (self.nesting.is_repeat(span, || call.as_ref()), usage) {
+            if !self.nesting.is_repeat(span, || call.as_ref())
+                && let Some(usage) = usage
+            {
                 self.totals.add(event, &usage);
             }
         }

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use spanbus::{Event, Flush, Service, SinkReport, Subscriber};
+use spanbus::{Event, Flush, Service, Subscriber};
 use spanbus_json::{JsonSink, Pruner};
 use spanbus_sdk::internal::{BackendSettings, Setup};
 use spanbus_sink::{Options, Sink, WhenFull};
 
 use crate::Error;
-use crate::backends::{self, Backend};
+use crate::backends::{self, Backend, lost};
 
 pub(super) const TIMEOUT: Duration = Duration::from_secs(5);
 /// Past this many services, the oldest one's sinks are closed, and started again if it comes back.
@@ -164,9 +164,4 @@ fn close(outputs: &[Output], losses: &mut Losses) {
     for backend in backends() {
         *losses.by_backend.entry(backend.label.clone()).or_default() += lost(&backend.report());
     }
-}
-
-fn lost(report: &SinkReport) -> u64 {
-    let records = report.records.iter().map(|records| records.dropped + records.failed).sum();
-    (report.dropped + report.failed + report.pending).max(records)
 }

@@ -90,20 +90,12 @@ impl ProxiedCalls {
     /// Is shown each span of the program's as it closes, and marks the twins.
     pub(super) fn mark_twin(&mut self, event: &mut OwnedEvent, span_id: SpanId) {
         let mut inside = self.around_twins.remove(&(event.trace_id(), span_id));
-        if let Some(report) = Call::of(event) {
-            let end = event.timestamp();
-            let candidates = self
-                .latest
-                .iter_mut()
-                .filter(|call| call.is_reported_by(&report, end, inside == Some(call.ids)));
-            let nearest = |call: &&mut Call| {
-                (inside != Some(call.ids), call.ids.0 != report.ids.0, call.start.abs_diff(report.start))
-            };
-            if let Some(call) = candidates.min_by_key(nearest) {
-                call.has_twin = true;
-                inside = Some(call.ids);
-                mark(event, call);
-            }
+        if let Some(report) = Call::of(event)
+            && let Some(call) = self.reported_by(&report, event.timestamp(), inside)
+        {
+            call.has_twin = true;
+            inside = Some(call.ids);
+            mark(event, call);
         }
         if let (Some(call), Some(parent)) = (inside, event.parent_span_id()) {
             if self.around_twins.len() >= MAX_CALLS {
@@ -111,6 +103,17 @@ impl ProxiedCalls {
             }
             self.around_twins.insert((event.trace_id(), parent), call);
         }
+    }
+
+    /// Of the calls that fit: the one whose twin is `inside` the report, or else one in its trace, or else the nearest
+    /// in time.
+    fn reported_by(&mut self, report: &Call, end: Duration, inside: Option<Ids>) -> Option<&mut Call> {
+        let fitting =
+            self.latest.iter_mut().filter(|call| call.is_reported_by(report, end, inside == Some(call.ids)));
+        fitting.min_by_key(|call| {
+            let is_in_another_trace = call.ids.0 != report.ids.0;
+            (inside != Some(call.ids), is_in_another_trace, call.start.abs_diff(report.start))
+        })
     }
 }
 

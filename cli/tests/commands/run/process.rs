@@ -163,6 +163,38 @@ fn a_variable_in_a_dotenv_file_above_the_script_is_left_alone() {
 }
 
 #[test]
+fn no_route_outranks_the_address_in_a_programs_config() {
+    let (model, folder) = (model(), Folder::empty());
+    std::fs::create_dir_all(folder.path(".config/aichat")).unwrap();
+    std::fs::create_dir_all(folder.path(".config/goose")).unwrap();
+    for program in ["aichat", "goose"] {
+        std::os::unix::fs::symlink("/bin/sh", folder.path(program)).unwrap();
+    }
+    let url = model.url();
+    let clients = format!(
+        "\u{feff}clients:\r\n- type: openai\r\n  api_base: {url}\r\n- {{ api_base: '{url}', name: my_gpu }}"
+    );
+    let folder = folder
+        .with(".config/aichat/config.yaml", &clients)
+        .with(".config/goose/config.yaml", "OLLAMA_HOST: gpu");
+    let start = |folder: Folder, program: &str| {
+        let mut command = folder.command(&format!("run --log {LOG} ./{program} -c"));
+        command.arg("env; echo; read line; exit 0").env("HOME", folder.path(""));
+        Recording::start(folder, command)
+    };
+
+    let recording = start(folder, "aichat");
+    rest_of(recording.begin("OPENAI_API_BASE", "/chat/completions", "", question(false)));
+    rest_of(recording.begin("MY_GPU_API_BASE", "/chat/completions", "", question(false)));
+    let recorded = recording.end();
+    recorded.notes("2 calls, 2000 tokens in");
+
+    let recording = start(recorded.folder, "goose");
+    assert!(["OLLAMA_HOST", "OPENAI_API_BASE"].iter().all(|name| !recording.variables.contains_key(*name)));
+    recording.end().notes("left OLLAMA_HOST alone").notes("left OPENAI_API_BASE alone");
+}
+
+#[test]
 fn the_childs_metrics_and_its_other_hosts_keep_their_way() {
     let collector = Server::new(|_, _| Answer::OK);
     let variables = [

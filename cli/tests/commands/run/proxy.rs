@@ -343,3 +343,38 @@ fn on_a_full_disk_traffic_goes_on_and_the_loss_is_told() {
     );
     recording.end().notes("lost 6 events").notes("No space left").notes("1 call, 1000 tokens in");
 }
+
+fn log_line(recording: &Recording, text: &str) {
+    let record = json!({ "severityNumber": 9, "body": { "stringValue": text } });
+    assert_eq!(status(&recording.export("/v1/logs", JSON, receiver::logs(&[record]))), "200");
+}
+
+#[test]
+fn a_log_line_loses_its_quote_of_a_call_in_any_trace_though_that_is_still_open() {
+    for header in ["", "traceparent: 00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01\r\n"] {
+        let (upstream, recording) = by_hand();
+        let mut child = recording.begin("OPENAI_BASE_URL", "/chat/completions", header, question(true));
+        let (mut server, _) = upstream.accept().unwrap();
+        read_through(&mut server, &question(true));
+        log_line(&recording, &format!("asked {PROMPT}"));
+
+        let reply = FIRST.replace("The", "The Nile") + "data: [DONE]\n\n";
+        write!(server, "{STREAM_HEAD}{}", chunk(&reply)).unwrap();
+        read_through(&mut child, "[DONE]");
+        log_line(&recording, "got The Nile");
+        let log = recording.end().keeps_secret("river").keeps_secret("Nile").log();
+        assert!(log.contains("asked [content]") && log.contains("got [content]"), "{log}");
+    }
+}
+
+#[test]
+fn a_log_line_loses_its_quote_of_an_argument_before_any_call() {
+    for argument in [PROMPT.to_owned(), format!("--ask={PROMPT}")] {
+        let folder = Folder::empty();
+        let mut command = folder.command(&format!("run --log {LOG} /bin/sh -c"));
+        command.args(["env; echo; read line; exit 0", "verbose", &argument]);
+        let recording = Recording::start(folder, command);
+        log_line(&recording, &format!("verbose: will ask {PROMPT}"));
+        assert!(recording.end().log().contains("verbose: will ask [content]"));
+    }
+}

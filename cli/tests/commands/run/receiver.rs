@@ -37,7 +37,7 @@ pub fn traces(spans: &[Value]) -> String {
     json!({ "resourceSpans": [{ "resource": resource, "scopeSpans": [{ "spans": spans }] }] }).to_string()
 }
 
-fn logs(records: &[Value]) -> String {
+pub fn logs(records: &[Value]) -> String {
     json!({ "resourceLogs": [{ "scopeLogs": [{ "logRecords": records }] }] }).to_string()
 }
 

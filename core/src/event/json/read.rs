@@ -84,7 +84,10 @@ impl<'de> Visitor<'de> for &mut Object {
                 DURATION => self.duration = field.value(MILLIS, micros)?,
                 OUTCOME => self.outcome = field.word(FITTING_OUTCOME, Outcome::from_wire)?,
                 // A kind from a later version is no reason to lose the event.
-                KIND => self.kind = field.word("a string", |kind| Some(in_any_case(kind, SpanKind::from_wire)))?.flatten(),
+                KIND => {
+                    self.kind =
+                        field.word("a string", |kind| Some(in_any_case(kind, SpanKind::from_wire)))?.flatten()
+                }
                 CONTEXT => self.context = map.next_value_seed(FieldsOf(CONTEXT))?,
                 PAYLOAD => self.payload = map.next_value_seed(FieldsOf(PAYLOAD))?,
                 CONTENT_KEYS => self.content_keys = map.next_value()?,
