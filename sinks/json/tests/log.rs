@@ -101,8 +101,9 @@ fn bad_lines_are_reported_by_number_and_reading_goes_on() {
         "nonsense",
         &good.replace("\"name\"", "\"nom\""),
         &good.replace("\"traceId\":\"", "\"traceId\":\"z"),
-        &format!("{{\"payload\":{}", "[".repeat(500)),
+        &format!("{{\"payload\":{{\"deep\":{}", "[".repeat(500)),
         &"x".repeat(2000),
+        r#"{"payload":1.5}"#,
     ];
     let mut log = format!("\r\n{}\r\n", bad.map(str::trim_end).join("\r\n")).into_bytes();
     log.extend(b"\"caf\xe9\"\n".iter().chain(good.as_bytes()));
@@ -114,9 +115,10 @@ fn bad_lines_are_reported_by_number_and_reading_goes_on() {
         "line 4: expected ident at column 2",
         "line 5: `name` is missing",
         "line 6: `traceId` is not 32 hex digits, not all zero at column 75",
-        "line 7: recursion limit exceeded at column 138",
+        "line 7: recursion limit exceeded at column 145",
         "line 8: it has 2000 bytes, over the limit of 1000",
-        "line 9: byte 5 is not UTF-8; save the log as UTF-8",
+        "line 9: invalid type: floating point `1.5`, expected `payload` to be an object at column 14",
+        "line 10: byte 5 is not UTF-8; save the log as UTF-8",
     ];
     assert_eq!(errors, expected);
 }

@@ -236,8 +236,12 @@ impl<'de> Visitor<'de> for FieldsOf {
         write!(f, "`{}` to be an object", self.0)
     }
 
-    fn visit_unit<E>(self) -> Result<Option<Fields>, E> {
+    fn visit_none<E>(self) -> Result<Option<Fields>, E> {
         Ok(None)
+    }
+
+    fn visit_some<D: Deserializer<'de>>(self, input: D) -> Result<Option<Fields>, D::Error> {
+        input.deserialize_map(self)
     }
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Option<Fields>, A::Error> {
@@ -249,7 +253,7 @@ impl<'de> DeserializeSeed<'de> for FieldsOf {
     type Value = Option<Fields>;
 
     fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<Option<Fields>, D::Error> {
-        input.deserialize_any(self)
+        input.deserialize_option(self)
     }
 }
 
