@@ -82,12 +82,16 @@ def check_aichat(servers: Servers, llama: str) -> None:
         assert ran.stdout.strip() and [calls, tokens_in - cached, tokens_out] == [1, *used], (ran, used)
     assert "1 call with no usage (try --ask-usage)" in spanbus(servers, ["run", aichat, "Say hello."], variables).stderr
 
+    # An address in its config takes the call past the proxy, until it is moved to an option.
     config = servers.folder / "aichat.yaml"
-    for client, name in (("type: openai", "openai"), ("type: openai-compatible, name: my-gpu", "my-gpu")):
-        config.write_text(f"model: {name}:smol\nclients: [{{ {client}, api_base: '{llama}/v1', api_key: none }}]")
+    for api_base, options, said in (
+        (f", api_base: '{llama}/v1'", [], "no model call came through"),
+        ("", ["--upstream", f"OPENAI_API_BASE={llama}/v1"], "spanbus: 1 call"),
+    ):
+        config.write_text(f"model: openai:smol\nclients: [{{ type: openai, api_key: none{api_base} }}]")
         before = counted_by_server()
-        spanbus(servers, ["run", aichat, "--no-stream", "Say hello."], {"AICHAT_CONFIG_FILE": str(config)})
-        assert totals(servers)[2] == counted_by_server()[1] - before[1] > 0, traces(servers)
+        ran = spanbus(servers, ["run", *options, aichat, "--no-stream", "Say hello."], {"AICHAT_CONFIG_FILE": str(config)})
+        assert counted_by_server()[1] > before[1] and said in ran.stderr, ran
 
 
 def check_ollama(servers: Servers, ollama: str) -> None:

@@ -88,7 +88,7 @@ fn aichat_config() -> Option<PathBuf> {
     files.find(|file| is_given || file.is_file())
 }
 
-/// aichat has a variable for each of its clients, by the client's name.
+/// aichat has a variable for each of its clients, by the client's name. After 0.30, that outranks its config.
 fn aichat_addresses(config: &str) -> Vec<(String, String)> {
     let Ok(config) = yaml::parse(config) else { return Vec::new() };
     let mut addresses = Vec::new();
