@@ -115,19 +115,28 @@ fn a_backlog_of_scores_outlasts_a_bad_spell_and_an_expired_key() {
     let (spool, status) = (tempfile::tempdir().unwrap(), Arc::new(AtomicU16::new(0)));
     let answer = status.clone();
     let server = Server::new(move |_, _| Answer::status(answer.load(SeqCst)));
-    let mut delivered = Vec::new();
+    let mut refused = 0;
     for (answer, key) in [(401, "old"), (404, "old"), (500, "old"), (408, "new"), (200, "new")] {
         status.store(answer, SeqCst);
+        refused = server.requests().len();
         let file = format!(
             "spool: {{ dir: '{}' }}\nbackends: [{{ type: langfuse, public_key: pk-{key}, secret_key: {key}, endpoint: '{}' }}]",
             spool.path().display(),
             server.url()
         );
-        let report = scored_call(&file, &[]);
-        delivered.push(report.sinks[0].records.iter().map(|records| records.delivered).sum::<u64>());
+        scored_call(&file, &[("LANGFUSE_TRACING_ENVIRONMENT", &format!("run-{answer}"))]);
     }
-    // Each run has a span and a score. The new key has no backlog at first, so it risks its own two.
-    assert_eq!(delivered, [0, 0, 0, 0, 8]);
+    let accepted = &server.requests()[refused..];
+    let spans_and_scores_of = |run: &str| {
+        let of_run = accepted.iter().filter(|request| String::from_utf8_lossy(&request.body).contains(run));
+        let (scores, spans): (Vec<_>, Vec<_>) = of_run.partition(|request| is_score(request));
+        [spans.len(), scores.len()]
+    };
+    for run in ["run-401", "run-404", "run-500", "run-200"] {
+        assert_eq!(spans_and_scores_of(run), [1, 1], "{run}");
+    }
+    // The new key has no backlog at first, so it risks what it sends before it has heard of the fault.
+    assert!(spans_and_scores_of("run-408").iter().all(|&count| count <= 1));
 }
 
 #[test]
