@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::thread;
 
 use self::server::Site;
-use self::store::{SharedStore, Store};
+use self::store::{Record, SharedStore, Store};
 use self::wire::Progress;
 use crate::http::{self, Server};
 use crate::logs::{self, BadLines, Entry, Followed, runs};
@@ -110,10 +110,13 @@ impl Viewer {
 /// Puts the logs' entries in the store, for as long as more can come.
 fn fill(store: &SharedStore, following: impl Iterator<Item = Result<Followed, Error>>) {
     let mut bad_lines = BadLines::default();
+    let mut record = Record::default();
     for followed in following {
         match followed {
             Ok(Followed::Entry(Entry::Event(event))) => {
-                if let Err(Error::Message(message)) = store.add(&event) {
+                record.set(&event);
+                let added = store.lock().add(&event, &record);
+                if let Err(Error::Message(message)) = added {
                     terminal::note(&message);
                     store.lock().log.problems.push(format!("Reading has stopped: {message}"));
                     break;

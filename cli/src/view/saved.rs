@@ -52,12 +52,14 @@ fn load(logs: &[PathBuf], filter: &Filter) -> Result<Store, Error> {
     let mut store = Store::new(logs, &if holds_only_chosen { Filter::default() } else { filter.clone() })?;
     let mut bad_lines = BadLines::default();
     let mut has_events = false;
+    let mut record = Record::default();
     for entry in logs::read(logs)? {
         match entry {
             Entry::Event(event) => {
                 has_events = true;
                 if chosen.as_ref().is_none_or(|chosen| chosen.contains(&event.trace_id())) {
-                    store.add(&event, &Record::of(&event))?;
+                    record.set(&event);
+                    store.add(&event, &record)?;
                 } else {
                     store.log.reach(event.timestamp());
                 }

@@ -17,7 +17,7 @@ pub(super) struct Terms {
     pub(super) names: Vec<String>,
 }
 
-/// What is searched of every event: its trace's id, its text's length, and its text.
+/// What is searched of every event: its trace's id, its text's length, and its text in lower case.
 pub(super) struct Texts(Scratch);
 
 impl Texts {
@@ -26,6 +26,7 @@ impl Texts {
     }
 
     pub(super) fn add(&mut self, trace_id: TraceId, text: &str) -> Result<(), Error> {
+        let text = text.to_lowercase();
         self.0.append(&trace_id.get().to_le_bytes())?;
         self.0.append(&(text.len() as u64).to_le_bytes())?;
         self.0.append(text.as_bytes()).map(drop)
@@ -53,22 +54,20 @@ impl Texts {
     }
 }
 
-/// An event's name, span id, error and values in lower case, one to a line. Keys are left out.
-pub(super) fn searchable_text(event: &OwnedEvent) -> String {
-    let mut text = String::new();
-    add_line(&mut text, event.name());
+/// Adds an event's name, span id, error and values, one to a line. Keys are left out.
+pub(super) fn add_event(text: &mut String, event: &OwnedEvent) {
+    add_line(text, event.name());
     if let Some(span_id) = event.span_id() {
-        add_line(&mut text, &span_id.to_string());
+        add_line(text, &span_id.to_string());
     }
     if let Some(error) = event.error() {
         for part in [error.name(), error.message()].into_iter().chain(error.causes()) {
-            add_line(&mut text, part);
+            add_line(text, part);
         }
     }
     for (_, value) in event.payload().iter().chain(event.context().iter()) {
-        add_value(&mut text, value);
+        add_value(text, value);
     }
-    text.to_lowercase()
 }
 
 fn add_value(text: &mut String, value: &Value) {

@@ -25,18 +25,19 @@ use crate::model::{Filter, Model, Trace};
 /// A browser parses a whole answer before it shows any.
 const MAX_ANSWER_MEGABYTES: usize = 100;
 
-/// What is kept of an event.
+/// What is kept of an event. One record serves for many events, since growing new buffers for each is slow.
+#[derive(Default)]
 pub(super) struct Record {
     json: Vec<u8>,
     searchable: String,
 }
 
 impl Record {
-    pub(super) fn of(event: &OwnedEvent) -> Self {
-        Self {
-            json: serde_json::to_vec(event).expect("an event is JSON"),
-            searchable: search::searchable_text(event),
-        }
+    pub(super) fn set(&mut self, event: &OwnedEvent) {
+        self.json.clear();
+        serde_json::to_writer(&mut self.json, event).expect("an event is JSON");
+        self.searchable.clear();
+        search::add_event(&mut self.searchable, event);
     }
 }
 
@@ -278,11 +279,6 @@ pub(super) struct SharedStore(Mutex<Store>);
 impl SharedStore {
     pub(super) fn new(store: Store) -> Self {
         Self(Mutex::new(store))
-    }
-
-    pub(super) fn add(&self, event: &OwnedEvent) -> Result<(), Error> {
-        let record = Record::of(event);
-        self.lock().add(event, &record)
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Store> {
