@@ -25,6 +25,8 @@ const LINE_BREAK_WAIT: Duration = Duration::from_secs(1);
 const TORN_AGE: Duration = Duration::from_secs(30);
 /// Enough to hold an id or a time, which a new log would not have in the same place.
 const COMPARED_BYTES: usize = 4096;
+/// A rotation frees one number at a time, and a search may meet several rotations.
+const MAX_FREE_NUMBERS: usize = 8;
 
 /// Whether a sink could append to the file, which it cannot if that is gzip or UTF-16.
 pub(super) fn can_grow(path: &Path) -> bool {
@@ -52,16 +54,21 @@ pub(super) fn follow(
 
 /// The sink renames `log` to `log.1`, that to `log.2`, and so on. It may have done so more than once
 /// while `finished` was read, and then the next file is not the one at `path`.
+///
+/// It may also be renaming them now. Files only move to higher numbers, so a search upwards passes none, if it looks
+/// past the numbers that are free for a moment and holds each file open, whose name may change.
 fn open_next(path: &Path, finished: &File) -> io::Result<File> {
     let finished = Handle::from_file(finished.try_clone()?)?;
-    let mut newer = path.to_owned();
+    let mut newer = Handle::from_path(path);
+    let mut free_numbers = 0;
     for number in 1.. {
         let mut older = path.as_os_str().to_owned();
         older.push(format!(".{number}"));
         match Handle::from_path(&older) {
-            Ok(file) if file == finished => return File::open(newer),
-            Ok(_) => newer = older.into(),
-            Err(_) => break,
+            Ok(file) if file == finished => return newer?.as_file().try_clone(),
+            Ok(file) => (newer, free_numbers) = (Ok(file), 0),
+            Err(_) if free_numbers == MAX_FREE_NUMBERS => break,
+            Err(_) => free_numbers += 1,
         }
     }
     File::open(path)
@@ -144,5 +151,25 @@ impl Read for Tail {
             thread::sleep(POLL_INTERVAL);
         }
         Ok(0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_next_file_is_found_at_every_step_of_a_rotation() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = |name: &str| folder.path().join(name);
+        for name in ["log", "log.1", "log.2", "log.3"] {
+            std::fs::write(path(name), name).unwrap();
+        }
+        let finished = File::open(path("log.3")).unwrap();
+        for (from, to) in [("log.3", "log.4"), ("log.2", "log.3"), ("log.1", "log.2"), ("log", "log.1")] {
+            std::fs::rename(path(from), path(to)).unwrap();
+            let next = open_next(&path("log"), &finished).unwrap();
+            assert_eq!(io::read_to_string(next).unwrap(), "log.2", "after {from} became {to}");
+        }
     }
 }
